@@ -46,6 +46,7 @@ dependencies:
       - execnet==2.1.2
       - executing==2.3.0
       - fastjsonschema==2.22.3
+      - flatbuffers==26.12.11
       - fonttools==4.69.1
       - frozenlist==1.8.0 ; python_full_version == '3.12.*'
       - geopandas==1.2.1
@@ -83,7 +84,7 @@ dependencies:
       - matplotlib==3.11.2
       - matplotlib-inline==0.2.2
       - mdurl==0.1.2
-      - ml-dtypes==0.7.0
+      - ml-dtypes==0.6.0
       - multidict==7.2.1 ; python_full_version == '3.12.*'
       - multipledispatch==1.0.0
       - mypy==2.5.0

@@ -55,6 +55,7 @@ class _Lockstep:
     def __init__(self, designs: Sequence[Design], seeds: Sequence[int], effort: Effort) -> None:
         self.design, self.effort, self.iteration = designs[0], effort, 0
         self.dtype = np.float64 if self.design.layout.double else np.float32
+        self.program = block_program(brief=len(designs) == 1 and not self.design.large)
         self.streams = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
         self.geometry = jax.device_put(self.design.geometry)
         self.observations = jax.device_put(self.stacked([design.observations for design in designs]))
@@ -97,7 +98,7 @@ class _Lockstep:
             lengths, np.full(BLOCK, gain, self.dtype), np.full(BLOCK, self.effort.acceptance, self.dtype)
         )
         noise = self.stacked([self.noise(stream) for stream in self.streams], axis=1)
-        self.state, log_step, trace = block_program()(
+        self.state, log_step, trace = self.program(
             self.design.layout, self.scalars, self.geometry, schedule, self.observations, self.state, self.tuning, noise
         )
         self.tuning = self.tuning._replace(log_step=np.asarray(log_step))

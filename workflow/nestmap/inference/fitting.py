@@ -56,7 +56,6 @@ class _Fit:
 
     def __post_init__(self) -> None:
         self.design: Design = build_design(self.spec, self.counts)
-        self.large = any(field.rough is not None for field in self.design.geometry.fields.values())
 
     @property
     def program(self) -> tuple[object, ...]:
@@ -87,7 +86,7 @@ class _Fit:
 
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
-        first, second = LARGE_MAP_EFFORTS if self.large else SINGLE_EFFORTS
+        first, second = LARGE_MAP_EFFORTS if self.design.large else SINGLE_EFFORTS
         posterior = self.attempt(first, progress)
         divergent = self.rule is REAL_DATA and posterior.convergence.divergences > _MOST_DIVERGENCES
         if divergent or not posterior.convergence.converged:
@@ -122,7 +121,7 @@ class _Queues:
 
     def add(self, position: int, fit: _Fit) -> Iterator[tuple[int, Posterior]]:
         """Yield the fits that this one lets finish."""
-        if fit.large or fit.attempts == len(BATCH_EFFORTS):
+        if fit.design.large or fit.attempts == len(BATCH_EFFORTS):
             yield position, fit.alone()
             return
         key = (fit.attempts, fit.program)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, export
 
-from nestmap.inference.runtime import compiler_options
+from nestmap.inference.programs import KeptProgram
 from nestmap.inference.target import Position, potential
 from nestmap.models.design import Geometry, Layout, Observations
 
@@ -62,6 +62,10 @@ class Trace(NamedTuple):
     divergent: Any
     accepted: Any
     proposed: dict[str, Any]
+
+
+export.register_namedtuple_serialization(State, serialized_name="nestmap.State")
+export.register_namedtuple_serialization(Trace, serialized_name="nestmap.Trace")
 
 
 def unpack(packed: Position, scalars: tuple[str, ...]) -> Position:
@@ -141,5 +145,5 @@ def _run_block(
 
 
 @cache
-def block_program() -> Any:
-    return jax.jit(_run_block, static_argnums=(0, 1), compiler_options=compiler_options())
+def block_program(brief: bool = False) -> KeptProgram:
+    return KeptProgram(_run_block, static=2, brief=brief)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ import numpyro
 _FASTER = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+    "xla_backend_optimization_level": 1,
 }
+_SOONER = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 
 
 @cache
@@ -31,14 +33,28 @@ def _keep_compiled_programs() -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 
 
-def compiler_options() -> dict[str, Any]:
-    """Those of our XLA settings that this version of JAX knows. Together they save about a fifth of the time."""
-    known = {}
-    for name, value in _FASTER.items():
-        with suppress(Exception):
-            jax.jit(lambda number: number, compiler_options={name: value})(0)
-            known[name] = value
-    return known
+def program_folder() -> Path | None:
+    """Where JAX keeps compiled programs, if it does and that is a local folder."""
+    chosen = jax.config.values["jax_enable_compilation_cache"] and jax.config.values["jax_compilation_cache_dir"]
+    return Path(chosen) if chosen and "://" not in chosen else None
+
+
+def _accepted(options: dict[str, Any]) -> bool:
+    try:
+        jax.jit(lambda number: number, compiler_options=options)(0)
+    except Exception:
+        return False
+    return True
+
+
+@cache
+def compiler_options(brief: bool = False) -> dict[str, Any]:
+    """Those of our XLA settings that this version of JAX knows. Together they save about a fifth of the time.
+
+    A `brief` run is shorter than its compilation, so its program is made a third sooner and runs a tenth slower.
+    """
+    wanted = _FASTER | _SOONER if brief else _FASTER
+    return wanted if _accepted(wanted) else {name: value for name, value in wanted.items() if _accepted({name: value})}
 
 
 @contextmanager

@@ -122,6 +122,11 @@ class Design:
     geometry: Geometry
     observations: tuple[Observations, ...]
 
+    @property
+    def large(self) -> bool:
+        """Whether some field takes the sparse form."""
+        return any(field.rough is not None for field in self.geometry.fields.values())
+
 
 def _membership(groups: np.ndarray) -> Matrix | np.ndarray:
     count = groups.max() + 1

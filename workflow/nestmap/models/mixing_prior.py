@@ -1,7 +1,6 @@
 """The penalised-complexity prior on BYM2's mixing parameter (Riebler et al. 2016)."""
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, exprel
 
 LOGITS = np.linspace(-12, 12, 481)
@@ -14,6 +13,8 @@ def mixing_log_density(eigenvalues: np.ndarray, limit: float, below: float) -> n
     The distance from the model with no spatial structure is exponential. It is measured on the modes that the field
     has, so it is finite at a mixing of 1, and the exponential is truncated there.
     """
+    from scipy.optimize import brentq
+
     excess = 1 / eigenvalues - 1
     if np.abs(excess).max() < 1e-6:
         # A map of islands: every mixing gives the same model, and this is the limit of the formula.

@@ -1,0 +1,75 @@
+import jax
+import numpy as np
+import pytest
+
+from nestmap.inference import programs, runtime
+from nestmap.inference.programs import KeptProgram
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(programs, "program_folder", lambda: tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def traced():
+    return []
+
+
+@pytest.fixture
+def run(traced):
+    """Each call stands for a new process."""
+
+    def power(exponent, values):
+        traced.append(exponent)
+        return {name: value**exponent for name, value in values.items()}
+
+    return lambda exponent, **values: {
+        name: np.asarray(value).tolist() for name, value in KeptProgram(power, static=1)(exponent, values).items()
+    }
+
+
+def test_a_later_process_uses_the_stored_trace(folder, run, traced):
+    assert run(2, x=np.array([1.0, 2.0])) == {"x": [1, 4]}
+    assert run(2, x=np.array([3.0, 4.0])) == {"x": [9, 16]}
+    assert traced == [2]
+
+
+def test_other_static_arguments_names_shapes_and_types_get_their_own_programs(folder, run):
+    assert run(2, x=np.array([2.0])) == {"x": [4]}
+    assert run(3, x=np.array([2.0])) == {"x": [8]}
+    assert run(2, y=np.array([2.0])) == {"y": [4]}
+    assert run(2, x=np.array([2.0, 3.0])) == {"x": [4, 9]}
+    assert run(2, x=np.array([4097])) == {"x": [4097**2]}
+    with jax.enable_x64(True):
+        assert run(2, x=np.array([0.1])) == {"x": [0.1**2]}
+
+
+def test_changed_code_is_traced_again(folder, run, traced, monkeypatch):
+    run(2, x=np.ones(1))
+    monkeypatch.setattr(programs, "_CODE", "another release")
+    run(2, x=np.ones(1))
+    assert traced == [2, 2]
+
+
+@pytest.mark.parametrize("kept", [0, 10, -1])
+def test_a_damaged_trace_is_replaced(folder, run, traced, kept):
+    run(2, x=np.ones(1))
+    [path] = folder.iterdir()
+    path.write_bytes(path.read_bytes()[:kept])
+    assert run(2, x=np.array([3.0])) == run(2, x=np.array([3.0])) == {"x": [9]}
+    assert traced == [2, 2]
+
+
+@pytest.mark.parametrize("place", [None, "file/programs"])
+def test_programs_run_with_nowhere_to_keep_them(tmp_path, monkeypatch, run, place):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(programs, "program_folder", lambda: place and tmp_path / place)
+    assert run(2, x=np.array([3.0])) == {"x": [9]}
+
+
+def test_a_setting_that_jax_does_not_know_is_left_out(monkeypatch):
+    known = runtime.compiler_options.__wrapped__()
+    monkeypatch.setattr(runtime, "_FASTER", runtime._FASTER | {"xla_no_such_setting": 1})
+    assert runtime.compiler_options.__wrapped__() == known != {}

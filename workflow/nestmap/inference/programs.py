@@ -1,0 +1,90 @@
+"""Traced programs, kept on disk beside the compiled ones.
+
+JAX finds a compiled program by its trace, and tracing takes longer than a batch of fits. A stored trace is portable,
+so JAX still decides whether the compiled program suits this processor and these settings.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import numpyro
+from jax import export
+
+from nestmap.inference.runtime import compiler_options, program_folder
+from nestmap.storage import atomic_file
+
+_DIGEST_BYTES = 32
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+def _code_digest() -> str:
+    package = Path(__file__).parents[1]
+    sources = sorted(path for part in ("models", "inference") for path in (package / part).glob("*.py"))
+    return _digest(b"".join(path.read_bytes() for path in sources)).hex()
+
+
+# Read on import, so that it is the code that this process runs.
+_CODE = _code_digest(), jax.__version__, numpyro.__version__, np.__version__
+
+
+def _path(*signature: object) -> Path | None:
+    settings = [jax.config.values[name] for name in ("jax_enable_x64", "jax_default_matmul_precision")]
+    key = _digest(repr((_CODE, jax.default_backend(), settings, signature)).encode()).hex()
+    folder = program_folder()
+    return folder and folder / f"{key}.trace"
+
+
+def _read(path: Path) -> export.Exported | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    digest, trace = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+    return export.deserialize(bytearray(trace)) if _digest(trace) == digest else None
+
+
+def _write(path: Path, traced: export.Exported) -> None:
+    trace = bytes(traced.serialize())
+    with suppress(OSError), atomic_file(path) as scratch:
+        scratch.write_bytes(_digest(trace) + trace)
+
+
+class KeptProgram:
+    """Like `jax.jit` of a function from `models` or `inference` whose first `static` arguments are static.
+
+    Those must be told apart by their `repr`, and named tuples among the results must be registered with `jax.export`.
+    """
+
+    def __init__(self, function: Callable[..., Any], static: int, brief: bool = False) -> None:
+        self.function, self.static, self.brief = function, static, brief
+        self.loaded: dict[object, Callable[..., Any]] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        fixed = arguments[: self.static]
+        leaves, structure = jax.tree.flatten(arguments[self.static :])
+        types = tuple(jax.ShapeDtypeStruct(np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
+        if (fixed, structure, types) not in self.loaded:
+            lowered = jax.jit(self._traced(fixed, structure, types).call).lower(*types)
+            self.loaded[fixed, structure, types] = lowered.compile(compiler_options(self.brief))
+        return self.loaded[fixed, structure, types](*leaves)
+
+    def _traced(self, fixed: tuple[Any, ...], structure: Any, types: tuple[Any, ...]) -> export.Exported:
+        path = _path(self.function.__name__, fixed, structure, types)
+        if path and (stored := _read(path)):
+            return stored
+
+        def of_leaves(*leaves: Any) -> Any:
+            return self.function(*fixed, *jax.tree.unflatten(structure, leaves))
+
+        traced = export.export(jax.jit(of_leaves))(*types)
+        if path:
+            _write(path, traced)
+        return traced
