@@ -68,7 +68,8 @@ class Page:
         """Show a figure, and save it as `figures/<name>.png` and `.pdf`."""
         stem = self._stem("figures", name)
         figure.draw_without_rendering()
-        figure.set_layout_engine("none")
+        # Not "none": with that placeholder, saving draws the figure twice.
+        figure.set_layout_engine(None)
         for legend in figure.legends:
             # Otherwise it follows the edge of the saved image, onto the caveat.
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)

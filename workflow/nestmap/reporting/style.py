@@ -20,6 +20,9 @@ def use_style() -> None:
         {
             "axes.spines.top": False,
             "axes.spines.right": False,
+            # Each figure chooses its own layout, whatever the user's matplotlibrc says.
+            "figure.autolayout": False,
+            "figure.constrained_layout.use": False,
             "legend.frameon": False,
             "pdf.fonttype": 42,
             # A dollar sign in an area's name is a dollar sign.
