@@ -4,7 +4,7 @@ from pathlib import Path
 import nestmap
 
 LAYERS = [
-    "errors storage seeds provenance resources text",
+    "errors intervals progress provenance resources seeds storage text",
     "geography",
     "datasets",
     "models",

@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from nestmap.analyses.catalog import Progress, analysis
+from nestmap.analyses.catalog import analysis
 from nestmap.errors import InputError
+from nestmap.progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,6 +13,10 @@ def checksum(path: str | Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def checksums_by_name(paths: Iterable[Path]) -> dict[str, str]:
+    return {path.name: checksum(path) for path in paths}
+
+
 def run_record(settings: Mapping[str, Any], inputs: Iterable[str | Path] = ()) -> dict[str, Any]:
     """The content of `run.json`. `settings` holds the seed."""
     return {

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nestmap.errors import InputError, suggestion
-
-Progress = Callable[[str, float], None]
+from nestmap.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """How much of the extra-Poisson variation is spatial: psi, from a Poisson-lognormal model of each level alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +8,11 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
+from nestmap.progress import Progress
 from nestmap.seeds import derive_seed
 
 # With fewer areas than this, the two effects' standard deviations are all prior.
 FEWEST_AREAS = 5
-
-Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)

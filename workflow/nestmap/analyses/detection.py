@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.clustering import Progress, fit_clustering
+from nestmap.analyses.clustering import fit_clustering
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
 from nestmap.detection import tables
@@ -18,6 +18,8 @@ from nestmap.detection.settings import DetectionSettings, NodePriors
 from nestmap.detection.suppression import Evidence, Ranges, sum_out_hidden_counts
 from nestmap.detection.tree import ROOT, Tree
 from nestmap.errors import InputError, listing
+from nestmap.intervals import quantiles
+from nestmap.progress import Progress
 from nestmap.provenance import run_record
 from nestmap.seeds import random_stream
 from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
@@ -140,7 +142,7 @@ def _lognormal(
     for fit in fit_clustering(counts, seed, progress):
         areas = tree.at(tree.depth - fit.level)
         risks[areas], sound[areas] = fit.risks, fit.converged
-        summary = fit.psi.mean(), fit.psi.std(), *np.quantile(fit.psi, [0.025, 0.975])
+        summary = fit.psi.mean(), fit.psi.std(), *quantiles(fit.psi.ravel())
         name = counts.hierarchy.level_names[fit.level]
         rows.append((name, *summary, fit.converged, fit.rhat, fit.ess, fit.divergences))
     return pd.DataFrame(rows, columns=_PSI_COLUMNS), {"lognormal": risks, "lognormal_converged": sound}

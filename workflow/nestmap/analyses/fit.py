@@ -1,7 +1,7 @@
 """Models fitted to one data set: risks, parameters, criteria and checks."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -19,6 +19,7 @@ from nestmap.errors import InputError, suggestion
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable
 from nestmap.models.spec import ModelSpec
+from nestmap.progress import Progress
 from nestmap.provenance import run_record
 from nestmap.seeds import derive_seed
 from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
@@ -135,9 +136,7 @@ class FitResult:
         return cls(counts, settings, **tables, parameter_draws=parameter_draws, seconds=record["seconds"])
 
 
-def fit_models(
-    counts: AreaCounts, settings: FitSettings | None = None, progress: Callable[[str, float], None] | None = None
-) -> FitResult:
+def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
     """Fit and assess each model. `progress` is told each task's name and the share of it that is done."""
     from nestmap.inference.fitting import fit_model
 

@@ -12,6 +12,7 @@ from nestmap.assessment.checks import level_checks
 from nestmap.assessment.criteria import LevelCriteria, level_criteria
 from nestmap.assessment.cross_validation import CrossValidation
 from nestmap.inference.posterior import Posterior, pooled
+from nestmap.intervals import quantiles
 from nestmap.seeds import random_stream
 
 TABLES = ("risks", "parameters", "criteria", "convergence", "checks")
@@ -34,7 +35,7 @@ def _level_risks(
     columns |= dict(zip(("predicted", "predicted_lower", "predicted_upper"), predicted, strict=True))
     if posterior.zero_logit:
         overall = risks.overall_risk(posterior, position, random)
-        lower, upper = risks.quantiles(overall, risks.LIMITS)
+        lower, upper = quantiles(overall)
         columns |= {"overall_mean": overall.mean(axis=0), "overall_lower": lower, "overall_upper": upper}
         columns["overall_exceedance"] = (overall > settings.threshold).mean(axis=0)
     if position in posterior.zero_logit:
@@ -45,7 +46,7 @@ def _level_risks(
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:
     draws, diagnostics = pooled(np.stack(list(posterior.parameters.values()), axis=-1)), posterior.diagnostics[-1]
-    lower, upper = risks.quantiles(draws, risks.LIMITS)
+    lower, upper = quantiles(draws)
     summary = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
     trust = {"ess": diagnostics.ess_bulk, "rhat": diagnostics.rhat, "ess_tail": diagnostics.ess_tail}
     return pd.DataFrame({"parameter": list(posterior.parameters), **summary, **trust})

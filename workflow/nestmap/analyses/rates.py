@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nestmap.analyses.fit_tables import parameter_table
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.standards import load_standard
 from nestmap.errors import InputError, suggestion
+from nestmap.progress import Progress
 from nestmap.provenance import run_record
-from nestmap.rates.adjustment import LIMITS, TAILS, Interval, adjust
+from nestmap.rates.adjustment import LIMITS, Interval, adjust
 from nestmap.rates.checks import age_pattern_notes, check_counts, choose_methods, population_notes, stray_estimate_notes
 from nestmap.rates.methods import CLASSICAL, METHODS, MODEL_OF, Methods
 from nestmap.rates.spatial import Semivariogram, semivariogram_of
@@ -22,7 +24,6 @@ from nestmap.seeds import derive_seed, random_stream
 from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 if TYPE_CHECKING:
-    from nestmap.inference.fitting import Progress
     from nestmap.inference.posterior import Posterior
 
 _ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_upper"]
@@ -159,7 +160,7 @@ class RatesResult:
         )
 
 
-def _fit(model: str, counts: AgeCounts, seed: int, progress: "Progress | None") -> "Posterior":
+def _fit(model: str, counts: AgeCounts, seed: int, progress: Progress | None) -> "Posterior":
     from nestmap.inference.fitting import fit_model
     from nestmap.models.catalog import named_model
 
@@ -178,7 +179,7 @@ def _rows(counts: AgeCounts, method: str, rate: Interval, ratio: Interval, conve
 
 
 def compare_rates(
-    counts: AgeCounts, settings: RateSettings | None = None, progress: "Progress | None" = None
+    counts: AgeCounts, settings: RateSettings | None = None, progress: Progress | None = None
 ) -> RatesResult:
     """Adjust each area's rate for age, and compare it with the region's.
 
@@ -230,8 +231,8 @@ def _describe_fits(posteriors: Mapping[str, "Posterior"]) -> tuple[pd.DataFrame,
         for model, fit in posteriors.items()
     ]
     parameters = [
-        (model, name, draws.mean(), draws.std(), *np.quantile(draws, TAILS), ess, rhat)
+        (model, *row)
         for model, fit in posteriors.items()
-        for (name, draws), rhat, ess, _ in zip(fit.parameters.items(), *fit.diagnostics[-1], strict=True)
+        for row in parameter_table(fit)[_PARAMETERS[1:]].itertuples(index=False)
     ]
     return pd.DataFrame(fits, columns=_FITS), pd.DataFrame(parameters, columns=_PARAMETERS)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nestmap.assessment.law import count_law
-from nestmap.assessment.risks import LIMITS, quantiles
 from nestmap.geography.graph import Graph
 from nestmap.inference.posterior import Posterior
+from nestmap.intervals import TAILS, quantiles
 
 _DRAWS = 400
 _FEWEST_FOR_MORAN = 8
@@ -27,7 +27,7 @@ class Check(NamedTuple):
 def _compare(name: str, observed: np.ndarray, replicated: np.ndarray) -> Check:
     # Ties count half, or a map with no zeros would look extreme for having none in its replicates either.
     p_value = (replicated > observed).mean() + (replicated == observed).mean() / 2
-    lower, upper = quantiles(replicated.astype(float), LIMITS)
+    lower, upper = quantiles(replicated.astype(float))
     return Check(name, float(np.mean(observed)), lower, upper, float(p_value))
 
 
@@ -46,7 +46,7 @@ def morans_i(name: str, values: np.ndarray, graph: Graph, areas: np.ndarray) -> 
         weights = WSP(sparse.csr_matrix(adjacency[linked][:, linked])).to_W(silence_warnings=True)
         moran = Moran(values[linked], weights, permutations=0)
     null = stats.norm(moran.EI, moran.seI_rand)
-    lower, upper = null.ppf(LIMITS)
+    lower, upper = null.ppf(TAILS)
     return [Check(name, float(moran.I), lower, upper, float(null.sf(moran.I)))]
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nestmap.assessment.risks import LIMITS, quantiles
+from nestmap.intervals import quantiles
 
 
 def recovery(draws: np.ndarray, truth: np.ndarray | float) -> dict[str, float]:
@@ -14,7 +14,7 @@ def recovery(draws: np.ndarray, truth: np.ndarray | float) -> dict[str, float]:
     2.0
     """
     error = draws.mean(axis=0, dtype=float) - truth
-    lower, upper = quantiles(draws, LIMITS)
+    lower, upper = quantiles(draws)
     return {
         "bias": float(np.mean(error)),
         "mse": float(np.mean(error**2)),

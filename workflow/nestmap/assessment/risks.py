@@ -7,16 +7,10 @@ from scipy.special import expit
 
 from nestmap.assessment.law import chunks, count_law, has_own_zero_probabilities
 from nestmap.inference.posterior import Posterior
+from nestmap.intervals import TAILS, quantiles
 
-LIMITS = (0.025, 0.975)
-
-
-def quantiles(draws: np.ndarray, shares: tuple[float, ...]) -> np.ndarray:
-    """As `np.quantile` over the first axis, by one contiguous sort, which is several times faster."""
-    ordered = np.sort(np.ascontiguousarray(draws.T), axis=-1).T
-    below, fraction = np.divmod(np.array(shares) * (len(draws) - 1), 1)
-    fraction = fraction.reshape(-1, *[1] * (draws.ndim - 1))
-    return (1 - fraction) * ordered[below.astype(int)] + fraction * ordered[below.astype(int) + 1]
+# Programs import it under this name too.
+LIMITS = TAILS
 
 
 def risk_draws(log_risk: np.ndarray) -> np.ndarray:
@@ -29,7 +23,7 @@ def summarise_risk(log_risk: np.ndarray, threshold: float = 1.0) -> dict[str, np
     parts = []
     for areas in chunks(log_risk.shape[1], len(log_risk)):
         risk = risk_draws(log_risk[:, areas])
-        parts.append([risk.mean(axis=0), *quantiles(risk, (0.5, *LIMITS)), (risk > threshold).mean(axis=0)])
+        parts.append([risk.mean(axis=0), *quantiles(risk, (0.5, *TAILS)), (risk > threshold).mean(axis=0)])
     return dict(zip(("mean", "median", "lower", "upper", "exceedance"), np.concatenate(parts, axis=1), strict=True))
 
 
@@ -61,7 +55,7 @@ def predicted_counts(posterior: Posterior, level: int, random: np.random.Generat
     parts = []
     for areas in chunks(len(law.exposure), len(law.log_risk)):
         part = law.subset(areas).thinned(2000)
-        parts.append([part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(random), LIMITS))])
+        parts.append([part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(random)))])
     return np.concatenate(parts, axis=1)
 
 

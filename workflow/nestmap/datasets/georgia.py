@@ -17,7 +17,7 @@ from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.rvectors import read_vectors
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.provenance import checksum
+from nestmap.provenance import checksums_by_name
 from nestmap.seeds import random_stream
 
 Files = Mapping[str, Path] | None
@@ -59,7 +59,7 @@ def oral_cancer(files: Files, seed: int) -> AreaCounts:
         "could not be obtained, so results will resemble theirs without matching them.",
         caveat="Lawson's example counts stand in for the 2008 data of Aregay et al.",
         notes=("District counts are sums of their counties; the source's own district totals have two swapped.",),
-        checksums=_checksums(files),
+        checksums=checksums_by_name(files.values()),
     )
     return AreaCounts(georgia_hierarchy(), observed, expected, origin=origin)
 
@@ -73,7 +73,7 @@ def deaths(files: Files = None, seed: int = 0) -> AreaCounts:
         f"{observed.sum():,.0f} deaths from July 2010 to June 2019, as the US Census Bureau's county population "
         "estimates count them. Expected counts follow population alone, with no adjustment for age, so the map "
         "mostly shows where older people live.",
-        checksums=_checksums({"deaths": DATA / "georgia_deaths.csv"}),
+        checksums=checksums_by_name([DATA / "georgia_deaths.csv"]),
     )
     return AreaCounts(georgia_hierarchy(), observed, _spread(observed.sum(), person_years), origin=origin)
 
@@ -95,7 +95,7 @@ def lyme(files: Files, seed: int) -> AreaCounts:
         "2008: it serves only to show the method, and no effect on Lyme disease is supposed.",
         caveat="Lyme disease counts stand in for the paper's skin cancer data",
         notes=(f"Cases with no known county are left out: {unplaced}.",) if unplaced else (),
-        checksums=_checksums(files),
+        checksums=checksums_by_name(files.values()),
     )
     expected = _spread(observed.sum(), _population(files, 2009))
     covariates = {"sunlight": _sunlight(files["sunlight"], 2008)}
@@ -110,7 +110,7 @@ def expected_in_2008(files: Files, seed: int) -> AreaCounts:
     origin = Origin(
         "Expected oral cancer counts in Georgia, 2008",
         f"The {CASES_IN_2008} cases of Aregay et al. (2017), spread over the counties by their 2008 population.",
-        checksums=_checksums(files),
+        checksums=checksums_by_name(files.values()),
     )
     expected = _spread(CASES_IN_2008, _population(files, 2008))
     return AreaCounts(georgia_hierarchy(), np.full(len(expected), np.nan), expected, origin=origin)
@@ -118,10 +118,6 @@ def expected_in_2008(files: Files, seed: int) -> AreaCounts:
 
 def _spread(cases: float, population: np.ndarray) -> np.ndarray:
     return cases * population / population.sum()
-
-
-def _checksums(files: Mapping[str, Path]) -> dict[str, str]:
-    return {path.name: checksum(path) for path in files.values()}
 
 
 def _by_county(path: Path, state: str, county: str) -> pd.DataFrame:

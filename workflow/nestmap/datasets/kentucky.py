@@ -14,7 +14,7 @@ from nestmap.datasets.age_placeholders import FIVE_YEAR_GROUPS, kentucky_inciden
 from nestmap.datasets.bundled import counties
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.rframes import in_order_of_names, read_r_objects
-from nestmap.provenance import checksum
+from nestmap.provenance import checksums_by_name
 from nestmap.seeds import random_stream
 
 YEARS = 5
@@ -41,7 +41,7 @@ def lung(files: Mapping[str, Path] | None, seed: int) -> AgeCounts:
         f"Cancer Profiles. The file has no title; lung cancer in both sexes, about 2009-2013, is inferred. {_HOW_SPLIT}"
         " These counts stand in for the male lung cancer of 2006-2010 in Jiang et al. (2019), which needs SEER access.",
         caveat=_SPLIT,
-        checksums=_checksums(files),
+        checksums=checksums_by_name(files.values()),
     )
     cases = _split(totals, np.asarray(means), random_stream(seed, "age split", "lung"))
     return _counts(cases, YEARS * (residents["male"] + residents["female"]), origin)
@@ -65,7 +65,7 @@ def larynx(files: Mapping[str, Path] | None, seed: int) -> AgeCounts:
         f"diseasemapping. {_HOW_SPLIT} These counts stand in for the oral cancer of 2006-2010 in Jiang et al. (2019), "
         "which needs SEER access and has about ten times as many cases.",
         caveat=_SPLIT,
-        checksums=_checksums(files),
+        checksums=checksums_by_name(files.values()),
     )
     return _counts(men + women, residents["male"] + residents["female"], origin)
 
@@ -86,7 +86,7 @@ def males(files: Mapping[str, Path] | None, seed: int) -> AgeCounts:
             "Kentucky's males",
             "Five times the male population of the 2010 Census by county and age, with the state's age-specific "
             "incidence of lung cancer in males, 2008-2012.",
-            checksums=_checksums(files),
+            checksums=checksums_by_name(files.values()),
         )
     return _counts(person_years * kentucky_incidence("lung", "male"), person_years, origin)
 
@@ -101,10 +101,6 @@ def _residents(objects: Mapping[str, pd.DataFrame]) -> dict[str, np.ndarray]:
 
 def _split(totals: np.ndarray, means: np.ndarray, stream: np.random.Generator) -> np.ndarray:
     return stream.multinomial(totals, means / means.sum(axis=1, keepdims=True)).astype(float)
-
-
-def _checksums(files: Mapping[str, Path]) -> dict[str, str]:
-    return {path.name: checksum(path) for path in files.values()}
 
 
 def _counts(cases: np.ndarray, population: np.ndarray, origin: Origin) -> AgeCounts:

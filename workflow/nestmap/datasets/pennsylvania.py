@@ -9,7 +9,7 @@ from nestmap.datasets.ages import groups_starting_at
 from nestmap.datasets.bundled import counties
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.rframes import in_order_of_names, read_r_objects
-from nestmap.provenance import checksum
+from nestmap.provenance import checksums_by_name
 
 _STARTS = {"Under.40": 0, "40.59": 40, "60.69": 60, "70+": 70}
 
@@ -29,6 +29,6 @@ def lung(files: Mapping[str, Path] | None, seed: int) -> AgeCounts:
         f"{cases.sum():,.0f} cases by county and age from the Pennsylvania Department of Health, with populations from "
         "the 2000 Census, by way of the R package SpatialEpi. Nothing is simulated.",
         notes=("The source's sexes and races were summed.",),
-        checksums={source.name: checksum(source)},
+        checksums=checksums_by_name([source]),
     )
     return AgeCounts(hierarchy, groups_starting_at(_STARTS.values()), cases, population, origin)

@@ -15,7 +15,7 @@ from typing import Any
 from nestmap.datasets.catalog import DATASETS, prepare
 from nestmap.datasets.sources import SourceUnavailableError, fetch, sources
 from nestmap.errors import InputError, listing
-from nestmap.storage import atomic_file, read_arrays, read_json, write_json
+from nestmap.storage import atomic_file, read_header, read_json, write_json
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +79,7 @@ class SourceStore:
         needed = DATASETS[dataset].sources if dataset else tuple(sources())
         lacked = [name for name in needed if not self._is_obtained(name)]
         if lacked and dataset and Path(self.dataset(dataset)).is_file():
-            return lacked if read_arrays(self.dataset(dataset))[1]["origin"]["placeholder"] else []
+            return lacked if read_header(self.dataset(dataset))["origin"]["placeholder"] else []
         return [name for name in lacked if Path(self.receipt(name)).is_file()]
 
     def is_due(self, name: str) -> bool:

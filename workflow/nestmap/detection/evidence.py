@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import betaincc, betaincinv, gammaln, logit, xlogy
 
 from nestmap.detection.tree import Tree, ratio
+from nestmap.intervals import TAILS
 
 # Above this the two log gamma functions cancel to fewer digits than Stirling's series keeps.
 _STIRLING_FROM = 1e4
@@ -123,7 +124,7 @@ class SplitModel:
         size = ratio(mean * (1 - mean), variance) - 1
         own, others = mean * size, (1 - mean) * size
         even = ratio(self.expected[areas], self.expected[self.tree.parent[areas]])
-        lower, upper = (ratio(betaincinv(own, others, tail), even) for tail in (0.025, 0.975))
+        lower, upper = (ratio(betaincinv(own, others, tail), even) for tail in TAILS)
         weights = self.weights[areas]
         before = betaincc(weights, self.node_weights[self.tree.parent[areas]] - weights, even)
         return Contrasts(ratio(mean, even), lower, upper, betaincc(own, others, even), before)

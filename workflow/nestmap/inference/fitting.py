@@ -13,9 +13,8 @@ from nestmap.inference.posterior import Posterior, build_posterior
 from nestmap.models.checks import check_fittable
 from nestmap.models.design import Design, build_design
 from nestmap.models.spec import ModelSpec
+from nestmap.progress import Progress
 from nestmap.seeds import derive_seed
-
-Progress = Callable[[str, float], None]
 
 LANES = 8
 """Data sets sampled in lockstep. A short batch is padded to this, so that no result depends on how work was split."""

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
+from nestmap.intervals import TAILS
+
 PER = 100_000
-TAILS = (0.025, 0.975)
 LIMITS = ("tiwari", "fay-feuer")
 
 

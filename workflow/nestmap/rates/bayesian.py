@@ -3,14 +3,14 @@
 import numpy as np
 
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.rates.adjustment import TAILS, Interval, case_weights
+from nestmap.intervals import quantiles
+from nestmap.rates.adjustment import Interval, case_weights
 
 _CELLS_AT_ONCE = 2_000_000
 
 
 def _summarise(draws: np.ndarray, populated: np.ndarray) -> Interval:
-    # Sorting along contiguous rows first is several times faster than the selection in `quantile` alone.
-    lower, upper = np.quantile(np.sort(np.ascontiguousarray(draws.T)), TAILS, axis=1, overwrite_input=True)
+    lower, upper = quantiles(draws)
     return Interval(*(np.where(populated, values, np.nan) for values in (draws.mean(axis=0), lower, upper)))
 
 

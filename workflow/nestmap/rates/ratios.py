@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri, ndtri
 
-from nestmap.rates.adjustment import TAILS, AdjustedRate, Interval, adjust
+from nestmap.intervals import TAILS
+from nestmap.rates.adjustment import AdjustedRate, Interval, adjust
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from nestmap.reporting.document import TEMPLATES, html_document
 from nestmap.storage import atomic_file, read_header, read_table
 from nestmap.studies.applications import Report, reports
 from nestmap.studies.plan import scenario_plans
+from nestmap.studies.results import stored_failures
 
 _CONVERGENCE_TABLES = {"fit": "convergence.csv", "detect": "psi.csv", "rates": "fits.csv"}
 
@@ -22,8 +23,8 @@ def _fit_counts(results: Path, report: Report, config: Mapping[str, Any]) -> tup
         failed += int((~fits["converged"].astype(bool)).sum()) + sum(fits.get("unconverged_folds", ()))
         total += len(fits) + sum(fits.get("folds", ()))
     for plan in scenario_plans(config, report.study) if report.study else ():
-        rows = read_table(results / "tables" / plan.study / f"{plan.name}.csv").query("criterion == 'unconverged'")
-        failed, total = failed + int(rows["value"].sum()), total + int(rows["replicates"].sum())
+        missed, tried = stored_failures(results / "tables" / plan.study / f"{plan.name}.csv")
+        failed, total = failed + missed, total + tried
     return failed, total
 
 

@@ -79,7 +79,7 @@ def exceedance_scale(label: str = "Probability that the relative risk exceeds 1"
     """Five classes, the top one starting at `certainty`."""
     likely = 0.8 if certainty > 0.8 else (0.5 + certainty) / 2
     bounds = [0, 1 - certainty, 1 - likely, likely, certainty, 1]
-    colours = mpl.colors.ListedColormap(["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"])
+    colours = mpl.colors.ListedColormap([style.LOW, "#92c5de", "#f7f7f7", "#f4a582", style.HIGH])
     return Scale(label, BoundaryNorm(bounds, 5, clip=True), colours, bounds)
 
 

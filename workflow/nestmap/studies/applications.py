@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nestmap.datasets.catalog import DATASETS
+from nestmap.datasets.companions import input_files, seer_dictionary
 from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
 
@@ -26,6 +27,9 @@ APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
     ("pennsylvania-lung", "rates"): {},
 }
 """The settings of each analysis of a prepared data set."""
+
+PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
+"""A user's data sets with these names take the place of the stand-ins in the rate-ratio report."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,11 @@ _REPORTS = {
 }
 
 
+def supplied_originals(config: Mapping[str, Any]) -> dict[str, str]:
+    """Those of `PAPERS_DATASETS` that the config has."""
+    return {role: name for role, name in PAPERS_DATASETS.items() if "rates" in config["datasets"].get(name, ())}
+
+
 def reports(config: Mapping[str, Any]) -> dict[str, Report]:
     """The studies' reports, and one for each analysis of the user's data sets."""
     own = {
@@ -78,8 +87,7 @@ def reports(config: Mapping[str, Any]) -> dict[str, Report]:
         for name, analyses in config["datasets"].items()
         for analysis in analyses
     }
-    # Data sets with these names take the place of the stand-ins in the rate-ratio report.
-    originals = [(name, "rates") for name in ("seer-lung", "seer-oral") if "rates" in config["datasets"].get(name, ())]
+    originals = [(name, "rates") for name in supplied_originals(config).values()]
     study = _REPORTS["rate_ratios"]
     return _REPORTS | {"rate_ratios": replace(study, analyses=(*study.analyses, *originals))} | own
 
@@ -93,13 +101,10 @@ def analysis_options(config: Mapping[str, Any], dataset: str, analysis: str) -> 
 
 def user_files(options: Mapping[str, Any]) -> list[str]:
     """The files that an analysis reads, as absolute paths, which a module's prefix leaves alone."""
-    paths = [Path(options[key]) for key in _FILE_OPTIONS if options.get(key)]
-    shapefiles = [path for path in paths if path.suffix.lower() == ".shp"]
-    optional = [path.with_suffix(suffix) for path in shapefiles for suffix in (".shx", ".dbf", ".prj", ".cpg")]
-    if "age" in options and not options.get("dictionary"):
-        optional += [Path(options["cases"].removesuffix(".gz")).with_suffix(suffix) for suffix in (".dic", ".DIC")]
-    optional.append(Path(options.get("standard") or ""))
-    return [str(path.absolute()) for path in (*paths, *(path for path in optional if path.is_file()))]
+    paths = input_files(*(options.get(key) or None for key in _FILE_OPTIONS))
+    dictionary = "age" in options and not options.get("dictionary") and seer_dictionary(options["cases"])
+    optional = [path for path in (dictionary, Path(options.get("standard") or "")) if path and path.is_file()]
+    return [str(path.absolute()) for path in (*paths, *optional)]
 
 
 def dataset_problems(config: Mapping[str, Any]) -> list[str]:

@@ -10,7 +10,7 @@ from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError, suggestion
 from nestmap.models.options import resolve_model
 
-_OWN_MODELS = {"detection": ("detection",), "rate_ratios": ("classical", "bcm", "uh")}
+OWN_MODELS = {"detection": ("detection",), "rate_ratios": ("classical", "bcm", "uh")}
 _CLOSED_FORM = ("detection", "classical")
 
 
@@ -85,13 +85,13 @@ class ScenarioPlan:
         if dataset not in DATASETS:
             yield f"{place}.dataset: there is no data set {dataset!r}. {suggestion(dataset, DATASETS)}"
         for model in self.entry["models"]:
-            if self.study not in _OWN_MODELS:
+            if self.study not in OWN_MODELS:
                 try:
                     resolve_model(model)
                 except InputError as error:
                     yield f"{place}.models: {error}"
-            elif model not in _OWN_MODELS[self.study]:
-                yield f"{place}.models: there is no model {model!r}. {suggestion(model, _OWN_MODELS[self.study])}"
+            elif model not in OWN_MODELS[self.study]:
+                yield f"{place}.models: there is no model {model!r}. {suggestion(model, OWN_MODELS[self.study])}"
 
 
 def scenario_plans(config: Mapping[str, Any], study: str) -> list[ScenarioPlan]:

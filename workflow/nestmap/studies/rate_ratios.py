@@ -11,13 +11,15 @@ from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.standards import built_in_standard
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.posterior import Posterior
-from nestmap.rates.adjustment import TAILS, Interval, case_weights
+from nestmap.intervals import quantiles
+from nestmap.rates.adjustment import Interval, case_weights
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
 from nestmap.seeds import random_stream
 from nestmap.simulation.rate_surfaces import GENERATORS, mean_counts
+from nestmap.studies.plan import OWN_MODELS
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 
-MODELS = ("classical", "bcm", "uh")
+MODELS = OWN_MODELS["rate_ratios"]
 THIRDS = ("large", "medium", "small")
 # Predictive counts by age cost more than the fit, so the chains are thinned to this many draws.
 PREDICTIVE_DRAWS = 1000
@@ -60,7 +62,7 @@ class Setting:
     @cached_property
     def truth(self) -> Interval:
         """The paper's truth: the mean and the central 95% of the simulated ratios."""
-        return Interval(self.simulated_ratios.mean(axis=0), *np.quantile(self.simulated_ratios, TAILS, axis=0))
+        return Interval(self.simulated_ratios.mean(axis=0), *quantiles(self.simulated_ratios))
 
     @cached_property
     def groups(self) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nestmap.storage import read_arrays, write_arrays
+from nestmap.storage import read_arrays, read_table, write_arrays
 from nestmap.studies.scenario import Scores
 
 if TYPE_CHECKING:
@@ -24,6 +24,18 @@ def mean_and_error(values: np.ndarray) -> tuple[float, float]:
     defined = values[~np.isnan(values)]
     error = np.sqrt(defined.var(ddof=1) / len(defined)) if len(defined) > 1 else np.nan
     return float(defined.mean()) if len(defined) else np.nan, float(error)
+
+
+def paired_difference(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """The mean of `first` minus `second` over the replicates that both have, and its error."""
+    shared = min(len(first), len(second))
+    return mean_and_error(first[:shared] - second[:shared])
+
+
+def stored_failures(table: str | Path) -> tuple[int, int]:
+    """From a scenario's table of averages, how many fits did not converge, and of how many."""
+    rows = read_table(table).query("criterion == 'unconverged'")
+    return int(rows["value"].sum()), int(rows["replicates"].sum())
 
 
 def _table(rows: list[tuple], columns: list[str]) -> "pd.DataFrame":
@@ -76,9 +88,7 @@ class ScenarioScores:
 
     def difference(self, model: str, other: str, level: str, criterion: str) -> tuple[float, float]:
         """The mean of `model` minus `other`, paired over the replicates that both have, and its error."""
-        first, second = self[model, level, criterion], self[other, level, criterion]
-        shared = min(len(first), len(second))
-        return mean_and_error(first[:shared] - second[:shared])
+        return paired_difference(self[model, level, criterion], self[other, level, criterion])
 
     def differences(self) -> "pd.DataFrame":
         """Every paired difference between two models."""

@@ -2,13 +2,11 @@
 
 from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts
-from nestmap.datasets.origin import Origin
 from nestmap.datasets.reading.areas import read_areas
 from nestmap.datasets.reading.labels import MAX_LABEL_LENGTH, drop_totals, filter_rows, parse_ids
 from nestmap.datasets.reading.numbers import Counts, parse_numbers, range_from_date
@@ -17,7 +15,6 @@ from nestmap.datasets.reading.table import Table, read_cells
 from nestmap.datasets.reading.totals import area_totals, read_area_cells
 from nestmap.errors import InputError, listing
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.provenance import checksum
 
 __all__ = ["CountsRequest", "read_counts"]
 
@@ -73,14 +70,8 @@ def read_counts(request: CountsRequest, need_graph: bool = True) -> AreaCounts:
         expected,
         counts.upper if counts.suppressed.any() else None,
         {column: values[first_rows] for column, values in covariates.items()},
-        _origin(request, (*table.notes, *areas.notes)),
+        request.origin(request.id, (*table.notes, *areas.notes)),
     )
-
-
-def _origin(request: CountsRequest, notes: tuple[str, ...]) -> Origin:
-    source = "" if isinstance(request.cases, pd.DataFrame) else f" in {Path(request.cases).name}"
-    checksums = {str(path): checksum(path) for path in request.files}
-    return Origin(f"{request.observed} by {request.id}{source}", notes=notes, checksums=checksums)
 
 
 def _conflicts(keys: np.ndarray, values: np.ndarray) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.datasets.reading.sources import Layout, Row, TableFormat, open_table
-from nestmap.datasets.reading.table import column_text
+from nestmap.datasets.reading.table import column_text, index_as_columns
 from nestmap.errors import InputError, listing
 from nestmap.geography.graph import Graph
 from nestmap.geography.ids import id_key, match_ids, restore_ids
@@ -47,7 +47,7 @@ def read_neighbours(
 
 
 def _frame_rows(frame: pd.DataFrame) -> list[Row]:
-    frame = frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
+    frame = index_as_columns(frame)
     columns = [column_text(column) for _, column in frame.items()]
     header = [f"column {name}" if not isinstance(name, str) else name for name in frame.columns]
     return list(enumerate([header, *map(list, zip(*columns, strict=True))]))

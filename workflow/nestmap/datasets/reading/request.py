@@ -1,26 +1,63 @@
 """Which file and columns hold a user's counts."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from nestmap.datasets.companions import input_files
+from nestmap.datasets.origin import Origin
 from nestmap.datasets.reading.labels import parse_filters
 from nestmap.datasets.reading.sources import TableFormat
 from nestmap.errors import InputError
+from nestmap.provenance import checksum
 from nestmap.text import fold
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-_LISTS = ("strata", "levels", "covariates", "where", "missing")
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+
+class TableRequest(ABC):
+    """What the records of input options share. A subclass declares the fields, in its own order."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    cases: str | Path | pd.DataFrame
+    observed: str
+    encoding: str | None
+    separator: str | None
+    decimal: str | None
+    sheet: str | None
+
+    def _make_tuples(self, *names: str) -> None:
+        for name in names:
+            value = getattr(self, name)
+            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value or ())))
+
+    @property
+    @abstractmethod
+    def files(self) -> list[Path]:
+        """The paths that are read."""
+
+    @property
+    def table_format(self) -> TableFormat:
+        return TableFormat(self.encoding, self.separator, self.decimal, self.sheet)
+
+    def settings(self) -> dict[str, Any]:
+        """The fields as JSON values."""
+        return {field.name: json_value(getattr(self, field.name)) for field in fields(self)}
+
+    def origin(self, areas: str, notes: Sequence[str], caveat: str | None = None) -> Origin:
+        """Describe the counts that were read, by the level named `areas`."""
+        source = "" if isinstance(self.cases, pd.DataFrame) else f" in {Path(self.cases).name}"
+        checksums = {str(path): checksum(path) for path in self.files}
+        return Origin(f"{self.observed} by {areas}{source}", caveat=caveat, notes=tuple(notes), checksums=checksums)
 
 
 @dataclass(frozen=True, eq=False)
-class CountsRequest:
+class CountsRequest(TableRequest):
     """The input options of `nestmap fit` and `nestmap detect`; docs/input.md explains each.
 
     Give `expected` or `population`. `levels` run from finer to coarser, above `id`.
@@ -50,9 +87,7 @@ class CountsRequest:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        for name in _LISTS:
-            value = getattr(self, name)
-            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value or ())))
+        self._make_tuples("strata", "levels", "covariates", "where", "missing")
         problems = []
         if (self.expected is None) == (self.population is None):
             problems.append("Give either --expected or --population, and not both.")
@@ -79,25 +114,8 @@ class CountsRequest:
         return [self.id, *self.levels, *self.strata, *filter(None, [self.name]), *parse_filters(self.where)]
 
     @property
-    def table_format(self) -> TableFormat:
-        return TableFormat(self.encoding, self.separator, self.decimal, self.sheet)
-
-    @property
     def files(self) -> list[Path]:
-        """The paths that are read, with the other files of a shapefile."""
         return input_files(self.cases, self.boundaries, self.neighbours)
-
-    def settings(self) -> dict[str, Any]:
-        """The fields as JSON values."""
-        return {field.name: json_value(getattr(self, field.name)) for field in fields(self)}
-
-
-def input_files(*sources: object) -> list[Path]:
-    """The sources that are paths, with the other files of any shapefile among them."""
-    paths = [Path(source) for source in sources if isinstance(source, str | Path)]
-    shapefiles = [path for path in paths if path.suffix.lower() == ".shp"]
-    parts = [path.with_suffix(suffix) for path in shapefiles for suffix in _SHAPEFILE_PARTS]
-    return paths + [part for part in parts if part.is_file()]
 
 
 def json_value(value: object) -> object:

@@ -129,6 +129,11 @@ def _frame(columns: dict[str, Sequence[str]], rows: np.ndarray, typed: Sequence[
     return pd.DataFrame(tidied, index=rows, dtype=object)
 
 
+def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index is data too."""
+    return frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
+
+
 def column_text(column: pd.Series) -> list[str]:
     if column.dtype == np.float32:
         column = column.astype(str).astype(float)
@@ -138,7 +143,7 @@ def column_text(column: pd.Series) -> list[str]:
 def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
     wanted, optional, numeric, decimal = asked
     check_length(len(frame), name)
-    frame = frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
+    frame = index_as_columns(frame)
     header = [str(cell) for cell in frame.columns]
     columns: dict[str, Sequence[str]] = {
         column: column_text(frame.iloc[:, position])

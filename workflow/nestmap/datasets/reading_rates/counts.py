@@ -1,13 +1,11 @@
 """A user's long table, and their map if they have one, as `AgeCounts`."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.origin import Origin
 from nestmap.datasets.reading.areas import read_areas
 from nestmap.datasets.reading_rates.cells import Cells
 from nestmap.datasets.reading_rates.request import RatesRequest
@@ -16,7 +14,6 @@ from nestmap.datasets.reading_rates.seer import split_county_labels
 from nestmap.datasets.reading_rates.strata import count_people_once, find_strata, hidden_totals, without_totals
 from nestmap.errors import InputError, listing
 from nestmap.geography.hierarchy import Hierarchy, Level
-from nestmap.provenance import checksum
 
 __all__ = ["RatesRequest", "read_age_counts"]
 
@@ -52,13 +49,7 @@ def read_age_counts(request: RatesRequest) -> AgeCounts:
     rows.table.check()
     title = " / ".join(request.id)
     level = Level(title, areas.ids, graph=areas.graph, names=None if names is None else np.array(names)[areas.order])
-    source = "" if isinstance(request.cases, pd.DataFrame) else f" in {Path(request.cases).name}"
-    origin = Origin(
-        f"{request.observed} by {title}{source}",
-        caveat=caveat,
-        notes=(*rows.table.notes, *areas.notes),
-        checksums={str(path): checksum(path) for path in request.files},
-    )
+    origin = request.origin(title, (*rows.table.notes, *areas.notes), caveat)
     hierarchy = Hierarchy((level,), areas.polygons, areas.crs)
     return AgeCounts(hierarchy, rows.ages, cases[areas.order], population[areas.order], origin)
 

@@ -1,15 +1,15 @@
 """Which file and columns hold a user's counts by age."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from nestmap.datasets.companions import input_files, seer_dictionary
 from nestmap.datasets.reading.labels import parse_filters
-from nestmap.datasets.reading.request import input_files, json_value
-from nestmap.datasets.reading.sources import TableFormat
+from nestmap.datasets.reading.request import TableRequest
 from nestmap.errors import InputError
 from nestmap.text import fold
 
@@ -20,7 +20,7 @@ _CHOICES = {"absent_strata": ("empty", "missing"), "withheld": ("zero", "missing
 
 
 @dataclass(frozen=True, eq=False)
-class RatesRequest:
+class RatesRequest(TableRequest):
     """The input options of `nestmap rates`; docs/rates.md explains each.
 
     `id` is one column, or several whose combinations are compared. `strata` are found unless they are given.
@@ -49,9 +49,7 @@ class RatesRequest:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("id", "strata", "where", "missing"):
-            value = getattr(self, name)
-            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value or ())))
+        self._make_tuples("id", "strata", "where", "missing")
         problems = [
             f"--{name.replace('_', '-')} is {getattr(self, name)!r}. Give {choices[0]!r} or {choices[1]!r}."
             for name, choices in _CHOICES.items()
@@ -76,24 +74,10 @@ class RatesRequest:
         return [*self.id, self.age, *self.strata, *filter(None, [self.name]), *parse_filters(self.where)]
 
     @property
-    def table_format(self) -> TableFormat:
-        return TableFormat(self.encoding, self.separator, self.decimal, self.sheet)
-
-    @property
     def dictionary_file(self) -> Path | None:
         """The SEER*Stat dictionary that was given, or else the one that lies beside the table."""
-        if self.dictionary is not None:
-            return Path(self.dictionary)
-        if isinstance(self.cases, pd.DataFrame) or not Path(self.cases).is_file():
-            return None
-        table = Path(str(self.cases).removesuffix(".gz"))
-        return next((path for path in map(table.with_suffix, (".dic", ".DIC")) if path.is_file()), None)
+        return seer_dictionary(self.cases) if self.dictionary is None else Path(self.dictionary)
 
     @property
     def files(self) -> list[Path]:
-        """The paths that are read."""
         return input_files(self.cases, self.dictionary_file, self.boundaries, self.neighbours)
-
-    def settings(self) -> dict[str, Any]:
-        """The fields as JSON values."""
-        return {field.name: json_value(getattr(self, field.name)) for field in fields(self)}

@@ -12,7 +12,7 @@ from nestmap.detection.tables import ANY_LEVEL, UNCLEAR
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.detection import maps, summary
-from nestmap.reporting.formatting import plural, probability_text
+from nestmap.reporting.formatting import decimals, interval, plural, probability_text
 from nestmap.reporting.page import Page
 
 _MOST_SENTENCES = 8
@@ -27,10 +27,6 @@ def _surest(result: DetectionResult, count: int) -> pd.DataFrame:
 
 def _places(nodes: pd.DataFrame) -> list[str]:
     return [summary.place(node).removeprefix("the ") for node in nodes.itertuples()]
-
-
-def _two_decimals(value: float) -> str:
-    return "–" if pd.isna(value) else f"{value:,.2f}"
 
 
 def _setting_text(setting: PerNode) -> str:
@@ -65,10 +61,10 @@ def where_to_look(page: Page, result: DetectionResult) -> None:
             "Within": clear["parent_name"],
             "Risk is": clear["direction"] + np.where(clear["parent_flagged"], "", " (weak lead)"),
             "Probability": sure.map(probability_text),
-            "Times its parent's (95%)": [f"{c.ratio:.2f} ({c.lower:.2f} to {c.upper:.2f})" for c in clear.itertuples()],
+            "Times its parent's (95%)": list(map(interval, clear["ratio"], clear["lower"], clear["upper"])),
             "Cases": clear["observed"],
-            "SIR": clear["sir"].map(_two_decimals),
-            "Parent's SIR": clear["parent_sir"].map(_two_decimals),
+            "SIR": clear["sir"].map(decimals),
+            "Parent's SIR": clear["parent_sir"].map(decimals),
         }
         caption = (
             "The areas that stand out. The probability and the ratio suppose that risk does differ within the parent; "
@@ -185,7 +181,7 @@ def clustering(page: Page, result: DetectionResult) -> None:
     )
     table = {
         "Level": fits["level"],
-        "psi (95%)": [f"{fit.mean:.2f} ({fit.lower:.2f} to {fit.upper:.2f})" for fit in fits.itertuples()],
+        "psi (95%)": list(map(interval, fits["mean"], fits["lower"], fits["upper"])),
         "Converged": fits["converged"],
         "R-hat": fits["rhat"].map("{:.3f}".format),
         "Effective draws": fits["ess"].round(),

@@ -15,7 +15,7 @@ from nestmap.errors import listing
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting import style
 from nestmap.reporting.formatting import probability_text
-from nestmap.reporting.maps import Panel, Scale, draw_areas, flat_shapes, map_grid, ratio_scale
+from nestmap.reporting.maps import CROWDED, Panel, Scale, draw_areas, flat_shapes, map_grid, ratio_scale
 from nestmap.reporting.page import Page
 
 _PURPLE_TO_ORANGE = ListedColormap(colormaps["PuOr_r"](np.linspace(0.15, 0.85, 255)))
@@ -23,8 +23,8 @@ EVIDENCE = Scale("Probability that risk differs within the area", Normalize(0, 1
 """Diverging, since one half means no evidence either way."""
 
 _LOOKS = {
-    (True, HIGH): ("#b2182b", "High, in a flagged area"),
-    (True, LOW): ("#2166ac", "Low, in a flagged area"),
+    (True, HIGH): (style.HIGH, "High, in a flagged area"),
+    (True, LOW): (style.LOW, "Low, in a flagged area"),
     (True, UNCLEAR): ("#f3e7c0", "Unclear, in a flagged area"),
     (False, HIGH): ("#f4b59b", "High, in a weak lead"),
     (False, LOW): ("#a9cfe5", "Low, in a weak lead"),
@@ -77,7 +77,7 @@ def directions(page: Page, result: DetectionResult) -> None:
     for number, position in enumerate(reversed(shown), 1):
         axes, level = figure.add_subplot(rows, columns, number), hierarchy.levels[position]
         children = result.children[result.children["level"] == level.name]
-        border = 0.3 if level.size < 1500 else 0
+        border = 0.3 if level.size <= CROWDED else 0
         draw_areas(axes, hierarchy, position, facecolors="#f7f7f7", edgecolors="#aaa", linewidths=border)
         for (flagged, direction), (colour, label) in _LOOKS.items():
             chosen = children["id"][(children["parent_flagged"] == flagged) & (children["direction"] == direction)]

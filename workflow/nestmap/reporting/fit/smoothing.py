@@ -11,7 +11,7 @@ from nestmap.reporting.maps import CROWDED
 from nestmap.reporting.page import Page
 
 _MOST_RANKED = 3000
-_HIGH, _PLAIN, _RAW = "#b2182b", style.PALETTE[0], "#8c8c8c"
+_HIGH, _PLAIN, _RAW = style.HIGH, style.PALETTE[0], style.PLAIN
 _TINTS = {_HIGH: "#e0a3aa", _PLAIN: "#a3cbe3"}
 
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.rates import RatesResult
+from nestmap.rates.adjustment import PER
 from nestmap.rates.methods import MODEL_OF
-from nestmap.reporting.formatting import number
+from nestmap.reporting.formatting import interval, number
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import figures
 from nestmap.reporting.rates.summary import count_sides, headline
@@ -29,7 +30,7 @@ _EXTREMES = 5
 def with_limits(rows: pd.DataFrame, column: str, decimals: int) -> list[str]:
     """Each row's `rate` or `ratio` and its limits, as text."""
     return [
-        "–" if np.isnan(value) else f"{value:,.{decimals}f} ({lower:,.{decimals}f} to {upper:,.{decimals}f})"
+        "–" if np.isnan(value) else interval(value, lower, upper, decimals)
         for value, lower, upper in rows[[column, f"{column}_lower", f"{column}_upper"]].to_numpy()
     ]
 
@@ -73,7 +74,7 @@ class DatasetReport:
             "Age": [str(group) for group in counts.ages],
             "Cases": counts.cases.sum(axis=0),
             "Population": counts.population.sum(axis=0),
-            "Rate per 100,000": 100_000 * counts.age_specific_rates,
+            "Rate per 100,000": PER * counts.age_specific_rates,
             "Standard's weight": self.result.weights,
         }
         self.page.table(f"{self.prefix}ages", pd.DataFrame(columns), "The whole region by age group.")

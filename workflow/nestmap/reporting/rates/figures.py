@@ -16,7 +16,7 @@ from nestmap.rates.regression import robust_line
 from nestmap.reporting import maps, style
 
 COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7), strict=True)}
-SIDES = {"Above the region": "#b2182b", "Interval includes 1": "#8c8c8c", "Below the region": "#2166ac"}
+SIDES = {"Above the region": style.HIGH, "Interval includes 1": style.PLAIN, "Below the region": style.LOW}
 MOST_NAMED = 160
 _LONGEST_NAME = 40
 

@@ -11,7 +11,7 @@ from nestmap.rates.methods import CLASSICAL, METHODS
 from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, overall, sign_verdict
 from nestmap.reporting.rates.scores import Run
 from nestmap.studies.rate_ratios import THIRDS
-from nestmap.studies.results import mean_and_error
+from nestmap.studies.results import mean_and_error, paired_difference
 
 PAPERS_METHODS = ("direct", "overlap", "spatial", "bcm")
 NOMINAL = 0.95
@@ -27,8 +27,7 @@ def _finding(claim: str, pairs: Sequence[Pair], measure: str, paired: bool = Tru
     verdicts = []
     for smaller, larger in pairs:
         if paired:
-            shared = min(len(smaller), len(larger))
-            verdicts.append(sign_verdict(*mean_and_error(smaller[:shared] - larger[:shared])))
+            verdicts.append(sign_verdict(*paired_difference(smaller, larger)))
         else:
             (low, low_error), (high, high_error) = mean_and_error(smaller), mean_and_error(larger)
             verdicts.append(sign_verdict(low - high, float(np.hypot(low_error, high_error))))

@@ -21,11 +21,12 @@ from nestmap.reporting.rates.dataset import QUESTIONS, DatasetReport
 from nestmap.reporting.rates.scores import Run, load_runs
 from nestmap.reporting.rates.simulation_findings import advice, performance, simulation_findings
 from nestmap.storage import read_json
+from nestmap.studies import applications
 from nestmap.studies.rate_ratios import THIRDS
 
 DATASETS = {"common": "kentucky-lung", "rare": "kentucky-larynx", "real": "pennsylvania-lung"}
-# A user with the paper's data names them so under `datasets` in the config, and they replace the stand-ins.
-PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
+# Programs import it from here too.
+PAPERS_DATASETS = applications.PAPERS_DATASETS
 CRITERIA = {
     "length": "Mean length",
     "length_sd": "Sd of length",
@@ -46,7 +47,7 @@ class StudyReport:
     def load(cls, results: str | Path, assets: str | Path) -> "StudyReport":
         folder, page = Path(results), Page(assets)
         config = read_json(folder / "run.json")["settings"]
-        own = {role: name for role, name in PAPERS_DATASETS.items() if "rates" in config["datasets"].get(name, {})}
+        own = applications.supplied_originals(config)
         datasets = {
             role: DatasetReport(RatesResult.load(place), page, f"{name}-")
             for role, name in (DATASETS | own).items()

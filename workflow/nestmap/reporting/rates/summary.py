@@ -1,7 +1,7 @@
 """A result in a few sentences, for the terminal and the top of a report."""
 
 from nestmap.analyses.rates import RatesResult
-from nestmap.rates.adjustment import TAILS
+from nestmap.intervals import TAILS
 from nestmap.reporting.formatting import number, plural
 
 

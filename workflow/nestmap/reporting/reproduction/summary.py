@@ -10,6 +10,7 @@ from nestmap.pipeline.config import STUDIES
 from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, PARTLY, UNCLEAR
 from nestmap.storage import read_table
 from nestmap.studies.applications import reports
+from nestmap.studies.results import stored_failures
 
 Config = Mapping[str, Any]
 
@@ -59,11 +60,8 @@ def convergence(results: Path, config: Config) -> pd.DataFrame:
     """For each study that samples, the share of fits to simulated data that converged, and its worst scenario."""
     rows = []
     for study in STUDIES:
-        counts = {}
-        for scenario in config[study]["scenarios"]:
-            table = read_table(results / "tables" / study / f"{scenario}.csv").query("criterion == 'unconverged'")
-            if len(table):
-                counts[scenario] = (int(table["value"].sum()), int(table["replicates"].sum()))
+        tables = {name: results / "tables" / study / f"{name}.csv" for name in config[study]["scenarios"]}
+        counts = {name: count for name, table in tables.items() if (count := stored_failures(table))[1]}
         if not counts:
             continue
         failed, fits = map(sum, zip(*counts.values(), strict=True))

@@ -21,7 +21,7 @@ from nestmap.reporting.formatting import with_error
 from nestmap.reporting.page import Page
 from nestmap.reporting.simulation.names import criterion_label, model_label
 from nestmap.reporting.simulation.runs import Run, Runs, page_for
-from nestmap.studies.results import mean_and_error
+from nestmap.studies.results import mean_and_error, paired_difference
 
 ALIKE = 0.05
 """Two averages are alike when they differ by less than this share."""
@@ -98,8 +98,7 @@ def beats(
     for winner in [best_model(run, winners, level, criterion)] if either else winners:
         for loser in losers:
             first, second = _losses(run, winner, level, criterion), _losses(run, loser, level, criterion)
-            shared = min(len(first), len(second))
-            gap, error = mean_and_error(first[:shared] - second[:shared])
+            gap, error = paired_difference(first, second)
             pairs.append((sign_verdict(gap, error), gap, error, winner, loser))
     verdict, gap, error, winner, loser = min(pairs, key=lambda pair: (_WORST_FIRST.index(pair[0]), -pair[1]))
     difference = with_error(gap if lower_is_better(criterion) else -gap, error)
