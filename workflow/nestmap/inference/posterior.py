@@ -7,7 +7,7 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.inference.convergence import Convergence, Rule
 from nestmap.inference.diagnostics import Diagnostics, diagnose
-from nestmap.models.design import standardised_covariates
+from nestmap.models.observations import standardised_covariates
 from nestmap.models.spec import Effect, ModelSpec
 
 Draws = dict[str, np.ndarray]

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models.design import Field, Matrix, Rough
+from nestmap.models.geometry import Field, Matrix, Rough
 from nestmap.models.sites import unconstrained
 from nestmap.models.spec import Priors
 

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln, logsumexp
 
-from nestmap.models.design import Observations
+from nestmap.models.observations import Observations
 
 
 def _count_kernel(counts: Array, shift: Array, reference: Array, size: Array | None) -> Array:

@@ -9,7 +9,8 @@ import pandas as pd
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts
 from nestmap.datasets.reading.areas import read_areas
 from nestmap.datasets.reading.labels import MAX_LABEL_LENGTH, drop_totals, filter_rows, parse_ids
-from nestmap.datasets.reading.numbers import Counts, parse_numbers, range_from_date
+from nestmap.datasets.reading.numbers import Counts, parse_numbers
+from nestmap.datasets.reading.ranges import range_from_date
 from nestmap.datasets.reading.request import CountsRequest
 from nestmap.datasets.reading.table import Table, read_cells
 from nestmap.datasets.reading.totals import area_totals, read_area_cells

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from nestmap.datasets.ages import AgeGroup
-from nestmap.datasets.reading.numbers import range_from_date
+from nestmap.datasets.reading.ranges import range_from_date
 from nestmap.datasets.reading.table import Table
 from nestmap.errors import InputError, listing
 from nestmap.text import fold

@@ -1,0 +1,120 @@
+"""Opening a boundary file of any usual format, and choosing its layer."""
+
+import json
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+
+import geopandas as gpd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from nestmap.errors import InputError, listing, suggestion
+from nestmap.text import MAX_FILE_BYTES, check_file, decode, fold, read_bytes
+
+_JSON = (".geojson", ".json", ".topojson")
+_LAYERED = (".shp", ".gpkg", ".fgb")
+_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^{}]*\{[^{}]*"(?:href|url)"[^{}]*\}[^{}]*\}')
+_FORMATS = "a shapefile (zipped or not), GeoJSON, TopoJSON, GeoPackage, FlatGeobuf or GeoParquet"
+
+
+def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
+    suffix = path.suffix.lower()
+    try:
+        check_file(path)
+        with warnings.catch_warnings(action="ignore"):
+            if suffix in _JSON:
+                frame = _read_json(path, id_column, layer)
+            elif suffix in (".parquet", ".geoparquet"):
+                frame = gpd.read_parquet(path)
+            elif suffix == ".zip":
+                frame = _read_layer(_zipped(path), path, id_column, layer)
+            elif suffix in _LAYERED:
+                _check_companions(path)
+                frame = _read_layer([str(path.absolute())], path, id_column, layer)
+            else:
+                raise InputError(f"{path} is not a boundary file that nestmap reads. Supply {_FORMATS}.")
+    except InputError:
+        raise
+    except (RuntimeError, OSError, ValueError, zipfile.BadZipFile, zlib.error) as error:
+        cause = str(error).split(";")[0].rstrip(".")
+        raise InputError(f"Cannot read {path} as a map: {cause}. Export it again as {_FORMATS}.") from None
+    return frame
+
+
+def _check_companions(path: Path) -> None:
+    if path.suffix.lower() != ".shp":
+        return
+    for suffix in (".shx", ".dbf"):
+        if not any(path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())):
+            raise InputError(f"{path} needs {path.stem}{suffix} beside it. Copy all the files of the shapefile.")
+
+
+def _zipped(path: Path) -> list[str | bytes]:
+    sources: list[str | bytes] = []
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            inner = Path(member.filename.lower())
+            if inner.name.startswith("._") or inner.suffix not in (*_LAYERED, ".geojson"):
+                continue
+            if member.file_size > MAX_FILE_BYTES:
+                raise InputError(f"{path} unpacks to over {MAX_FILE_BYTES / 1024**3:g} GB. Keep only your areas.")
+            if inner.suffix in _LAYERED:
+                sources.append(f"/vsizip/{path.absolute()}/{member.filename}")
+            else:
+                sources.append(_json_text(archive.read(member), path).encode())
+    return sources
+
+
+def _json_text(content: bytes, path: Path) -> str:
+    text = decode(content, path.name)[0].strip()
+    if not text.startswith("{"):
+        raise ValueError("it does not start with '{', as GeoJSON does")
+    # Old files may give their coordinate system as a web address, which GDAL would fetch.
+    return _LINKED_CRS.sub('"crs": null', text)
+
+
+def _read_json(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
+    text = _json_text(read_bytes(path), path)
+    try:
+        frame = _read_layer([text.encode()], path, id_column, layer)
+    except (DataSourceError, DataLayerError):
+        json.loads(text)  # Its error gives the line and the cause.
+        raise ValueError("it is JSON, but not a collection of features") from None
+    if fold(id_column) == "id" and "id" not in map(fold, frame.columns):
+        # GDAL keeps a feature's own id only when that is text.
+        features = json.loads(text).get("features", [])
+        if len(features) == len(frame) and all("id" in feature for feature in features):
+            frame["id"] = [feature["id"] for feature in features]
+    return frame
+
+
+def _read_layer(sources: Sequence[str | bytes], path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
+    layers = [
+        (name, source, position)
+        for source in sources
+        for position, (name, geometry) in enumerate(pyogrio.list_layers(source))
+        if geometry
+    ]
+    names = [name for name, _, _ in layers]
+    if not layers:
+        raise InputError(f"{path} holds no map. Supply {_FORMATS}.")
+    if layer is not None:
+        layers = [entry for entry in layers if fold(entry[0]) == fold(layer)]
+        if not layers:
+            raise InputError(f"{path} has no layer {layer!r}. {suggestion(layer, names)}")
+    if len(layers) > 1:
+        layers = [entry for entry in layers if _may_hold_areas(*entry[1:], id_column)]
+    if len(layers) != 1:
+        raise InputError(f"{path} has the layers {listing(names)}. Choose one with --boundary-layer.")
+    _, source, position = layers[0]
+    return pyogrio.read_dataframe(source, layer=position, force_2d=True, on_invalid="fix")
+
+
+def _may_hold_areas(source: str | bytes, layer: int, id_column: str) -> bool:
+    info = pyogrio.read_info(source, layer=layer)
+    flat = "Point" in info["geometry_type"] or "Line" in info["geometry_type"]
+    return not flat and fold(id_column) in map(fold, info["fields"])

@@ -1,0 +1,99 @@
+"""A hierarchy's parents and spatial fields, as the arrays that the model function takes."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nestmap.errors import InputError
+from nestmap.geography.hierarchy import Hierarchy
+from nestmap.geography.spectrum import Spectrum, icar_spectrum
+from nestmap.models.mixing_prior import mixing_log_density
+from nestmap.models.spec import ModelSpec
+
+# Up to this many entries, a matrix product moves values between levels faster than indexing does.
+_DENSE_MEMBERSHIP = 40_000
+
+
+class Matrix(NamedTuple):
+    """A matrix with its transpose, which XLA would otherwise work out at every gradient."""
+
+    entries: Any
+    transposed: Any
+
+    @classmethod
+    def of(cls, entries: np.ndarray) -> "Matrix":
+        return cls(entries, np.ascontiguousarray(entries.T))
+
+    @property
+    def T(self) -> "Matrix":
+        return Matrix(self.transposed, self.entries)
+
+
+class Rough(NamedTuple):
+    """The sparse form of what a large field's modes leave out."""
+
+    neighbours: Any
+    extra_pairs: Any
+    weights: Any
+    widths: Any
+    components: Any
+    component_shares: Any
+
+
+class Field(NamedTuple):
+    """An ICAR field of unit scale, with the variance of an area given its neighbours and of a parent's mean."""
+
+    vectors: Matrix
+    values: Any
+    local_variance: Any
+    parent_variance: Any
+    mixing_log_density: Any
+    rough: Rough | None
+
+
+class Geometry(NamedTuple):
+    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix."""
+
+    memberships: tuple[Any, ...]
+    fields: dict[int, Field]
+
+
+def membership(groups: np.ndarray) -> Matrix | np.ndarray:
+    count = groups.max() + 1
+    return Matrix.of(np.eye(count)[groups]) if len(groups) * count <= _DENSE_MEMBERSHIP else groups
+
+
+def _rough(spectrum: Spectrum) -> Rough:
+    """Neighbours as a table padded with the area itself; pairs past its width are listed apart."""
+    graph = spectrum.graph
+    adjacency = graph.adjacency.tocoo()
+    slots = np.arange(adjacency.nnz) - graph.adjacency.indptr[adjacency.row]
+    width = max(1, int(np.quantile(graph.degrees, 0.85)))
+    table = np.tile(np.arange(graph.size), (width, 1))
+    fits = slots < width
+    table[slots[fits], adjacency.row[fits]] = adjacency.col[fits]
+    shares = 1 / np.bincount(graph.components)
+    shares[graph.components[spectrum.free]] = 0
+    extra = np.stack([adjacency.row[~fits], adjacency.col[~fits]])
+    widths = np.maximum(spectrum.diagonal, 1) ** -0.5
+    return Rough(table, extra, spectrum.weights, widths, membership(graph.components), shares)
+
+
+def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit: int) -> Field | None:
+    areas, priors = hierarchy.levels[level], spec.priors
+    if areas.graph is None:
+        raise InputError(f"The model {spec.name} needs to know the neighbours. Give boundaries or a neighbours file.")
+    scaled = priors.effects == "pc"
+    spectrum = icar_spectrum(areas.graph, scaled, dense_limit)
+    if not len(areas.graph.edges):
+        return None
+    parent_variance = 0.0
+    if areas.parents is not None:
+        sums = np.zeros((areas.parents.max() + 1, len(spectrum.values)))
+        np.add.at(sums, areas.parents, spectrum.vectors)
+        parent_variance = np.median((sums / np.bincount(areas.parents)[:, None]) ** 2 @ (1 / spectrum.values))
+    mixing = mixing_log_density(spectrum.all_values(), priors.mixing_limit, priors.mixing_below) if scaled else None
+    rough = None if spectrum.complete else _rough(spectrum)
+    return Field(
+        Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), parent_variance, mixing, rough
+    )
