@@ -45,6 +45,12 @@ def test_the_headline_names_high_areas_surest_first_with_the_share_of_false_alar
     assert statements.high_statement(result, "district") == "By district, no area of 4 is clearly high."
 
 
+def test_a_lone_level_goes_unnamed(unmapped):
+    counts = replace(unmapped.counts, hierarchy=unmapped.counts.hierarchy.finest_only())
+    result = with_exceedance(synthetic_fit(counts), [])
+    assert statements.high_statement(result, "county") == "No area of 12 is clearly high."
+
+
 def test_a_high_area_without_a_count_is_named_as_such(troubled):
     text = statements.high_statement(with_exceedance(troubled, [0.99, 0.99]), "county")
     assert text.endswith("High with no count of its own: r0c1.")

@@ -85,11 +85,11 @@ def high_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     page, name = model_page(page, result, model), result.spec(model).name
     for level in result.levels:
         chosen = result.high(level, model)
-        caption = f"By {level}: {plural(len(chosen), 'high area')} under {name}, surest first."
+        caption = f"{plural(len(chosen), 'high area')} under {name}, surest first."
         if chosen.empty:
             chosen = result.areas(level, model).nlargest(_NEAREST, "exceedance")
-            caption = f"By {level}: no area is high under {name}. These come nearest."
-        caption += " The SIR is cases over expected cases."
+            caption = f"no area is high under {name}. These come nearest."
+        caption = statements.by_level(result, level, f"{caption} The SIR is cases over expected cases.")
         page.table(f"high-{name}-{level}", area_table(result, chosen), caption, values=chosen, most_rows=_MOST_ROWS)
 
 

@@ -1,12 +1,14 @@
 """A fit in plain sentences, for the terminal and the report. Nothing here draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.errors import listing
+from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
 from nestmap.reporting.fit.methods import priors_text
 from nestmap.reporting.formatting import joined, plural
 
@@ -35,6 +37,17 @@ def convergence_caveat(result: FitResult, models: Sequence[str] | None = None) -
     return f"{joined(failed)} DID NOT CONVERGE: do not rely on these results." if failed else None
 
 
+def as_far_as_tested(result: FitResult, models: Sequence[str], findings: Sequence[Finding]) -> list[Finding]:
+    """Simulated counts test nothing, and fits that did not converge settle nothing."""
+    verdict = NOT_RUN if result.counts.origin.placeholder else UNCLEAR if unconverged(result, models) else None
+    return [replace(finding, verdict=verdict or finding.verdict) for finding in findings]
+
+
+def by_level(result: FitResult, level: str, text: str) -> str:
+    """A sentence about one level. A lone level goes unnamed, as its column is often just `id`."""
+    return f"By {level}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
+
+
 def model_label(result: FitResult, model: str) -> str:
     """A model's name for a table or a panel."""
     return f"{model} (not converged)" if unconverged(result, [model]) else model
@@ -49,14 +62,16 @@ def area_labels(areas: pd.DataFrame) -> pd.Series:
 def high_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
     areas, high = result.areas(level, model), result.high(level, model)
     if high.empty:
-        return f"By {level}, no area of {len(areas):,} is clearly high."
+        return by_level(result, level, f"no area of {len(areas):,} is clearly high.")
     share = expected_false_alarms(high["exceedance"].to_numpy())
     uncounted = area_labels(areas)[high.index[high["count_status"] == "missing"]]
     inferred = f" High with no count of its own: {listing(uncounted, most)}." if len(uncounted) else ""
-    return (
-        f"By {level}, {len(high):,} of {plural(len(areas), 'area')} {'is' if len(high) == 1 else 'are'} high: "
+    return by_level(
+        result,
+        level,
+        f"{len(high):,} of {plural(len(areas), 'area')} {'is' if len(high) == 1 else 'are'} high: "
         f"{listing(area_labels(areas)[high.index], most)}. "
-        f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}.{inferred}"
+        f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}.{inferred}",
     )
 
 

@@ -1,13 +1,12 @@
 """The paper's conclusions about Georgia, each judged on our fits."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, findings_table, overall
+from nestmap.reporting.findings import FAILS, HOLDS, UNCLEAR, Finding, findings_table, overall
 from nestmap.reporting.fit import comparison, statements
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.formatting import joined
@@ -102,12 +101,8 @@ def _on_risks(result: FitResult) -> Iterator[Finding]:
 
 
 def judge(result: FitResult) -> list[Finding]:
-    """Simulated counts test nothing, and fits that did not converge settle nothing."""
     levels = (comparison.criteria_by_model(result, level) for level in result.levels)
-    found = [*_on_criteria(*levels), *_on_risks(result)]
-    if result.counts.origin.placeholder:
-        return [replace(finding, verdict=NOT_RUN) for finding in found]
-    return [replace(finding, verdict=UNCLEAR) for finding in found] if statements.unconverged(result, PAPER) else found
+    return statements.as_far_as_tested(result, PAPER, [*_on_criteria(*levels), *_on_risks(result)])
 
 
 def paper_findings(page: Page, result: FitResult) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting.findings import FAILS, HOLDS, UNCLEAR, Finding, findings_table, overall, sign_verdict
+from nestmap.reporting.fit.statements import as_far_as_tested
 from nestmap.reporting.page import Page
 from nestmap.reporting.simulation.claims import ALIKE
 from nestmap.reporting.simulation.names import ZERO_INFLATED_MODELS, criterion_label, model_label
@@ -113,7 +114,7 @@ def paper_findings(result: FitResult) -> list[Finding]:
         ("Every criterion prefers M1 or M3 for districts.", [M1, M3], [M2, M4], everywhere[len(CRITERIA) :]),
         ("M1 fits better than M2.", [M1], [M2], everywhere),
     ]
-    return [
+    found = [
         *(preference(result, *arguments) for arguments in preferences),
         _slopes(result),
         Finding(
@@ -128,9 +129,12 @@ def paper_findings(result: FitResult) -> list[Finding]:
         ),
         *_risk_findings(result),
     ]
+    return as_far_as_tested(result, ZERO_INFLATED_MODELS, found)
 
 
 def show_findings(page: Page, result: FitResult) -> None:
+    if result.counts.origin.placeholder:
+        page.warning("These counts are simulated, so they test none of the paper's findings.")
     caption = (
         "The paper's findings on skin cancer, looked for in other data: a finding that does not hold here does not "
         f"count against the paper. Criteria within {CLEAR_GAP:g} on the deviance scale are a tie, as are other "
