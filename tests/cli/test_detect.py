@@ -55,7 +55,9 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     assert "group &lt;b&gt;$N$" in report and "<b>$N$" not in report
     assert report.index("Where to look</h2>") < report.index("How sure</h2>")
 
-    assert "report.html is from an earlier run" in run(cases, out, "--no-report").output
+    assert "not written by this run" not in said
+    again = run(cases, out, "--no-report").output
+    assert "report.html is from an earlier run" in again and "not written by this run: figures/" in again
 
 
 def test_options_reach_the_settings_and_the_record(cases, tmp_path):
@@ -86,6 +88,16 @@ def test_bad_options_leave_no_output(cases, tmp_path, more, message):
     with pytest.raises(InputError, match=message):
         run(cases, tmp_path / "out", *more)
     assert list(tmp_path.iterdir()) == [cases]
+
+
+def test_a_reports_table_never_replaces_an_input(tmp_path):
+    (tmp_path / "tables").mkdir()
+    for name in ("cases.csv", "sensitivity.csv"):
+        (tmp_path / "tables" / name).write_text(TABLE)
+    with pytest.raises(InputError, match="would replace it"):
+        run(tmp_path / "tables" / "sensitivity.csv", tmp_path)
+    assert [file.read_text() for file in tmp_path.rglob("*.*")] == [TABLE, TABLE]
+    assert run(tmp_path / "tables" / "cases.csv", tmp_path, "--no-report").exit_code == 0
 
 
 def test_a_result_never_replaces_an_input(cases, tmp_path):
