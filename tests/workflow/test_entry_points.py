@@ -1,5 +1,6 @@
 """The ways into the workflow: a dry run, a mistaken config, one's own data, a module."""
 
+import re
 import shutil
 
 import pytest
@@ -31,6 +32,15 @@ def test_a_dry_run_counts_the_fits(tmp_path):
     output = Folder(tmp_path).run(*targets, "--dry-run", **config)
     assert f"due: {4 * 300 + 2 * 50:,}. Jobs that make them: {4 * 2 + 2}." in output
     assert not (tmp_path / "results").exists()
+
+
+def test_the_documented_rule_graph_has_only_real_edges_and_every_rule(tmp_path):
+    printed = Folder(tmp_path).run("all", "update_docs", "--rulegraph", "mermaid-js")
+    rules = dict(re.findall(r"(id\d+)\[(\w+)\]", printed))
+    real = {(rules[start], rules[end]) for start, end in re.findall(r"(id\d+) --> (id\d+)", printed)}
+    drawn = re.findall(r"(\w+) --> (\w+)", (PROJECT / "docs" / "architecture.md").read_text())
+    assert set(drawn) <= real
+    assert {rule for edge in drawn for rule in edge} == set(rules.values())
 
 
 def test_the_papers_config_plans_every_report(tmp_path):
