@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from made_up_draws import conjugate_posterior
-from scipy import stats
+from scipy import sparse, stats
 from small_maps import archipelago, counts_on, three_levels, two_levels, with_gaps
 
 from nestmap.assessment import risks
 from nestmap.assessment.checks import level_checks, morans_i
 from nestmap.assessment.cross_validation import assign_folds, held_out_log_density
 from nestmap.assessment.recovery import recovery
+from nestmap.geography.graph import Graph
 from nestmap.inference.posterior import pooled
 
 RANDOM = np.random.default_rng
@@ -68,6 +69,28 @@ def test_morans_i_follows_its_formula_and_leaves_out_islands():
     centred = values[:11] - values[:11].mean()
     [check] = morans_i("test", values, graph, np.arange(12))
     assert check.observed == pytest.approx(centred @ weights @ centred / (centred @ centred))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(5))
+def test_morans_i_and_its_test_are_esda_s(seed):
+    from esda import Moran
+    from libpysal.weights import WSP
+
+    random = RANDOM(seed)
+    size = random.integers(8, 60)
+    ring = np.column_stack([np.arange(size), np.roll(np.arange(size), 1)])
+    graph = Graph.from_pairs(size, np.vstack([ring, random.integers(size, size=(size, 2))]))
+    values = random.lognormal(size=size)
+    theirs = Moran(values, WSP(sparse.csr_matrix(graph.adjacency)).to_W(), permutations=0)
+    null = stats.norm(theirs.EI, theirs.seI_rand)
+    [check] = morans_i("test", values, graph, np.arange(size))
+    assert check[1:] == pytest.approx((theirs.I, *null.interval(0.95), null.sf(theirs.I)))
+
+
+def test_morans_i_is_left_out_where_it_cannot_vary():
+    graph = Graph.from_pairs(9, np.argwhere(np.ones((9, 9))))
+    assert morans_i("test", RANDOM(0).normal(size=9), graph, np.arange(9)) == []
 
 
 def test_checks_notice_zeros_that_the_model_cannot_explain():

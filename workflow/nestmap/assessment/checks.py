@@ -1,9 +1,10 @@
 """Whether a fit accounts for its data: posterior predictive checks and spatial correlation left in the residuals."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.special import ndtr, ndtri
 
 from nestmap.assessment.law import count_law
 from nestmap.geography.graph import Graph
@@ -31,23 +32,33 @@ def _compare(name: str, observed: np.ndarray, replicated: np.ndarray) -> Check:
     return Check(name, float(np.mean(observed)), lower, upper, float(p_value))
 
 
-def morans_i(name: str, values: np.ndarray, graph: Graph, areas: np.ndarray) -> list[Check]:
-    """Moran's I over the given areas, with row-standardised weights, against random relabelling."""
-    from esda import Moran
-    from libpysal.weights import WSP
-    from scipy import sparse, stats
+def _moments_under_relabelling(weights: sparse.csr_array, centred: np.ndarray) -> tuple[float, float]:
+    """The mean and sd of Moran's I, after Cliff and Ord, for weights whose rows sum to 1."""
+    n, mutual = float(len(centred)), weights + weights.T
+    by_pair, by_area = (mutual.data**2).sum() / 2, (mutual.sum(axis=1) ** 2).sum()
+    kurtosis = n * (centred**4).sum() / (centred @ centred) ** 2
+    plain = n * ((n**2 - 3 * n + 3) * by_pair - n * by_area + 3 * n**2)
+    peaked = kurtosis * ((n**2 - n) * by_pair - 2 * n * by_area + 6 * n**2)
+    variance = (plain - peaked) / ((n - 1) * (n - 2) * (n - 3) * n**2) - 1 / (n - 1) ** 2
+    # Where all areas are neighbours of all others, the statistic is constant.
+    return -1 / (n - 1), float(np.sqrt(variance)) if variance > 1e-12 else 0.0
 
+
+def morans_i(name: str, values: np.ndarray, graph: Graph, areas: np.ndarray) -> list[Check]:
+    """Moran's I over the given areas, with row-standardised weights, against random relabelling.
+
+    Importing esda takes longer than a fit. The tests hold this to its results.
+    """
     adjacency = graph.adjacency[areas][:, areas]
     linked = adjacency.sum(axis=1) > 0
     if linked.sum() < _FEWEST_FOR_MORAN or np.ptp(values[linked]) == 0:
         return []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        weights = WSP(sparse.csr_matrix(adjacency[linked][:, linked])).to_W(silence_warnings=True)
-        moran = Moran(values[linked], weights, permutations=0)
-    null = stats.norm(moran.EI, moran.seI_rand)
-    lower, upper = null.ppf(TAILS)
-    return [Check(name, float(moran.I), lower, upper, float(null.sf(moran.I)))]
+    adjacency, centred = adjacency[linked][:, linked], values[linked] - values[linked].mean()
+    weights = adjacency.multiply(1 / adjacency.sum(axis=1)[:, None]).tocsr()
+    statistic = centred @ (weights @ centred) / (centred @ centred)
+    mean, sd = _moments_under_relabelling(weights, centred)
+    lower, upper = mean + sd * ndtri(TAILS)
+    return [Check(name, float(statistic), lower, upper, float(ndtr((mean - statistic) / sd)))] if sd > 0 else []
 
 
 def level_checks(posterior: Posterior, level: int, random: np.random.Generator) -> list[Check]:
