@@ -1,9 +1,14 @@
+import os
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
 
 from nestmap.inference import programs, runtime
 from nestmap.inference.programs import KeptProgram
+from nestmap.resources import PROJECT
 
 
 @pytest.fixture
@@ -44,6 +49,21 @@ def test_other_static_arguments_names_shapes_and_types_get_their_own_programs(fo
     assert run(2, x=np.array([4097])) == {"x": [4097**2]}
     with jax.enable_x64(True):
         assert run(2, x=np.array([0.1])) == {"x": [0.1**2]}
+
+
+def test_a_later_process_fits_without_numpyro_and_gets_the_same_draws(tmp_path):
+    script = """
+import sys
+from small_maps import counts_on, two_levels
+from nestmap.inference.fitting import fit_model
+from nestmap.models.catalog import named_model
+print(fit_model(named_model("uh"), counts_on(two_levels())).log_risk[0].sum().item(), "numpyro" in sys.modules)
+"""
+    environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(PROJECT / "tests")}
+    first, second = (
+        subprocess.check_output([sys.executable, "-c", script], env=environment, text=True).split() for _ in range(2)
+    )
+    assert (first[1], second) == ("True", [first[0], "False"])
 
 
 def test_changed_code_is_traced_again(folder, run, traced, monkeypatch):

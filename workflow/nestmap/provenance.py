@@ -19,10 +19,11 @@ def checksums_by_name(paths: Iterable[Path]) -> dict[str, str]:
 
 def run_record(settings: Mapping[str, Any], inputs: Iterable[str | Path] = ()) -> dict[str, Any]:
     """The content of `run.json`. `settings` holds the seed."""
+    packages = (package.metadata for package in distributions())
     return {
         "settings": dict(settings),
         "checksums": {str(path): checksum(path) for path in inputs if Path(path).is_file()},
         "python": platform.python_version(),
         "platform": platform.platform(),
-        "packages": dict(sorted((package.name, package.version) for package in distributions())),
+        "packages": dict(sorted((about["Name"], about["Version"]) for about in packages)),
     }

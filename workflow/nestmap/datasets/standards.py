@@ -1,11 +1,11 @@
 """Standard populations, and how their age groups are matched to a data set's."""
 
+import csv
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import AgeGroup, groups_starting_at, tiles
@@ -75,9 +75,10 @@ def built_in_standard(name: str) -> Standard:
     >>> built_in_standard("us2000").sizes[:2].tolist()
     [13818.0, 55317.0]
     """
-    table = pd.read_csv(PROJECT / "data" / "standard_populations.csv")
-    rows = table[table["standard"] == name]
-    return Standard(TITLES[name], groups_starting_at(rows["start_age"]), rows["per_million"].to_numpy(float))
+    with (PROJECT / "data" / "standard_populations.csv").open(encoding="utf-8", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["standard"] == name]
+    ages = groups_starting_at(int(row["start_age"]) for row in rows)
+    return Standard(TITLES[name], ages, np.array([float(row["per_million"]) for row in rows]))
 
 
 def load_standard(source: str | Path) -> Standard:

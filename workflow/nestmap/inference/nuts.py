@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro
 from numpyro.infer.hmc import hmc
 
 from nestmap.inference.chains import CHAINS, Effort, Sample
@@ -45,7 +46,7 @@ def run_nuts(design: Design, seed: int, effort: Effort, progress: Callable[[floa
     """Here `effort.steps` is the most that a trajectory may take."""
     random = np.random.default_rng(seed)
     chains = []
-    with sampling_runtime(double=True):
+    with sampling_runtime(double=True), numpyro.validation_enabled(False):
         starts = starting_position(site_shapes(design), CHAINS, random)
         for chain in range(CHAINS):
             start = {name: values[chain] for name, values in starts.items()}

@@ -7,12 +7,12 @@ so JAX still decides whether the compiled program suits this processor and these
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import numpyro
 from jax import export
 
 from nestmap.inference.runtime import compiler_options, program_folder
@@ -32,7 +32,7 @@ def _code_digest() -> str:
 
 
 # Read on import, so that it is the code that this process runs.
-_CODE = _code_digest(), jax.__version__, numpyro.__version__, np.__version__
+_CODE = _code_digest(), jax.__version__, version("numpyro"), np.__version__
 
 
 def _path(*signature: object) -> Path | None:
@@ -57,6 +57,14 @@ def _write(path: Path, traced: export.Exported) -> None:
         scratch.write_bytes(_digest(trace) + trace)
 
 
+class Signature(NamedTuple):
+    """What decides a trace: the static arguments, and the tree and array types of the others."""
+
+    fixed: tuple[Any, ...]
+    structure: Any
+    types: tuple[jax.ShapeDtypeStruct, ...]
+
+
 class KeptProgram:
     """Like `jax.jit` of a function from `models` or `inference` whose first `static` arguments are static.
 
@@ -65,19 +73,34 @@ class KeptProgram:
 
     def __init__(self, function: Callable[..., Any], static: int, brief: bool = False) -> None:
         self.function, self.static, self.brief = function, static, brief
-        self.loaded: dict[object, Callable[..., Any]] = {}
+        self.traces: dict[Signature, export.Exported] = {}
+        self.loaded: dict[Signature, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        fixed = arguments[: self.static]
+        leaves, signature = self._split(arguments)
+        if signature not in self.loaded:
+            lowered = jax.jit(self._trace(signature).call).lower(*signature.types)
+            self.loaded[signature] = lowered.compile(compiler_options(self.brief))
+        return self.loaded[signature](*leaves)
+
+    def eval_shape(self, *arguments: Any) -> Any:
+        """The shapes and types of the results, without compiling."""
+        traced = self._trace(self._split(arguments)[1])
+        return jax.tree.unflatten(traced.out_tree, traced.out_avals)
+
+    def _split(self, arguments: tuple[Any, ...]) -> tuple[list[Any], Signature]:
         leaves, structure = jax.tree.flatten(arguments[self.static :])
         types = tuple(jax.ShapeDtypeStruct(np.shape(leaf), jax.dtypes.result_type(leaf)) for leaf in leaves)
-        if (fixed, structure, types) not in self.loaded:
-            lowered = jax.jit(self._traced(fixed, structure, types).call).lower(*types)
-            self.loaded[fixed, structure, types] = lowered.compile(compiler_options(self.brief))
-        return self.loaded[fixed, structure, types](*leaves)
+        return leaves, Signature(arguments[: self.static], structure, types)
 
-    def _traced(self, fixed: tuple[Any, ...], structure: Any, types: tuple[Any, ...]) -> export.Exported:
-        path = _path(self.function.__name__, fixed, structure, types)
+    def _trace(self, signature: Signature) -> export.Exported:
+        if signature not in self.traces:
+            self.traces[signature] = self._read_or_make(signature)
+        return self.traces[signature]
+
+    def _read_or_make(self, signature: Signature) -> export.Exported:
+        fixed, structure, types = signature
+        path = _path(self.function.__name__, *signature)
         if path and (stored := _read(path)):
             return stored
 

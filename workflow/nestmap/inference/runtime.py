@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpyro
 
 _FASTER = {
     "xla_cpu_prefer_vector_width": 512,
@@ -62,5 +61,5 @@ def sampling_runtime(double: bool) -> Iterator[None]:
     # XLA's threads cost these small programs more than they give.
     os.environ.setdefault("PJRT_NPROC", "1")
     _keep_compiled_programs()
-    with jax.enable_x64(double), numpyro.validation_enabled(False):
+    with jax.enable_x64(double):
         yield

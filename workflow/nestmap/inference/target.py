@@ -1,17 +1,16 @@
-"""The NumPyro model as the plain functions that a sampler needs."""
+"""The NumPyro model as the plain functions that a sampler needs.
 
-from functools import partial
+NumPyro is imported only to trace them, which a job with stored programs never does.
+"""
+
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro import handlers
-from numpyro.infer.util import log_density
 
+from nestmap.inference.programs import KeptProgram
 from nestmap.models.design import Design, Geometry, Layout, Observations
-from nestmap.models.model import disease_model
 
 Position = dict[str, Any]
 """The model's sample sites by name."""
@@ -21,7 +20,13 @@ def potential(
     layout: Layout, geometry: Geometry, observations: tuple[Observations, ...], position: Position
 ) -> tuple[Array, dict[str, Array]]:
     """Minus the log posterior density up to a constant, and the parameters, effects and log risks."""
-    density, trace = log_density(disease_model, (layout, geometry, observations), {}, position)
+    from numpyro import validation_enabled
+    from numpyro.infer.util import log_density
+
+    from nestmap.models.model import disease_model
+
+    with validation_enabled(False):
+        density, trace = log_density(disease_model, (layout, geometry, observations), {}, position)
     return -density, {name: site["value"] for name, site in trace.items() if site["type"] == "deterministic"}
 
 
@@ -29,17 +34,24 @@ def _is_latent(site: dict[str, Any]) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
-@partial(jax.jit, static_argnums=0)
 def _origin(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> Position:
+    from numpyro import handlers, validation_enabled
+
+    from nestmap.models.model import disease_model
+
     zeros = handlers.substitute(
         disease_model, substitute_fn=lambda site: jnp.zeros(site["fn"].shape()) if _is_latent(site) else None
     )
-    trace = handlers.trace(zeros).get_trace(layout, geometry, observations)
+    with validation_enabled(False):
+        trace = handlers.trace(zeros).get_trace(layout, geometry, observations)
     return {name: site["value"] for name, site in trace.items() if _is_latent(site)}
 
 
+_ORIGIN = KeptProgram(_origin, static=1)
+
+
 def site_shapes(design: Design) -> dict[str, tuple[int, ...]]:
-    origin = _origin.eval_shape(design.layout, design.geometry, design.observations)
+    origin = _ORIGIN.eval_shape(design.layout, design.geometry, design.observations)
     return {name: tuple(value.shape) for name, value in origin.items()}
 
 

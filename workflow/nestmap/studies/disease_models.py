@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
-from nestmap.inference.posterior import Posterior
 from nestmap.models.options import ModelOptions, resolve_model
 from nestmap.seeds import random_stream
 from nestmap.simulation import generators
 from nestmap.simulation.truth import Simulated, Streams
 from nestmap.studies.scenario import Replicate, Scenario, Scores
+
+if TYPE_CHECKING:
+    from nestmap.inference.posterior import Posterior
 
 GENERATORS: dict[str, Callable[..., Simulated]] = {
     "gamma": generators.gamma_risks,
@@ -68,7 +71,7 @@ def analyse(
     complete = [replicate.counts for replicate in simulated]
     seeds = [scenario.seed_for("fit", model, number) for number in numbers]
 
-    def score(position: int, posterior: Posterior) -> Scores:
+    def score(position: int, posterior: "Posterior") -> Scores:
         return fit_scores(model, posterior, simulated[position], scenario.stream("criteria", model, numbers[position]))
 
     scores = fit_replicates(spec, complete, seeds, score)

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.standards import built_in_standard
 from nestmap.errors import InputError, suggestion
-from nestmap.inference.posterior import Posterior
 from nestmap.intervals import quantiles
 from nestmap.rates.adjustment import Interval, case_weights
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
@@ -18,6 +18,9 @@ from nestmap.seeds import random_stream
 from nestmap.simulation.rate_surfaces import GENERATORS, mean_counts
 from nestmap.studies.plan import OWN_MODELS
 from nestmap.studies.scenario import Replicate, Scenario, Scores
+
+if TYPE_CHECKING:
+    from nestmap.inference.posterior import Posterior
 
 MODELS = OWN_MODELS["rate_ratios"]
 THIRDS = ("large", "medium", "small")
@@ -128,7 +131,7 @@ def _fitted(setting: Setting, model: str, numbers: range, data_sets: Sequence[Ag
     methods, scenario = Methods(setting.base, setting.weights), setting.scenario
     seeds = [scenario.seed_for("fit", model, number) for number in numbers]
 
-    def score(position: int, posterior: Posterior) -> Scores:
+    def score(position: int, posterior: "Posterior") -> Scores:
         number, counts, log_risk = numbers[position], data_sets[position], posterior.log_risk[0]
         scores = convergence_scores(model, posterior)
         chains, length, _ = log_risk.shape
