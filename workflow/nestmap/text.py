@@ -37,6 +37,11 @@ def check_file(path: Path) -> None:
     _check_size(path, path.stat().st_size)
 
 
+def beside(path: Path, suffix: str) -> Path | None:
+    """The file of the same name with this ending, in lower or upper case."""
+    return next(filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper()))), None)
+
+
 def _check_size(path: Path, size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(

@@ -13,7 +13,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from nestmap.errors import InputError, listing, suggestion
-from nestmap.text import MAX_FILE_BYTES, check_file, decode, fold, read_bytes
+from nestmap.text import MAX_FILE_BYTES, beside, check_file, decode, fold, read_bytes
 
 _JSON = (".geojson", ".json", ".topojson")
 _LAYERED = (".shp", ".gpkg", ".fgb")
@@ -49,7 +49,7 @@ def _check_companions(path: Path) -> None:
     if path.suffix.lower() != ".shp":
         return
     for suffix in (".shx", ".dbf"):
-        if not any(path.with_suffix(spelling).exists() for spelling in (suffix, suffix.upper())):
+        if not beside(path, suffix):
             raise InputError(f"{path} needs {path.stem}{suffix} beside it. Copy all the files of the shapefile.")
 
 

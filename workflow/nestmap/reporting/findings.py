@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 HOLDS, PARTLY, FAILS, UNCLEAR, NOT_RUN = "holds", "holds in part", "does not hold", "inconclusive", "not run"
+NOTHING_TESTED = "These counts are simulated, so they test none of the paper's findings."
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.findings import FAILS, HOLDS, UNCLEAR, Finding, findings_table, overall
+from nestmap.reporting.findings import FAILS, HOLDS, NOTHING_TESTED, UNCLEAR, Finding, findings_table, overall
 from nestmap.reporting.fit import comparison, statements
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.formatting import joined
@@ -110,7 +110,7 @@ def paper_findings(page: Page, result: FitResult) -> None:
         page.warning(warning)
     found = judge(result)
     if result.counts.origin.placeholder:
-        page.warning("These counts are simulated, so they test none of the paper's findings.")
+        page.warning(NOTHING_TESTED)
     else:
         verdicts = pd.Series([finding.verdict for finding in found]).value_counts()
         tally = "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.items())

@@ -6,7 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.findings import FAILS, HOLDS, UNCLEAR, Finding, findings_table, overall, sign_verdict
+from nestmap.reporting.findings import (
+    FAILS,
+    HOLDS,
+    NOTHING_TESTED,
+    UNCLEAR,
+    Finding,
+    findings_table,
+    overall,
+    sign_verdict,
+)
 from nestmap.reporting.fit.statements import as_far_as_tested
 from nestmap.reporting.page import Page
 from nestmap.reporting.simulation.claims import ALIKE
@@ -134,7 +143,7 @@ def paper_findings(result: FitResult) -> list[Finding]:
 
 def show_findings(page: Page, result: FitResult) -> None:
     if result.counts.origin.placeholder:
-        page.warning("These counts are simulated, so they test none of the paper's findings.")
+        page.warning(NOTHING_TESTED)
     caption = (
         "The paper's findings on skin cancer, looked for in other data: a finding that does not hold here does not "
         f"count against the paper. Criteria within {CLEAR_GAP:g} on the deviance scale are a tie, as are other "
