@@ -4,9 +4,11 @@ from pathlib import Path
 import nestmap
 
 LAYERS = [
-    "errors intervals progress provenance resources seeds storage text",
+    "aliases errors intervals progress provenance resources seeds storage text",
+    "options",
     "geography",
     "datasets",
+    "reading",
     "models",
     "simulation detection rates",
     "inference",

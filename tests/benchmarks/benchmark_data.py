@@ -8,10 +8,10 @@ import numpy as np
 
 from nestmap.datasets.catalog import DATASETS, prepare
 from nestmap.datasets.counts import AreaCounts
-from nestmap.datasets.reading.counts import CountsRequest, read_counts
 from nestmap.datasets.store import SourceStore
 from nestmap.geography.grid import nested_grid
 from nestmap.pipeline.config import resolve_config
+from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.simulation.truth import Simulated
 from nestmap.studies import disease_models
 from nestmap.studies.plan import ScenarioPlan

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from nestmap.datasets.reading.counts import CountsRequest, read_counts
+from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.storage import write_table
 
 ROWS, POLYGONS, AGES = 1_000_000, 80_000, 20

@@ -4,8 +4,8 @@ import pytest
 
 from nestmap.datasets import kentucky, pennsylvania
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.standards import load_standard
 from nestmap.rates.adjustment import adjust
+from nestmap.reading.standard import load_standard
 
 
 @pytest.fixture(scope="module")

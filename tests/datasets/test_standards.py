@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import AgeGroup, groups_starting_at
-from nestmap.datasets.standards import TITLES, load_standard
+from nestmap.datasets.standards import TITLES
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
+from nestmap.reading.standard import load_standard
 
 
 def counts_in(ages):

@@ -2,10 +2,14 @@
 
 from typing import TYPE_CHECKING, Any
 
+from nestmap import aliases
+
 if TYPE_CHECKING:
     from nestmap.api import InputError, adjusted_rates, detect, fit, load, report
 
 __all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report"]
+
+aliases.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -41,7 +41,7 @@ def analysis(name: str) -> Analysis:
     if name == "rates":
         from nestmap.analyses import rates
         from nestmap.datasets.age_counts import AgeCounts
-        from nestmap.datasets.reading_rates.counts import RatesRequest, read_age_counts
+        from nestmap.reading.age_counts import RatesRequest, read_age_counts
 
         return Analysis(
             RatesRequest,
@@ -54,7 +54,7 @@ def analysis(name: str) -> Analysis:
         )
 
     from nestmap.datasets.counts import AreaCounts
-    from nestmap.datasets.reading.counts import CountsRequest, read_counts
+    from nestmap.reading.counts import CountsRequest, read_counts
 
     if name == "detect":
         from nestmap.analyses import detection

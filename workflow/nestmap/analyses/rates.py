@@ -10,12 +10,12 @@ import pandas as pd
 from nestmap.analyses.fit_tables import parameter_table
 from nestmap.analyses.rates_result import ESTIMATES, STORED_FILES, RateSettings, RatesResult
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.standards import load_standard
 from nestmap.progress import Progress
 from nestmap.rates.adjustment import Interval
 from nestmap.rates.checks import age_pattern_notes, check_counts, choose_methods, population_notes, stray_estimate_notes
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
 from nestmap.rates.spatial import semivariogram_of
+from nestmap.reading.standard import load_standard
 from nestmap.seeds import derive_seed, random_stream
 
 if TYPE_CHECKING:

@@ -3,13 +3,13 @@
 import csv
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import AgeGroup, groups_starting_at, tiles
-from nestmap.errors import InputError, listing, suggestion
+from nestmap.errors import InputError, listing
 from nestmap.resources import PROJECT
 
 TITLES = {
@@ -81,12 +81,4 @@ def built_in_standard(name: str) -> Standard:
     return Standard(TITLES[name], ages, np.array([float(row["per_million"]) for row in rows]))
 
 
-def load_standard(source: str | Path) -> Standard:
-    """A built-in standard by name, or a table with a column of ages and one of populations or weights."""
-    if (name := str(source).lower()) in TITLES:
-        return built_in_standard(name)
-    if not Path(source).is_file():
-        raise InputError(f"The standard {str(source)!r} is neither built in nor a file. {suggestion(source, TITLES)}")
-    from nestmap.datasets.reading_rates.standard import read_standard
-
-    return Standard(Path(source).name, *read_standard(Path(source)))
+__getattr__ = moved_from(__name__)

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from nestmap.datasets.catalog import DATASETS
-from nestmap.datasets.companions import input_files, seer_dictionary
 from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
+from nestmap.reading.companions import input_files, seer_dictionary
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
 _ZERO_INFLATED = ["zip-shared", "zip-independent", "poisson-shared", "poisson-independent"]

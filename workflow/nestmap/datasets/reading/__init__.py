@@ -1,1 +1,0 @@
-"""Users' tables, maps and neighbour files, as people really save them."""

@@ -1,0 +1,1 @@
+"""Users' files as records: files become rows, rows become cells, and a ledger accounts for every case."""

@@ -1,0 +1,1 @@
+"""Where a table's areas are, and which are neighbours."""

@@ -1,0 +1,115 @@
+"""Where the table is among a file's rows: its header, its body and its footer."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+
+from nestmap.errors import InputError, listing
+from nestmap.reading.tables.sources import Layout, Row
+from nestmap.text import fold, tidy
+
+MAX_ROWS = 10_000_000
+_HEADER_WITHIN = 200
+_PROSE = re.compile(r"^[^\w<]|:|^(sources?|notes?|caveats?|footnotes?)\b|(\S+ ){5}|^\d+ rows", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+<]?[\d.,' ]*\d(e[-+]?\d+)?", re.IGNORECASE)
+_MARKS = ("suppressed", "missing", "na", "*")
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The filled rows under a header. `spills` marks those with text beyond its last column."""
+
+    rows: np.ndarray
+    fields: np.ndarray
+    spills: np.ndarray
+    leading: np.ndarray
+    columns: list[list[str]]
+
+
+def check_length(rows: int, name: str) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{name} has more than {MAX_ROWS:,} rows, the limit. Sum or filter it first.")
+
+
+def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[Layout, int, list[str]]:
+    """The layout and row that name most of the wanted columns; failing that, the widest early row."""
+    keys = {fold(column) for column in wanted}
+    found, failures = [], []
+    for layout in layouts:
+        head: list[Row] = []
+        try:
+            head.extend(islice(layout.rows(), _HEADER_WITHIN))
+        except InputError as error:
+            failures.append(error)
+        scored = [
+            ((len(keys.intersection(map(fold, cells))), layout.separator != " ", _width(cells) > 1), number, cells)
+            for number, cells in head
+            if _width(cells)
+        ]
+        if scored:
+            score, number, cells = max(scored, key=lambda entry: (entry[0], not entry[0][0] and _width(entry[2])))
+            found.append((score, layout, number, cells))
+    if not found:
+        raise failures[0] if failures else InputError(f"{name} is empty. Export it again.")
+    _, layout, number, cells = max(found, key=itemgetter(0))
+    sheets = [other.sheet for score, other, _, _ in found if other.sheet and score[0] == len(keys)]
+    if len(sheets) > 1:
+        raise InputError(f"{name} has these columns in the sheets {listing(sheets)}. Choose one with --sheet.")
+    return layout, number, cells
+
+
+def _width(cells: Sequence[str]) -> int:
+    return sum(1 for cell in cells if cell.strip())
+
+
+def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name: str) -> Body:
+    """The cells at `positions`, without blank rows and repeats of the header."""
+    width = len(header)
+    pick = itemgetter(0, *positions)
+    numbers, fields, spills = [], [], []
+    flat: list[str] = []
+    for number, cells in rows:
+        length = len(cells)
+        if length != width:
+            spills += [number] * bool(_width(cells[width:]))
+            cells = cells + [""] * (width - length)
+        picked = pick(cells)
+        if not picked[0].strip():
+            picked = (next(filter(str.strip, cells), ""), *picked[1:])
+        if picked[0] and cells != header:
+            numbers.append(number)
+            fields.append(length)
+            flat.extend(picked)
+            if number > MAX_ROWS:
+                check_length(len(numbers), name)
+    leading, *columns = (flat[offset :: len(positions) + 1] for offset in range(len(positions) + 1))
+    return Body(np.array(numbers), np.array(fields), np.isin(numbers, spills), np.array(leading, dtype=object), columns)
+
+
+def _has_value(columns: Sequence[np.ndarray], position: int) -> bool:
+    return any(_NUMBER.fullmatch(column[position]) or column[position].lower() in _MARKS for column in columns)
+
+
+def starts_with_units(keys: np.ndarray, numeric: Sequence[np.ndarray]) -> bool:
+    """Whether the first row only continues the header, with neither an id nor a number."""
+    return bool(numeric) and len(keys) > 1 and keys[0] in ("", "-") and not _has_value(numeric, 0)
+
+
+def footer_start(body: Body, keys: np.ndarray, values: Sequence[np.ndarray], short: np.ndarray) -> int:
+    """The first of the closing rows that hold prose and no data. A last area with blank cells is not one of them."""
+    start = len(keys)
+    for position in reversed(range(len(keys))):
+        label = tidy(body.leading[position])
+        prose = _PROSE.search(label)
+        if _has_value(values, position) and not (short[position] and prose):
+            break
+        apart = position > 0 and body.rows[position] > body.rows[position - 1] + 1
+        alone = all(column[position] in ("", label) for column in values)
+        wordy = " " in label and not _NUMBER.fullmatch(label)
+        if prose or (alone and not keys[position]) or (wordy and (short[position] or (apart and alone))):
+            start = position
+    return start

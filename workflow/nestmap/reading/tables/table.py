@@ -1,0 +1,195 @@
+"""The wanted columns of a user's table, as text, with the row numbers that messages cite."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nestmap.errors import InputError, listing
+from nestmap.reading.tables.layout import Body, check_length, find_header, footer_start, read_body, starts_with_units
+from nestmap.reading.tables.sources import Layout, TableFormat, TypedNumber, open_table, typed_text
+from nestmap.text import UNREADABLE, find_column, fold, tidy, tidy_all
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Tidied text cells, named as they were asked for and indexed by the file's row numbers. Blank is "".
+
+    `leading` is the first filled cell of each whole row, where exports write "Total". Parsers add to `problems` and
+    `notes`, which selections of a table share; `check` raises all the problems at once.
+    """
+
+    source: str
+    cells: pd.DataFrame
+    leading: np.ndarray
+    header: tuple[str, ...]
+    numeric: tuple[str, ...] = ()
+    separator: str | None = None
+    decimal: str | None = None
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.cells[column].to_numpy()
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.cells.index.to_numpy()
+
+    def select(self, rows: np.ndarray) -> "Table":
+        """The rows in a mask, or at the given positions."""
+        return replace(self, cells=self.cells.iloc[rows], leading=self.leading[rows])
+
+    def cite(self, mask: np.ndarray, column: str, most: int = 5) -> str:
+        """Such as "row 3 ('-1'), row 9 ('2.5') and 4 more"."""
+        rows, values = self.rows[mask], self[column][mask]
+        shown = ", ".join(f"row {row} ({value[:40]!r})" for row, value in zip(rows[:most], values, strict=False))
+        return shown if len(rows) <= most else f"{shown} and {len(rows) - most:,} more"
+
+    def complain(self, mask: np.ndarray, column: str, cause: str, remedy: str) -> None:
+        """Record a problem with the cells in the mask, if there are any."""
+        if mask.any():
+            self.problems.append(f"{self.source}, column {column!r}: {cause} in {self.cite(mask, column)}. {remedy}")
+
+    def check(self) -> None:
+        if self.problems:
+            raise InputError(*dict.fromkeys(self.problems))
+
+
+class _Asked(NamedTuple):
+    wanted: list[str]
+    optional: Sequence[str]
+    numeric: Sequence[str]
+    decimal: str | None
+
+
+def read_cells(
+    source: str | Path | pd.DataFrame,
+    columns: Sequence[str],
+    table_format: TableFormat | None = None,
+    *,
+    numeric: Sequence[str] = (),
+    optional: Sequence[str] = (),
+) -> Table:
+    """Find the header that has `columns`, and read the rows under it without titles, blank rows and footers.
+
+    `numeric` says which of the columns hold numbers: they tell data from footers, and settle the decimal mark for each
+    other. `optional` columns are read if they are there.
+
+    >>> read_cells(pd.DataFrame({"FIPS ": [13001.0], "n": [" <5"]}), ["fips", "n"]).cells.to_dict("index")
+    {1: {'fips': '13001', 'n': '<5'}}
+    """
+    table_format = table_format or TableFormat()
+    asked = _Asked(list(dict.fromkeys([*columns, *numeric])), optional, numeric, table_format.decimal)
+    name = "The table" if isinstance(source, pd.DataFrame) else Path(source).name
+    opened = source if isinstance(source, pd.DataFrame) else open_table(Path(source), table_format)
+    table = _from_frame(opened, name, asked) if isinstance(opened, pd.DataFrame) else _from_rows(opened, name, asked)
+    if not len(table):
+        raise InputError(f"{name} has a header but no rows of data. Export it again.")
+    for column in table.cells:
+        if UNREADABLE in "".join(table[column]) and isinstance(opened, list) and not table_format.encoding:
+            garbled = np.array([UNREADABLE in cell for cell in table[column]])
+            remedy = "Save the file as UTF-8, or give --encoding (such as cp1250, cp1251, gbk or shift_jis)."
+            table.complain(garbled, column, "text in an unknown encoding", remedy)
+    table.check()
+    return table
+
+
+def _positions(header: Sequence[str], wanted: Sequence[str], optional: Sequence[str], name: str) -> dict[str, int]:
+    present = {fold(cell) for cell in header}
+    positions, problems = {}, []
+    for column in [*wanted, *(column for column in optional if fold(column) in present)]:
+        try:
+            positions[column] = find_column(column, header, name)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError(*problems)
+    return positions
+
+
+def _frame(columns: dict[str, Sequence[str]], rows: np.ndarray, typed: Sequence[str], mark: str | None) -> pd.DataFrame:
+    """Tidy the cells, and write the stored numbers of the columns in `typed` so that they cannot be misread."""
+
+    def unmistakable(cell: str) -> str:
+        if not isinstance(cell, TypedNumber):
+            return cell
+        return (cell + "0" if cell[-4:-3] == "." and cell[-3:].isdigit() else cell).replace(".", mark or ".")
+
+    tidied = {
+        name: np.array(tidy_all([unmistakable(cell) for cell in cells] if name in typed else cells), dtype=object)
+        for name, cells in columns.items()
+    }
+    return pd.DataFrame(tidied, index=rows, dtype=object)
+
+
+def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index is data too."""
+    return frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
+
+
+def column_text(column: pd.Series) -> list[str]:
+    if column.dtype == np.float32:
+        column = column.astype(str).astype(float)
+    return [typed_text(value) for value in column.astype(object).where(column.notna(), None)]
+
+
+def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
+    wanted, optional, numeric, decimal = asked
+    check_length(len(frame), name)
+    frame = index_as_columns(frame)
+    header = [str(cell) for cell in frame.columns]
+    columns: dict[str, Sequence[str]] = {
+        column: column_text(frame.iloc[:, position])
+        for column, position in _positions(header, wanted, optional, name).items()
+    }
+    cells = _frame(columns, np.arange(1, len(frame) + 1), numeric, decimal)
+    leading = np.array(column_text(frame.iloc[:, 0]), dtype=object)
+    table = Table(name, cells, leading, tuple(header), tuple(numeric), decimal=decimal)
+    return table.select(frame.notna().any(axis=1).to_numpy())
+
+
+def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
+    wanted, optional, numeric, decimal = asked
+    layout, header_row, header = find_header(layouts, wanted, name)
+    if layout.sheet and len(layouts) > 1:
+        name = f"{name}, sheet {layout.sheet!r}"
+    positions = _positions(header, wanted, optional, name)
+    body = read_body((row for row in layout.rows() if row[0] > header_row), header, list(positions.values()), name)
+    cells = _frame(dict(zip(positions, body.columns, strict=True)), body.rows, numeric if layout.sheet else (), decimal)
+    table = Table(name, cells, body.leading, tuple(map(tidy, header)), tuple(numeric), layout.separator, decimal)
+    table.notes.extend(layout.notes)
+
+    keys = table[wanted[0]]
+    short = (body.fields <= max(positions.values())) & (layout.sheet is None)
+    end = footer_start(body, keys, [table[column] for column in numeric or wanted], short)
+    if end < len(table):
+        first, last = table.rows[[end, -1]]
+        span = f"row {first}" if first == last else f"rows {first} to {last}"
+        table.notes.append(f"{name}: the footer in {span} was left out ({tidy(body.leading[end])[:40]!r}).")
+    kept = np.arange(len(table)) < end
+    if starts_with_units(keys, [table[column] for column in numeric]):
+        kept[0] = False
+        table.notes.append(f"{name}: row {table.rows[0]} has no id or number, and was taken as part of the header.")
+    if layout.separator and kept.any():
+        _check_fields(table, body, kept, short)
+    return table.select(kept)
+
+
+def _check_fields(table: Table, body: Body, kept: np.ndarray, short: np.ndarray) -> None:
+    """A field too many or too few shifts a row's values into the wrong columns."""
+    width, usual = len(table.header), np.bincount(body.fields[kept]).argmax()
+    for mask, cause in ((short, "fewer"), (body.spills | (body.fields > max(width, usual)), "more")):
+        if rows := body.rows[kept & mask].tolist():
+            table.problems.append(
+                f"{table.source}, row {listing(rows)}: {cause} fields than the {width} of the header. Give every "
+                f"column a name and every row a field for each, and quote values that hold {table.separator!r}."
+            )
+    if rows := body.rows[kept & (body.fields < min(width, usual))].tolist():
+        table.notes.append(f"{table.source}, row {listing(rows, 5)}: the last fields are absent, and taken as blank.")
