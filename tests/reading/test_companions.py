@@ -1,8 +1,7 @@
 import pandas as pd
 import pytest
 
-from nestmap.reading.rates_request import RatesRequest
-from nestmap.reading.request import CountsRequest
+from nestmap.reading.request import CountsRequest, RatesRequest
 from nestmap.studies.applications import user_files
 
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -20,6 +22,12 @@ SAVED = {
     "GAL": "0 4 map id\n02 2\n01 03\n04 0\n\n01 1\n02\n03 1\n02\n",
     "GAL, one way": "4\n01 1\n02\n02 1\n03\n03 0\n\n04 0\n\n",
     "INLA": "4\n1 1 2\n2 2 1 3\n3 1 2\n4 0\n",
+    "WinBUGS": "# the map\nlist(num = c(1, 2,\n1, 0),\nadj = c(\n2,\n1, 3,\n2),\nsumNumNeigh = 4)",
+    "NIMBLE": "adj.area <- c(2L, 1L, 3L, 2L)\nnum.area <- c(1L, 2L, 1L, 0L)\n",
+    "matrix": "0 1 0 0\n1 0 1 0\n0 1 0 0\n0 0 0 0\n",
+    "matrix from R": '"","V1","V2","V3","V4"\n"1",0,1,0,0\n"2",0.5,0,0.5,0\n"3",0,1,0,0\n"4",0,0,0,0\n',
+    "labelled matrix": "id;04;02;01;03\n04;1;0;0;0\n02;0;1;1;1\n01;0;1;1;0\n03;0;1;0;1\n",
+    "matrix with a header": "03,02,01,04\n0,1,0,0\n1,0,1,0\n0,1,0,0\n0,0,0,0\n",
     "INLA from zero": "4\n0 1 1\n1 2 0 2\n2 1 1\n3 0\n",
 }
 
@@ -51,12 +59,65 @@ def test_files_and_frames_from_libpysal_give_its_lattice(tmp_path):
         assert edges == nested_grid(4).finest.graph.edges.tolist()
 
 
-def test_numbered_areas_follow_the_map_or_a_sorted_table(read):
-    drawn = gpd.GeoDataFrame({"id": list("dcba")}, geometry=shapely.box(range(4), 0, range(1, 5), 1))
-    assert read(SAVED["INLA"], list("badc"), boundaries=drawn).graph.edges.tolist() == [[1, 2], [2, 3]]
-    assert read(SAVED["INLA"], list("abcd")).graph.edges.tolist() == [[0, 1], [1, 2]]
+def chain(ids):
+    return gpd.GeoDataFrame({"id": list(ids)}, geometry=shapely.box(range(len(ids)), 0, range(1, len(ids) + 1), 1))
+
+
+def links(areas):
+    return {"".join(pair) for pair in areas.ids[areas.graph.edges]}
+
+
+CHAIN = "6\n1 1 2\n2 2 1 3\n3 2 2 4\n4 2 3 5\n5 2 4 6\n6 1 5\n"
+NUMBERED = {
+    "INLA": CHAIN,
+    "pairs": "node1,node2\n1,2\n2,3\n3,4\n4,5\n5,6\n",
+    "pairs from zero": "0 1\n1 2\n2 3\n3 4\n4 5\n",
+}
+
+
+@pytest.mark.parametrize("content", NUMBERED.values(), ids=NUMBERED)
+@pytest.mark.parametrize(
+    ("table", "ground", "features", "reading"),
+    [
+        ("123456", "416253", "416253", "order of the boundary file"),
+        ("dafbec", "dafbec", "abcdef", "order of the table"),
+        ("dafbec", "abcdef", "cebfad", "order of the sorted ids"),
+    ],
+)
+def test_numbers_are_read_in_the_way_that_agrees_with_the_polygons(read, content, table, ground, features, reading):
+    areas = read(content, list(table), boundaries=chain(ground).set_index("id").loc[list(features)])
+    assert links(areas) == {"".join(sorted(pair)) for pair in pairwise(ground)}
+    assert reading in areas.notes[0] and not areas.warnings
+
+
+def test_numbers_that_agree_in_no_reading_draw_a_warning(read):
+    areas = read(CHAIN, list("abcdef"), boundaries=chain("dafbec").sort_values("id"))
+    assert "only 0 of its 5 links" in areas.warnings[0]
+
+
+def test_without_polygons_an_order_is_stated_or_else_a_guess(read):
+    assert "nothing confirms the guess" in read(CHAIN, list("abcdef")).warnings[0]
     with pytest.raises(InputError, match="not sorted by id"):
-        read(SAVED["INLA"], list("badc"))
+        read(CHAIN, list("dafbec"))
+    for order, ground in [("table", "dafbec"), ("sorted", "abcdef"), (list("214365"), "adbfce")]:
+        areas = read(CHAIN, list("dafbec"), neighbour_order=order)
+        assert links(areas) == {"".join(sorted(pair)) for pair in pairwise(ground)} and not areas.warnings
+    with pytest.raises(InputError, match="cannot be read as the ids"):
+        read(CHAIN, list("dafbec"), neighbour_order="id")
+
+
+def test_an_island_is_told_with_its_distance_and_can_be_linked():
+    # A degree of the equator is 111.3 km.
+    drawn = gpd.GeoDataFrame({"id": list("abc")}, geometry=shapely.box([0, 1, 4], 0, [1, 2, 5], 0.1), crs=4326)
+    assert "c is 222.6 km from b" in read_areas(list("abc"), drawn).notes[-1]
+    assert links(read_areas(list("abc"), drawn, extra_links=pd.DataFrame([["c", "A"]]))) == {"ab", "ac"}
+    with pytest.raises(InputError, match="links z, which the table lacks"):
+        read_areas(list("abc"), drawn, extra_links=pd.DataFrame([["c", "a"], ["c", "z"], ["b", "c"]]))
+
+
+def test_a_data_frame_may_be_a_matrix():
+    matrix = pd.DataFrame([[0, 0, 1], [0, 0, 1], [1, 1, 0]], index=list("cab"), columns=list("cab"))
+    assert links(read_areas(list("abc"), neighbours=matrix)) == {"ab", "bc"}
 
 
 REFUSED = {
@@ -66,7 +127,10 @@ REFUSED = {
     "announces 4 areas but lists 2": "4\n1 1 2\n2 1 1\n",
     "line 3": "2\n1 1 2\n2 3 1\n",
     "neighbour 9, which has no entry": "2\n1 1 9\n2 0\n",
-    "matrix|Cannot tell|has no 02": "0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n",
+    "like distances": "0,1,2,3\n1,0,1,2\n2,1,0,1\n3,2,1,0\n",
+    "num has 4 areas with 4 neighbours in all, but adj has 3": "list(num=c(1,2,1,0), adj=c(2,1,3))",
+    "needs one adj": "list(adj=c(2,1,3,2))",
+    "numbers its 3 areas": "0,1,0\n1,0,1\n0,1,0\n",
 }
 
 

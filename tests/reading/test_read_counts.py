@@ -116,7 +116,6 @@ def test_everything_wrong_is_named_at_once():
         (WIDE, {"where": ["district=11"]}, "no row with district=11"),
         (WIDE, {"where": ["district"]}, "COLUMN=VALUE"),
         (WIDE, {"population": "e"}, "not both"),
-        (WIDE, {"strata": ["x"]}, "needs --population"),
         (WIDE, {"levels": ["FIPS"]}, "given twice"),
         (WIDE, {"boundaries": None}, "--boundaries or --neighbours"),
     ],
@@ -169,10 +168,9 @@ def test_cases_of_unknown_age_count_and_raise_all_expected_counts_alike():
 def test_totals_are_never_counted_twice():
     totals = LONG.astype({"n": int}).groupby("fips", as_index=False)[["n", "people"]].sum()
     assert_array_equal(long(pd.concat([LONG, totals.assign(age="All ages")])).expected, long().expected)
-    with pytest.raises(InputError, match="the total of all the other rows"):
-        long(pd.concat([LONG, totals.assign(age="0-99")]))
-    with pytest.raises(InputError, match=r"the total of all the other rows in row 7 \('Georgia'\)"):
-        wide(pd.DataFrame({"fips": [*"abcdef", "Georgia"], "n": [1] * 6 + [6], "e": [1.5] * 6 + [9]}))
+    assert_array_equal(long(pd.concat([LONG, totals.assign(age="0-99")])).expected, long().expected)
+    counts = wide(pd.DataFrame({"fips": [*"abcdef", "Georgia"], "n": [1] * 6 + [6], "e": [1.5] * 6 + [9]}))
+    assert counts.observed.tolist() == [1] * 6 and "Georgia adds up" in notes(counts)
 
 
 def test_a_covariate_has_one_value_in_each_area():

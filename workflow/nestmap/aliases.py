@@ -9,6 +9,20 @@ from types import ModuleType
 from typing import Any
 
 MOVED: dict[str, str | dict[str, str]] = {
+    "cli.detect": {
+        "Prior Alpha Beta Concentration Threshold Configurations NullReplicates Sweeps Psi": "cli.options:DETECT_TYPES"
+    },
+    "cli.fit": {
+        "Models Likelihood ZeroInflated ZeroProbability Share InheritFrom Priors": "cli.options:FIT_TYPES",
+        "Threshold Certainty CrossValidate Folds": "cli.options:FIT_TYPES",
+    },
+    "cli.options": {
+        "COLUMNS GEOGRAPHY GAPS": "options.inputs",
+        "Cases Id Observed Expected Population Strata Levels Covariates Name Where": "cli.options:FIT_TYPES",
+        "Boundaries BoundaryId BoundaryLayer Neighbours Suppressed Missing IgnoreUnpopulated": "cli.options:FIT_TYPES",
+        "AbsentStrata Encoding Separator Decimal Sheet Out Seed NoReport": "cli.options:FIT_TYPES",
+    },
+    "cli.rates": {"Ids Age Population Strata Standard Limits Methods Withheld Dictionary": "cli.options:RATES_TYPES"},
     "datasets.companions": "reading.companions",
     "datasets.reading": {},
     "datasets.reading.areas": "reading.places.areas",
@@ -24,7 +38,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates": {},
     "datasets.reading_rates.age_labels": "reading.values.ages",
     "datasets.reading_rates.counts": "reading.age_counts",
-    "datasets.reading_rates.request": "reading.rates_request",
+    "datasets.reading_rates.request": "reading.request",
     "datasets.reading_rates.seer": "reading.tables.seer",
     "datasets.reading_rates.standard": "reading.standard",
     "datasets.standards": {"load_standard": "reading.standard"},

@@ -1,34 +1,74 @@
 """The commands as functions on data frames. Options are the commands', spelt with underscores."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from textwrap import indent
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar, cast, overload
 
 from nestmap.analyses.catalog import analysis
+from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
-from nestmap.progress import Progress
+from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions
+from nestmap.options.declaration import Source, declared
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from nestmap.analyses.detection import DetectionResult
     from nestmap.analyses.fit import FitResult
     from nestmap.analyses.rates import RatesResult
 
-    Cases: TypeAlias = pd.DataFrame | str | Path
+    Cases: TypeAlias = Source
     Result: TypeAlias = FitResult | DetectionResult | RatesResult
 
 __all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report"]
 
 _TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv"}
+_Options = ParamSpec("_Options")
+_Result = TypeVar("_Result", covariant=True)
+_Read = TypeVar("_Read", covariant=True)
 
 
-def _analyse(name: str, options: dict[str, Any], progress: Progress | None = None) -> Any:
-    chosen = analysis(name)
-    request, settings = chosen.split(options)
-    return chosen.run(chosen.read(request, settings), settings, progress)
+class Command(Protocol[_Options, _Result, _Read]):
+    """A function of an analysis's options. A dry run returns the counts as they were read."""
+
+    @overload
+    def __call__(self, *args: _Options.args, **kwargs: _Options.kwargs) -> _Result: ...
+    @overload
+    def __call__(self, cases: Source, *, dry_run: Literal[True], **options: Any) -> _Read: ...
 
 
-def fit(cases: "Cases", *, id: str, observed: str, progress: Progress | None = None, **options: Any) -> "FitResult":
+def _taking(
+    record: Callable[_Options, object], read: type[_Read]
+) -> Callable[[Callable[..., _Result]], Command[_Options, _Result, _Read]]:
+    """Give a function the fields of a record as its parameters: for type checkers, for editors and for `help`.
+
+    `read` is what its dry run returns.
+    """
+    entries, signature = declared(record), inspect.signature(record)
+    parameters = [signature.parameters[entry.name].replace(annotation=entry.annotation) for entry in entries]
+    parameters.append(inspect.Parameter("dry_run", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool))
+    described = [f"{entry.name}: {entry.option.help}" for entry in entries]
+    described.append("dry_run: Return the counts as they were read, with their ledger, and analyse nothing.")
+
+    def decorate(function: Callable[..., _Result]) -> Command[_Options, _Result, _Read]:
+        returned = function.__annotations__["return"]
+        vars(function)["__signature__"] = inspect.Signature(parameters, return_annotation=returned)
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nArgs:\n" + indent("\n".join(described), "    ")
+        return cast("Command[_Options, _Result, _Read]", function)
+
+    return decorate
+
+
+def _analyse(name: str, cases: Source, options: dict[str, Any]) -> Any:
+    chosen, progress, dry_run = analysis(name), options.pop("progress", None), options.pop("dry_run", False)
+    request, settings = chosen.split({"cases": cases, **options})
+    counts = chosen.read(request, settings)
+    return counts if dry_run else chosen.run(counts, settings, progress)
+
+
+@_taking(FitOptions, AreaCounts)
+def fit(cases: Source, **options: Any) -> "FitResult":
     """Estimate relative risks at every level, by default with the `nested` model.
 
     Give `expected` or `population`, and `boundaries` (a GeoDataFrame or file) or `neighbours` (pairs of ids).
@@ -40,10 +80,11 @@ def fit(cases: "Cases", *, id: str, observed: str, progress: Progress | None = N
     >>> result.converged, list(result.high()["id"])
     (True, ['e'])
     """
-    return _analyse("fit", {"cases": cases, "id": id, "observed": observed, **options}, progress)
+    return _analyse("fit", cases, options)
 
 
-def detect(cases: "Cases", *, id: str, observed: str, **options: Any) -> "DetectionResult":
+@_taking(DetectOptions, AreaCounts)
+def detect(cases: Source, **options: Any) -> "DetectionResult":
     """Find the areas within which risk is uneven (Louie and Kolaczyk 2006).
 
     >>> import pandas as pd
@@ -51,22 +92,13 @@ def detect(cases: "Cases", *, id: str, observed: str, **options: Any) -> "Detect
     >>> list(detect(cases, id="area", observed="cases", expected="e", levels=["region"]).flagged["id"])
     ['N']
     """
-    return _analyse("detect", {"cases": cases, "id": id, "observed": observed, **options})
+    return _analyse("detect", cases, options)
 
 
-def adjusted_rates(
-    cases: "Cases",
-    *,
-    id: str,
-    age: str,
-    observed: str,
-    population: str,
-    progress: Progress | None = None,
-    **options: Any,
-) -> "RatesResult":
-    """Age-adjusted rates and their ratios to the whole region's, from a row for each area and age group."""
-    columns = {"id": id, "age": age, "observed": observed, "population": population}
-    return _analyse("rates", {"cases": cases, **columns, **options}, progress)
+@_taking(RatesOptions, AgeCounts)
+def adjusted_rates(cases: Source, **options: Any) -> "RatesResult":
+    """Age-adjusted rates and their ratios to the whole region's, from cases and people by area and age group."""
+    return _analyse("rates", cases, options)
 
 
 def _kind(folder: Path) -> str:

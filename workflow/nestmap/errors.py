@@ -1,15 +1,23 @@
 """The one exception that users are meant to see, and help in wording it."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Text from a file, without the characters that would garble or steer a terminal."""
+    return _UNPRINTABLE.sub("?", text)
 
 
 class InputError(ValueError):
     """Something the user can mend. Each problem names where it is, its cause and the remedy."""
 
     def __init__(self, *problems: str) -> None:
-        super().__init__(*problems)
-        self.problems = problems
+        self.problems = tuple(map(printable, problems))
+        super().__init__(*self.problems)
 
     def __str__(self) -> str:
         if len(self.problems) == 1:
@@ -26,6 +34,15 @@ def listing(items: Iterable[object], most: int = 10) -> str:
     names = [str(item) for item in items]
     shown = ", ".join(names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def plural(count: int, noun: str, nouns: str | None = None) -> str:
+    """A count with its noun.
+
+    >>> plural(1, "fit"), plural(1200, "county", "counties")
+    ('1 fit', '1,200 counties')
+    """
+    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def suggestion(wrong: object, choices: Iterable[str]) -> str:

@@ -74,5 +74,7 @@ def analyse_dataset(folder: str, wildcards: Any, options: Mapping[str, Any], pre
             logger.info("%s: finished %s", wildcards.dataset, task)
 
     result = analyse_into(folder, wildcards.analysis, options, next(iter(prepared), None), progress)
+    for line in result.counts.origin.ledger.lines() if result.counts.origin.ledger else ():
+        logger.info("%s: %s", wildcards.dataset, line)
     for warning in result.warnings:
         logger.warning("Warning: %s: %s", wildcards.dataset, warning)

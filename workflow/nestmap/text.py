@@ -26,6 +26,7 @@ _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _INVISIBLE = dict.fromkeys([0x00, 0x1A, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _PLAIN_PUNCTUATION = str.maketrans("‘’´`“”‐‑‒–—−", "''''\"\"------")
 _BYTES_TO_DETECT = 200
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f\x7f]")
 
 
 def check_file(path: Path) -> None:
@@ -104,6 +105,12 @@ def _guess(content: bytes) -> tuple[str, str | None]:
         if best := from_bytes(content).best():
             return str(best), best.encoding
     return _STRAY_BYTES.sub(UNREADABLE, text), None
+
+
+def is_binary(text: str) -> bool:
+    """Whether decoded content has more control characters than any table does."""
+    start = text[:4000].rstrip("\x00")
+    return len(_CONTROL.findall(start)) > max(2, 0.02 * len(start))
 
 
 def tidy(text: str) -> str:

@@ -142,4 +142,9 @@ properties:
     propertyNames:
       description: A data set's name has letters, digits, hyphens and underscores, and starts with a letter.
       pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
-    additionalProperties: {$ref: analyses.schema.yaml}
+    # Its properties follow from the declarations in nestmap/options.
+    additionalProperties:
+      description: The analyses of one of the user's data sets; give at least one of `fit`, `detect` and `rates`.
+      type: object
+      additionalProperties: false
+      minProperties: 1

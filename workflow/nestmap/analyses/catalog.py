@@ -48,7 +48,7 @@ def analysis(name: str) -> Analysis:
             rates.RateSettings,
             AgeCounts,
             rates.RatesResult,
-            lambda request, _: read_age_counts(request),
+            lambda request, settings: rates.on_the_standard(read_age_counts(request), settings)[0],
             rates.compare_rates,
             rates.STORED_FILES,
         )

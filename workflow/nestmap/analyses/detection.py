@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
+from nestmap.analyses.inputs import INPUT_FILES, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
+from nestmap.datasets.ledger import Ledger
 from nestmap.detection import tables
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors
@@ -29,7 +31,7 @@ __all__ = ["DetectionResult", "DetectionSettings", "detect_anomalies"]
 LARGEST_MCSE = 0.03
 _TABLES = ("nodes", "children", "areas", "configurations", "false_alarms", "psi")
 MAP_FILE = "detection.gpkg"
-STORED_FILES = (*(f"{name}.csv" for name in _TABLES), "counts.npz", "run.json", MAP_FILE)
+STORED_FILES = (*(f"{name}.csv" for name in _TABLES), *INPUT_FILES, "counts.npz", "run.json", MAP_FILE)
 _PSI_COLUMNS = ["level", "mean", "sd", "lower", "upper", "converged", "rhat", "ess", "divergences"]
 
 
@@ -60,6 +62,11 @@ class DetectionResult:
         return self.nodes.loc[tables.runners_up(self.nodes)]
 
     @property
+    def ledger(self) -> Ledger | None:
+        """Where every case of a user's table went."""
+        return self.counts.origin.ledger
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons not to trust some of the numbers."""
         reasons = [
@@ -75,16 +82,16 @@ class DetectionResult:
                 f"Suppressed counts leave the probability of {listing(unsteady['name'])} with a Monte Carlo error "
                 f"above {LARGEST_MCSE}. Raise sweeps from {self.settings.sweeps}."
             )
-        return reasons
+        return [*self.counts.origin.warnings, *reasons]
 
     def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
         """`inputs` are the options that the counts were read with, for `run.json`."""
         with atomic_folder(folder) as scratch:
             for name in _TABLES:
                 write_table(scratch / f"{name}.csv", getattr(self, name))
-            self.counts.save(scratch / "counts.npz")
+            written = save_input(scratch, self.counts, folder)
             record = run_record(asdict(self.settings)) | {"checksums": dict(self.counts.origin.checksums)}
-            write_json(scratch / "run.json", record | {"inputs": dict(inputs or {})})
+            write_json(scratch / "run.json", record | written | {"inputs": dict(inputs or {})})
             if self.counts.hierarchy.polygons is not None:
                 self._save_map(scratch / MAP_FILE)
 

@@ -12,9 +12,11 @@ import pandas as pd
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import TABLES, model_tables
+from nestmap.analyses.inputs import INPUT_FILES, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable
@@ -27,7 +29,7 @@ from nestmap.storage import atomic_folder, read_json, read_table, write_json, wr
 __all__ = ["FitResult", "FitSettings", "fit_models"]
 
 MAP_FILE = "risks.gpkg"
-STORED_FILES = (*(f"{name}.csv" for name in TABLES), "counts.npz", "run.json", MAP_FILE, "*.nc")
+STORED_FILES = (*(f"{name}.csv" for name in TABLES), *INPUT_FILES, "counts.npz", "run.json", MAP_FILE, "*.nc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +84,14 @@ class FitResult:
         return bool(self.convergence["converged"].all())
 
     @property
+    def ledger(self) -> Ledger | None:
+        """Where every case of a user's table went."""
+        return self.counts.origin.ledger
+
+    @property
     def warnings(self) -> list[str]:
         """Reasons not to trust some of the numbers."""
-        reasons = []
+        reasons = list(self.counts.origin.warnings)
         for fit in self.convergence.itertuples():
             if not fit.converged:
                 reasons.append(
@@ -111,9 +118,11 @@ class FitResult:
         with atomic_folder(folder) as scratch:
             for name in TABLES:
                 write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
-            self.counts.save(scratch / "counts.npz")
+            written = save_input(scratch, self.counts, folder)
             record = run_record(asdict(self.settings)) | {"checksums": dict(origin.checksums)}
-            write_json(scratch / "run.json", record | {"inputs": dict(inputs or {}), "seconds": dict(self.seconds)})
+            write_json(
+                scratch / "run.json", record | written | {"inputs": dict(inputs or {}), "seconds": dict(self.seconds)}
+            )
             for model, posterior in self.posteriors.items():
                 draws.write_draws(scratch / f"{model}.nc", posterior)
             for model in self.models if hierarchy.polygons is not None else ():

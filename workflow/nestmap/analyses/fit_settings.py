@@ -5,24 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from nestmap.errors import InputError
-from nestmap.models.options import ModelOptions, resolve_model
+from nestmap.models.options import resolve_model
 from nestmap.models.spec import ModelSpec
+from nestmap.options.declaration import built_by_position
+from nestmap.options.settings import FitChoices
 
 
-@dataclass(frozen=True)
-class FitSettings(ModelOptions):
-    """The options of `nestmap fit` that are not about its input; docs/fit.md explains each.
-
-    The first of `models` leads the report. An area is called high when its relative risk exceeds `threshold` with at
-    least `certainty`. `cross_validate` withholds the coarsest areas in at most `folds` parts.
-    """
-
-    models: Sequence[str] = ("nested",)
-    seed: int = 1
-    threshold: float = 1.0
-    certainty: float = 0.95
-    cross_validate: bool = False
-    folds: int = 20
+@built_by_position(
+    "likelihood zero_inflated zero_probability share inherit_from priors "
+    "models seed threshold certainty cross_validate folds"
+)
+@dataclass(frozen=True, kw_only=True)
+class FitSettings(FitChoices):
+    """The options of `nestmap fit` that are not about its input; docs/fit.md explains each."""
 
     def __post_init__(self) -> None:
         for name in ("models", "zero_inflated"):

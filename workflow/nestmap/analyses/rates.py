@@ -12,7 +12,14 @@ from nestmap.analyses.rates_result import ESTIMATES, STORED_FILES, RateSettings,
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.progress import Progress
 from nestmap.rates.adjustment import Interval
-from nestmap.rates.checks import age_pattern_notes, check_counts, choose_methods, population_notes, stray_estimate_notes
+from nestmap.rates.checks import (
+    age_pattern_notes,
+    check_counts,
+    choose_methods,
+    population_notes,
+    stray_estimate_notes,
+    withheld_warnings,
+)
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
 from nestmap.rates.spatial import semivariogram_of
 from nestmap.reading.standard import load_standard
@@ -45,6 +52,14 @@ def _rows(counts: AgeCounts, method: str, rate: Interval, ratio: Interval, conve
     )
 
 
+def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCounts, np.ndarray, str]:
+    """The counts on the standard's age groups, their weights, and its title. Doing it twice changes nothing."""
+    standard = load_standard(settings.standard)
+    counts, weights = standard.match(replace(counts, hierarchy=counts.hierarchy.finest_only()))
+    origin = counts.origin.adding(warnings=withheld_warnings(counts, weights))
+    return replace(counts, origin=origin), weights, standard.title
+
+
 def compare_rates(
     counts: AgeCounts, settings: RateSettings | None = None, progress: Progress | None = None
 ) -> RatesResult:
@@ -55,8 +70,7 @@ def compare_rates(
     240
     """
     settings = settings or RateSettings()
-    standard = load_standard(settings.standard)
-    counts, weights = standard.match(replace(counts, hierarchy=counts.hierarchy.finest_only()))
+    counts, weights, standard = on_the_standard(counts, settings)
     check_counts(counts)
     chosen, notes = choose_methods(counts, settings.methods)
     notes += population_notes(counts)
@@ -88,7 +102,7 @@ def compare_rates(
     notes += stray_estimate_notes(rates)
     fits, parameters = _describe_fits(posteriors)
     return RatesResult(
-        counts, settings, standard.title, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors
+        counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors
     )
 
 

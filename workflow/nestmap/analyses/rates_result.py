@@ -9,9 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from nestmap.analyses.inputs import INPUT_FILES, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, suggestion
+from nestmap.options.declaration import built_by_position
+from nestmap.options.settings import RateChoices
 from nestmap.provenance import run_record
 from nestmap.rates.adjustment import LIMITS, Interval, adjust
 from nestmap.rates.methods import METHODS
@@ -23,17 +27,21 @@ if TYPE_CHECKING:
 
 ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_upper"]
 _TABLES = ("rates", "fits", "parameters")
-STORED_FILES = (*(f"{name}.csv" for name in _TABLES), "counts.npz", "rates.gpkg", "bcm.nc", "uh.nc", "run.json")
+STORED_FILES = (
+    *(f"{name}.csv" for name in _TABLES),
+    *INPUT_FILES,
+    "counts.npz",
+    "rates.gpkg",
+    "bcm.nc",
+    "uh.nc",
+    "run.json",
+)
 
 
-@dataclass(frozen=True)
-class RateSettings:
-    """`standard` is a built-in name or a file. No `methods` means all that the data's geography allows."""
-
-    seed: int = 1
-    standard: str = "us2000"
-    limits: str = "tiwari"
-    methods: tuple[str, ...] = ()
+@built_by_position()
+@dataclass(frozen=True, kw_only=True)
+class RateSettings(RateChoices):
+    """The options of `nestmap rates` that are not about its input; docs/rates.md explains each."""
 
     def __post_init__(self) -> None:
         given = (self.methods,) if isinstance(self.methods, str) else self.methods or ()
@@ -102,8 +110,13 @@ class RatesResult:
         return list(dict.fromkeys(self.rates.loc[~self.rates["converged"], "method"]))
 
     @property
+    def ledger(self) -> Ledger | None:
+        """Where every case of a user's table went."""
+        return self.counts.origin.ledger
+
+    @property
     def warnings(self) -> list[str]:
-        return [
+        return list(self.counts.origin.warnings) + [
             f"The {fit.model} model did not converge (R-hat {fit.rhat:.3f}, effective sample size {fit.ess:.0f}, "
             f"{fit.divergences} divergences). Do not rely on its intervals; the other methods do not use it."
             for fit in self.fits.itertuples()
@@ -115,7 +128,7 @@ class RatesResult:
         with atomic_folder(folder) as scratch:
             for name in _TABLES:
                 write_table(scratch / f"{name}.csv", getattr(self, name))
-            self.counts.save(scratch / "counts.npz")
+            written = save_input(scratch, self.counts, folder)
             if self.counts.hierarchy.polygons is not None:
                 self._save_map(scratch / "rates.gpkg")
             for model, posterior in self.posteriors.items():
@@ -132,7 +145,7 @@ class RatesResult:
                 "semivariogram": self.semivariogram and asdict(self.semivariogram),
                 "notes": self.notes,
             }
-            write_json(scratch / "run.json", record)
+            write_json(scratch / "run.json", record | written)
 
     def _save_map(self, path: Path) -> None:
         for method in self.methods:

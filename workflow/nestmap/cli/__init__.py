@@ -10,9 +10,10 @@ import typer
 from nestmap.cli import detect, fit, rates, run
 from nestmap.cli.console import fail
 from nestmap.errors import InputError
+from nestmap.models.catalog import MODELS
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(fit.fit)
+app.command(epilog=f"Models: {', '.join(MODELS)}.")(fit.fit)
 app.command()(detect.detect)
 app.command()(rates.rates)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)

@@ -6,16 +6,18 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from nestmap.errors import printable
+
 _OUT = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 _ERRORS = Console(markup=False, highlight=False, emoji=False, soft_wrap=True, stderr=True)
 
 
 def say(message: str) -> None:
-    _OUT.print(message)
+    _OUT.print(printable(message))
 
 
 def warn(message: str) -> None:
-    _ERRORS.print(f"Warning: {message}", style="yellow")
+    _ERRORS.print(f"Warning: {printable(message)}", style="yellow")
 
 
 def fail(message: str) -> None:

@@ -1,6 +1,6 @@
 """Cases and person-years by area and age group: the input of age adjustment."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,9 @@ from nestmap.storage import read_arrays, write_arrays
 class AgeCounts:
     """`cases` and `population` have a row for each area and a column for each of the consecutive `ages`.
 
-    The region is all the areas together. An area without any population is on the map but has no rate.
+    The region is all the areas together. An area without any population is on the map but has no rate. Where
+    areas were left out for their suppressed cells, `with_withheld` has three rows by age for the region with them:
+    its fewest cases, its most cases and its population. That is not stored.
     """
 
     hierarchy: Hierarchy
@@ -24,6 +26,7 @@ class AgeCounts:
     cases: np.ndarray
     population: np.ndarray
     origin: Origin = field(default_factory=Origin)
+    with_withheld: np.ndarray | None = None
 
     @property
     def populated(self) -> np.ndarray:
@@ -48,7 +51,7 @@ class AgeCounts:
     def save(self, path: str | Path) -> None:
         arrays, header = self.hierarchy.to_arrays()
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
-        write_arrays(path, arrays, header | {"origin": asdict(self.origin)})
+        write_arrays(path, arrays, header | self.origin.to_header())
 
     @classmethod
     def load(cls, path: str | Path) -> "AgeCounts":
@@ -58,5 +61,5 @@ class AgeCounts:
             tuple(AgeGroup(int(start), end) for start, end in arrays["ages"].tolist()),
             arrays["cases"],
             arrays["population"],
-            Origin.from_stored(header["origin"]),
+            Origin.from_header(header),
         )

@@ -1,7 +1,7 @@
 """Observed and expected counts over a hierarchy: the input of every model."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +98,7 @@ class AreaCounts:
         arrays |= {} if self.upper is None else {"upper": self.upper}
         arrays |= {f"covariate/{name}": values for name, values in self.covariates.items()}
         arrays |= {f"expected/{level}": values for level, values in self.coarse_expected.items()}
-        write_arrays(path, arrays, header | {"covariates": list(self.covariates), "origin": asdict(self.origin)})
+        write_arrays(path, arrays, header | {"covariates": list(self.covariates)} | self.origin.to_header())
 
     @classmethod
     def load(cls, path: str | Path) -> "AreaCounts":
@@ -109,6 +109,6 @@ class AreaCounts:
             arrays["expected"],
             arrays.get("upper"),
             {name: arrays[f"covariate/{name}"] for name in header["covariates"]},
-            Origin.from_stored(header["origin"]),
+            Origin.from_header(header),
             {level: arrays[key] for level in range(len(header["levels"])) if (key := f"expected/{level}") in arrays},
         )

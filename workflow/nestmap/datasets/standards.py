@@ -1,7 +1,7 @@
 """Standard populations, and how their age groups are matched to a data set's."""
 
 import csv
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -55,7 +55,7 @@ class Standard:
         if not (sizes > 0).all():
             empty = listing(group for group, size in zip(ages, sizes, strict=True) if size <= 0)
             raise InputError(f"The {self.title} standard has nobody aged {empty}. Leave those ages out of the data.")
-        notes = list(counts.origin.notes)
+        notes = []
         if merged := [whole for whole in ages if whole not in counts.ages]:
             notes.append(f"Narrower age groups were pooled into the standard's {listing(merged)}.")
         if not in_standard.any(axis=1).all():
@@ -63,8 +63,9 @@ class Standard:
                 f"The data cover only ages {AgeGroup(ages[0].start, ages[-1].end)}, so the rates are for those ages: "
                 "the standard's weights were rescaled to sum to 1 over them."
             )
-        origin = replace(counts.origin, notes=tuple(notes))
-        matched = AgeCounts(counts.hierarchy, ages, counts.cases @ in_data, counts.population @ in_data, origin)
+        origin = counts.origin.adding(notes)
+        whole = None if counts.with_withheld is None else counts.with_withheld @ in_data
+        matched = AgeCounts(counts.hierarchy, ages, counts.cases @ in_data, counts.population @ in_data, origin, whole)
         return matched, sizes / sizes.sum()
 
 

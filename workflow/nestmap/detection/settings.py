@@ -1,6 +1,5 @@
 """The choices that a detection leaves to its user."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -11,20 +10,11 @@ from nestmap.detection.configurations import ConfigurationPosterior
 from nestmap.detection.tree import ROOT, Tree
 from nestmap.errors import InputError, suggestion
 from nestmap.geography.hierarchy import Hierarchy, Level
+from nestmap.options.declaration import built_by_position, declared
+from nestmap.options.settings import ELSEWHERE, DetectionChoices
+from nestmap.options.settings import PerNode as PerNode
 
 PRIORS = ("independent", "tree", "uniform-tree")
-ELSEWHERE = "*"
-
-PerNode = float | Mapping[str, float]
-"""One number, or numbers by `level` and by `level:id`, with `*` for all other nodes."""
-
-_OPEN_RANGES = {"alpha": (0, 1), "beta": (0, 1), "concentration": (1e-9, 1e9), "threshold": (0.5, 1)}
-_WHOLE_RANGES = {
-    "seed": (0, math.inf),
-    "configurations": (1, 1000),
-    "null_replicates": (0, 100_000),
-    "sweeps": (8, 1_000_000),
-}
 
 
 def levels_by_scale(hierarchy: Hierarchy) -> list[Level]:
@@ -34,47 +24,33 @@ def levels_by_scale(hierarchy: Hierarchy) -> list[Level]:
     return [Level(ROOT, np.array([ROOT]), names=np.array(["Whole region"])), *hierarchy.levels[::-1]]
 
 
-@dataclass(frozen=True)
-class DetectionSettings:
-    """`alpha` and `beta` are the prior probabilities of an uneven split under the independent and the tree prior.
-
-    `concentration` is the paper's c. A node is flagged when its probability under `prior` reaches `threshold`.
-    `configurations` is how many of the best to list, `null_replicates` the most flat data sets to simulate for the
-    false-alarm rate, and `sweeps` the length of each chain over suppressed counts. `psi` adds the Poisson-lognormal
-    fits.
+@built_by_position()
+@dataclass(frozen=True, kw_only=True)
+class DetectionSettings(DetectionChoices):
+    """The options of `nestmap detect` that are not about its input. `concentration` is the paper's c.
 
     >>> DetectionSettings(alpha={"district": 0.2, "district:north": 0.8}).prior
     'independent'
     """
 
-    seed: int = 1
-    prior: str = "independent"
-    alpha: PerNode = 0.5
-    beta: PerNode = 0.5
-    concentration: PerNode = 1.0
-    threshold: float = 0.9
-    configurations: int = 12
-    null_replicates: int = 1000
-    sweeps: int = 200
-    psi: bool = False
-
     def __post_init__(self) -> None:
         problems = (
             [] if self.prior in PRIORS else [f"There is no prior {self.prior!r}. {suggestion(self.prior, PRIORS)}"]
         )
-        for name, (low, high) in _OPEN_RANGES.items():
-            setting = getattr(self, name)
-            values = setting.values() if isinstance(setting, Mapping) and name != "threshold" else [setting]
-            problems += [
-                f"{name} is {value!r}. Give a number above {low:g} and below {high:g}."
-                for value in values
-                if not (isinstance(value, Real) and low < float(value) < high)
-            ]
-        for name, (low, high) in _WHOLE_RANGES.items():
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and low <= int(value) <= high):
-                limit = f" to {high:,}" if high < math.inf else " up"
-                problems.append(f"{name} is {value!r}. Give a whole number from {low}{limit}.")
+        for entry in declared(DetectionChoices):
+            name, setting, bounds = entry.name, getattr(self, entry.name), entry.option.schema
+            if int in entry.types:
+                low, high = bounds["minimum"], bounds.get("maximum")
+                if not (isinstance(setting, Integral) and low <= int(setting) <= (high or int(setting))):
+                    limit = f" to {high:,}" if high else " up"
+                    problems.append(f"{name} is {setting!r}. Give a whole number from {low}{limit}.")
+            elif float in entry.types:
+                low, high = bounds["exclusiveMinimum"], bounds["exclusiveMaximum"]
+                problems += [
+                    f"{name} is {value!r}. Give a number above {low:g} and below {high:g}."
+                    for value in (setting.values() if isinstance(setting, Mapping) and entry.repeatable else [setting])
+                    if not (isinstance(value, Real) and low < float(value) < high)
+                ]
         if problems:
             raise InputError(*problems)
 

@@ -1,7 +1,8 @@
 """Polygons for a table's areas, from a boundary file."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,7 +11,7 @@ import pandas as pd
 import shapely
 
 from nestmap.errors import InputError, listing
-from nestmap.geography.ids import match_ids, restore_ids
+from nestmap.geography.ids import PARTS, match_ids, restore_ids
 from nestmap.geography.map_files import read_map
 from nestmap.text import as_text, find_column, tidy_all
 
@@ -26,34 +27,86 @@ class Boundaries:
     notes: list[str]
 
 
-def read_boundaries(
-    source: str | Path | gpd.GeoDataFrame, id_column: str, ids: Sequence[str], layer: str | None = None
-) -> Boundaries:
-    """One valid polygon for each of `ids`, matched on `id_column`. The map may hold other areas too."""
+@dataclass(frozen=True, eq=False)
+class Map:
+    """A whole boundary file. `features` has the id of each row of `frame`, from its column or columns `id_name`.
+
+    A built-in map also knows its `links`, as pairs of ids, the `names` of the areas in each of its columns ("" for
+    the ids), and the pairs of areas from different years that are `overlapping`.
+    """
+
+    name: str
+    frame: gpd.GeoDataFrame
+    id_name: str
+    features: list[str]
+    notes: tuple[str, ...] = ()
+    links: list[tuple[str, str]] | None = None
+    names: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    overlapping: Sequence[tuple[str, str]] = ()
+
+    @cached_property
+    def attributes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.frame.drop(columns=self.frame.geometry.name))
+
+    @property
+    def has_only_points(self) -> bool:
+        return bool((self.frame.geom_type == "Point").all())
+
+    def matching(self, ids: Sequence[str]) -> Boundaries:
+        """One valid polygon for each of `ids`, or one point if the map has nothing else."""
+        name, matches = self.name, match_ids(ids, self.features)
+        spare = sorted(set(self.features) - set(matches.values()) - {""})
+        if absent := sorted(set(ids) - set(matches)):
+            some = " Or give --only-mapped, which leaves their cases out of every rate." if len(matches) > 1 else ""
+            raise InputError(
+                f"{name} has no {self.id_name} {listing(absent)}, which the table has. "
+                + (f"Only on the map: {listing(spare)}. " if spare else "")
+                + f"Correct the ids.{_better_column(self.attributes, ids) or some}"
+            )
+        matched, notes = [matches[area] for area in ids], list(self.notes)
+        if spare:
+            notes.append(f"{name}: areas that are not in the table were left out: {listing(spare, 5)}.")
+        shapes = self.frame.geometry.to_numpy()
+        if self.has_only_points:
+            shapes = _points(shapes, self.features, matched, name)
+        else:
+            shapes = _polygons(shapes, self.attributes, self.features, matched, name, notes)
+        return Boundaries(matched, shapes, _crs(self.frame, shapes, name, notes), self.features, notes)
+
+
+def open_map(
+    source: str | Path | gpd.GeoDataFrame, id_columns: Sequence[str], ids: Sequence[str], layer: str | None = None
+) -> Map:
+    """The table's `ids` serve only to suggest a column, should the map lack the one named."""
     if isinstance(source, pd.DataFrame):
         if getattr(source, "active_geometry_name", None) not in source.columns:
             raise InputError("The boundary table has no geometry. Supply a GeoDataFrame of polygons.")
         name, frame = "The boundary table", source.reset_index(drop=source.index.name in (None, *source.columns))
     else:
-        name, frame = Path(source).name, read_map(Path(source), id_column, layer)
+        name, frame = Path(source).name, read_map(Path(source), id_columns[0], layer)
     attributes = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     try:
-        column = attributes.iloc[:, find_column(id_column, [str(cell) for cell in attributes], name)]
+        positions = [find_column(column, [str(cell) for cell in attributes], name) for column in id_columns]
     except InputError as error:
         raise InputError(f"{error} Name the map's ids with --boundary-id.{_better_column(attributes, ids)}") from None
-    features = _ids_in(column)
-    matches = match_ids(ids, features)
-    spare = sorted(set(features) - set(matches.values()) - {""})
-    if absent := sorted(set(ids) - set(matches)):
-        raise InputError(
-            f"{name} has no {id_column} {listing(absent)}, which the table has. "
-            + (f"Only on the map: {listing(spare)}. " if spare else "")
-            + f"Correct the ids, or remove those rows from the table.{_better_column(attributes, ids)}"
-        )
-    matched = [matches[area] for area in ids]
-    notes = [f"{name}: areas that are not in the table were left out: {listing(spare, 5)}."] if spare else []
-    polygons = _polygons(frame.geometry.to_numpy(), attributes, features, matched, name, notes)
-    return Boundaries(matched, polygons, _crs(frame, polygons, name, notes), features, notes)
+    parts = [_ids_in(attributes.iloc[:, position]) for position in positions]
+    return Map(name, frame, PARTS.join(id_columns), list(map(PARTS.join, zip(*parts, strict=True))))
+
+
+def read_boundaries(
+    source: str | Path | gpd.GeoDataFrame, id_column: str, ids: Sequence[str], layer: str | None = None
+) -> Boundaries:
+    """One valid polygon for each of `ids`, matched on `id_column`. The map may hold other areas too."""
+    return open_map(source, [id_column], ids, layer).matching(ids)
+
+
+def _points(shapes: np.ndarray, features: list[str], ids: list[str], name: str) -> np.ndarray:
+    places = pd.DataFrame({"id": features, "x": shapely.get_x(shapes), "y": shapely.get_y(shapes)}).drop_duplicates()
+    places = places[places["id"].isin(ids)]
+    faulty = places["id"].duplicated() | ~np.isfinite(places["x"] + places["y"])
+    if faulty.any():
+        raise InputError(f"{name} has several points or none for {listing(places['id'][faulty])}. Give each area one.")
+    return shapely.points(places.set_index("id").loc[ids].to_numpy())
 
 
 def _ids_in(column: pd.Series) -> list[str]:

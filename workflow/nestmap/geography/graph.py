@@ -45,6 +45,9 @@ class Graph:
     def laplacian(self) -> sparse.csr_array:
         return (sparse.diags_array(self.degrees.astype(float)) - self.adjacency).tocsr()
 
+    def shared_links(self, other: "Graph") -> int:
+        return int(np.isin(self.edges @ [self.size, 1], other.edges @ [self.size, 1]).sum())
+
     def coarsen(self, parents: np.ndarray, size: int) -> "Graph":
         """Parents are neighbours when any two of their children are."""
         return Graph.from_pairs(size, parents[self.edges])

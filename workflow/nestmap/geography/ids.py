@@ -9,6 +9,11 @@ from nestmap.text import fold
 _WHOLE_WITH_POINT = re.compile(r"(\d+)(?:[.,]0{1,2}|[.,]0{4,}|(?<=\d{4})[.,]000)")
 _WITH_FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[,. ']\d{3})+")
+_CODE = r"(?P<code>[A-Za-z]{0,3}\d[\dA-Za-z]*(?:[-.]\d+)*)"
+_NAME_THEN_CODE = re.compile(rf"(?:[A-Z]{{2}}: )?(?P<name>.+?) [(\[]{_CODE}[)\]](?: - .*| ?\(.*\))?")
+_CODE_THEN_NAME = re.compile(rf"{_CODE}(?: ?[-–:|] ?| )(?P<name>[^\W\d].+)")
+PARTS = " / "
+"""Joins the parts of an id that is held in several columns."""
 EXPONENT = re.compile(r"(\d)[.,](\d+)[eE]\+(\d{1,2})")
 
 
@@ -39,9 +44,21 @@ def id_key(area: str) -> str:
     """
     key = fold(area)
     if not key.isdigit():
+        if PARTS in key:
+            return PARTS.join(map(id_key, key.split(PARTS)))
         key = key.removeprefix("'").removeprefix('="').removesuffix('"')
         key = re.sub(r"\D", "", key) if _GROUPED.fullmatch(key) else key
     return (key.lstrip("0") or "0") if key.isdigit() else key
+
+
+def code_and_name(label: str) -> tuple[str, str] | None:
+    """The two parts of a label that holds both.
+
+    >>> code_and_name("KY: Adair County (21001)"), code_and_name("355030 São Paulo"), code_and_name("Ben Hill")
+    (('21001', 'Adair County'), ('355030', 'São Paulo'), None)
+    """
+    match = _NAME_THEN_CODE.fullmatch(label) or _CODE_THEN_NAME.fullmatch(label)
+    return (match["code"], match["name"]) if match else None
 
 
 def match_ids(ids: Sequence[str], others: Sequence[str]) -> dict[str, str]:

@@ -7,8 +7,10 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
+import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -18,10 +20,12 @@ from nestmap.text import MAX_FILE_BYTES, beside, check_file, decode, fold, read_
 _JSON = (".geojson", ".json", ".topojson")
 _LAYERED = (".shp", ".gpkg", ".fgb")
 _LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^{}]*\{[^{}]*"(?:href|url)"[^{}]*\}[^{}]*\}')
+_POINTS = ".geo"
 _FORMATS = "a shapefile (zipped or not), GeoJSON, TopoJSON, GeoPackage, FlatGeobuf or GeoParquet"
 
 
 def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
+    """The features and their attributes. Of several layers, `layer` or else the one that has `id_column`."""
     suffix = path.suffix.lower()
     try:
         check_file(path)
@@ -32,6 +36,8 @@ def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
                 frame = gpd.read_parquet(path)
             elif suffix == ".zip":
                 frame = _read_layer(_zipped(path), path, id_column, layer)
+            elif suffix == _POINTS:
+                frame = _read_points(path, id_column)
             elif suffix in _LAYERED:
                 _check_companions(path)
                 frame = _read_layer([str(path.absolute())], path, id_column, layer)
@@ -43,6 +49,56 @@ def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
         cause = str(error).split(";")[0].rstrip(".")
         raise InputError(f"Cannot read {path} as a map: {cause}. Export it again as {_FORMATS}.") from None
     return frame
+
+
+def read_attributes(path: Path, id_column: str, layer: str | None) -> pd.DataFrame:
+    """A map's table without its shapes. A shapefile's `.dbf` will do alone."""
+    if path.suffix.lower() != ".dbf":
+        frame = read_map(path, id_column, layer)
+        return pd.DataFrame(frame.drop(columns=frame.geometry.name))
+    try:
+        check_file(path)
+        with warnings.catch_warnings(action="ignore"):
+            return _as_utf8(_read_frame(str(path.absolute()), read_geometry=False))
+    except (RuntimeError, UnicodeError):
+        raise InputError(f"Cannot read {path} as a dBase table. Export it again, or save it as CSV.") from None
+
+
+def _read_points(path: Path, id_column: str) -> gpd.GeoDataFrame:
+    """SaTScan's coordinates file: an id, then latitude and longitude or else x and y."""
+    rows = []
+    for number, line in enumerate(decode(read_bytes(path), path.name)[0].splitlines(), 1):
+        if words := line.replace(",", " ").split():
+            try:
+                rows.append((words[0], float(words[1]), float(words[2])))
+            except (IndexError, ValueError):
+                if number > 1:
+                    raise ValueError(f"line {number} is not an id and two coordinates") from None
+    frame = pd.DataFrame(rows, columns=[id_column, "x", "y"])
+    if frame["x"].abs().max() > 90 or frame["y"].abs().max() > 180:
+        return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(frame["x"], frame["y"]))
+    return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(frame["y"], frame["x"]), crs=4326)
+
+
+def _read_frame(source: str | bytes, **options: Any) -> gpd.GeoDataFrame:
+    try:
+        return pyogrio.read_dataframe(source, **options)
+    except UnicodeDecodeError:
+        # A .cpg file may claim UTF-8 wrongly.
+        return pyogrio.read_dataframe(source, encoding="cp1252", **options)
+
+
+def _as_utf8(frame: pd.DataFrame) -> pd.DataFrame:
+    """Without a `.cpg` file GDAL takes text for Latin-1. Accents that are also valid UTF-8 are so by no accident."""
+
+    def mended(text: object) -> object:
+        try:
+            return text.encode("latin-1").decode() if isinstance(text, str) else text
+        except UnicodeError:
+            return text
+
+    texts = [name for name, column in frame.items() if pd.api.types.infer_dtype(column) == "string"]
+    return frame.assign(**{name: frame[name].map(mended) for name in texts}).rename(columns=mended)
 
 
 def _check_companions(path: Path) -> None:
@@ -111,10 +167,17 @@ def _read_layer(sources: Sequence[str | bytes], path: Path, id_column: str, laye
     if len(layers) != 1:
         raise InputError(f"{path} has the layers {listing(names)}. Choose one with --boundary-layer.")
     _, source, position = layers[0]
-    return pyogrio.read_dataframe(source, layer=position, force_2d=True, on_invalid="fix")
+    frame = _read_frame(source, layer=position, force_2d=True, on_invalid="fix", fid_as_index=True)
+    if isinstance(source, str):
+        info = pyogrio.read_info(source, layer=position)
+        # GDAL keeps a table's primary key apart from its other columns.
+        if info["fid_column"] and info["fid_column"] not in frame:
+            frame.insert(0, info["fid_column"], frame.index)
+        frame = _as_utf8(frame) if "Shapefile" in info["driver"] else frame
+    return frame.reset_index(drop=True)
 
 
 def _may_hold_areas(source: str | bytes, layer: int, id_column: str) -> bool:
     info = pyogrio.read_info(source, layer=layer)
     flat = "Point" in info["geometry_type"] or "Line" in info["geometry_type"]
-    return not flat and fold(id_column) in map(fold, info["fields"])
+    return not flat and fold(id_column) in map(fold, [*info["fields"], info["fid_column"]])

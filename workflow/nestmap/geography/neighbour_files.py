@@ -1,8 +1,15 @@
-"""Neighbour lists in the GAL format and in INLA's graph format."""
+"""The formats that list every area's neighbours: GAL, INLA's graphs, WinBUGS vectors and adjacency matrices."""
 
+import re
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
 
 from nestmap.errors import InputError
+
+_VECTOR = re.compile(r"\b(adj|num)(?:[._]\w+|\d*)[\"'`]?\s*(?:=|<-)\s*c\s*\(([^()]*)\)", re.IGNORECASE)
+_LOGICAL = {"true": "1", "false": "0", "": "0"}
 
 
 @dataclass(frozen=True)
@@ -61,3 +68,74 @@ def _records(words: list[tuple[int, str]], source: str) -> dict[str, list[str]]:
         if unknown := [other for other in others if other not in neighbours]:
             raise InputError(f"{source}: {area} has the neighbour {unknown[0]}, which has no entry. Add or remove it.")
     return neighbours
+
+
+def parse_winbugs(text: str, source: str) -> NeighbourList | None:
+    """Read the vectors `num` and `adj` of a WinBUGS or NIMBLE data list; None if the text has no `adj`.
+
+    >>> parse_winbugs("list(num = c(1, 2, 1), adj = c(2, 1, 3, 2))", "adj.txt").neighbours
+    {'1': ['2'], '2': ['1', '3'], '3': ['2']}
+    """
+    vectors: dict[str, list[list[str]]] = {"adj": [], "num": []}
+    for kind, content in _VECTOR.findall(re.sub("#.*", "", text)):
+        vectors[kind.lower()].append([word.removesuffix("L") for word in content.replace(",", " ").split()])
+    if not vectors["adj"]:
+        return None
+    if [len(found) for found in vectors.values()] != [1, 1]:
+        raise InputError(
+            f"{source} looks like WinBUGS data, but needs one adj = c(...) and one num = c(...). Keep those."
+        )
+    (adjacent,), (numbers,) = vectors.values()
+    if odd := [word for word in (*adjacent, *numbers) if not _is_count(word)]:
+        raise InputError(f"{source}: adj or num holds {odd[0][:40]!r}. Write whole numbers only.")
+    ends = list(accumulate(map(int, numbers), initial=0))
+    if ends[-1] != len(adjacent) or not all(1 <= int(other) <= len(numbers) for other in adjacent):
+        raise InputError(
+            f"{source}: num has {len(numbers):,} areas with {ends[-1]:,} neighbours in all, but adj has "
+            f"{len(adjacent):,} entries up to {max(map(int, adjacent), default=0):,}. Export it again."
+        )
+    lists = ([str(int(other)) for other in adjacent[start:end]] for start, end in pairwise(ends))
+    return NeighbourList({str(area): others for area, others in enumerate(lists, 1)}, numbered=True)
+
+
+def parse_matrix(rows: list[list[str]], source: str) -> NeighbourList | None:
+    """Read a square of weights, with or without labels above and beside it; None if the rows are no such thing.
+
+    >>> parse_matrix([["a", "b", "c"], ["0", "1", "0"], ["1", "0", "0"], ["0", "0", "0"]], "w.csv").neighbours
+    {'a': ['b'], 'b': ['a'], 'c': []}
+    """
+    width = len(rows[-1]) if rows else 0
+    for size in (width, width - 1):
+        if size < 3 or len(rows) - size not in (0, 1) or any(len(row) != width for row in rows[-size:]):
+            continue
+        weights = np.array([[_weight(cell) for cell in row[-size:]] for row in rows[-size:]])
+        # Three columns may as well be pairs and their weights, but those have no constant diagonal.
+        if not (weights >= 0).all() or set(weights.diagonal()) not in ({0}, {1}):
+            continue
+        if size > 3 and (weights > 0).sum() >= size * (size - 1) and len(np.unique(weights)) > 2:
+            raise InputError(f"{source} links every area to every other, like distances. Put 0 for non-neighbours.")
+        headings = rows[0][-size:] if len(rows) > size else None
+        return _labelled(weights > 0, [row[0] for row in rows[-size:]] if width > size else None, headings)
+    return None
+
+
+def _weight(cell: str) -> float:
+    try:
+        return float(_LOGICAL.get(cell.lower(), cell.replace(",", ".")))
+    except ValueError:
+        return np.nan
+
+
+def _labelled(linked: np.ndarray, beside: list[str] | None, above: list[str] | None) -> NeighbourList:
+    size = len(linked)
+    numbers = [[str(start + offset) for offset in range(size)] for start in (1, 0)]
+    # R writes V1, V2, ... over columns that have no names, and an X before a name that is a number.
+    if above and all(re.fullmatch(r"[VX]\d+", label) for label in above):
+        above = [label[1:] for label in above]
+    choices = [labels for labels in (beside, above) if labels and len(set(labels)) == size]
+    labels = next((labels for labels in choices if labels not in numbers), (choices or numbers)[0])
+    neighbours = {
+        area: [labels[other] for other in np.flatnonzero(row) if labels[other] != area]
+        for area, row in zip(labels, linked, strict=True)
+    }
+    return NeighbourList(neighbours, any(set(labels) == set(counting) for counting in numbers))

@@ -1,12 +1,13 @@
 """Changes that users make to a named model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from nestmap.errors import InputError, suggestion
 from nestmap.models.catalog import named_model
 from nestmap.models.spec import ModelSpec, Priors
+from nestmap.options.settings import ModelOptions
 
 _SHARING = {"u": ("u",), "v": ("v",), "both": ("u", "v")}
 
@@ -20,22 +21,6 @@ MODIFIERS: dict[str, dict[str, Any]] = {
     **{f"share-{name}": {"inherited": kinds} for name, kinds in _SHARING.items()},
 }
 """What may follow a model's name after a `+`, so that variants of one model can be fitted side by side."""
-
-
-@dataclass(frozen=True)
-class ModelOptions:
-    """Changes to every model of a fit; None and empty values leave a model as it is named.
-
-    `zero_inflated` names levels. `share` is `u`, `v` or `both`, and applies to the models that share effects between
-    likelihoods. `priors` sets fields of `Priors`.
-    """
-
-    likelihood: str | None = None
-    zero_inflated: Sequence[str] = ()
-    zero_probability: str | None = None
-    share: str | None = None
-    inherit_from: str | None = None
-    priors: Mapping[str, float | str] = field(default_factory=dict)
 
 
 def _changed_priors(priors: Priors, changes: Mapping[str, Any]) -> Priors:

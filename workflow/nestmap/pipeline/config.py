@@ -10,6 +10,7 @@ import yaml
 from jsonschema import Draft202012Validator
 
 from nestmap.errors import InputError, suggestion
+from nestmap.options.schema import analysis_schemas
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import dataset_problems
 from nestmap.studies.plan import scenario_plans
@@ -24,8 +25,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 def config_schema() -> dict[str, Any]:
     schema = _read(_SCHEMAS / "config.schema.yaml")
-    datasets = schema["properties"]["datasets"]
-    datasets["additionalProperties"] = _read(_SCHEMAS / datasets["additionalProperties"]["$ref"])
+    dataset = schema["properties"]["datasets"]["additionalProperties"]
+    dataset["properties"] = analysis_schemas(lambda name: _read(_SCHEMAS / name))
     return schema
 
 

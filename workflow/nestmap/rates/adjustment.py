@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincinv
 
+from nestmap.datasets.ledger import PER
 from nestmap.intervals import TAILS
 
-PER = 100_000
 LIMITS = ("tiwari", "fay-feuer")
 
 

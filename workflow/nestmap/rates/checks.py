@@ -1,6 +1,6 @@
 """What stops a comparison of rates, and what its reader should be told."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, listing
+from nestmap.rates.adjustment import adjust
 from nestmap.rates.methods import METHODS, possible_methods
 
 _LARGE_CELL = 5
@@ -32,7 +33,7 @@ def check_counts(counts: AgeCounts) -> None:
         raise InputError(*problems or ["No area has any population. Check the column of populations."])
 
 
-def choose_methods(counts: AgeCounts, asked: tuple[str, ...]) -> tuple[list[str], list[str]]:
+def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], list[str]]:
     """The methods to run, and notes on those that cannot be."""
     possible, notes = possible_methods(counts.hierarchy), []
     if lacking := [method for method in asked or METHODS if method not in possible]:
@@ -51,7 +52,15 @@ def population_notes(counts: AgeCounts) -> Iterator[str]:
     if (gapped := counts.populated & (counts.population == 0).any(axis=1)).any():
         yield f"An age group without population adds nothing to the rate of {listing(labels[gapped])}."
     if not counts.populated.all():
-        yield f"Without any population there is no rate for {listing(labels[~counts.populated])}."
+        yield f"There is no rate for {listing(labels[~counts.populated])}."
+
+
+def withheld_warnings(counts: AgeCounts, weights: np.ndarray) -> Iterator[str]:
+    """What the region's rate would be with the areas that were left out for their suppressed cells."""
+    if counts.with_withheld is not None:
+        *bounds, people = counts.with_withheld
+        least, most = (float(adjust(cases, people, weights, "tiwari").value) for cases in bounds)
+        yield f"With the areas that were left out, the adjusted rate is {least:,.1f} to {most:,.1f} per 100,000."
 
 
 def age_pattern_notes(counts: AgeCounts) -> Iterator[str]:

@@ -1,87 +1,58 @@
-"""A user's long table, and their map if they have one, as `AgeCounts`."""
+"""A user's cells as `AgeCounts`: each area's cases and person-years by age."""
 
-import re
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.ages import finest_groups
+from nestmap.datasets.cells import Cells
 from nestmap.errors import InputError, listing
-from nestmap.geography.hierarchy import Hierarchy, Level
-from nestmap.reading.cells import Cells
-from nestmap.reading.places.areas import read_areas
-from nestmap.reading.rates_request import RatesRequest
-from nestmap.reading.rows import Rows, describe_cases, read_rows
-from nestmap.reading.strata import count_people_once, find_strata, hidden_totals, without_totals
-from nestmap.reading.tables.seer import split_county_labels
+from nestmap.reading.cells import gather_cells
+from nestmap.reading.gaps import UNPOPULATED
+from nestmap.reading.measures import UNBOUNDED
+from nestmap.reading.request import RatesRequest
 
 __all__ = ["RatesRequest", "read_age_counts"]
 
-_UNKNOWN_PLACE = re.compile(r"\b(unknown|not stated)\b", re.IGNORECASE)
-
 
 def read_age_counts(request: RatesRequest) -> AgeCounts:
-    """Read and check everything. Areas come sorted by id, and the origin's notes say what was summed or left out.
+    """Read and check everything. Areas come sorted by id, and the origin says what was summed or left out.
 
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"area": ["a", "a"], "age": ["<65", "65+"], "cases": [1, 4], "people": [900, 100]})
     >>> read_age_counts(RatesRequest(table, "area", "age", "cases", "people")).cases.tolist()
     [[1.0, 4.0]]
     """
-    rows, strata = _distinct_rows(request)
-    labels = sorted(set(rows.values["area"]))
-    cases, population, caveat = Cells(rows, labels, strata).totals(request)
-
-    ids, names = split_county_labels(labels) or (labels, None)
-    if request.name is not None:
-        given = pd.Series(rows.table[request.name]).groupby(rows.values["area"]).max()
-        names = [given[label] or label for label in labels]
-    try:
-        areas = read_areas(
-            ids,
-            request.boundaries,
-            request.boundary_id or request.id[0],
-            request.neighbours,
-            boundary_layer=request.boundary_layer,
-            need_graph=request.has_geography,
-        )
-    except InputError as error:
-        raise InputError(*rows.table.problems, *error.problems) from None
-    rows.table.check()
-    title = " / ".join(request.id)
-    level = Level(title, areas.ids, graph=areas.graph, names=None if names is None else np.array(names)[areas.order])
-    origin = request.origin(title, (*rows.table.notes, *areas.notes), caveat)
-    hierarchy = Hierarchy((level,), areas.polygons, areas.crs)
-    return AgeCounts(hierarchy, rows.ages, cases[areas.order], population[areas.order], origin)
+    return age_counts(gather_cells(request, request.has_geography), request.source_name)
 
 
-def _distinct_rows(request: RatesRequest) -> tuple[Rows, list[str]]:
-    """Rows that count each case and person once, and the columns by which they split an area's age group."""
-    rows, strata = read_rows(request), list(request.strata)
-    if not strata and rows.values.duplicated(["area", "age"]).any():
-        rows = read_rows(request, every_column=True)
-        strata = find_strata(rows, [*request.id, request.age, request.observed, request.population])
-    groups = rows.groups(strata)
-    repeated = np.flatnonzero(np.bincount(groups)[groups] > 1)
-    rows.table.select(repeated[np.argsort(groups[repeated], kind="stable")]).complain(
-        np.ones(len(repeated), dtype=bool),
-        request.id[0],
-        f"the same {listing([*request.id, request.age, *strata])} more than once,",
-        "Remove the duplicates. If the rows differ by year, sex or the like, name those columns with --strata.",
+def age_counts(cells: Cells, source: str) -> AgeCounts:
+    """Sum each area's cells by age. An area with a suppressed or missing cell is left out of the region."""
+    ids = cells.hierarchy.finest.ids
+    ages = finest_groups(filter(None, cells.ages), source)
+    if len(ages) < len(cells.ages):
+        raise InputError(f"{source}: some age groups hold others. Leave them out with --where, or drop --keep-totals.")
+    gapped = cells.by_area(cells.lower != cells.upper) > 0
+    if gapped.all():
+        raise InputError(f"{source}: every area has a gap, so none is left. Use wider age groups or more years.")
+    kept = ~gapped[cells.area]
+    cases, people = (cells.by_age(np.where(kept, values, 0)) for values in (cells.counted, cells.people))
+    homeless = (cases > 0) & (people == 0)
+    origin = cells.accounted(
+        {"areas with a suppressed or missing cell": ~kept, UNPOPULATED: homeless[cells.area, cells.age]}
     )
-    rows.table.check()
-    for column in strata:
-        rows = without_totals(rows, column)
-    rows = count_people_once(rows, strata)
-
-    for column in request.id:
-        if totals := hidden_totals(rows, rows.table[column]):
-            rows.note(f"{column} {listing(totals)} adds up other rows, and was left out.")
-            rows = rows.select(~np.isin(rows.table[column], totals))
-    people = rows.values.groupby("area")["population"].sum()
-    nowhere = [area for area, size in people.items() if size == 0 and _UNKNOWN_PLACE.search(area)]
-    if 0 < len(nowhere) < len(people):
-        unplaced = rows.values["area"].isin(nowhere).to_numpy()
-        cases = describe_cases(rows.values["cases"][unplaced])
-        rows.note(f"{listing(nowhere)} is no place and has no population, so it was left out. Its cases: {cases}.")
-        rows = rows.select(~unplaced)
-    return rows, strata
+    if homeless.any():
+        named = listing(f"{ids[area]} aged {ages[age]}" for area, age in np.argwhere(homeless))
+        remark = "cases without population were left out"
+        origin = origin.adding(warnings=[f"{source}: {remark}, which lowers the rates: {named}."])
+        origin = replace(origin, caveat=f"{origin.caveat}; {remark}" if origin.caveat else f"Incomplete data: {remark}")
+    whole = None
+    if gapped.any():
+        suppressed = bool((cells.lower < cells.upper).any())
+        bias = "Counts are suppressed for being low, so the region's rate is too high, and every ratio too low."
+        told = f"{source}: areas with gaps have no rate and are no part of the region: {listing(ids[gapped])}."
+        origin = origin.adding(warnings=[f"{told} {bias}"]) if suppressed else origin.adding([told])
+        if (cells.upper < UNBOUNDED).all():
+            whole = np.array([cells.by_age(values).sum(axis=0) for values in (cells.lower, cells.upper, cells.people)])
+    return AgeCounts(cells.hierarchy, ages, np.where(homeless, 0, cases), people, origin, whole)

@@ -1,82 +1,166 @@
-"""From rows to cells by area and age, with no gap filled unless the user has said how."""
+"""The one reader: a request's files as `Cells`. Each step is in a module of its own; this is their order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from nestmap.errors import listing
-from nestmap.reading.rates_request import RatesRequest
-from nestmap.reading.rows import Rows
+from nestmap.datasets.cells import Cells
+from nestmap.errors import InputError
+from nestmap.geography.ids import id_key
+from nestmap.options.checks import is_satscan, parse_filters
+from nestmap.reading import absent, gaps, strata
+from nestmap.reading.assembly import assemble
+from nestmap.reading.columns import case_sheet
+from nestmap.reading.joining.columns import population_sheet
+from nestmap.reading.joining.rows import joined
+from nestmap.reading.labelling import NOT_CHOSEN, Reading
+from nestmap.reading.log import Log
+from nestmap.reading.opening import open_tables
+from nestmap.reading.places import region
+from nestmap.reading.places.attributes import Described
+from nestmap.reading.places.geography import Places
+from nestmap.reading.places.hierarchy import locate
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import Role, Rows, first_rows
+from nestmap.reading.totals.candidates import code_columns
+from nestmap.reading.totals.labelled import TOTALS, without_labelled_totals
+from nestmap.reading.totals.tiers import without_hidden_totals
+from nestmap.reading.values.labels import meeting
+from nestmap.text import fold
+
+# Beyond these, totals are looked for by size and by place in the file alone, which costs no second reading.
+_MOST_ROWS_TO_SEARCH = 200_000
+_MOST_AREAS_TO_SEARCH = 100_000
 
 
-class Cells:
-    """The rows' places among the cells by area and age. Faults go to the table's problems."""
+def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None = None) -> Cells:
+    """Read and check everything; one `InputError` names all that is wrong. Areas come sorted by id."""
+    request, cases, people = _start(request)
+    region_table = people or cases
+    places = Places.open(request, pd.unique(region_table.table[region_table.sheet.ids[0]]).tolist(), cases.log)
+    rows, tables, read = _from_two_tables(cases, people, places) if people else _from_one_table(cases, places)
+    if most_areas and len(rows.area) > most_areas:
+        raise InputError(
+            f"{rows.table.source} has {len(rows.area):,} areas; a model can be fitted to {most_areas:,}. "
+            "Use coarser areas, or one region at a time with --where."
+        )
+    rows = gaps.settle_withheld(gaps.settle_blank_sizes(rows, request), request)
+    gaps.check_people(rows, request)
+    whole = places.map_for(rows.area.labels.tolist())
+    absent.check_hidden_rows(
+        rows, request, lambda: [] if people else _unlisted(rows, whole.features) if whole else None
+    )
+    return assemble(rows, locate(rows, tables, whole, places, request, need_graph), request, read)
 
-    def __init__(self, rows: Rows, labels: list[str], strata: list[str]) -> None:
-        self.rows, self.labels = rows, np.array(labels)
-        self.areas = pd.Index(labels).get_indexer(rows.values["area"])
-        self.cells = self.areas * len(rows.ages) + rows.values["age"].to_numpy()
-        keys = [rows.table[column] for column in strata] or [np.zeros(len(self.areas))]
-        self.strata = rows.values.groupby(keys).ngroup().to_numpy()
 
-    def sum(self, values: np.ndarray) -> np.ndarray:
-        shape = len(self.labels), len(self.rows.ages)
-        return np.bincount(self.cells, values, shape[0] * shape[1]).reshape(shape)
+def _start(request: TableRequest) -> tuple[TableRequest, Reading, Reading | None]:
+    log, people = Log(), None
+    request, case_file, population_file = open_tables(request)
+    cases = Reading.start(case_sheet(case_file, request), request, log)
+    if population_file:
+        people = Reading.start(population_sheet(population_file, request, cases.sheet, log.notes), request, log)
+    if request.wide and not (cases.is_wide or (people and people.is_wide)):
+        raise InputError("--wide needs several columns. Repeat --observed, or give a pattern such as 'deaths_*'.")
+    return request, cases, people
 
-    def name(self, cells: np.ndarray) -> str:
-        return listing(f"{self.labels[area]} aged {self.rows.ages[age]}" for area, age in np.argwhere(cells))
 
-    def absent(self) -> np.ndarray:
-        """Cells that lack a row. A stratum found in one area only, such as a part of it, is not due in the others."""
-        pairs = pd.DataFrame({"area": self.areas, "stratum": self.strata}).drop_duplicates()
-        shared = np.bincount(pairs["stratum"]) > 1
-        own = np.bincount(pairs["area"], ~shared[pairs["stratum"]])
-        return self.sum(np.ones(len(self.cells))) < (shared.sum() + own)[:, None]
+def _cases_read(rows: Rows) -> float:
+    """Before anything but `--where` has been left out."""
+    return float(rows.counted.sum()) + rows.log.left_out.get(NOT_CHOSEN, 0)
 
-    def totals(self, request: RatesRequest) -> tuple[np.ndarray, np.ndarray, str | None]:
-        """Cases and populations by area and age, and a caveat if a gap was filled with zero."""
-        rows, table = self.rows, self.rows.table
-        cases, people = (rows.values[column].to_numpy() for column in ("cases", "population"))
-        # A stratum such as "race not stated" has cases, whose people are counted in the other strata.
-        uncounted = (np.bincount(self.strata, ~np.isnan(people)) == 0)[self.strata] & (self.strata.max() > 0)
-        if uncounted.any():
-            rows.note(f"a stratum has cases but no population of its own: {table.cite(uncounted, request.population)}.")
-        blank = np.isnan(people) & ~uncounted
-        withheld, absent = self.sum(np.isnan(cases) | blank) > 0, self.absent()
-        if request.withheld is None:
-            remedy = (
-                "Use wider groups or more years. Or give --withheld missing to leave out those areas, or --withheld "
-                "zero to count those cells as 0, which distorts the rates."
-            )
-            table.complain(np.isnan(cases), request.observed, "a suppressed or missing count", remedy)
-            table.complain(blank & ~np.isnan(cases), request.population, "no population", remedy)
-        if request.absent_strata is None and absent.any():
-            table.problems.append(
-                f"{table.source}: rows are absent for {self.name(absent)}. Exports often hide rows with few or no "
-                "cases: export those too. Or give --absent-strata empty if nobody is in them, or --absent-strata "
-                "missing to leave out those areas."
-            )
-        gaps = (withheld & (request.withheld != "zero")) | (absent & (request.absent_strata != "empty"))
-        kept = ~gaps.any(axis=1, keepdims=True)
-        cases, people = (self.sum(np.nan_to_num(values)) * kept for values in (cases, people))
-        if not kept.any() and not table.problems:
-            table.problems.append(f"{table.source}: every area has a gap, so none is left. Use wider age groups.")
-        homeless = (cases > 0) & (people == 0)
-        if homeless.any() and not request.ignore_unpopulated:
-            table.problems.append(
-                f"{table.source}: there are cases but no population for {self.name(homeless)}. Correct them, or give "
-                "--ignore-unpopulated to leave those cases out."
-            )
-        remarks = {
-            "withheld cells were counted as 0": withheld & kept,
-            "absent rows were taken to hold nobody": absent & kept,
-            "cases without population were left out": homeless,
-        }
-        for remark, cells in remarks.items():
-            if cells.any():
-                rows.note(f"{remark}: {self.name(cells)}.")
-        if not kept.all():
-            rows.note(
-                f"areas with gaps have no rate and are no part of the region: {listing(self.labels[~kept[:, 0]])}."
-            )
-        caveat = "; ".join(remark for remark, cells in remarks.items() if cells.any())
-        return np.where(homeless, 0, cases), people, f"Incomplete data: {caveat}" if caveat else None
+
+def _from_one_table(reading: Reading, places: Places) -> tuple[Rows, list[Described], float]:
+    """A row for each cell, the table's rows that describe their areas, and the cases read."""
+    request, rows = reading.request, reading.rows(lambda: places.keys)
+    read = _cases_read(rows)
+    rows = _distinct(region.within_the_map(rows, places, request.only_mapped), reading)
+    rows = region.without_empty_labels(rows, places)
+    rows = strata.count_people_once(rows, request.size_is_expected, but=parse_filters(reading.later))
+    rows = absent.with_absent_cells(gaps.without_unknown_spans(rows, request))
+    rows = absent.settle_absent(rows.without(rows.absent & _unchosen(rows, reading), NOT_CHOSEN), request, False)
+    rows = rows.without(_unchosen(rows, reading), NOT_CHOSEN)
+    rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), reading, places, request)
+    reading.check(rows)
+    # An absent row is described by its area's first row, which may be one of a period that was not chosen.
+    first = np.full(len(rows.area), -1)
+    if rows.absent.any():
+        whole, _ = reading.areas(lambda: places.keys)
+        first = first_rows(whole.codes)[pd.Index(whole.labels).get_indexer(rows.area.labels)]
+    at = np.where(rows.absent, first[rows.area.codes], rows.at)
+    return rows, [Described(rows.table.select(at), rows.area.codes)], read
+
+
+def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[Rows, list[Described], float]:
+    request, everyone = cases.request, people.rows(lambda: places.keys)
+    counted = cases.rows(lambda: set(map(id_key, everyone.area.labels)))
+    read = _cases_read(counted)
+    mapped = region.within_the_map(everyone, places, request.only_mapped)
+    counted = region.within_the_map(counted, places, request.only_mapped)
+    counted = region.without_the_same(counted, everyone, mapped, region.OFF_THE_MAP)
+    distinct = region.without_empty_labels(_distinct(mapped, people), places)
+    finest = _without_area_totals(distinct, people, places, request)
+    people.check(finest)
+    # What splits the people splits their cases too, if the cases say so.
+    for name in [axis.name for axis in finest.having(Role.SUMMED) if axis.name not in cases.table.cells]:
+        for column, values in cases.other_columns(counted).items():
+            if fold(column) == fold(name):
+                counted = counted.with_axis(cases.further_axis(counted, name, values.to_numpy()))
+    counted = region.without_the_same(_distinct(counted, cases), distinct, finest, TOTALS)
+    cases.check(counted)
+    cases.log.check()
+    rows = joined(counted, strata.count_people_once(finest, request.size_is_expected), request)
+    rows = absent.settle_absent(gaps.without_unknown_spans(rows, request), request, has_sizes=True)
+    rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), None, places, request)
+    return rows, [Described.of(own.table.select(own.at), own.area, rows.area.labels) for own in (finest, counted)], read
+
+
+def _distinct(rows: Rows, reading: Reading) -> Rows:
+    """Rows that hold each case and person of an area once."""
+    request = reading.request
+    rows = rows.without((rows.area.labels == "")[rows.area.codes], "no id")
+    if not len(rows):
+        rows.log.check()
+    if reading.is_list:
+        return without_labelled_totals(rows, by_spans=False)
+    rows = without_labelled_totals(strata.with_found_strata(rows, reading), by_spans=not request.keep_totals)
+    # SaTScan adds up the rows of one cell in its population file too.
+    may_repeat = not reading.observed and is_satscan(request.sources["population_file"], ".pop")
+    if not (may_repeat or strata.check_distinct(rows, reading.sheet.ids[0])):
+        return rows
+    for name in [axis.name for axis in rows.splits if not (axis.spans or request.keep_totals)]:
+        rows = without_hidden_totals(rows, rows.axis(name))
+    if request.standardises and reading.observed and reading.sizes:
+        strata.check_named(rows, set(parse_filters(reading.later)))
+    return rows
+
+
+def _unchosen(rows: Rows, reading: Reading) -> np.ndarray:
+    """The rows that fail the conditions of `--where` that had to wait for the absent rows."""
+    if not reading.later:
+        return np.zeros(len(rows), dtype=bool)
+    named = {column: name for name, (_, column) in reading.sheet.axes.items()}
+    labels = {column: rows.axis(named.get(column, column)).values for column in parse_filters(reading.later)}
+    return ~meeting(replace(rows.table, cells=pd.DataFrame(labels, dtype=object)), reading.later)
+
+
+def _without_area_totals(rows: Rows, reading: Reading | None, places: Places, request: TableRequest) -> Rows:
+    if request.keep_totals:
+        return rows
+
+    def columns() -> list[np.ndarray]:
+        found = code_columns(rows.area.labels) if len(rows.area) <= _MOST_AREAS_TO_SEARCH else []
+        if reading and len(rows) <= _MOST_ROWS_TO_SEARCH:
+            first = rows.take(first_rows(rows.area.codes))
+            parts = reading.sheet.ids if len(reading.sheet.ids) > 1 else ()
+            found += [reading.table[name][first.at] for name in (*parts, *reading.sheet.attributes)]
+            found += [column.to_numpy() for _, column in reading.other_columns(first).items()]
+        return found
+
+    return without_hidden_totals(rows, rows.area, columns, lambda: places.knows(rows.area.labels))
+
+
+def _unlisted(rows: Rows, features: Sequence[str]) -> list[str]:
+    listed = set(map(id_key, rows.area.labels))
+    return sorted(area for area in set(features) if area and id_key(area) not in listed)

@@ -1,10 +1,17 @@
 """Files that are read because they lie beside one that the user named. Every Snakemake process imports this."""
 
+import zipfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from nestmap.options.checks import is_satscan
+from nestmap.options.inputs import US_COUNTIES
 from nestmap.text import beside
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_MAPS = (".shp", ".gpkg", ".fgb", ".geojson", ".topojson", ".json", ".geoparquet")
+_FILE_OPTIONS = ("cases", "dictionary", "population_file", "area_file", "boundaries", "neighbours", "extra_links")
 
 
 def input_files(*sources: object) -> list[Path]:
@@ -19,3 +26,45 @@ def seer_dictionary(table: object) -> Path | None:
     if not (isinstance(table, str | Path) and Path(table).is_file()):
         return None
     return beside(Path(str(table).removesuffix(".gz")), ".dic")
+
+
+def is_map(source: object) -> bool:
+    """Whether a table comes with shapes."""
+    if not isinstance(source, str | Path):
+        return getattr(source, "active_geometry_name", None) is not None
+    path = Path(source)
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(_MAPS[:4]) for name in archive.namelist())
+    return path.suffix.lower() in _MAPS or (path.suffix.lower() == ".parquet" and _is_geoparquet(path))
+
+
+def _is_geoparquet(path: Path) -> bool:
+    from pyarrow.parquet import read_schema
+
+    try:
+        return b"geo" in (read_schema(path).metadata or {})
+    except (OSError, ValueError):
+        return False
+
+
+def is_built_in(boundaries: object) -> bool:
+    return isinstance(boundaries, str | Path) and str(boundaries) == US_COUNTIES
+
+
+def with_companions(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option that names a source, with those filled in that the table of cases implies."""
+    sources, cases = {name: options.get(name) for name in _FILE_OPTIONS}, options["cases"]
+    implied: dict[str, Any] = {"dictionary": seer_dictionary(cases)}
+    if is_satscan(cases):
+        implied |= {"population_file": beside(Path(cases), ".pop"), "boundaries": beside(Path(cases), ".geo")}
+    elif is_map(cases):
+        implied["boundaries"] = cases
+    elif isinstance(cases, str | Path) and Path(cases).suffix.lower() == ".dbf":
+        implied["boundaries"] = beside(Path(cases), ".shp")
+    return sources | {name: source for name, source in implied.items() if sources[name] is None}
+
+
+def files_read(options: Mapping[str, Any]) -> list[Path]:
+    sources = [source for source in with_companions(options).values() if not is_built_in(source)]
+    return list(dict.fromkeys(input_files(*sources)))

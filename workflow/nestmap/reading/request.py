@@ -1,49 +1,122 @@
-"""Which file and columns hold a user's counts."""
+"""Which files and columns hold a user's cases."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
 from nestmap.datasets.origin import Origin
 from nestmap.errors import InputError
+from nestmap.options.checks import as_columns, input_problems, is_satscan, parse_filters
+from nestmap.options.declaration import built_by_position, declared
+from nestmap.options.inputs import Inputs, ModelInputs, RateInputs
 from nestmap.provenance import checksum
-from nestmap.reading.companions import input_files
+from nestmap.reading.companions import files_read, with_companions
 from nestmap.reading.tables.sources import TableFormat
-from nestmap.reading.values.labels import parse_filters
-from nestmap.text import fold
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 
-class TableRequest(ABC):
-    """What the records of input options share. A subclass declares the fields, in its own order."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableRequest(Inputs):
+    """The input options, checked, with what follows from them."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-    cases: str | Path | pd.DataFrame
-    observed: str
-    encoding: str | None
-    separator: str | None
-    decimal: str | None
-    sheet: str | None
+    for_rates: ClassVar[bool] = False
+    """Rates need each age's own population and an exact count. Other analyses need only each area's totals."""
 
-    def _make_tuples(self, *names: str) -> None:
-        for name in names:
-            value = getattr(self, name)
-            object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value or ())))
+    def __post_init__(self) -> None:
+        for entry in declared(type(self)):
+            value = getattr(self, entry.name)
+            if entry.repeatable and str not in entry.types:
+                object.__setattr__(self, entry.name, as_columns(value))
+            elif entry.repeatable and value is not None:
+                columns = as_columns(str(value) if isinstance(value, int) else value)
+                object.__setattr__(self, entry.name, columns[0] if len(columns) == 1 else columns or None)
+        if problems := list(input_problems(vars(self), self.for_rates)):
+            raise InputError(*problems)
+
+    def option(self, name: str, default: Any = None) -> Any:
+        """An option that only some analyses have."""
+        return getattr(self, name, default)
+
+    @cached_property
+    def sources(self) -> dict[str, Any]:
+        """The files and frames by option, with those that the cases imply."""
+        return with_companions(vars(self))
 
     @property
-    @abstractmethod
     def files(self) -> list[Path]:
         """The paths that are read."""
+        return files_read(vars(self))
+
+    @property
+    def dictionary_file(self) -> Path | None:
+        """The SEER*Stat dictionary that was given, or else the one that lies beside the table."""
+        return self.sources["dictionary"] and Path(self.sources["dictionary"])
 
     @property
     def table_format(self) -> TableFormat:
         return TableFormat(self.encoding, self.separator, self.decimal, self.sheet)
+
+    @property
+    def id_columns(self) -> tuple[str, ...]:
+        return as_columns(self.id)
+
+    @property
+    def size_is_expected(self) -> bool:
+        return bool(self.option("expected"))
+
+    @property
+    def size_columns(self) -> tuple[str, ...]:
+        """The columns of expected counts or of populations, whichever were given."""
+        return as_columns(self.option("expected") or self.population)
+
+    @property
+    def size_column(self) -> str:
+        return " + ".join(self.size_columns)
+
+    @property
+    def observed_column(self) -> str:
+        return " + ".join(as_columns(self.observed)) or "cases"
+
+    @property
+    def label_columns(self) -> list[str]:
+        named = [self.age, self.time, self.name]
+        levels = self.option("levels", ())
+        return [*self.id_columns, *levels, *self.strata, *filter(None, named), *parse_filters(self.where)]
+
+    @property
+    def standardises(self) -> bool:
+        """Whether expected counts are to be worked out by stratum. Otherwise the strata are only summed."""
+        return not (self.for_rates or self.size_is_expected)
+
+    @property
+    def rows_add_up(self) -> bool:
+        """Whether several rows may hold the cases of one cell, and a cell without cases has none."""
+        return self.line_list or is_satscan(self.cases)
+
+    @property
+    def absent(self) -> str | None:
+        """What it means that a cell has no row."""
+        return self.absent_rows or self.absent_strata or ("zero" if self.rows_add_up else None)
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The columns that run east and north, if any."""
+        return tuple(filter(None, (self.longitude, self.latitude, self.x, self.y)))
+
+    @property
+    def numeric_attributes(self) -> tuple[str, ...]:
+        return (*self.option("covariates", ()), *self.coordinates)
+
+    @property
+    def source_name(self) -> str:
+        return "The table" if isinstance(self.cases, pd.DataFrame) else Path(self.cases).name
+
+    @property
+    def has_geography(self) -> bool:
+        return self.sources["boundaries"] is not None or self.neighbours is not None or bool(self.coordinates)
 
     def settings(self) -> dict[str, Any]:
         """The fields as JSON values."""
@@ -53,69 +126,32 @@ class TableRequest(ABC):
         """Describe the counts that were read, by the level named `areas`."""
         source = "" if isinstance(self.cases, pd.DataFrame) else f" in {Path(self.cases).name}"
         checksums = {str(path): checksum(path) for path in self.files}
-        return Origin(f"{self.observed} by {areas}{source}", caveat=caveat, notes=tuple(notes), checksums=checksums)
+        title = f"{self.observed_column} by {areas}{source}"
+        return Origin(title, caveat=caveat, notes=tuple(notes), checksums=checksums)
 
 
-@dataclass(frozen=True, eq=False)
-class CountsRequest(TableRequest):
-    """The input options of `nestmap fit` and `nestmap detect`; docs/input.md explains each.
+@built_by_position(
+    "cases id observed expected population strata levels covariates boundaries boundary_id boundary_layer neighbours "
+    "name suppressed missing where ignore_unpopulated absent_strata encoding separator decimal sheet"
+)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountsRequest(TableRequest, ModelInputs):
+    """The input options of `nestmap fit` and `nestmap detect`; docs/input.md explains each."""
 
-    Give `expected` or `population`. `levels` run from finer to coarser, above `id`.
-    """
 
-    cases: str | Path | pd.DataFrame
-    id: str
-    observed: str
-    expected: str | None = None
-    population: str | None = None
-    strata: Sequence[str] = ()
-    levels: Sequence[str] = ()
-    covariates: Sequence[str] = ()
-    boundaries: "str | Path | gpd.GeoDataFrame | None" = None
-    boundary_id: str | None = None
-    boundary_layer: str | None = None
-    neighbours: str | Path | pd.DataFrame | None = None
-    name: str | None = None
-    suppressed: str | None = None
-    missing: Sequence[str] = ()
-    where: Sequence[str] = ()
-    ignore_unpopulated: bool = False
-    absent_strata: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
+@built_by_position(
+    "cases id age observed population strata boundaries boundary_id boundary_layer neighbours name where missing "
+    "withheld absent_strata ignore_unpopulated dictionary encoding separator decimal sheet"
+)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RatesRequest(TableRequest, RateInputs):
+    """The input options of `nestmap rates`; docs/input.md explains each."""
+
+    for_rates: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._make_tuples("strata", "levels", "covariates", "where", "missing")
-        problems = []
-        if (self.expected is None) == (self.population is None):
-            problems.append("Give either --expected or --population, and not both.")
-        if self.strata and self.population is None:
-            problems.append("--strata needs --population, from which the expected counts are worked out.")
-        if self.absent_strata not in (None, "empty", "missing"):
-            problems.append(f"--absent-strata is {self.absent_strata!r}. Give 'empty' or 'missing'.")
-        for columns in ([self.id, *self.levels, *self.strata, self.observed, self.size_column], self.covariates):
-            folded = [fold(column) for column in columns]
-            twice = {column for at, column in enumerate(columns) if column and folded[at] in folded[:at]}
-            problems += [
-                f"The column {column!r} is given twice. Give each column one role." for column in sorted(twice)
-            ]
-        if problems:
-            raise InputError(*problems)
-
-    @property
-    def size_column(self) -> str:
-        """The column of expected counts or of populations, whichever was given."""
-        return self.expected or self.population or ""
-
-    @property
-    def label_columns(self) -> list[str]:
-        return [self.id, *self.levels, *self.strata, *filter(None, [self.name]), *parse_filters(self.where)]
-
-    @property
-    def files(self) -> list[Path]:
-        return input_files(self.cases, self.boundaries, self.neighbours)
+        super().__post_init__()
+        object.__setattr__(self, "id", self.id_columns)
 
 
 def json_value(value: object) -> object:

@@ -1,100 +1,198 @@
-"""A long table's rows as areas, age groups and numbers, without the rows that have no place in a rate."""
+"""A table's rows as numbers under labels, on their way to becoming cells."""
 
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nestmap.datasets.ages import AgeGroup, finest_groups
 from nestmap.errors import listing
-from nestmap.reading.rates_request import RatesRequest
-from nestmap.reading.tables.seer import Dictionary
-from nestmap.reading.tables.table import Table, read_cells
-from nestmap.reading.values.ages import NotAGroup, read_ages
-from nestmap.reading.values.labels import drop_totals, filter_rows, parse_ids
-from nestmap.reading.values.numbers import MAX_COUNT, parse_counts, parse_numbers
-from nestmap.text import fold
+from nestmap.reading.log import Log
+from nestmap.reading.tables.table import Table
 
-_WONDER_NOTES = "Notes"
-_WITHHELD_POPULATIONS = ("suppressed", "~", "^", "*")
+TOTAL, UNKNOWN = "Total", "Unknown"
+"""The labels that blanks and other words of these meanings are given."""
+
+_MEASURES = ("lower", "upper", "counted", "size", "people")
+
+
+class Role(Enum):
+    AREA = auto()
+    TIME = auto()
+    AGE = auto()
+    STRATUM = auto()
+    """Has a rate of its own in the expected counts."""
+    SUMMED = auto()
+    """Splits the rows, and is of no further use."""
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """One way in which the rows differ. Row `i` has `labels[codes[i]]`, and every label is in use.
+
+    `spans` has the age group or period that each label stands for, where they are such.
+    """
+
+    name: str
+    role: Role
+    codes: np.ndarray
+    labels: np.ndarray
+    spans: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, name: str, role: Role, values: np.ndarray, spans: Mapping[str, Any] | None = None) -> "Axis":
+        """Areas keep the table's order, which may show which add up which. Other labels are sorted."""
+        codes, labels = pd.factorize(np.asarray(values, dtype=object), sort=role is not Role.AREA)
+        return cls(name, role, codes, labels, spans or {})
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.labels[self.codes]
+
+    def take(self, rows: np.ndarray) -> "Axis":
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self)) > 0
+        if used.all():
+            return replace(self, codes=codes)
+        return replace(self, codes=(np.cumsum(used) - 1)[codes], labels=self.labels[used])
+
+    def renamed(self, labels: Sequence[str] | np.ndarray, spans: Mapping[str, Any] | None = None) -> "Axis":
+        """With a new label for each old one. Labels that become the same are merged."""
+        merged = Axis.of(self.name, self.role, np.array(labels, dtype=object), self.spans if spans is None else spans)
+        return replace(merged, codes=merged.codes[self.codes])
+
+    def testing(self, test: Callable[[str], object]) -> np.ndarray:
+        """Which labels pass."""
+        return np.fromiter(map(bool, map(test, self.labels)), dtype=bool, count=len(self))
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.codes, values, len(self))
+
+
+def groups(axes: Iterable[Axis], rows: int) -> np.ndarray:
+    """A number for each distinct combination of labels, in the labels' order."""
+    codes = np.zeros(rows, dtype=np.int64)
+    for position, axis in enumerate(axes):
+        codes = pd.factorize(codes * len(axis) + axis.codes, sort=True)[0] if position else axis.codes
+    return codes
+
+
+def first_rows(codes: np.ndarray) -> np.ndarray:
+    """The first row of each group."""
+    first = np.empty(codes.max() + 1, dtype=np.int64)
+    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    return first
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """`values` has each row's `area`, `age` (a position in `ages`), `cases` and `population`; NaN is withheld."""
+    """`axes` start with the areas. `at` is each row's position in `table`, or -1 for one that the table lacks.
+
+    The measures are those of `Cells`, but a blank `size` is NaN. `names` are those found within the areas' labels.
+    """
 
     table: Table
-    values: pd.DataFrame
-    ages: tuple[AgeGroup, ...]
+    log: Log
+    at: np.ndarray
+    axes: tuple[Axis, ...]
+    lower: np.ndarray
+    upper: np.ndarray
+    counted: np.ndarray
+    size: np.ndarray
+    people: np.ndarray
+    names: Mapping[str, str] = field(default_factory=dict)
 
-    def select(self, mask: np.ndarray) -> "Rows":
-        return replace(self, table=self.table.select(mask), values=self.values[mask].reset_index(drop=True))
+    def __len__(self) -> int:
+        return len(self.at)
 
-    def note(self, text: str) -> None:
-        self.table.notes.append(f"{self.table.source}: {text}")
+    @property
+    def area(self) -> Axis:
+        return self.axes[0]
 
-    def groups(self, columns: list[str]) -> np.ndarray:
-        """A number for each distinct area, age group and combination of the table's `columns`."""
-        keys = [self.values["area"].to_numpy(), self.values["age"].to_numpy(), *(self.table[name] for name in columns)]
-        return self.values.groupby(keys, sort=False).ngroup().to_numpy()
+    @property
+    def splits(self) -> tuple[Axis, ...]:
+        """The axes that split an area."""
+        return self.axes[1:]
 
+    @property
+    def absent(self) -> np.ndarray:
+        return self.at < 0
 
-def describe_cases(cases: pd.Series) -> str:
-    """Such as "12", or "at least 12" when some are withheld."""
-    return f"{'at least ' if cases.isna().any() else ''}{cases.sum():,.0f}"
+    def having(self, *roles: Role) -> list[Axis]:
+        return [axis for axis in self.axes if axis.role in roles]
 
+    def axis(self, name: str) -> Axis:
+        return next(axis for axis in self.axes if axis.name == name)
 
-def _read(request: RatesRequest, every_column: bool) -> Table:
-    source, numeric = request.cases, [request.observed, request.population]
-    dictionary = Dictionary.read(request.dictionary_file) if request.dictionary_file else None
-    if dictionary and not dictionary.has_header and not isinstance(source, pd.DataFrame):
-        source = dictionary.with_header(Path(source), request.table_format)
+    def with_axis(self, axis: Axis) -> "Rows":
+        """In place of the axis of that name, or after the others."""
+        return replace(self, axes=tuple({other.name: other for other in (*self.axes, axis)}.values()))
 
-    def read(optional: list[str]) -> Table:
-        return read_cells(source, request.label_columns, request.table_format, numeric=numeric, optional=optional)
+    def groups(self, axes: Iterable[Axis] | None = None) -> np.ndarray:
+        return groups(self.axes if axes is None else axes, len(self))
 
-    table = read([_WONDER_NOTES])
-    if every_column:
-        header, present = [fold(name) for name in table.header], set(map(fold, table.cells)) | {""}
-        others = [name for name in table.header if fold(name) not in present and header.count(fold(name)) == 1]
-        table = read([_WONDER_NOTES, *others])
-    if not isinstance(request.cases, pd.DataFrame) and isinstance(source, pd.DataFrame):
-        table = replace(table, source=Path(request.cases).name)
-    if _WONDER_NOTES in table.cells and 0 < (totals := table[_WONDER_NOTES] == "Total").sum() < len(table):
-        table.notes.append(f"{table.source}: rows marked as totals were left out: {listing(table.rows[totals], 5)}.")
-        table = table.select(~totals)
-    return dictionary.decode(table) if dictionary else table
+    def others(self, axis: Axis) -> list[Axis]:
+        return [other for other in self.axes if other.name != axis.name]
 
+    def take(self, rows: np.ndarray) -> "Rows":
+        measures = {name: getattr(self, name)[rows] for name in _MEASURES}
+        return replace(self, at=self.at[rows], axes=tuple(axis.take(rows) for axis in self.axes), **measures)
 
-def read_rows(request: RatesRequest, every_column: bool = False) -> Rows:
-    """`every_column` also reads the columns that the request does not name, to look for strata among them."""
-    table = drop_totals(filter_rows(_read(request, every_column), request.where), request.id)
-    ids = [parse_ids(table, column, one_spelling=True) for column in request.id]
-    counts = parse_counts(table, request.observed, f"0-{MAX_COUNT - 1}", request.missing)
-    marks = (*request.missing, *_WITHHELD_POPULATIONS)
-    population = parse_numbers(
-        table, request.population, whole=True, allow_missing=True, allow_negative=False, missing=marks
-    )
-    meanings = read_ages(table, request.age)
-    groups = {meaning for meaning in meanings.values() if isinstance(meaning, AgeGroup)}
-    ages = finest_groups(groups, f"{table.source}, column {request.age!r}")
-    positions = {label: ages.index(meaning) if meaning in ages else -1 for label, meaning in meanings.items()}
-    values = {
-        "area": [" / ".join(parts) for parts in zip(*ids, strict=True)],
-        "age": [positions[label] for label in table[request.age]],
-        "cases": np.where(counts.suppressed, np.nan, counts.lower),
-        "population": population,
-    }
-    rows = Rows(table, pd.DataFrame(values), ages)
+    def without(self, mask: np.ndarray, reason: str) -> "Rows":
+        """The one way in which rows are dropped, so that the ledger has their cases."""
+        if not mask.any():
+            return self
+        self.log.leave_out(reason, self.counted[mask].sum())
+        return self.take(~mask)
 
-    unknown = [label for label, meaning in meanings.items() if meaning is NotAGroup.UNKNOWN]
-    if unknown:
-        cases = describe_cases(rows.values["cases"][np.isin(table[request.age], unknown)])
-        rows.note(f"rows of unknown age cannot be adjusted, and were left out. Cases in those rows: {cases}.")
-    if sums := [repr(label) for label, position in positions.items() if position < 0 and label not in unknown]:
-        rows.note(f"the ages {listing(sums)} add up other age groups, and were left out.")
-    kept = rows.select(rows.values["age"].to_numpy() >= 0)
-    if lost := sorted(set(rows.values["area"]) - set(kept.values["area"])):
-        rows.note(f"{listing(lost)} had no rows but those, and were left out too.")
-    return kept
+    def summed(self, axes: Sequence[Axis]) -> "Rows":
+        """One row for each combination of these axes, in the order of their labels. The other axes go."""
+        codes = self.groups(axes)
+        first = first_rows(codes)
+        measures: dict[str, Any] = {name: np.bincount(codes, getattr(self, name)) for name in _MEASURES}
+        return replace(self, at=self.at[first], axes=tuple(axis.take(first) for axis in axes), **measures)
+
+    def followed_by(self, more: "Rows") -> "Rows":
+        """These rows and then those of `more`, which has the same axes."""
+        axes = []
+        for mine, theirs in zip(self.axes, more.axes, strict=True):
+            codes = np.concatenate([mine.codes, theirs.codes + len(mine)])
+            both = replace(mine, codes=codes).renamed([*mine.labels, *theirs.labels], {**theirs.spans, **mine.spans})
+            axes.append(both)
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in ("at", *_MEASURES)
+        }
+        return replace(self, axes=tuple(axes), **joined)
+
+    def describe(self, mask: np.ndarray, axes: Sequence[Axis] | None = None, most: int = 5) -> str:
+        """Such as "Ash aged 0-4 in 2020", for the distinct cells of `axes` in the mask."""
+        chosen = self.take(mask)
+        axes = [chosen.axis(axis.name) for axis in axes or self.axes]
+        first = first_rows(chosen.groups(axes))
+        words = {Role.AREA: "{}", Role.AGE: "aged {}", Role.TIME: "in {}"}
+        texts = [
+            " ".join(words.get(axis.role, "({})").format(axis.labels[axis.codes[row]]) for axis in axes)
+            for row in first[:1000]
+        ]
+        return listing(sorted(texts) + [""] * (len(first) - len(texts)), most)
+
+    def cite(self, mask: np.ndarray) -> str:
+        """The rows' numbers where the table has them, and what they are rows of."""
+        numbers = dict.fromkeys(self.table.rows[self.at[mask & (self.at >= 0)]].tolist())
+        return f"row {listing(numbers, 5)}, for {self.describe(mask)}" if numbers else self.describe(mask)
+
+    def areas(self, mask: np.ndarray) -> str:
+        """The areas in a mask over the areas."""
+        return listing(sorted(self.area.labels[mask]))
+
+    def tell(self, text: str, serious: bool = False, bias: str | None = None) -> None:
+        """A note; or a warning, if it is `serious` or has a `bias` to add."""
+        self.log.tell(" ".join(filter(None, (f"{self.table.source}:", text, bias))), serious or bool(bias))
+
+    def refuse(self, text: str) -> None:
+        self.log.problems.append(f"{self.table.source}: {text}")

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nestmap.errors import plural as plural
+
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -57,15 +59,6 @@ def with_error(value: float, error: float) -> str:
         return number(value)
     decimals = int(np.clip(1 - np.floor(np.log10(error)), 0, 4))
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}"
-
-
-def plural(count: int, noun: str, nouns: str | None = None) -> str:
-    """A count with its noun.
-
-    >>> plural(1, "fit"), plural(1200, "county", "counties")
-    ('1 fit', '1,200 counties')
-    """
-    return f"{count:,} {noun if count == 1 else nouns or noun + 's'}"
 
 
 def joined(words: Sequence[str]) -> str:

@@ -18,6 +18,7 @@ from matplotlib.path import Path
 
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting import style
+from nestmap.reporting.insets import with_insets
 
 # Beyond this many areas, borders would hide the colours and vector files would be huge.
 CROWDED = 1500
@@ -97,6 +98,8 @@ def linear_scale(label: str, *values: np.ndarray, centred: bool = False) -> Scal
 def flat_shapes(hierarchy: Hierarchy, level: int) -> gpd.GeoSeries:
     """A level's polygons on a plane where north is up and shapes look right."""
     shapes = hierarchy.shapes(level).geometry
+    if (national := with_insets(shapes)) is not None:
+        return national
     if shapes.crs is not None and shapes.crs.is_geographic:
         west, south, east, north = shapes.total_bounds
         if east - west > 180:

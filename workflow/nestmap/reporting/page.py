@@ -55,6 +55,11 @@ class Page:
     def warning(self, text: str) -> None:
         self.show(f'<p class="warning" role="note">{escape(text)}</p>')
 
+    def warnings(self, *texts: str | None) -> None:
+        """Each once. None adds nothing."""
+        for text in dict.fromkeys(filter(None, texts)):
+            self.warning(text)
+
     def describe(self, origin: Origin) -> None:
         """Say what a data set is, and what it is not."""
         if origin.caveat:

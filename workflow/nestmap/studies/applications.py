@@ -8,11 +8,11 @@ from typing import Any
 from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
-from nestmap.reading.companions import input_files, seer_dictionary
+from nestmap.options.checks import as_keys, input_problems
+from nestmap.reading.companions import files_read
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
 _ZERO_INFLATED = ["zip-shared", "zip-independent", "poisson-shared", "poisson-independent"]
-_FILE_OPTIONS = ("cases", "boundaries", "neighbours", "dictionary")
 
 APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
     ("georgia-oral", "fit"): {"models": [*_MULTISCALE, "nested"], "cross_validate": True},
@@ -101,10 +101,9 @@ def analysis_options(config: Mapping[str, Any], dataset: str, analysis: str) -> 
 
 def user_files(options: Mapping[str, Any]) -> list[str]:
     """The files that an analysis reads, as absolute paths, which a module's prefix leaves alone."""
-    paths = input_files(*(options.get(key) or None for key in _FILE_OPTIONS))
-    dictionary = "age" in options and not options.get("dictionary") and seer_dictionary(options["cases"])
-    optional = [path for path in (dictionary, Path(options.get("standard") or "")) if path and path.is_file()]
-    return [str(path.absolute()) for path in (*paths, *optional)]
+    standard = Path(options.get("standard") or "")
+    paths = files_read(options) if "cases" in options else []
+    return [str(path.absolute()) for path in (*paths, *[standard] * standard.is_file())]
 
 
 def dataset_problems(config: Mapping[str, Any]) -> list[str]:
@@ -116,8 +115,7 @@ def dataset_problems(config: Mapping[str, Any]) -> list[str]:
             place = f"Config key datasets.{name}.{analysis}"
             absent = [path for path in user_files(options) if not Path(path).exists()]
             problems += [f"{place}: there is no file {path}. Paths start at the working folder." for path in absent]
-            if analysis != "rates" and (options["expected"] is None) == (options["population"] is None):
-                problems.append(f"{place}: give either `expected` or `population`, and not both.")
+            problems += [f"{place}: {as_keys(problem)}" for problem in input_problems(options, analysis == "rates")]
             for model in options.get("models", ()):
                 try:
                     resolve_model(model)

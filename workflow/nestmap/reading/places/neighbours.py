@@ -1,9 +1,8 @@
-"""A table's neighbour graph, from an edge list, a GAL file or an INLA graph."""
+"""A table's neighbour graph from a file, whose labels may be the table's ids or mere numbers."""
 
 import string
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,18 @@ import pandas as pd
 
 from nestmap.errors import InputError, listing
 from nestmap.geography.graph import Graph
-from nestmap.geography.ids import id_key, match_ids, restore_ids
-from nestmap.geography.neighbour_files import NeighbourList, parse_neighbour_list
-from nestmap.reading.tables.sources import Layout, Row, TableFormat, open_table
-from nestmap.reading.tables.table import column_text, index_as_columns
-from nestmap.text import decode, fold, read_bytes, tidy_all
+from nestmap.geography.ids import id_key, match_ids
+from nestmap.reading.places.links import Links, NeighbourFile
 
-_SAMPLE = 2000
+ORDERS = {
+    "id": "the ids themselves",
+    "map": "places in the order of the boundary file",
+    "table": "places in the order of the table",
+    "sorted": "places in the order of the sorted ids",
+}
+"""What a file's numbers may be, by the value of `--neighbour-order`."""
+
+_LEAST_AGREEMENT = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,135 +31,138 @@ class Neighbours:
     ids: list[str]
     graph: Graph
     notes: list[str]
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_neighbours(
-    source: str | Path | pd.DataFrame, ids: Sequence[str], map_order: Sequence[str] | None = None
+    source: str | Path | pd.DataFrame | NeighbourFile,
+    ids: Sequence[str],
+    map_order: Sequence[str] | None = None,
+    *,
+    order: str | Sequence[str] | None = None,
+    touching: Callable[[], Graph] | None = None,
 ) -> Neighbours:
-    """The graph on `ids`. `map_order` lists the ids of the map, for files that number the areas instead."""
-    if isinstance(source, pd.DataFrame):
-        return _from_edges(_frame_rows(source), ids, "The neighbour table")
-    path = Path(source)
-    opened = open_table(path, TableFormat())
-    if isinstance(opened, pd.DataFrame):
-        return _from_edges(_frame_rows(opened), ids, path.name)
-    if opened[0].separator and (listed := parse_neighbour_list(decode(read_bytes(path), path.name)[0], path.name)):
-        return _from_list(listed, ids, map_order, path.name)
-    keys = {id_key(area) for area in ids}
-    layout = max(opened, key=lambda layout: _pairs_seen(layout, keys))
-    return _from_edges(list(layout.rows()), ids, path.name)
+    """The graph on `ids`, which are in the table's order. `map_order` lists the ids of the map.
+
+    For a file that numbers its areas, `order` is one of `ORDERS` or each area's number. Unless it is given, the reading
+    is taken that agrees best with the graph of the polygons, which `touching` works out.
+    """
+    file = source if isinstance(source, NeighbourFile) else NeighbourFile(source)
+    name, stated = file.name, order is not None
+    if order is not None and not isinstance(order, str):
+        if len(set(order)) < len(order):
+            raise InputError(f"--neighbour-order gives two areas the same number in {name}. Give each its own.")
+        return replace(_align(file.links(order), order, name), ids=list(ids))
+    readings, failure = _readings(file, ids, map_order, may_be_numbered=stated or touching is not None)
+    if order and order not in readings:
+        raise InputError(
+            f"{name} cannot be read as {ORDERS[order]}: its labels and the {len(ids):,} areas do not match up so. "
+            "Check --neighbour-order."
+        )
+    if not readings:
+        raise failure
+    if list(readings) == ["id"] and not (file.listed and file.listed.numbered):
+        return readings["id"]
+    if touching is not None:
+        return _checked({order: readings[order]} if order else readings, touching(), name, len(readings) > 1)
+    return readings[order] if order else _unchecked(readings, name)
 
 
-def _frame_rows(frame: pd.DataFrame) -> list[Row]:
-    frame = index_as_columns(frame)
-    columns = [column_text(column) for _, column in frame.items()]
-    header = [f"column {name}" if not isinstance(name, str) else name for name in frame.columns]
-    return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
-
-
-def _pairs_seen(layout: Layout, keys: set[str]) -> tuple[int, int]:
+def _readings(
+    file: NeighbourFile, ids: Sequence[str], map_order: Sequence[str] | None, may_be_numbered: bool
+) -> tuple[dict[str, Neighbours], InputError]:
+    """The graph under each of `ORDERS` that fits the file, and what to say if none does."""
+    readings, failure, links = {}, InputError(), None
     try:
-        rows = [restore_ids(tidy_all(cells)) for _, cells in islice(layout.rows(), _SAMPLE)]
+        links = file.links(ids)
+        readings["id"] = _align(links, ids, file.name)
+    except InputError as error:
+        failure = error
+    if not (file.listed.numbered if file.listed else may_be_numbered):
+        return readings, failure
+    most = max(len(ids), len(map_order or ()))
+    try:
+        links = links or file.links([str(number) for number in range(most + 1)])
     except InputError:
-        return 0, 0
-    return sum(sum(id_key(cell) in keys for cell in cells) > 1 for cells in rows), sum(len(cells) > 1 for cells in rows)
+        return readings, failure
+    if not all(label.isdecimal() and int(label) <= most for label in links.labels) and not links.lists_islands:
+        return readings, failure
+    first, keys = min(1, *map(int, links.labels)), {area: id_key(area) for area in ids}
+    numeric = all(key.isdecimal() for key in keys.values())
+    orders = [("table", ids), ("sorted", sorted(ids, key=lambda area: keys[area].zfill(30 if numeric else 0)))]
+    if map_order is not None:
+        mapped = match_ids(map_order, ids)
+        orders = [("map", map_order), ("map", [area for area in map_order if area in mapped]), *orders]
+    size = max(map(int, links.labels)) + 1 - first
+    for kind, areas in orders:
+        # A list of pairs may stop short of islands that come last.
+        if kind not in readings and size <= len(areas) <= (size if links.lists_islands else 2 * size):
+            pairs = [(areas[int(one) - first], areas[int(other) - first]) for one, other in links.pairs]
+            readings[kind] = _align(Links(pairs, list(areas), links.lists_islands), ids, file.name)
+    if links.lists_islands:
+        failure = InputError(
+            f"{file.name} numbers its {size:,} areas instead of naming them, and the table has {len(ids):,}. Give "
+            "--neighbour-order a column with each area's number, or add the --boundaries that the graph was made from."
+        )
+    return readings, failure
 
 
-def _from_list(listed: NeighbourList, ids: Sequence[str], map_order: Sequence[str] | None, name: str) -> Neighbours:
-    neighbours, notes = listed.neighbours, []
-    labels = dict(zip(neighbours, restore_ids(list(neighbours)), strict=True))
-    if listed.numbered and len(match_ids(ids, list(neighbours))) < len(ids):
-        order, whose = _numbering(len(neighbours), ids, map_order, name)
-        labels = dict(zip(sorted(neighbours, key=int), order, strict=True))
-        notes.append(f"{name} numbers its areas. They were taken to be in the order of {whose}.")
-    pairs = [(labels[area], labels[other]) for area, others in neighbours.items() for other in others]
-    if one_way := sorted(set(pairs) - {(second, first) for first, second in pairs}):
+def _checked(readings: Mapping[str, Neighbours], touching: Graph, name: str, is_choice: bool) -> Neighbours:
+    """The reading that has most of its links between polygons that touch."""
+    shared = {kind: reading.graph.shared_links(touching) for kind, reading in readings.items()}
+    kind = max(shared, key=shared.__getitem__)
+    best, links = readings[kind], len(readings[kind].graph.edges)
+    found = f"{shared[kind]:,} of its {links:,} links join polygons that touch"
+    if shared[kind] >= _LEAST_AGREEMENT * min(links, len(touching.edges)):
+        return replace(best, notes=[*best.notes, f"The numbers in {name} were read as {ORDERS[kind]}: {found}."])
+    tried = "No reading of its numbers agrees better. " if len(readings) > 1 and is_choice else ""
+    warning = (
+        f"{name} does not agree with the map. With its numbers read as {ORDERS[kind]}, only {found}. {tried}Risks may "
+        "be smoothed towards the wrong areas. Leave out --neighbours to use the polygons' own, or give "
+        "--neighbour-order a column with each area's number."
+    )
+    return replace(best, warnings=[warning])
+
+
+def _unchecked(readings: Mapping[str, Neighbours], name: str) -> Neighbours:
+    if "id" in readings:
+        note = f"The numbers in {name} were read as the table's ids. If they are not, give --neighbour-order."
+        return replace(readings["id"], notes=[note, *readings["id"].notes])
+    remedy = (
+        "State the order with --neighbour-order (table, sorted, or a column with each area's number), or add the "
+        "--boundaries that the graph was made from."
+    )
+    kind = "map" if "map" in readings else "table"
+    if kind == "table" and not np.array_equal(readings["table"].graph.edges, readings["sorted"].graph.edges):
+        raise InputError(
+            f"{name} numbers its areas instead of naming them, and the table is not sorted by id, so they cannot be "
+            f"matched safely. {remedy}"
+        )
+    warning = (
+        f"{name} numbers its areas, and nothing confirms the guess that the numbers are {ORDERS[kind]}. If they are "
+        f"not, risks are smoothed towards the wrong areas. {remedy}"
+    )
+    return replace(readings[kind], warnings=[warning])
+
+
+def read_extra_links(source: str | Path | pd.DataFrame, ids: Sequence[str]) -> np.ndarray:
+    """Pairs of positions in `ids`. Every id in the file must be among them."""
+    file = NeighbourFile(source)
+    links = file.links(ids)
+    matches = match_ids(links.labels, ids)
+    if strangers := [label for label in links.labels if label not in matches]:
+        raise InputError(
+            f"{file.name} links {listing(strangers)}, which the table lacks. Correct or remove those rows."
+        )
+    position = {area: at for at, area in enumerate(ids)}
+    return np.array([[position[matches[label]] for label in pair] for pair in links.pairs], dtype=int).reshape(-1, 2)
+
+
+def _align(links: Links, ids: Sequence[str], name: str) -> Neighbours:
+    pairs, labels, lists_islands, notes = links.pairs, links.labels, links.lists_islands, []
+    if lists_islands and (one_way := sorted(set(pairs) - {(second, first) for first, second in pairs})):
         shown = listing((f"{first} to {second}" for first, second in one_way), 5)
         notes.append(f"{name}: neighbours listed one way only were made mutual: {shown}.")
-    return _align(pairs, list(labels.values()), ids, name, notes, lists_islands=True)
-
-
-def _numbering(size: int, ids: Sequence[str], map_order: Sequence[str] | None, name: str) -> tuple[Sequence[str], str]:
-    if map_order is not None and len(map_order) == size:
-        return map_order, "the boundary file"
-    keys = [id_key(area) for area in ids]
-    ascending = sorted(keys, key=int) if all(key.isdecimal() for key in keys) else sorted(keys)
-    if len(ids) == size and keys == ascending:
-        return ids, "the table, which is sorted by id"
-    cause = "the table is not sorted by id" if len(ids) == size else f"the table has {len(ids):,}"
-    raise InputError(
-        f"{name} numbers its {size:,} areas instead of naming them, and {cause}, so they cannot be matched safely. "
-        "Give --id a column with those numbers, or add the --boundaries that the graph was made from."
-    )
-
-
-def _from_edges(rows: list[Row], ids: Sequence[str], name: str) -> Neighbours:
-    rows = [(number, cells) for number, cells in rows if any(map(str.strip, cells))]
-    width = max((len(cells) for _, cells in rows), default=0)
-    if width > 20:
-        raise InputError(f"{name} has {width} columns, like a matrix. List one pair of neighbouring ids on each row.")
-    columns = [restore_ids(tidy_all([(cells[at:] or [""])[0] for _, cells in rows])) for at in range(width)]
-    matches = [match_ids(list(set(column)), ids) for column in columns]
-    known = np.array([[cell in found for cell in column] for column, found in zip(columns, matches, strict=True)])
-    if width < 2 or not (known.sum(axis=0) > 1).any():
-        seen = listing((", ".join(cells)[:60].join("''") for _, cells in rows[:3]), 3)
-        raise InputError(
-            f"{name} has no pair of the table's ids (such as {listing(ids[:3])}); it starts {seen or 'empty'}. "
-            "Supply two columns of ids, a GAL file or an INLA graph."
-        )
-    start = int(np.argmax(known.sum(axis=0) > 1))
-    header = _header(columns, start)
-    first, second = _id_columns(columns, header, known, name)
-    weights = next((column for column, title in zip(columns, header, strict=True) if title == "weight"), None)
-
-    digits = all(id_key(area).isdigit() for area in ids)
-    filled = [row for row, pair in enumerate(zip(columns[first], columns[second], strict=True)) if all(pair)]
-    pairs = []
-    labels: set[str] = set()
-    for row in range(len(rows)):
-        pair = columns[first][row], columns[second][row]
-        beyond = not filled or not filled[0] < row < filled[-1]
-        words = not known[[first, second], row].any() and not (digits and all(id_key(cell).isdigit() for cell in pair))
-        if words and (beyond or (row < start and (digits or header == [fold(column[row]) for column in columns]))):
-            continue  # A title, the header or a footer.
-        labels.update(pair)
-        if all(pair) and not (weights and weights[row] in ("0", "0.0")):
-            pairs.append(pair)
-    return _align(pairs, sorted(labels - {""}), ids, name, [], lists_islands=False)
-
-
-def _header(columns: list[list[str]], start: int) -> list[str]:
-    """The folded column names: the fullest row without digits alone, above the first pair."""
-    rows = [[fold(column[row]) for column in columns] for row in range(min(start, 50))]
-    rows = [row for row in rows if not any(cell.isdigit() for cell in row)]
-    return max(rows, key=lambda row: sum(map(bool, row)), default=["?"] * len(columns))
-
-
-def _id_columns(columns: list[list[str]], header: list[str], known: np.ndarray, name: str) -> list[int]:
-    """The two columns that hold ids, beside any weights and row numbers."""
-    candidates = [at for at, found in enumerate(known.sum(axis=1)) if found and found >= known.sum(axis=1).max() / 10]
-    if len(candidates) > 2:
-        candidates = [at for at in candidates if header[at] not in ("", "weight") and not _counts_rows(columns[at])]
-    if len(candidates) > 2:
-        candidates = [at for at in candidates if len(set(np.array(columns[at])[known[at]])) > 1]
-    if len(candidates) != 2:
-        raise InputError(f"Cannot tell which two columns of {name} hold the ids. Keep only those two.")
-    return candidates
-
-
-def _counts_rows(column: list[str]) -> bool:
-    numbers = [int(cell) for cell in column if cell.isdecimal()]
-    return len(numbers) > 2 and bool((np.diff(numbers) == 1).all())
-
-
-def _align(
-    pairs: list[tuple[str, str]],
-    labels: list[str],
-    ids: Sequence[str],
-    name: str,
-    notes: list[str],
-    lists_islands: bool,
-) -> Neighbours:
     exact = set(ids) & set(labels)
     matches = match_ids(labels, ids)
     # A larger map may have both 1 and 01: the one that the table spells exactly is meant.
@@ -169,7 +176,7 @@ def _align(
             f"{name} has no {listing(absent)}, which the table has. "
             + (f"Only in {name}: {listing(spare)}. " if spare else "")
             + "Correct the ids, or add the areas"
-            + ("." if lists_islands else "; pair an island with itself.")
+            + ("." if lists_islands else "; pair an island with itself. To add links to a map's, use --extra-links.")
         )
     by_key = {id_key(area): area for area in ids} if spare else {}
     near = {label: by_key.get(id_key(label.strip(string.punctuation))) for label in spare}

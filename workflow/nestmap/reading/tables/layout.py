@@ -13,6 +13,7 @@ from nestmap.reading.tables.sources import Layout, Row
 from nestmap.text import fold, tidy
 
 MAX_ROWS = 10_000_000
+FIRST_COLUMN = "column 1"
 _HEADER_WITHIN = 200
 _PROSE = re.compile(r"^[^\w<]|:|^(sources?|notes?|caveats?|footnotes?)\b|(\S+ ){5}|^\d+ rows", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+<]?[\d.,' ]*\d(e[-+]?\d+)?", re.IGNORECASE)
@@ -36,7 +37,7 @@ def check_length(rows: int, name: str) -> None:
 
 
 def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[Layout, int, list[str]]:
-    """The layout and row that name most of the wanted columns; failing that, the widest early row."""
+    """The layout and row that name all the wanted columns; failing that, the likeliest header, for a message."""
     keys = {fold(column) for column in wanted}
     found, failures = [], []
     for layout in layouts:
@@ -45,21 +46,28 @@ def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[La
             head.extend(islice(layout.rows(), _HEADER_WITHIN))
         except InputError as error:
             failures.append(error)
-        scored = [
-            ((len(keys.intersection(map(fold, cells))), layout.separator != " ", _width(cells) > 1), number, cells)
-            for number, cells in head
-            if _width(cells)
-        ]
+        scored, widest = [], 0
+        for number, cells in ((number, _naming_the_first(cells)) for number, cells in head):
+            named, width = len(keys.intersection(map(fold, cells))), _width(cells)
+            # A row of data may hold a wanted name by chance, but then a row as wide stands above it.
+            if width > widest or (keys and named == len(keys)):
+                scored.append(((named, layout.separator != " ", width > 1), number, cells))
+            widest = max(widest, width)
         if scored:
             score, number, cells = max(scored, key=lambda entry: (entry[0], not entry[0][0] and _width(entry[2])))
             found.append((score, layout, number, cells))
     if not found:
         raise failures[0] if failures else InputError(f"{name} is empty. Export it again.")
     _, layout, number, cells = max(found, key=itemgetter(0))
-    sheets = [other.sheet for score, other, _, _ in found if other.sheet and score[0] == len(keys)]
+    sheets = [other.sheet for score, other, _, _ in found if other.sheet and keys and score[0] == len(keys)]
     if len(sheets) > 1:
         raise InputError(f"{name} has these columns in the sheets {listing(sheets)}. Choose one with --sheet.")
     return layout, number, cells
+
+
+def _naming_the_first(cells: list[str]) -> list[str]:
+    """R and pandas leave the column of row names without a heading."""
+    return [FIRST_COLUMN, *cells[1:]] if len(cells) > 1 and cells[1].strip() and not cells[0].strip() else cells
 
 
 def _width(cells: Sequence[str]) -> int:
@@ -69,6 +77,7 @@ def _width(cells: Sequence[str]) -> int:
 def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name: str) -> Body:
     """The cells at `positions`, without blank rows and repeats of the header."""
     width = len(header)
+    repeats = [header, ["", *header[1:]]] if header[0] == FIRST_COLUMN else [header]
     pick = itemgetter(0, *positions)
     numbers, fields, spills = [], [], []
     flat: list[str] = []
@@ -80,7 +89,7 @@ def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name
         picked = pick(cells)
         if not picked[0].strip():
             picked = (next(filter(str.strip, cells), ""), *picked[1:])
-        if picked[0] and cells != header:
+        if picked[0] and cells not in repeats:
             numbers.append(number)
             fields.append(length)
             flat.extend(picked)

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from nestmap.errors import InputError, listing
+from nestmap.geography.ids import code_and_name
 from nestmap.reading.tables.sources import TableFormat, open_table
 from nestmap.reading.tables.table import Table
 from nestmap.text import decode, fold, read_bytes, tidy
-
-_COUNTY = re.compile(r"(?:[A-Z]{2}: )?(?P<name>.+?) \((?P<code>\d{5})\)(?: - .*)?")
 
 
 @dataclass(frozen=True)
@@ -87,6 +86,5 @@ def split_county_labels(labels: list[str]) -> tuple[list[str], list[str]] | None
     >>> split_county_labels(["KY: Adair County (21001)"])
     (['21001'], ['Adair County'])
     """
-    found = [match for label in labels if (match := _COUNTY.fullmatch(label))]
-    codes = [match["code"] for match in found]
-    return (codes, [match["name"] for match in found]) if len(set(codes)) == len(labels) else None
+    found = dict(filter(None, map(code_and_name, labels)))
+    return (list(found), list(found.values())) if len(found) == len(labels) else None

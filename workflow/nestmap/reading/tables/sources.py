@@ -16,7 +16,7 @@ from typing import Any
 import pandas as pd
 
 from nestmap.errors import InputError, suggestion
-from nestmap.text import MAX_FILE_BYTES, as_text, decode, fold, read_bytes
+from nestmap.text import MAX_FILE_BYTES, as_text, decode, fold, is_binary, read_bytes
 
 Row = tuple[int, list[str]]
 
@@ -30,6 +30,13 @@ _OTHER_FORMATS = {
     b"RDX": "an R data file",
     b"X\n\x00\x00": "an R data file",
     b"SQLite": "a database",
+    b"\x00" * 12 + b"\xc2\xea\x81\x60": "a SAS file",
+    b"HEADER RECORD*******": "a SAS transport file",
+    b"ARROW1": "a Feather file",
+    b"\x89HDF": "an HDF5 or NetCDF file",
+    b"\xfd7zXZ": "compressed with xz",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"\x00\x00\x27\x0a": "part of a shapefile",
 }
 # What the zip, deflate and XML layers of a broken workbook raise.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, ValueError, OSError, SyntaxError)
@@ -77,6 +84,8 @@ def open_table(path: Path, table_format: TableFormat) -> list[Layout] | pd.DataF
         if content.startswith(start):
             raise InputError(f"{path} is {kind}. Save it as CSV, xlsx or Parquet.")
     text, notes = decode(content, path.name, table_format.encoding)
+    if is_binary(text):
+        raise InputError(f"{path} is not a table in any format that nestmap reads. Save it as CSV, xlsx or Parquet.")
     declared = re.match(r'"?sep=(.)"?\s', text)
     stated = table_format.delimiter or (declared and declared[1])
     return [

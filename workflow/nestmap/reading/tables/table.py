@@ -19,7 +19,8 @@ class Table:
     """Tidied text cells, named as they were asked for and indexed by the file's row numbers. Blank is "".
 
     `leading` is the first filled cell of each whole row, where exports write "Total". Parsers add to `problems` and
-    `notes`, which selections of a table share; `check` raises all the problems at once.
+    `notes`, which selections of a table share; `check` raises all the problems at once. `footer` has the first cell of
+    each row below the data.
     """
 
     source: str
@@ -31,6 +32,7 @@ class Table:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    footer: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -62,38 +64,64 @@ class Table:
             raise InputError(*dict.fromkeys(self.problems))
 
 
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """A source whose columns can be asked for more than once."""
+
+    name: str
+    content: list[Layout] | pd.DataFrame
+    table_format: TableFormat = field(default_factory=TableFormat)
+
+    @classmethod
+    def of(cls, source: str | Path | pd.DataFrame, table_format: TableFormat, name: str = "The table") -> "Opened":
+        """`name` is for a data frame, which has none."""
+        if isinstance(source, pd.DataFrame):
+            shapes = [column for column, kind in source.dtypes.items() if kind.name == "geometry"]
+            return cls(name, index_as_columns(pd.DataFrame(source).drop(columns=shapes)), table_format)
+        return cls(Path(source).name, open_table(Path(source), table_format), table_format)
+
+    def header(self, known: Sequence[str]) -> list[str]:
+        """The names of the columns, of which `known` are some."""
+        if isinstance(self.content, pd.DataFrame):
+            return [tidy(str(name)) for name in index_as_columns(self.content).columns]
+        return [tidy(cell) for cell in find_header(self.content, list(known), self.name)[2]]
+
+
 class _Asked(NamedTuple):
     wanted: list[str]
     optional: Sequence[str]
     numeric: Sequence[str]
+    typed: Sequence[str]
     decimal: str | None
 
 
 def read_cells(
-    source: str | Path | pd.DataFrame,
+    source: str | Path | pd.DataFrame | Opened,
     columns: Sequence[str],
     table_format: TableFormat | None = None,
     *,
     numeric: Sequence[str] = (),
     optional: Sequence[str] = (),
+    typed: Sequence[str] = (),
 ) -> Table:
     """Find the header that has `columns`, and read the rows under it without titles, blank rows and footers.
 
     `numeric` says which of the columns hold numbers: they tell data from footers, and settle the decimal mark for each
-    other. `optional` columns are read if they are there.
+    other. `optional` columns are read if they are there, however they are written. `typed` ones may hold numbers.
 
     >>> read_cells(pd.DataFrame({"FIPS ": [13001.0], "n": [" <5"]}), ["fips", "n"]).cells.to_dict("index")
     {1: {'fips': '13001', 'n': '<5'}}
     """
-    table_format = table_format or TableFormat()
-    asked = _Asked(list(dict.fromkeys([*columns, *numeric])), optional, numeric, table_format.decimal)
-    name = "The table" if isinstance(source, pd.DataFrame) else Path(source).name
-    opened = source if isinstance(source, pd.DataFrame) else open_table(Path(source), table_format)
-    table = _from_frame(opened, name, asked) if isinstance(opened, pd.DataFrame) else _from_rows(opened, name, asked)
+    opened = source if isinstance(source, Opened) else Opened.of(source, table_format or TableFormat())
+    name, content, table_format = opened.name, opened.content, opened.table_format
+    asked = _Asked(
+        list(dict.fromkeys([*columns, *numeric])), optional, numeric, [*numeric, *typed], table_format.decimal
+    )
+    table = _from_frame(content, name, asked) if isinstance(content, pd.DataFrame) else _from_rows(content, name, asked)
     if not len(table):
         raise InputError(f"{name} has a header but no rows of data. Export it again.")
-    for column in table.cells:
-        if UNREADABLE in "".join(table[column]) and isinstance(opened, list) and not table_format.encoding:
+    for column in asked.wanted:
+        if UNREADABLE in "".join(table[column]) and isinstance(content, list) and not table_format.encoding:
             garbled = np.array([UNREADABLE in cell for cell in table[column]])
             remedy = "Save the file as UTF-8, or give --encoding (such as cp1250, cp1251, gbk or shift_jis)."
             table.complain(garbled, column, "text in an unknown encoding", remedy)
@@ -135,13 +163,15 @@ def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def column_text(column: pd.Series) -> list[str]:
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return list(map(str, column.tolist()))
     if column.dtype == np.float32:
         column = column.astype(str).astype(float)
     return [typed_text(value) for value in column.astype(object).where(column.notna(), None)]
 
 
 def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, decimal = asked
+    wanted, optional, numeric, typed, decimal = asked
     check_length(len(frame), name)
     frame = index_as_columns(frame)
     header = [str(cell) for cell in frame.columns]
@@ -149,25 +179,25 @@ def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
         column: column_text(frame.iloc[:, position])
         for column, position in _positions(header, wanted, optional, name).items()
     }
-    cells = _frame(columns, np.arange(1, len(frame) + 1), numeric, decimal)
+    cells = _frame(columns, np.arange(1, len(frame) + 1), typed, decimal)
     leading = np.array(column_text(frame.iloc[:, 0]), dtype=object)
     table = Table(name, cells, leading, tuple(header), tuple(numeric), decimal=decimal)
     return table.select(frame.notna().any(axis=1).to_numpy())
 
 
 def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, decimal = asked
+    wanted, optional, numeric, typed, decimal = asked
     layout, header_row, header = find_header(layouts, wanted, name)
     if layout.sheet and len(layouts) > 1:
         name = f"{name}, sheet {layout.sheet!r}"
     positions = _positions(header, wanted, optional, name)
     body = read_body((row for row in layout.rows() if row[0] > header_row), header, list(positions.values()), name)
-    cells = _frame(dict(zip(positions, body.columns, strict=True)), body.rows, numeric if layout.sheet else (), decimal)
+    cells = _frame(dict(zip(positions, body.columns, strict=True)), body.rows, typed if layout.sheet else (), decimal)
     table = Table(name, cells, body.leading, tuple(map(tidy, header)), tuple(numeric), layout.separator, decimal)
     table.notes.extend(layout.notes)
 
     keys = table[wanted[0]]
-    short = (body.fields <= max(positions.values())) & (layout.sheet is None)
+    short = (body.fields <= max(positions[column] for column in wanted)) & (layout.sheet is None)
     end = footer_start(body, keys, [table[column] for column in numeric or wanted], short)
     if end < len(table):
         first, last = table.rows[[end, -1]]
@@ -179,7 +209,7 @@ def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
         table.notes.append(f"{name}: row {table.rows[0]} has no id or number, and was taken as part of the header.")
     if layout.separator and kept.any():
         _check_fields(table, body, kept, short)
-    return table.select(kept)
+    return replace(table.select(kept), footer=tuple(body.leading[end:]))
 
 
 def _check_fields(table: Table, body: Body, kept: np.ndarray, short: np.ndarray) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from nestmap.errors import InputError, listing, suggestion
 from nestmap.geography.ids import EXPONENT, id_key, restore_ids
+from nestmap.options.checks import parse_filters
 from nestmap.reading.tables.table import Table
 from nestmap.text import fold
 
@@ -20,12 +21,15 @@ _TOTAL = re.compile(
     r"|all( (areas|counties|districts|regions|ages|races|sexes|persons|years|groups))?|both( sexes)?|male and female",
     re.IGNORECASE,
 )
-
-
-def _where(cells: np.ndarray, test: Callable[[str], object]) -> np.ndarray:
-    """Test each distinct cell once."""
-    codes, values = pd.factorize(cells)
-    return np.array([bool(test(value)) for value in values], dtype=bool)[codes]
+_LIKE_A_TOTAL = re.compile(
+    r"(all\b(?! other)|(grand )?total|overall|combined|males? (and|&) females?|both (sexes|genders)).*"
+    r"|persons|people|everyone|any|ambos( sexos)?|ensemble|todos|todas|tous|alle"
+)
+_UNKNOWN = re.compile(
+    r"\b(unknown|not (stated|known|reported|specified)|unspecified|unassigned|unallocated|missing|ignorad[oa]"
+    r"|desconocid[oa]|inconnue?|unbekannt)\b",
+    re.IGNORECASE,
+)
 
 
 def parse_ids(table: Table, column: str, *, one_spelling: bool = False) -> np.ndarray:
@@ -57,49 +61,46 @@ def parse_ids(table: Table, column: str, *, one_spelling: bool = False) -> np.nd
     return ids[codes]
 
 
-def parse_filters(where: Sequence[str]) -> dict[str, list[str]]:
-    """The values to keep in each column.
-
-    >>> parse_filters(["Year=2019", "Year = 2020"])
-    {'Year': ['2019', '2020']}
-    """
-    filters = defaultdict(list)
-    for condition in where:
-        column, equals, value = (part.strip() for part in condition.partition("="))
-        if not (column and equals):
-            raise InputError(f"--where is {condition!r}. Write COLUMN=VALUE, such as Year=2020.")
-        filters[column].append(value)
-    return dict(filters)
-
-
 def filter_rows(table: Table, where: Sequence[str]) -> Table:
-    """Keep the rows that have, in every column named in `where`, one of the values given for it."""
-    keep = np.ones(len(table), dtype=bool)
-    for column, wanted in parse_filters(where).items():
-        codes, values = pd.factorize(table[column])
-        keys = [id_key(value) for value in restore_ids(values.tolist())]
-        wanted_keys = [id_key(value) for value in restore_ids(wanted)]
-        for value, key in zip(wanted, wanted_keys, strict=True):
-            if key not in keys:
-                raise InputError(f"{table.source} has no row with {column}={value}. {suggestion(value, values)}")
-        keep &= np.isin(keys, wanted_keys)[codes]
-    if not keep.any():
-        raise InputError(f"{table.source} has no row with all of {listing(where)}. Loosen --where.")
+    """Keep the rows that meet the conditions."""
+    keep = meeting(table, where)
     if where:
         table.notes.append(f"{table.source}: {keep.sum():,} of {len(table):,} rows have {listing(where)}.")
-    return table.select(keep)
+    return table if keep.all() else table.select(keep)
 
 
-def drop_totals(table: Table, keys: Sequence[str]) -> Table:
-    """Leave out rows that sum others: a key column says "Total" or "All", or is blank in a row that starts so."""
-    totals = np.zeros(len(table), dtype=bool)
-    for column in keys:
-        named = _where(table[column], _TOTAL.fullmatch)
-        blank = table[column] == ""
-        if not (named | blank).all():
-            totals |= named
-        totals[blank] |= _where(table.leading[blank], lambda label: _TOTAL.fullmatch(fold(label)))
-    if totals.all() or not totals.any():
-        return table
-    table.notes.append(f"{table.source}: totals were left out, in row {listing(table.rows[totals], 5)}.")
-    return table.select(~totals)
+def meeting(table: Table, where: Sequence[str]) -> np.ndarray:
+    """The rows that have, in every column named, one of the values given with = and none given with !=."""
+    keep = np.ones(len(table), dtype=bool)
+    for sign in ("=", "!="):
+        for column, wanted in parse_filters(where, sign).items():
+            codes, values = pd.factorize(table[column])
+            keys = [id_key(value) for value in restore_ids(values.tolist())]
+            wanted_keys = [id_key(value) for value in restore_ids(wanted)]
+            for value, key in zip(wanted, wanted_keys, strict=True):
+                if key not in keys:
+                    raise InputError(f"{table.source} has no row with {column}={value}. {suggestion(value, values)}")
+            keep &= np.isin(keys, wanted_keys, invert=sign == "!=")[codes]
+    if not keep.any():
+        raise InputError(f"{table.source} has no row with all of {listing(where)}. Loosen --where.")
+    return keep
+
+
+def says_total(label: str) -> bool:
+    """Whether a label can only be that of a total."""
+    return bool(_TOTAL.fullmatch(label))
+
+
+def suggests_total(label: str) -> bool:
+    """Whether a stratum's label reads like a total, which its numbers have yet to bear out."""
+    return bool(_LIKE_A_TOTAL.fullmatch(fold(label)))
+
+
+def says_unknown(label: str) -> bool:
+    return bool(_UNKNOWN.search(label))
+
+
+def testing(cells: np.ndarray, test: Callable[[str], object]) -> np.ndarray:
+    """Test each distinct cell once."""
+    codes, values = pd.factorize(cells)
+    return np.array([bool(test(value)) for value in values], dtype=bool)[codes]

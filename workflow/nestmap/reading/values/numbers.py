@@ -104,6 +104,11 @@ def _number(value: str, mark: str) -> float:
     return float(value.translate(_TO_PLAIN[mark])) if _NOTATIONS[mark].fullmatch(value) else np.nan
 
 
+def _with_zeros(values: list[str], zero: Sequence[str]) -> list[str]:
+    marks = set(map(fold, zero))
+    return ["0" if value in marks else value for value in values] if marks else values
+
+
 def _without_missing(values: list[str], missing: Sequence[str]) -> list[str]:
     marks = MISSING_MARKS | {fold(mark) for mark in missing}
     return ["" if value in marks else value for value in values]
@@ -123,14 +128,15 @@ def parse_numbers(
     allow_missing: bool = False,
     allow_negative: bool = True,
     missing: Sequence[str] = (),
+    zero: Sequence[str] = (),
 ) -> np.ndarray:
     """A column as floats, NaN where missing or faulty. Faults go to `table.problems`.
 
     `whole` says that the numbers are usually whole, as populations are, so that 1,234 is over a thousand.
-    `missing` lists further marks for a missing value.
+    `missing` and `zero` list further marks with those meanings.
     """
     codes, values = _distinct(table, column)
-    values = _without_missing(values, missing)
+    values = _without_missing(_with_zeros(values, zero), missing)
     blank = np.array([not value for value in values], dtype=bool)[codes]
     numbers = _read_values(table, column, codes, values, whole)[codes]
     faulty = ~blank & ~np.isfinite(numbers)
@@ -142,14 +148,29 @@ def parse_numbers(
     return np.where(faulty, np.nan, numbers)
 
 
-def parse_counts(table: Table, column: str, suppressed: str | None = None, missing: Sequence[str] = ()) -> Counts:
-    """A column of counts. `suppressed` is the range, such as "1-9", for marks that give none themselves."""
-    stated = None if suppressed is None else parse_range(suppressed)
-    if suppressed is not None and stated is None:
-        raise InputError(f"--suppressed is {suppressed!r}, which is not a range. Give one such as 1-9 or '<5'.")
+def suppressed_range(text: str) -> tuple[int, int]:
+    if (bounds := parse_range(text)) is None:
+        raise InputError(f"--suppressed is {text!r}, which is not a range. Give one such as 1-9 or '<5'.")
+    return bounds
+
+
+def parse_counts(
+    table: Table,
+    column: str,
+    suppressed: str | None = None,
+    missing: Sequence[str] = (),
+    *,
+    zero: Sequence[str] = (),
+    allow_fractions: bool = False,
+) -> Counts:
+    """A column of counts. `suppressed` is the range, such as "1-9", for marks that give none themselves.
+
+    `missing` and `zero` list further marks with those meanings.
+    """
+    stated = None if suppressed is None else suppressed_range(suppressed)
     codes, values = _distinct(table, column)
-    values = _without_missing(values, missing)
-    lower = _read_values(table, column, codes, values, whole=True)
+    values = _without_missing(_with_zeros(values, zero), missing)
+    lower = _read_values(table, column, codes, values, whole=not allow_fractions)
     upper = lower.copy()
     unstated, dated, unknown = np.zeros((3, len(values)), dtype=bool)
     for position in np.flatnonzero(np.isnan(lower)):
@@ -165,10 +186,15 @@ def parse_counts(table: Table, column: str, suppressed: str | None = None, missi
         "a suppressed count without a range": (unstated, "State what the mark hides, such as --suppressed 1-9."),
         "not a count": (
             unknown,
-            "Write a whole number, or a range such as <5 or 1-4. If the mark means missing, name it with --missing.",
+            "Write a whole number, or a range such as <5 or 1-4. If it is a mark, say what its publisher means by it: "
+            "--zero=MARK for no cases, or --missing=MARK for an unknown count.",
         ),
         "a negative count": (lower < 0, "Correct it. If it is a code for missing, name it with --missing."),
-        "a fractional count": (np.floor(lower) < lower, "Give whole numbers of cases, not rates or averages."),
+        "a fractional count": (
+            (np.floor(lower) < lower) & (not allow_fractions),
+            "Give numbers of cases, not rates or yearly averages. If cases were shared out among areas, give "
+            "--fractional round.",
+        ),
         "an impossibly large count": (upper > MAX_COUNT, "Correct it."),
     }
     for cause, (mask, remedy) in faults.items():

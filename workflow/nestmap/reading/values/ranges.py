@@ -11,6 +11,11 @@ _MONTH_NAMES = (
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 
 
+def month_number(name: str) -> int | None:
+    """From a month's name in lower case, whole or shortened."""
+    return _MONTHS.get(name[:3])
+
+
 def range_from_date(text: str) -> tuple[int, int] | None:
     """The range that a spreadsheet took for a date. Its ends are in order whether the day or the month came first.
 

@@ -36,6 +36,7 @@ def _setting_text(setting: PerNode) -> str:
 
 
 def where_to_look(page: Page, result: DetectionResult) -> None:
+    page.warnings(*result.counts.origin.warnings)
     page.highlight(summary.headline(result))
     flagged, runners_up = result.flagged, result.runners_up
     if len(flagged):
@@ -75,8 +76,8 @@ def where_to_look(page: Page, result: DetectionResult) -> None:
 
 def how_sure(page: Page, result: DetectionResult) -> None:
     page.text(summary.chance_statement(result), *summary.gaps(result))
-    for warning in (*result.warnings, *summary.blind_spots(result)):
-        page.warning(warning)
+    own = [warning for warning in result.warnings if warning not in result.counts.origin.warnings]
+    page.warnings(*own, *summary.blind_spots(result))
     tested = result.nodes[result.nodes["testable"]]
     if len(tested) >= 5 and tested["flagged"].mean() > 0.5:
         page.warning(

@@ -60,14 +60,14 @@ def area_table(result: FitResult, areas: pd.DataFrame) -> pd.DataFrame:
 def opening(page: Page, result: FitResult) -> None:
     """Which areas are high, how sure that is, and whether the fit is sound."""
     page.text(f"Data: {result.counts.origin.title}. {result.counts.origin.description}".strip())
-    for warning in filter(None, (result.counts.origin.caveat, *result.warnings)):
-        page.warning(warning)
+    page.warnings(result.counts.origin.caveat, *result.warnings)
     for level in result.levels:
         page.highlight(statements.high_statement(result, level))
     covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
     page.text(" ".join([statements.high_rule(result), *covariates, *statements.gaps_statement(result)]))
     if doubts := statements.doubts(result):
-        page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See the section on checks.")
+        where = "the warnings above and " if result.counts.origin.warnings else ""
+        page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See {where}the section on checks.")
     else:
         page.highlight(
             "The fit looks sound: no check found a feature of the data that it fails to explain, and "

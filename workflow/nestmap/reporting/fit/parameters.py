@@ -7,6 +7,7 @@ from nestmap.analyses.fit import FitResult
 from nestmap.reporting.fit import methods, statements
 from nestmap.reporting.fit.areas import intervals, model_page
 from nestmap.reporting.formatting import decimals, interval, joined
+from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
 
 _MEANINGS = {
@@ -117,8 +118,7 @@ def priors(page: Page, result: FitResult) -> None:
 
 
 def data(page: Page, result: FitResult) -> None:
-    page.describe(result.counts.origin)
-    page.bullets(statements.neighbour_summary(result))
+    describe_input(page, result.counts.origin, result.counts.hierarchy)
 
 
 def methods_to_cite(page: Page, result: FitResult) -> None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
+from nestmap.analyses.inputs import graph_summary
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.errors import listing
 from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
@@ -85,16 +86,7 @@ def high_rule(result: FitResult, model: str | None = None) -> str:
 
 
 def neighbour_summary(result: FitResult) -> list[str]:
-    lines = []
-    for level in result.counts.hierarchy.levels:
-        if (graph := level.graph) is not None:
-            degrees, parts = graph.degrees, int(graph.components.max()) + 1
-            islands = f", {plural(int((degrees == 0).sum()), 'island')}" if (degrees == 0).any() else ""
-            lines.append(
-                f"{level.name}: {plural(level.size, 'area')} with {degrees.min()} to {degrees.max()} neighbours "
-                f"(mean {degrees.mean():.1f}), {plural(parts, 'connected part')}{islands}."
-            )
-    return lines
+    return graph_summary(result.counts.hierarchy)
 
 
 def convergence_statement(result: FitResult, model: str) -> str:
@@ -152,6 +144,7 @@ def doubts(result: FitResult, model: str | None = None) -> list[str]:
     divergences = int(fit["divergences"])
     many = divergences > _FEW_DIVERGENCES * fit["chains"] * fit["draws"]
     found = {
+        "its input drew a warning": result.counts.origin.warnings,
         "it did not converge": unconverged(result, [name]),
         "it does not reproduce some features of the data": failed_checks(result, name),
         "it leaves spatial pattern unexplained": correlated_levels(result, name),
@@ -170,11 +163,9 @@ def gaps_statement(result: FitResult) -> list[str]:
 
 
 def terminal_summary(result: FitResult) -> list[str]:
-    """What was read, what was assumed, whether the fit is sound, and which areas are high under the first model."""
-    origin, first = result.counts.origin, result.models[0]
+    """What was assumed, whether the fit is sound, and which areas are high under the first model."""
+    first = result.models[0]
     return [
-        *(f"Note: {note}" for note in filter(None, (origin.caveat, *origin.notes))),
-        *neighbour_summary(result),
         f"Priors of {first}: {priors_text(result)}.",
         *(convergence_statement(result, model) for model in result.models),
         moran_statement(result),

@@ -1,15 +1,17 @@
 """The sections of a report on one data set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from nestmap.analyses.rates import RatesResult
+from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
 from nestmap.rates.methods import MODEL_OF
 from nestmap.reporting.formatting import interval, number
+from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import figures
 from nestmap.reporting.rates.summary import count_sides, headline
@@ -60,13 +62,17 @@ class DatasetReport:
     def summary(self) -> None:
         result, page, counts = self.result, self.page, self.result.counts
         page.highlight(headline(result))
-        for warning in result.warnings:
-            page.warning(warning)
-        page.describe(counts.origin)
+        page.warnings(counts.origin.caveat, *result.warnings)
+        if not counts.origin.ledger:
+            page.describe(replace(counts.origin, caveat=None))
         if result.notes:
             page.bullets(result.notes)
         if few := int((counts.cases.sum(axis=1)[counts.populated] < FEW_CASES).sum()):
             page.text(f"Areas with fewer than {FEW_CASES} cases, whose unsmoothed rates are unstable: {few}.")
+
+    def data(self) -> None:
+        counts = self.result.counts
+        describe_input(self.page, counts.origin if counts.origin.ledger else Origin(), counts.hierarchy)
 
     def ages(self) -> None:
         counts = self.result.counts

@@ -1,0 +1,65 @@
+"""What every analysis tells and stores of its input."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nestmap.errors import plural
+from nestmap.geography.hierarchy import Hierarchy
+from nestmap.provenance import checksum
+from nestmap.storage import write_table
+
+if TYPE_CHECKING:
+    from nestmap.datasets.age_counts import AgeCounts
+    from nestmap.datasets.counts import AreaCounts
+
+INPUT_FILES = ("ledger.csv", "neighbours.csv")
+
+
+def graph_summary(hierarchy: Hierarchy) -> list[str]:
+    """A sentence for each level that has neighbours."""
+    lines = []
+    for level in hierarchy.levels:
+        if (graph := level.graph) is not None:
+            degrees, parts, islands = graph.degrees, int(graph.components.max()) + 1, int((graph.degrees == 0).sum())
+            summary = (
+                f"{level.name}: {plural(level.size, 'area')} with {degrees.min()} to {degrees.max()} neighbours "
+                f"(mean {degrees.mean():.1f}), {plural(parts, 'connected part')}"
+            )
+            lines.append(f"{summary}, {plural(islands, 'island')}." if islands else f"{summary}.")
+    return lines
+
+
+def account(counts: "AreaCounts | AgeCounts") -> list[str]:
+    """What was repaired, the ledger, and the graph."""
+    origin = counts.origin
+    ledger = origin.ledger.lines() if origin.ledger else []
+    return [*(f"Note: {note}" for note in origin.notes), *ledger, *graph_summary(counts.hierarchy)]
+
+
+def users_own(folder: Path) -> set[str]:
+    """Those of `INPUT_FILES` in a folder that no run wrote as they are, such as an edited list of neighbours."""
+    try:
+        written = json.loads((folder / "run.json").read_bytes())["written"]
+    except (OSError, ValueError, LookupError, TypeError):
+        written = {}
+    return {name for name in INPUT_FILES if (folder / name).is_file() and checksum(folder / name) != written.get(name)}
+
+
+def save_input(scratch: Path, counts: "AreaCounts | AgeCounts", folder: str | Path) -> dict[str, Any]:
+    """Write into `scratch` what is bound for `folder`, and return the entries for `run.json`.
+
+    `neighbours.csv` has no format column, so that it can be edited and given back. An island is its own pair.
+    """
+    counts.save(scratch / "counts.npz")
+    level, due = counts.hierarchy.finest, set(INPUT_FILES) - users_own(Path(folder))
+    if counts.origin.ledger and "ledger.csv" in due:
+        write_table(scratch / "ledger.csv", counts.origin.ledger.table())
+    if level.graph is not None and "neighbours.csv" in due:
+        islands = np.flatnonzero(level.graph.degrees == 0)
+        pairs = np.unique(np.vstack([level.graph.edges, np.column_stack([islands, islands])]), axis=0)
+        write_table(scratch / "neighbours.csv", pd.DataFrame(level.ids[pairs], columns=["from", "to"]), stamp=False)
+    return {"written": {name: checksum(scratch / name) for name in INPUT_FILES if (scratch / name).is_file()}}

@@ -1,0 +1,71 @@
+"""Cases and people by area, period, age and other strata: what a user's files come to, whatever the analysis."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nestmap.datasets.ages import AgeGroup
+from nestmap.datasets.ledger import LeftOut
+from nestmap.datasets.origin import Origin
+from nestmap.geography.hierarchy import Hierarchy
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Each array has an entry for each cell, in order of area, period, age and stratum. No case is in two cells.
+
+    `area`, `period`, `age` and `stratum` are positions in the finest level, `periods`, `ages` and `strata`, and 0 where
+    there are none. An age of None is unknown. A cell that is not listed holds nobody.
+
+    A count lies in `[lower, upper]`, which are NaN where it is missing; `counted` is the part of it that the table gave
+    as numbers. `size` is the population or, if `size_is_expected`, the expected count. `people` is the same, but counts
+    only once those whom several strata share, as the stages of a disease do.
+    """
+
+    hierarchy: Hierarchy
+    area: np.ndarray
+    period: np.ndarray
+    age: np.ndarray
+    stratum: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    counted: np.ndarray
+    size: np.ndarray
+    people: np.ndarray
+    size_is_expected: bool
+    periods: tuple[str, ...] = ()
+    ages: tuple[AgeGroup | None, ...] = ()
+    strata: tuple[str, ...] = ()
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
+
+    def by_area(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.area, values, self.hierarchy.finest.size)
+
+    def by_age(self, values: np.ndarray) -> np.ndarray:
+        """Sums with a row for each area and a column for each age."""
+        shape = self.hierarchy.finest.size, len(self.ages)
+        return np.bincount(self.area * shape[1] + self.age, values, shape[0] * shape[1]).reshape(shape)
+
+    def accounted(self, unused: Mapping[str, np.ndarray]) -> Origin:
+        """The origin, with its ledger closed for an analysis that leaves out the cells in each mask for its reason."""
+        ledger, used = self.origin.ledger, np.ones(len(self.area), dtype=bool)
+        assert ledger is not None
+        left_out = list(ledger.left_out)
+        for reason, cells in unused.items():
+            if cases := self.counted[cells & used].sum():
+                left_out.append(LeftOut(reason, float(cases)))
+            used &= ~cells
+        hidden = used & (self.lower < self.upper)
+        least, most = (float((bound - self.counted)[hidden].sum()) for bound in (self.lower, self.upper))
+        closed = replace(
+            ledger,
+            used=float(self.counted[used].sum()),
+            left_out=tuple(left_out),
+            size=float(self.people[used].sum()),
+            suppressed=int(hidden.sum()),
+            hidden=(least, most),
+            missing=int((self.by_area(used) == 0).sum()),
+        )
+        return replace(self.origin, ledger=closed)

@@ -1,0 +1,43 @@
+"""All the options of each analysis."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from nestmap.options.declaration import Option
+from nestmap.options.inputs import CountInputs, ModelInputs, RateInputs
+from nestmap.options.settings import OUTPUT, DetectionChoices, FitChoices, RateChoices
+from nestmap.progress import Progress
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Watched:
+    """What only a Python program can give."""
+
+    heading: ClassVar[str] = OUTPUT
+
+    progress: Annotated[Progress | None, Option(None, "Is told each task's name and the share of it that is done.")] = (
+        None
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitOptions(Watched, FitChoices, ModelInputs):
+    pass
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DetectOptions(Watched, DetectionChoices, CountInputs):
+    pass
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RatesOptions(Watched, RateChoices, RateInputs):
+    pass
+
+
+COMMANDS: dict[str, tuple[type, type]] = {
+    "fit": (ModelInputs, FitChoices),
+    "detect": (CountInputs, DetectionChoices),
+    "rates": (RateInputs, RateChoices),
+}
+"""Each command's inputs and settings."""

@@ -1,0 +1,165 @@
+"""The options that say what to read. docs/input.md explains them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, ClassVar
+
+from nestmap.options.declaration import Columns, Option, Source
+
+COLUMNS = "Columns"
+OTHER_TABLES = "Other tables"
+GEOGRAPHY = "Geography"
+GAPS = "Missing and suppressed counts"
+FORMAT = "File format (detected unless given)"
+
+US_COUNTIES = "us-counties"
+"""The name of the built-in map."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableColumns:
+    heading: ClassVar[str] = COLUMNS
+
+    cases: Annotated[Source, Option("CASES", "The cases: CSV, TSV, xlsx, Parquet, a map, or SaTScan's .cas file.")] = (
+        field(kw_only=False)
+    )
+    id: Annotated[Columns | None, Option("COL", "The id of each area. Several columns make one id together.")] = None
+    observed: Annotated[
+        Columns | None, Option("COL", "The number of cases. Several columns, or a pattern with *, are summed.")
+    ] = None
+    population: Annotated[
+        Columns | None, Option("COL", "The people or person-years at risk. Several columns are summed.")
+    ] = None
+    age: Annotated[str | None, Option("COL", "The age group, such as <1, 1-4 or 85+, or its first age.")] = None
+    strata: Annotated[Sequence[str], Option("COL", "Sex, race or the like, by which an area's rows are split.")] = ()
+    time: Annotated[
+        str | None, Option("COL", "The period: a year, month, week, date, or a span such as 2010-2014.")
+    ] = None
+    name: Annotated[str | None, Option("COL", "The name to show for each area.")] = None
+    where: Annotated[
+        Sequence[str], Option("COL=VALUE", "Use only the rows with this value; with COL!=VALUE, those without it.")
+    ] = ()
+    line_list: Annotated[bool, Option(None, "Each row is one case. The people are then in the population file.")] = (
+        False
+    )
+    wide: Annotated[
+        str | None, Option(None, "Read several columns of cases as periods or as ages.", choices=("time", "age"))
+    ] = None
+    keep_totals: Annotated[bool, Option(None, "Take no row for a total merely because its numbers add up.")] = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class OtherTables:
+    heading: ClassVar[str] = OTHER_TABLES
+
+    population_file: Annotated[
+        Source | None, Option("FILE", "The table with the populations or expected counts. Its areas are the region.")
+    ] = None
+    area_file: Annotated[
+        Source | None, Option("FILE", "A table with a row for each area: its name, levels, covariates or coordinates.")
+    ] = None
+    join: Annotated[
+        Sequence[str], Option("COL=COL", "A column of the cases, and its name in the other tables where that differs.")
+    ] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Geography:
+    heading: ClassVar[str] = GEOGRAPHY
+
+    boundaries: Annotated[
+        Source | None,
+        Option("FILE", f"A shapefile (zipped or not), GeoJSON, GeoPackage or SaTScan's .geo file; or {US_COUNTIES}."),
+    ] = None
+    boundary_id: Annotated[Columns | None, Option("COL", "The map's id column, if its name differs.")] = None
+    boundary_layer: Annotated[str | None, Option("NAME", "The map's layer, if it has several.")] = None
+    only_mapped: Annotated[bool, Option(None, "Leave out the areas that are not on the map, with their cases.")] = False
+    neighbours: Annotated[
+        Source | None, Option("FILE", "Pairs of ids, a GAL file, an INLA graph, WinBUGS lists or an adjacency matrix.")
+    ] = None
+    neighbour_order: Annotated[
+        str | None,
+        Option("id|map|table|sorted|COL", "What the numbers in a neighbour file are: ids, places in an order, or COL."),
+    ] = None
+    extra_links: Annotated[Source | None, Option("FILE", "Pairs of ids to link as well, such as ferries.")] = None
+    longitude: Annotated[str | None, Option("COL", "Each area's longitude, where there are no polygons.")] = None
+    latitude: Annotated[str | None, Option("COL", "Each area's latitude.")] = None
+    x: Annotated[str | None, Option("COL", "Each area's easting on a plane, where there are no polygons.")] = None
+    y: Annotated[str | None, Option("COL", "Each area's northing.")] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Gaps:
+    heading: ClassVar[str] = GAPS
+
+    suppressed: Annotated[str | None, Option("RANGE", "The counts that 'Suppressed' or '*' hides, such as 1-9.")] = None
+    missing: Annotated[Sequence[str], Option("MARK", "A further mark for a missing value, such as -99.")] = ()
+    zero: Annotated[Sequence[str], Option("MARK", "A mark that means zero, such as a dash.")] = ()
+    absent_rows: Annotated[
+        str | None,
+        Option(
+            None,
+            "What it means that a cell has no row: no cases, a suppressed count, an unknown count, or no people.",
+            choices=("zero", "suppressed", "missing", "empty"),
+        ),
+    ] = None
+    absent_strata: Annotated[
+        str | None, Option(None, "The older name of the option above.", choices=("empty", "missing"))
+    ] = None
+    ignore_unpopulated: Annotated[bool, Option(None, "Leave out the cases that have no population.")] = False
+    fractional: Annotated[
+        str | None, Option(None, "How to make whole numbers of fractional cases.", choices=("round", "floor"))
+    ] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FileFormat:
+    heading: ClassVar[str] = FORMAT
+
+    encoding: Annotated[str | None, Option("NAME", "The tables' encoding, such as cp1250.")] = None
+    separator: Annotated[str | None, Option("CHAR", "The cases' separator: one character, 'tab' or 'space'.")] = None
+    decimal: Annotated[str | None, Option("MARK", "The decimal mark: '.' or ','.", choices=(".", ","))] = None
+    sheet: Annotated[str | None, Option("NAME", "The sheet of a workbook that has the cases.")] = None
+    dictionary: Annotated[
+        str | Path | None, Option("FILE", "SEER*Stat's .dic file, unless it lies beside the table.")
+    ] = None
+
+
+# A dataclass lists its last base's fields first.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inputs(FileFormat, Gaps, Geography, OtherTables, TableColumns):
+    """What every analysis takes."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountInputs(Inputs):
+    """What the analyses of observed against expected counts take."""
+
+    heading: ClassVar[str] = COLUMNS
+
+    expected: Annotated[
+        Columns | None, Option("COL", "The expected number of cases, in place of the population. Several are summed.")
+    ] = None
+    levels: Annotated[Sequence[str], Option("COL", "Coarser levels of areas, from finer to coarser.", "--level")] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelInputs(CountInputs):
+    heading: ClassVar[str] = COLUMNS
+
+    covariates: Annotated[Sequence[str], Option("COL", "A numeric covariate of the areas.", "--covariate")] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RateInputs(Inputs):
+    heading: ClassVar[str] = GAPS
+
+    withheld: Annotated[
+        str | None,
+        Option(
+            None,
+            "Count a suppressed or blank cell as 0, or omit its area. Either biases the rates.",
+            choices=("zero", "missing"),
+        ),
+    ] = None

@@ -1,0 +1,147 @@
+"""The options that say what to do with the data. Each analysis checks their values in a subclass of its own."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from nestmap.options.declaration import Option, built_by_position
+
+OUTPUT = "Output"
+
+ELSEWHERE = "*"
+PerNode = float | Mapping[str, float]
+"""One number, or numbers by `level` and by `level:id`, with `ELSEWHERE` for all other nodes."""
+
+
+def _between(low: float, high: float) -> dict[str, Any]:
+    return {"exclusiveMinimum": low, "exclusiveMaximum": high}
+
+
+def _whole(least: int, most: int) -> dict[str, Any]:
+    return {"minimum": least, "maximum": most}
+
+
+def _per_node(text: str, low: float, high: float) -> Option:
+    bounds = _between(low, high)
+    schema = bounds | {"additionalProperties": {"type": "number", **bounds}}
+    return Option("N|LEVEL=N|LEVEL:ID=N", f"{text} It may differ by level or area.", schema=schema)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Seeded:
+    heading: ClassVar[str] = OUTPUT
+
+    seed: Annotated[int, Option("N", "The same seed gives the same results.", schema={"minimum": 0})] = 1
+
+
+@built_by_position()
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """Changes to every model of a fit; None and empty values leave a model as it is named.
+
+    `share` applies to the models that share effects between likelihoods. `priors` sets fields of `Priors`.
+    """
+
+    heading: ClassVar[str] = "Model"
+
+    likelihood: Annotated[
+        str | None,
+        Option(None, "The counts' distribution; Poisson unless given.", choices=("poisson", "negative-binomial")),
+    ] = None
+    zero_inflated: Annotated[Sequence[str], Option("LEVEL", "A level that may have structural zeros.")] = ()
+    zero_probability: Annotated[
+        str | None,
+        Option(
+            None,
+            "Whether each area has its own zero probability, all share one (the default), or covariates explain it.",
+            choices=("area", "common", "logit"),
+        ),
+    ] = None
+    share: Annotated[
+        str | None, Option(None, "The effects that a shared model's levels inherit.", choices=("u", "v", "both"))
+    ] = None
+    inherit_from: Annotated[
+        str | None,
+        Option(None, "Whose effects they inherit; the parent's unless given.", choices=("parent", "ancestors")),
+    ] = None
+    priors: Annotated[
+        Mapping[str, float | str],
+        Option(
+            "NAME=VALUE",
+            "Changes to the priors, such as sd_limit=0.5; docs/models.md explains them.",
+            "--prior",
+            schema={"$ref": "priors.schema.yaml"},
+        ),
+    ] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitChoices(Seeded, ModelOptions):
+    heading: ClassVar[str] = "Model"
+
+    models: Annotated[
+        Sequence[str], Option("NAME", "The models; the first leads the report.", "--model", schema={"minItems": 1})
+    ] = ("nested",)
+    threshold: Annotated[
+        float,
+        Option("RISK", "The relative risk that exceedance probabilities refer to.", schema={"exclusiveMinimum": 0}),
+    ] = 1.0
+    certainty: Annotated[
+        float,
+        Option(
+            "P",
+            "The exceedance probability at which an area is called high.",
+            schema={"minimum": 0.5, "exclusiveMaximum": 1},
+        ),
+    ] = 0.95
+    cross_validate: Annotated[bool, Option(None, "Also score each model on withheld coarse areas.")] = False
+    folds: Annotated[
+        int, Option("N", "The most parts that cross-validation withholds in turn.", schema=_whole(2, 1000))
+    ] = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectionChoices(Seeded):
+    heading: ClassVar[str] = "Detection"
+
+    prior: Annotated[
+        str,
+        Option(
+            None,
+            "The prior; under tree, an area is uneven only if its parent is.",
+            choices=("independent", "tree", "uniform-tree"),
+        ),
+    ] = "independent"
+    alpha: Annotated[PerNode, _per_node("The prior probability of an uneven split.", 0, 1)] = 0.5
+    beta: Annotated[PerNode, _per_node("The same under the tree prior.", 0, 1)] = 0.5
+    concentration: Annotated[PerNode, _per_node("Smaller values look for larger departures.", 1e-9, 1e9)] = 1.0
+    threshold: Annotated[
+        float, Option("P", "The probability at which an area is flagged.", schema=_between(0.5, 1))
+    ] = 0.9
+    configurations: Annotated[
+        int, Option("K", "How many of the most probable configurations to list.", schema=_whole(1, 1000))
+    ] = 12
+    null_replicates: Annotated[
+        int, Option("N", "The most flat data sets to simulate for the false-alarm rate.", schema=_whole(0, 100_000))
+    ] = 1000
+    sweeps: Annotated[
+        int, Option("N", "The length of each chain over suppressed counts.", schema=_whole(8, 1_000_000))
+    ] = 200
+    psi: Annotated[bool, Option(None, "Also fit Poisson-lognormal models. Slower, and needs geography.")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateChoices(Seeded):
+    heading: ClassVar[str] = "Methods"
+
+    standard: Annotated[str | Path, Option("NAME|FILE", "us2000, who2000, segi, europe2013, or a table.")] = "us2000"
+    limits: Annotated[str, Option(None, "The gamma limits of the rates.", choices=("tiwari", "fay-feuer"))] = "tiwari"
+    methods: Annotated[
+        Sequence[str],
+        Option(
+            "NAME",
+            "direct, overlap, overlap-normal, spatial, bcm, uh or bcm-credible; all that apply unless given.",
+            "--method",
+        ),
+    ] = ()

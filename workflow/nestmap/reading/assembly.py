@@ -1,0 +1,70 @@
+"""Settled rows on their hierarchy as `Cells`, with the ledger opened."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nestmap.datasets.cells import Cells
+from nestmap.datasets.ledger import Ledger, LeftOut
+from nestmap.errors import listing
+from nestmap.geography.ids import PARTS
+from nestmap.reading import gaps, strata
+from nestmap.reading.places.hierarchy import Located
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import Axis, Role, Rows, first_rows
+
+
+def _in_order(axis: Axis) -> Axis:
+    """With its labels in the order of their spans, and any others last."""
+    order = sorted(
+        range(len(axis)), key=lambda at: (axis.labels[at] not in axis.spans, axis.spans.get(axis.labels[at], ()))
+    )
+    return replace(axis, codes=np.argsort(order)[axis.codes], labels=axis.labels[order])
+
+
+def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -> Cells:
+    """Sum over the axes that are of no further use. `read` is the number of cases that the table had."""
+    log, ids = rows.log, located.hierarchy.finest.ids
+    timed = rows.having(Role.TIME) or [axis for axis in rows.splits if strata.is_time(axis)]
+    dated = tuple(_in_order(timed[0]).labels) if timed else ()
+    area = replace(rows.area, codes=np.argsort(located.order)[rows.area.codes], labels=ids)
+    spanned = [_in_order(axis) for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
+    rows = rows.summed([area, *spanned, *rows.having(Role.STRATUM)])
+    if request.fractional:
+        rows = gaps.whole_numbers(rows, request.fractional)
+
+    layers = rows.having(Role.STRATUM)
+    stratum = rows.groups(layers)
+    first = first_rows(stratum)
+    none = Axis("", Role.SUMMED, np.zeros(len(rows), dtype=np.int64), np.array([]))
+    time, age = ((*rows.having(role), none)[0] for role in (Role.TIME, Role.AGE))
+    if len(time) > 1:
+        log.notes.append(f"The {len(time):,} periods of {time.name!r} are pooled.")
+    if not request.size_is_expected and not request.for_rates:
+        names = listing(axis.name for axis in rows.having(Role.AGE, Role.STRATUM))
+        by = f" in each stratum of {names}" if names else ""
+        log.notes.append(f"Expected counts apply the whole region's rate{by} to {request.size_column!r}.")
+    caveat = f"Incomplete data: {'; '.join(dict.fromkeys(log.caveats))}" if log.caveats else None
+    left_out = tuple(LeftOut(reason, cases) for reason, cases in log.left_out.items() if abs(cases) > 1e-9)
+    ledger = Ledger(
+        read, float(rows.counted.sum()), left_out, len(ids), dated, size_is_expected=request.size_is_expected
+    )
+    origin = request.origin(area.name, list(dict.fromkeys(log.notes)), caveat)
+    return Cells(
+        located.hierarchy,
+        rows.area.codes,
+        time.codes,
+        age.codes,
+        stratum,
+        rows.lower,
+        rows.upper,
+        rows.counted,
+        rows.size,
+        rows.people,
+        request.size_is_expected,
+        tuple(time.labels),
+        tuple(age.spans.get(label) for label in age.labels),
+        tuple(map(PARTS.join, zip(*(axis.labels[axis.codes[first]] for axis in layers), strict=True))),
+        located.covariates,
+        replace(origin.adding(warnings=filter(None, [*log.warnings, caveat])), ledger=ledger),
+    )

@@ -1,0 +1,1 @@
+"""Cases in one table and people in another."""

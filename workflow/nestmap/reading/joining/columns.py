@@ -1,0 +1,108 @@
+"""The columns of another table that stand for those of the cases."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import pandas as pd
+
+from nestmap.errors import InputError, listing
+from nestmap.geography.ids import code_and_name, id_key, restore_ids
+from nestmap.options.checks import parse_filters
+from nestmap.reading.columns import Sheet, has_column, roles, sheet_of, wide_axis
+from nestmap.reading.request import TableRequest
+from nestmap.reading.tables.table import Opened, Table, read_cells
+from nestmap.reading.tables.wide import expand
+from nestmap.reading.values.periods import parse_periods
+from nestmap.text import fold
+
+_ENOUGH_IN_COMMON = 0.8
+_SAMPLE = 2000
+_AGE = re.compile(r"(?<![a-z])age")
+
+
+def population_sheet(opened: Opened, request: TableRequest, cases: Sheet, notes: list[str]) -> Sheet:
+    """Its columns go by the cases' names, or by `--join`, or else by holding the same values."""
+    header = opened.header([name for name in request.size_columns if "*" not in name])
+    sizes = expand(request.size_columns, header, opened.name)
+    finder = Counterparts(opened, request, cases.table, sizes, notes)
+    ids, names = finder.ids(), {}
+    stacks = wide_axis(request)[0] if request.wide and len(sizes) > 1 else None
+    for name in dict.fromkeys([*roles(request), *parse_filters(request.where)]):
+        if name != stacks and (found := finder.find(name)):
+            names[name] = found[0]
+        elif name in parse_filters(request.where) and name not in cases.table.cells:
+            raise InputError(f"Neither {cases.opened.name} nor {opened.name} has a column {name!r}. Check --where.")
+    sheet = sheet_of(opened, request, header, names, ids, sizes=sizes)
+    # The censuses on either side of the chosen periods are needed to interpolate.
+    timed = names.get(request.time or "")
+    return replace(
+        sheet, where=tuple(condition for condition in sheet.where if timed not in parse_filters([condition]))
+    )
+
+
+@dataclass
+class Counterparts:
+    """Finds the columns of another table that stand for those of the cases. `taken` are no longer free."""
+
+    opened: Opened
+    request: TableRequest
+    cases: Table
+    taken: Sequence[str]
+    notes: list[str]
+
+    @cached_property
+    def header(self) -> list[str]:
+        joined = [name for names in parse_filters(self.request.join, flag="--join").values() for name in names]
+        return self.opened.header([*self.taken, *joined] or self.request.id_columns)
+
+    @cached_property
+    def _values(self) -> dict[str, list[str]]:
+        folded = [fold(name) for name in self.header]
+        names = [name for name in self.header if name and folded.count(fold(name)) == 1]
+        table = read_cells(self.opened, names[:1], numeric=self.taken, optional=names)
+        return {name: list(pd.unique(table[name])) for name in names if name in table.cells}
+
+    def ids(self) -> tuple[str, ...]:
+        found = [self.find(column) for column in self.request.id_columns]
+        if not all(found):
+            raise InputError(
+                f"{self.opened.name} has no column {listing(map(repr, self.request.id_columns))}, nor one with the "
+                f"same ids. Name it with --join {self.request.id_columns[0]}=COLUMN, from: {listing(self.header, 30)}."
+            )
+        return tuple(dict.fromkeys(name for names in found for name in names))
+
+    def find(self, column: str) -> list[str]:
+        stated = {fold(name): others for name, others in parse_filters(self.request.join, flag="--join").items()}
+        if fold(column) in stated or has_column(self.header, column):
+            return stated.get(fold(column), [column])
+        own = {*self.request.id_columns, *self.request.strata, self.request.age, self.request.time}
+        taken = {fold(name) for name in (*self.taken, *filter(None, own), *chain(*stated.values()))}
+        found = [
+            name
+            for name, values in self._values.items()
+            if fold(name) not in taken and self._like(column, name, values)
+        ]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.opened.name} has no column {column!r}, and {listing(map(repr, found))} could each stand for "
+                f"it. Choose with --join {column}=COLUMN."
+            )
+        self.notes += [f"{self.opened.name}: its column {name!r} was taken for {column!r}." for name in found]
+        return found
+
+    def _like(self, column: str, name: str, values: list[str]) -> bool:
+        if column == self.request.time and len(values) < _SAMPLE and all(parse_periods(values).values()):
+            return True
+        if column == self.request.age and _AGE.search(fold(name)):
+            return True
+        if column not in self.cases.cells:
+            return False
+        ours = _keys(list(pd.unique(self.cases[column]))[:_SAMPLE])
+        return len(ours & _keys(values)) >= _ENOUGH_IN_COMMON * len(ours) > 0
+
+
+def _keys(labels: list[str]) -> set[str]:
+    return {id_key((code_and_name(label) or (label,))[0]) for label in restore_ids(labels) if label}

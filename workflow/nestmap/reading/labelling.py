@@ -1,0 +1,149 @@
+"""From a table of text to `Rows`: the chosen rows, with their labels read and their numbers parsed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from nestmap.errors import InputError
+from nestmap.geography.ids import restore_ids
+from nestmap.options.checks import parse_filters
+from nestmap.reading.columns import Sheet, wide_axis
+from nestmap.reading.log import Log
+from nestmap.reading.measures import measure
+from nestmap.reading.places.identity import area_axis
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role, Rows
+from nestmap.reading.spans import age_axis, time_axis, with_spans
+from nestmap.reading.tables.table import Table
+from nestmap.reading.tables.wide import stacked
+from nestmap.reading.values.labels import filter_rows, parse_ids, says_total, testing
+from nestmap.reading.values.periods import parse_periods
+from nestmap.text import fold
+
+NOT_CHOSEN = "not chosen by --where"
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One table being read. Only the rows that come to be used need be free of faults: `check` sees to them.
+
+    `later` are the conditions of `--where` that have yet to be applied.
+    """
+
+    sheet: Sheet
+    request: TableRequest
+    log: Log
+    table: Table
+    observed: Sequence[str]
+    sizes: Sequence[str]
+    later: tuple[str, ...]
+    _faults: list[str] = field(default_factory=list)
+
+    @classmethod
+    def start(cls, sheet: Sheet, request: TableRequest, log: Log) -> "Reading":
+        log.notes.extend(sheet.table.notes)
+        whole = replace(sheet.table, notes=log.notes, problems=log.problems)
+        later = _period_conditions(sheet, request)
+        table = filter_rows(whole, [condition for condition in sheet.where if condition not in later])
+        if len(table) < len(whole) and (sheet.observed or not sheet.sizes):
+            others = _quiet(whole.select(~np.isin(whole.rows, table.rows)))
+            log.leave_out(NOT_CHOSEN, measure(others, sheet.observed, (), request).counted.sum())
+        reading = cls(sheet, request, log, table, sheet.observed, sheet.sizes, later)
+        return reading._stacked() if reading.is_wide else reading
+
+    @property
+    def is_list(self) -> bool:
+        return self.request.rows_add_up and not self.sizes
+
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.request.wide) and max(len(self.sheet.observed), len(self.sheet.sizes)) > 1
+
+    def _stacked(self) -> "Reading":
+        request, observed, sizes = self.request, self.observed, self.sizes
+        one_for_all_periods = len(sizes) == 1 and request.wide == "time" and not request.size_is_expected
+        if observed and sizes and len(sizes) != len(observed) and not one_for_all_periods:
+            raise InputError(
+                f"{self.table.source}: --wide {request.wide} has {len(observed)} columns of cases to pair off with "
+                f"{len(sizes)} of {request.size_column!r}. Name as many of each, or leave out --wide to sum them."
+            )
+        table, names = stacked(self.table, wide_axis(request)[0], list(filter(None, (observed, sizes))))
+        return replace(self, table=table, observed=names[: bool(observed)], sizes=names[bool(observed) :])
+
+    def areas(self, known: Callable[[], set[str]]) -> tuple[Axis, dict[str, str]]:
+        """As `area_axis`. `known` gives the keys of the ids that these should match."""
+        return area_axis(self.table, [self._axis(column, Role.AREA) for column in self.sheet.ids], known)
+
+    def rows(self, known: Callable[[], set[str]]) -> Rows:
+        area, names = self.areas(known)
+        axes = dict(self.sheet.axes)
+        if self.is_wide:
+            name, role = wide_axis(self.request)
+            axes[name] = role, name
+        used = {column for _, column in axes.values()}
+        axes |= {column: (Role.SUMMED, column) for column in parse_filters(self.later) if column not in used}
+        splits = [replace(self._axis(column, role), name=name) for name, (role, column) in axes.items()]
+        quiet = _quiet(self.table)
+        measures = measure(quiet, self.observed, self.sizes, self.request)
+        self._faults.extend(quiet.notes + quiet.problems)
+        return Rows(self.table, self.log, np.arange(len(self.table)), (area, *splits), *measures, measures.size, names)
+
+    def check(self, rows: Rows) -> None:
+        """Complain of the faults in the numbers of these rows."""
+        if self._faults:
+            measure(self.table.select(np.unique(rows.at[~rows.absent])), self.observed, self.sizes, self.request)
+
+    def other_columns(self, rows: Rows) -> pd.DataFrame:
+        """The unused columns of these rows."""
+        return self.sheet.other_columns.loc[self.table.rows[rows.at]]
+
+    def further_axis(self, rows: Rows, name: str, values: np.ndarray) -> Axis:
+        """An axis to sum over, from the rows' values in a column that no option named."""
+        axis = Axis.of(name, Role.SUMMED, self._marking_totals(values, rows.at))
+        return with_spans(axis.renamed(restore_ids(axis.labels.tolist())))
+
+    def _marking_totals(self, values: np.ndarray, at: np.ndarray) -> np.ndarray:
+        """CDC WONDER starts a total's row with "Total", and leaves blank what it is a total over."""
+        blank = values == ""
+        if blank.any():
+            values = values.copy()
+            marked = testing(self.table.leading[at[blank]], lambda label: says_total(fold(label)))
+            values[blank] = np.where(marked, TOTAL, UNKNOWN if self.is_list else "")
+        return values
+
+    def _axis(self, column: str, role: Role) -> Axis:
+        values = self._marking_totals(self.table[column], np.arange(len(self.table)))
+        if role is Role.SUMMED:
+            axis = Axis.of(column, role, values)
+            return with_spans(axis.renamed(restore_ids(axis.labels.tolist())))
+        table = replace(self.table, cells=pd.DataFrame({column: values}, index=self.table.cells.index, dtype=object))
+        if role is Role.TIME:
+            return time_axis(table, column, self.is_list, self.log)
+        if self.is_list:
+            # Its labels get their meaning from the population table.
+            ids = parse_ids(_quiet(table), column)
+            return Axis.of(column, role, np.where(ids == "", UNKNOWN, ids))
+        if role is Role.AGE:
+            return age_axis(table, column)
+        # The map, where there is one, tells apart the areas that differ only in spelling.
+        one_spelling = role is not Role.AREA or self.request.for_rates
+        axis = Axis.of(column, role, parse_ids(table, column, one_spelling=one_spelling))
+        return axis if role is Role.AREA else with_spans(axis)
+
+
+def _quiet(table: Table) -> Table:
+    return replace(table, notes=[], problems=[])
+
+
+def _period_conditions(sheet: Sheet, request: TableRequest) -> tuple[str, ...]:
+    """To fill in an absent row, the area's population in other periods is needed. So periods are chosen afterwards."""
+    if request.absent not in ("zero", "suppressed") or request.sources["population_file"] is not None:
+        return ()
+    named = {condition: parse_filters([condition]) for condition in sheet.where}
+    return tuple(
+        condition
+        for condition, filters in named.items()
+        if all(all(parse_periods(values).values()) for values in filters.values()) and not set(filters) & set(sheet.ids)
+    )

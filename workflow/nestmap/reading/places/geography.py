@@ -1,0 +1,81 @@
+"""The geography that a request names, opened early so that it can settle what the table leaves open."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nestmap.errors import InputError
+from nestmap.geography.ids import id_key
+from nestmap.options.checks import as_columns
+from nestmap.reading.companions import is_built_in
+from nestmap.reading.log import Log
+from nestmap.reading.places.links import NeighbourFile
+from nestmap.reading.request import TableRequest
+
+if TYPE_CHECKING:
+    from nestmap.geography.boundaries import Map
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """`drawn` is the user's own map, unless there is none or it could not be read."""
+
+    drawn: "Map | None"
+    built_in: bool
+    neighbours: NeighbourFile | None
+
+    @classmethod
+    def open(cls, request: TableRequest, ids: Sequence[str], log: Log) -> "Places":
+        """The table's `ids` are only for suggesting a column of the map."""
+        source, drawn = request.sources["boundaries"], None
+        if source is not None and not is_built_in(source):
+            from nestmap.geography.boundaries import open_map
+
+            try:
+                drawn = open_map(source, as_columns(request.boundary_id or request.id), ids, request.boundary_layer)
+            except InputError as error:
+                log.problems.extend(error.problems)
+        neighbours = None if request.neighbours is None else NeighbourFile(request.neighbours)
+        return cls(drawn, is_built_in(source), neighbours)
+
+    @property
+    def has_map(self) -> bool:
+        return self.built_in or self.drawn is not None
+
+    @cached_property
+    def keys(self) -> set[str]:
+        """The `id_key` of each area that the map or, without one, the neighbour file knows."""
+        if self.built_in:
+            from nestmap.datasets.us_counties import every_county
+
+            return set(map(id_key, every_county().index))
+        if self.drawn:
+            return set(map(id_key, self.drawn.features))
+        try:
+            return self.neighbours.keys() if self.neighbours else set()
+        except InputError:
+            return set()  # It is reported when the graph is read.
+
+    def knows(self, labels: np.ndarray) -> np.ndarray | None:
+        """Which of the labels are areas of the geography; None if it knows none."""
+        known = np.array([id_key(label) in self.keys for label in labels], dtype=bool) if self.keys else None
+        return known if known is not None and known.any() else None
+
+    def have_changed(self, labels: np.ndarray) -> np.ndarray:
+        """Which of the labels are codes of the built-in map whose ground also has another code."""
+        if not self.built_in:
+            return np.zeros(len(labels), dtype=bool)
+        from nestmap.datasets.us_counties import every_county
+
+        changed = set(map(id_key, every_county().query("overlaps != ''").index))
+        return np.array([id_key(label) in changed for label in labels], dtype=bool)
+
+    def map_for(self, ids: Sequence[str]) -> "Map | None":
+        if not self.built_in:
+            return self.drawn
+        from nestmap.datasets.us_counties import county_map
+
+        return county_map(ids)

@@ -1,0 +1,1 @@
+"""Rows that add up other rows, and would count their cases twice."""
