@@ -7,8 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from typer.testing import CliRunner
 
 import nestmap
+from nestmap.cli import app
 from nestmap.pipeline.config import resolve_config
 from nestmap.resources import PROJECT
 
@@ -47,6 +49,21 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert len(nestmap.load("results/tutorial-detection").nodes) == 19
     [config] = blocks("docs/tutorial.md", "yaml")
     assert resolve_config(yaml.safe_load(config))["datasets"]["deaths"]["fit"]["models"] == ["nested"]
+
+
+def test_the_input_recipes_run_and_use_the_cases_that_they_say(tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(PROJECT / "data")
+    monkeypatch.chdir(tmp_path)
+    for name, content in re.findall(r"```text (\S+)\n(.*?)```", (PROJECT / "docs/input.md").read_text(), re.DOTALL):
+        Path(name).write_text(content)
+    recipes = blocks("docs/input.md", "sh")
+    assert len(recipes) > 10
+    for recipe in recipes:
+        said = CliRunner().invoke(
+            app, shlex.split(recipe.replace("\\\n", " "), comments=True)[1:], catch_exceptions=False
+        )
+        assert f"{re.search(r'# (.+) cases', recipe)[1]}  Cases used" in said.output, said.output
+        assert "Warning" not in said.output, said.output
 
 
 def test_the_example_is_the_bundled_data():

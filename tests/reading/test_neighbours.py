@@ -87,7 +87,7 @@ NUMBERED = {
 def test_numbers_are_read_in_the_way_that_agrees_with_the_polygons(read, content, table, ground, features, reading):
     areas = read(content, list(table), boundaries=chain(ground).set_index("id").loc[list(features)])
     assert links(areas) == {"".join(sorted(pair)) for pair in pairwise(ground)}
-    assert reading in areas.notes[0] and not areas.warnings
+    assert reading in areas.notes[-1] and not areas.warnings
 
 
 def test_numbers_that_agree_in_no_reading_draw_a_warning(read):

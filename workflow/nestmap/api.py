@@ -4,11 +4,10 @@ import inspect
 from collections.abc import Callable
 from pathlib import Path
 from textwrap import indent
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Protocol, TypeAlias, TypeVar, cast, overload
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
 from nestmap.analyses.catalog import analysis
-from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.counts import AreaCounts
+from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
 from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions
 from nestmap.options.declaration import Source, declared
@@ -25,37 +24,20 @@ __all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report"]
 
 _TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv"}
 _Options = ParamSpec("_Options")
-_Result = TypeVar("_Result", covariant=True)
-_Read = TypeVar("_Read", covariant=True)
+_Result = TypeVar("_Result")
 
 
-class Command(Protocol[_Options, _Result, _Read]):
-    """A function of an analysis's options. A dry run returns the counts as they were read."""
-
-    @overload
-    def __call__(self, *args: _Options.args, **kwargs: _Options.kwargs) -> _Result: ...
-    @overload
-    def __call__(self, cases: Source, *, dry_run: Literal[True], **options: Any) -> _Read: ...
-
-
-def _taking(
-    record: Callable[_Options, object], read: type[_Read]
-) -> Callable[[Callable[..., _Result]], Command[_Options, _Result, _Read]]:
-    """Give a function the fields of a record as its parameters: for type checkers, for editors and for `help`.
-
-    `read` is what its dry run returns.
-    """
+def _taking(record: Callable[_Options, object]) -> Callable[[Callable[..., _Result]], Callable[_Options, _Result]]:
+    """Give a function the fields of a record as its parameters: for type checkers, for editors and for `help`."""
     entries, signature = declared(record), inspect.signature(record)
     parameters = [signature.parameters[entry.name].replace(annotation=entry.annotation) for entry in entries]
-    parameters.append(inspect.Parameter("dry_run", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=bool))
-    described = [f"{entry.name}: {entry.option.help}" for entry in entries]
-    described.append("dry_run: Return the counts as they were read, with their ledger, and analyse nothing.")
+    described = indent("\n".join(f"{entry.name}: {entry.option.help}" for entry in entries), "    ")
 
-    def decorate(function: Callable[..., _Result]) -> Command[_Options, _Result, _Read]:
+    def decorate(function: Callable[..., _Result]) -> Callable[_Options, _Result]:
         returned = function.__annotations__["return"]
         vars(function)["__signature__"] = inspect.Signature(parameters, return_annotation=returned)
-        function.__doc__ = f"{inspect.getdoc(function)}\n\nArgs:\n" + indent("\n".join(described), "    ")
-        return cast("Command[_Options, _Result, _Read]", function)
+        function.__doc__ = f"{inspect.getdoc(function)}\n\nArgs:\n{described}"
+        return function
 
     return decorate
 
@@ -64,10 +46,10 @@ def _analyse(name: str, cases: Source, options: dict[str, Any]) -> Any:
     chosen, progress, dry_run = analysis(name), options.pop("progress", None), options.pop("dry_run", False)
     request, settings = chosen.split({"cases": cases, **options})
     counts = chosen.read(request, settings)
-    return counts if dry_run else chosen.run(counts, settings, progress)
+    return DryRun(counts) if dry_run else chosen.run(counts, settings, progress)
 
 
-@_taking(FitOptions, AreaCounts)
+@_taking(FitOptions)
 def fit(cases: Source, **options: Any) -> "FitResult":
     """Estimate relative risks at every level, by default with the `nested` model.
 
@@ -83,7 +65,7 @@ def fit(cases: Source, **options: Any) -> "FitResult":
     return _analyse("fit", cases, options)
 
 
-@_taking(DetectOptions, AreaCounts)
+@_taking(DetectOptions)
 def detect(cases: Source, **options: Any) -> "DetectionResult":
     """Find the areas within which risk is uneven (Louie and Kolaczyk 2006).
 
@@ -95,7 +77,7 @@ def detect(cases: Source, **options: Any) -> "DetectionResult":
     return _analyse("detect", cases, options)
 
 
-@_taking(RatesOptions, AgeCounts)
+@_taking(RatesOptions)
 def adjusted_rates(cases: Source, **options: Any) -> "RatesResult":
     """Age-adjusted rates and their ratios to the whole region's, from cases and people by area and age group."""
     return _analyse("rates", cases, options)

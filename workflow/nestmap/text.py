@@ -125,7 +125,7 @@ def tidy(text: str) -> str:
 def tidy_all(cells: Sequence[str]) -> list[str]:
     joined = "".join(cells)
     if joined.isascii() and joined.isprintable() and "  " not in joined:
-        return [cell.strip() for cell in cells]
+        return [cell.strip() for cell in cells] if " " in joined else list(cells)
     tidied = {cell: tidy(cell) for cell in set(cells)}
     return [tidied[cell] for cell in cells]
 

@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
-from nestmap.analyses.inputs import INPUT_FILES, save_input
+from nestmap.analyses.inputs import OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
-from nestmap.datasets.ledger import Ledger
 from nestmap.detection import tables
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors
@@ -31,12 +30,12 @@ __all__ = ["DetectionResult", "DetectionSettings", "detect_anomalies"]
 LARGEST_MCSE = 0.03
 _TABLES = ("nodes", "children", "areas", "configurations", "false_alarms", "psi")
 MAP_FILE = "detection.gpkg"
-STORED_FILES = (*(f"{name}.csv" for name in _TABLES), *INPUT_FILES, "counts.npz", "run.json", MAP_FILE)
+STORED_FILES = (*(f"{name}.csv" for name in _TABLES), "ledger.csv", "counts.npz", "run.json", MAP_FILE)
 _PSI_COLUMNS = ["level", "mean", "sd", "lower", "upper", "converged", "rhat", "ess", "divergences"]
 
 
 @dataclass(frozen=True, eq=False)
-class DetectionResult:
+class DetectionResult(OfInput):
     """The tables of one detection, each saved as `<name>.csv`; docs/detection.md explains their columns.
 
     `areas` has every area, from the whole region down, and `nodes` the first of them, which have children.
@@ -62,11 +61,6 @@ class DetectionResult:
         return self.nodes.loc[tables.runners_up(self.nodes)]
 
     @property
-    def ledger(self) -> Ledger | None:
-        """Where every case of a user's table went."""
-        return self.counts.origin.ledger
-
-    @property
     def warnings(self) -> list[str]:
         """Reasons not to trust some of the numbers."""
         reasons = [
@@ -82,7 +76,7 @@ class DetectionResult:
                 f"Suppressed counts leave the probability of {listing(unsteady['name'])} with a Monte Carlo error "
                 f"above {LARGEST_MCSE}. Raise sweeps from {self.settings.sweeps}."
             )
-        return [*self.counts.origin.warnings, *reasons]
+        return [*super().warnings, *reasons]
 
     def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
         """`inputs` are the options that the counts were read with, for `run.json`."""

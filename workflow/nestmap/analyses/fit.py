@@ -12,11 +12,10 @@ import pandas as pd
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import TABLES, model_tables
-from nestmap.analyses.inputs import INPUT_FILES, save_input
+from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.datasets.counts import AreaCounts
-from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable
@@ -33,7 +32,7 @@ STORED_FILES = (*(f"{name}.csv" for name in TABLES), *INPUT_FILES, "counts.npz",
 
 
 @dataclass(frozen=True, eq=False)
-class FitResult:
+class FitResult(OfInput):
     """The tables of a fit, each saved as `<name>.csv`; docs/fit.md explains their columns.
 
     `parameter_draws` and `seconds` (CPU time) are by model. `posteriors` are saved for ArviZ, but not loaded again.
@@ -84,14 +83,9 @@ class FitResult:
         return bool(self.convergence["converged"].all())
 
     @property
-    def ledger(self) -> Ledger | None:
-        """Where every case of a user's table went."""
-        return self.counts.origin.ledger
-
-    @property
     def warnings(self) -> list[str]:
         """Reasons not to trust some of the numbers."""
-        reasons = list(self.counts.origin.warnings)
+        reasons = super().warnings
         for fit in self.convergence.itertuples():
             if not fit.converged:
                 reasons.append(

@@ -1,12 +1,14 @@
 """What every analysis tells and stores of its input."""
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.ledger import Ledger
 from nestmap.errors import plural
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.provenance import checksum
@@ -17,6 +19,32 @@ if TYPE_CHECKING:
     from nestmap.datasets.counts import AreaCounts
 
 INPUT_FILES = ("ledger.csv", "neighbours.csv")
+
+
+class OfInput:
+    """What every result says of the data that it was made from."""
+
+    counts: "AreaCounts | AgeCounts"
+
+    @property
+    def ledger(self) -> Ledger | None:
+        """Where every case of a user's table went."""
+        return self.counts.origin.ledger
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons not to trust some of the numbers."""
+        return list(self.counts.origin.warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class DryRun(OfInput):
+    """Stands in for a result where nothing was analysed. Printing it gives the ledger."""
+
+    counts: "AreaCounts | AgeCounts"
+
+    def __str__(self) -> str:
+        return "\n".join([*account(self.counts), *(f"Warning: {warning}" for warning in self.warnings)])
 
 
 def graph_summary(hierarchy: Hierarchy) -> list[str]:

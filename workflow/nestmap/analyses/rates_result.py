@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import INPUT_FILES, save_input
+from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, suggestion
 from nestmap.options.declaration import built_by_position
 from nestmap.options.settings import RateChoices
@@ -56,7 +55,7 @@ class RateSettings(RateChoices):
 
 
 @dataclass(frozen=True, eq=False)
-class RatesResult:
+class RatesResult(OfInput):
     """`rates` has a row for each method and area, and `fits` one for each model; docs/rates.md explains the columns.
 
     `counts` are on the age groups that `weights` belong to. `posteriors` are saved for ArviZ, but not loaded again.
@@ -110,13 +109,8 @@ class RatesResult:
         return list(dict.fromkeys(self.rates.loc[~self.rates["converged"], "method"]))
 
     @property
-    def ledger(self) -> Ledger | None:
-        """Where every case of a user's table went."""
-        return self.counts.origin.ledger
-
-    @property
     def warnings(self) -> list[str]:
-        return list(self.counts.origin.warnings) + [
+        return super().warnings + [
             f"The {fit.model} model did not converge (R-hat {fit.rhat:.3f}, effective sample size {fit.ess:.0f}, "
             f"{fit.divergences} divergences). Do not rely on its intervals; the other methods do not use it."
             for fit in self.fits.itertuples()

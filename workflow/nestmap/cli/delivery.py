@@ -52,7 +52,7 @@ def deliver(name: str, given: Mapping[str, Any], summarise: Callable[[Any], None
     if out is None:
         raise InputError("No folder for the results is named. Give --out, or --dry-run to check the input alone.")
     out, inputs = Path(out), [*request.files, Path(options.get("standard") or "")]
-    earlier = _matching(out, *chosen.files, _REPORT)
+    earlier = _matching(out, *chosen.files, *INPUT_FILES, _REPORT)
     earlier_assets = _matching(out, *_ASSETS) if Path(_REPORT) in earlier else set()
     spared = {Path(name) for name in INPUT_FILES if name in users_own(out) or _is_among(out / name, inputs)}
     _refuse_to_replace(inputs, (out / file for file in earlier - spared))
@@ -61,9 +61,12 @@ def deliver(name: str, given: Mapping[str, Any], summarise: Callable[[Any], None
         counts = chosen.read(request, settings)
         _announce(counts)
         result = chosen.run(counts, settings, progress)
+        # Saving passes over a user's files where it finds them.
+        for file in spared:
+            (folder / file).touch()
         result.save(folder, request.settings())
         for file in spared:
-            (folder / file).unlink(missing_ok=True)
+            (folder / file).unlink()
         if not no_report:
             from nestmap.reporting.render import render_report
 

@@ -12,20 +12,19 @@ import typer
 from nestmap.aliases import moved_from
 from nestmap.cli.console import warn
 from nestmap.errors import InputError
-from nestmap.options.commands import COMMANDS
+from nestmap.options.commands import COMMANDS, Rehearsed
 from nestmap.options.declaration import Declared, Option, declared
 from nestmap.options.inputs import FORMAT
 from nestmap.options.settings import ELSEWHERE, OUTPUT
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delivery:
+class Delivery(Rehearsed):
     """What only a command is told."""
 
     heading: ClassVar[str] = OUTPUT
 
     out: Annotated[Path | None, Option("DIR", "The folder for the results.")] = None
-    dry_run: Annotated[bool, Option(None, "Read the input, say what was found, and stop.")] = False
     no_report: Annotated[bool, Option(None, "Write the tables without the report.")] = False
 
 

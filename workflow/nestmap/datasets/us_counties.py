@@ -52,7 +52,7 @@ def county_map(ids: Iterable[str]) -> Map:
     # Areas that share their ground are neighbours too: a renamed county is like nothing so much as itself.
     links = [(c.id, other) for c in frame.itertuples() for other in f"{c.neighbours} {c.overlaps}".split()]
     several_states = frame["state"].nunique() > 1
-    names = frame["name"] + ", " + frame["state_code"] if several_states else frame["name"]
+    names = frame["name"] + " (" + frame["state_code"] + ")" if several_states else frame["name"]
     return Map(
         US_COUNTIES,
         frame[["id", "name", "state", "state_name", "state_code", "geometry"]].reset_index(drop=True),

@@ -10,7 +10,14 @@ from nestmap.progress import Progress
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Watched:
+class Rehearsed:
+    heading: ClassVar[str] = OUTPUT
+
+    dry_run: Annotated[bool, Option(None, "Read the input, account for every case, and stop.")] = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Watched(Rehearsed):
     """What only a Python program can give."""
 
     heading: ClassVar[str] = OUTPUT

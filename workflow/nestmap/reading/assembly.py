@@ -26,7 +26,7 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
     """Sum over the axes that are of no further use. `read` is the number of cases that the table had."""
     log, ids = rows.log, located.hierarchy.finest.ids
     timed = rows.having(Role.TIME) or [axis for axis in rows.splits if strata.is_time(axis)]
-    dated = tuple(_in_order(timed[0]).labels) if timed else ()
+    dated = tuple(label for label in _in_order(timed[0]).labels if label in timed[0].spans) if timed else ()
     area = replace(rows.area, codes=np.argsort(located.order)[rows.area.codes], labels=ids)
     spanned = [_in_order(axis) for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
     rows = rows.summed([area, *spanned, *rows.having(Role.STRATUM)])

@@ -25,14 +25,14 @@ from nestmap.reading.places.hierarchy import locate
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
 from nestmap.reading.totals.candidates import code_columns
-from nestmap.reading.totals.labelled import TOTALS, without_labelled_totals
-from nestmap.reading.totals.tiers import without_hidden_totals
+from nestmap.reading.totals.labelled import without_labelled_totals
+from nestmap.reading.totals.tiers import without_hidden_totals, without_known_totals
 from nestmap.reading.values.labels import meeting
 from nestmap.text import fold
 
 # Beyond these, totals are looked for by size and by place in the file alone, which costs no second reading.
 _MOST_ROWS_TO_SEARCH = 200_000
-_MOST_AREAS_TO_SEARCH = 100_000
+_MOST_AREAS_TO_SEARCH = 40_000
 
 
 def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None = None) -> Cells:
@@ -77,12 +77,13 @@ def _from_one_table(reading: Reading, places: Places) -> tuple[Rows, list[Descri
     read = _cases_read(rows)
     rows = _distinct(region.within_the_map(rows, places, request.only_mapped), reading)
     rows = region.without_empty_labels(rows, places)
-    rows = strata.count_people_once(rows, request.size_is_expected, but=parse_filters(reading.later))
+    rows = strata.count_people_once(rows, request.size_is_expected)
     rows = absent.with_absent_cells(gaps.without_unknown_spans(rows, request))
     rows = absent.settle_absent(rows.without(rows.absent & _unchosen(rows, reading), NOT_CHOSEN), request, False)
     rows = rows.without(_unchosen(rows, reading), NOT_CHOSEN)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), reading, places, request)
     reading.check(rows)
+    strata.tell_sums(rows)
     # An absent row is described by its area's first row, which may be one of a period that was not chosen.
     first = np.full(len(rows.area), -1)
     if rows.absent.any():
@@ -107,10 +108,12 @@ def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[R
         for column, values in cases.other_columns(counted).items():
             if fold(column) == fold(name):
                 counted = counted.with_axis(cases.further_axis(counted, name, values.to_numpy()))
-    counted = region.without_the_same(_distinct(counted, cases), distinct, finest, TOTALS)
+    counted = _distinct(counted, cases)
     cases.check(counted)
     cases.log.check()
-    rows = joined(counted, strata.count_people_once(finest, request.size_is_expected), request)
+    for own in (counted, finest):
+        strata.tell_sums(own)
+    rows = joined(counted, finest, request)
     rows = absent.settle_absent(gaps.without_unknown_spans(rows, request), request, has_sizes=True)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), None, places, request)
     return rows, [Described.of(own.table.select(own.at), own.area, rows.area.labels) for own in (finest, counted)], read
@@ -123,15 +126,16 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
     if not len(rows):
         rows.log.check()
     if reading.is_list:
-        return without_labelled_totals(rows, by_spans=False)
-    rows = without_labelled_totals(strata.with_found_strata(rows, reading), by_spans=not request.keep_totals)
+        return without_labelled_totals(without_known_totals(rows), by_spans=False)
+    rows, joins = strata.with_found_strata(rows, reading), request.sources["population_file"] is not None
+    rows = without_labelled_totals(without_known_totals(rows), by_spans=not request.keep_totals, by_period=joins)
     # SaTScan adds up the rows of one cell in its population file too.
     may_repeat = not reading.observed and is_satscan(request.sources["population_file"], ".pop")
     if not (may_repeat or strata.check_distinct(rows, reading.sheet.ids[0])):
         return rows
     for name in [axis.name for axis in rows.splits if not (axis.spans or request.keep_totals)]:
         rows = without_hidden_totals(rows, rows.axis(name))
-    if request.standardises and reading.observed and reading.sizes:
+    if request.standardises and not joins:
         strata.check_named(rows, set(parse_filters(reading.later)))
     return rows
 
@@ -150,7 +154,9 @@ def _without_area_totals(rows: Rows, reading: Reading | None, places: Places, re
         return rows
 
     def columns() -> list[np.ndarray]:
-        found = code_columns(rows.area.labels) if len(rows.area) <= _MOST_AREAS_TO_SEARCH else []
+        if len(rows.area) > _MOST_AREAS_TO_SEARCH:
+            return []
+        found = code_columns(rows.area.labels)
         if reading and len(rows) <= _MOST_ROWS_TO_SEARCH:
             first = rows.take(first_rows(rows.area.codes))
             parts = reading.sheet.ids if len(reading.sheet.ids) > 1 else ()

@@ -17,6 +17,8 @@ class Log:
     caveats: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     left_out: dict[str, float] = field(default_factory=dict)
+    totals: set[tuple[str | None, str]] = field(default_factory=set)
+    """The labels that turned out to be totals, by axis (None for the areas) and `id_key`, for the next table."""
 
     def tell(self, text: str, serious: bool) -> None:
         (self.warnings if serious else self.notes).append(text)

@@ -1,7 +1,6 @@
 """Rows that split an area further than the options say, and rows that are simply there twice."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +20,7 @@ _LEAST_SPLIT = 1.2
 
 
 def is_time(axis: Axis) -> bool:
-    return any(isinstance(span, Period) for span in axis.spans.values())
+    return any(isinstance(axis.spans.get(label), Period) for label in axis.labels) if axis.spans else False
 
 
 def splits_people(name: str) -> bool:
@@ -83,28 +82,29 @@ def check_named(rows: Rows, named: set[str]) -> None:
         )
 
 
-def count_people_once(rows: Rows, is_expected: bool, but: Collection[str] = ()) -> Rows:
-    """Say what is summed. A column such as stage splits the cases only, and repeats the population on each row."""
+def tell_sums(rows: Rows) -> None:
+    for axis in rows.having(Role.SUMMED):
+        if len(axis) > 1:
+            rows.tell(f"the rows were summed over {axis.name!r} ({listing(axis.labels, 6)}).")
+
+
+def count_people_once(rows: Rows, is_expected: bool) -> Rows:
+    """A column such as stage splits the cases only, and repeats the population on each row."""
     for axis in rows.having(Role.SUMMED, Role.STRATUM):
-        if len(axis) < 2 or axis.name in but:
+        if len(axis) < 2 or splits_people(axis.name) or axis.spans:
             continue
         cells = rows.groups(rows.others(axis))
-        first = first_rows(cells)
         sizes = pd.Series(rows.size).groupby(cells)
-        repeats = bool((sizes.min() == sizes.max())[sizes.count() > 0].all() and sizes.count().max() > 1)
-        shown = f"{axis.name!r} ({listing(axis.labels, 6)})"
-        doubtful = repeats and not (splits_people(axis.name) or axis.spans)
-        if doubtful and not is_expected:
-            share = (np.arange(len(rows)) == first[cells]).astype(float)
-            rows = replace(rows, people=rows.people * share)
-            rows = replace(rows, size=rows.size * share) if axis.role is Role.SUMMED else rows
-            rows.tell(f"the rows of {shown} repeat one population, which was counted once.")
-        elif axis.role is Role.SUMMED:
-            kind = "expected counts" if is_expected else "populations"
-            alike = (
-                f" Its rows have equal {kind}: check that each counts only its own people."
-                if repeats and not is_time(axis)
-                else ""
+        if not ((sizes.min() == sizes.max())[sizes.count() > 0].all() and sizes.count().max() > 1):
+            continue
+        if is_expected:
+            rows.tell(
+                f"the rows of {axis.name!r} have equal expected counts, which were summed. If each is that of all the "
+                "rows together, the SIRs are too low: sum the cases first.",
+                serious=True,
             )
-            rows.tell(f"the rows were summed over {shown}.{alike}", serious=doubtful)
+        else:
+            first = np.arange(len(rows)) == first_rows(cells)[cells]
+            rows = replace(rows, people=rows.people * first, size=rows.size * (first | (axis.role is Role.STRATUM)))
+            rows.tell(f"the rows of {axis.name!r} repeat one population, which was counted once.")
     return rows

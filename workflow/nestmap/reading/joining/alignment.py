@@ -97,6 +97,8 @@ def _over_time(people: Rows, censuses: Axis, wanted: Axis, request: TableRequest
         label for period, label in periods.items() if not min(known).start - 1 < period.start < max(known).end + 1
     ]
     people.tell(f"person-years were interpolated along straight lines between {listing(censuses.labels, 6)}.")
+    if any(span.length > 1 for span in known):
+        people.tell("a population that is given for several years together was taken as that of their middle.", True)
     if beyond:
         people.tell(f"its nearest population stands for {listing(beyond, 4)}.")
     return _interpolated(people, censuses, dict(sorted(spans.items())))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -52,6 +52,7 @@ class Counterparts:
     cases: Table
     taken: Sequence[str]
     notes: list[str]
+    _found: list[str] = field(default_factory=list)
 
     @cached_property
     def header(self) -> list[str]:
@@ -79,7 +80,7 @@ class Counterparts:
         if fold(column) in stated or has_column(self.header, column):
             return stated.get(fold(column), [column])
         own = {*self.request.id_columns, *self.request.strata, self.request.age, self.request.time}
-        taken = {fold(name) for name in (*self.taken, *filter(None, own), *chain(*stated.values()))}
+        taken = {fold(name) for name in (*self.taken, *self._found, *filter(None, own), *chain(*stated.values()))}
         found = [
             name
             for name, values in self._values.items()
@@ -90,6 +91,7 @@ class Counterparts:
                 f"{self.opened.name} has no column {column!r}, and {listing(map(repr, found))} could each stand for "
                 f"it. Choose with --join {column}=COLUMN."
             )
+        self._found += found
         self.notes += [f"{self.opened.name}: its column {name!r} was taken for {column!r}." for name in found]
         return found
 
@@ -101,6 +103,9 @@ class Counterparts:
         if column not in self.cases.cells:
             return False
         ours = _keys(list(pd.unique(self.cases[column]))[:_SAMPLE])
+        # Codes such as 1 and 2 stand for sexes as well as for stages.
+        if column not in self.request.id_columns and all(len(key) < 3 and key.isdecimal() for key in ours):
+            return False
         return len(ours & _keys(values)) >= _ENOUGH_IN_COMMON * len(ours) > 0
 
 

@@ -61,6 +61,8 @@ class Places:
 
     def knows(self, labels: np.ndarray) -> np.ndarray | None:
         """Which of the labels are areas of the geography; None if it knows none."""
+        if self.drawn and set(self.drawn.features).issuperset(labels):
+            return np.ones(len(labels), dtype=bool)
         known = np.array([id_key(label) in self.keys for label in labels], dtype=bool) if self.keys else None
         return known if known is not None and known.any() else None
 

@@ -79,24 +79,29 @@ def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name
     width = len(header)
     repeats = [header, ["", *header[1:]]] if header[0] == FIRST_COLUMN else [header]
     pick = itemgetter(0, *positions)
-    numbers, fields, spills = [], [], []
+    starts, most = {header[0], header[1] if width > 1 else ""}, MAX_ROWS
+    spills, uneven = [], {}
+    numbers: list[int] = []
     flat: list[str] = []
     for number, cells in rows:
-        length = len(cells)
-        if length != width:
+        if len(cells) != width:
+            uneven[len(numbers)] = len(cells)
             spills += [number] * bool(_width(cells[width:]))
-            cells = cells + [""] * (width - length)
+            cells = cells + [""] * (width - len(cells))
         picked = pick(cells)
         if not picked[0].strip():
             picked = (next(filter(str.strip, cells), ""), *picked[1:])
-        if picked[0] and cells not in repeats:
-            numbers.append(number)
-            fields.append(length)
-            flat.extend(picked)
-            if number > MAX_ROWS:
-                check_length(len(numbers), name)
+        if not picked[0] or (picked[0] in starts and cells in repeats):
+            uneven.pop(len(numbers), None)
+            continue
+        numbers.append(number)
+        flat += picked
+        if number > most:
+            check_length(len(numbers), name)
+    fields, row_numbers = np.full(len(numbers), width), np.array(numbers)
+    fields[list(uneven)] = list(uneven.values())
     leading, *columns = (flat[offset :: len(positions) + 1] for offset in range(len(positions) + 1))
-    return Body(np.array(numbers), np.array(fields), np.isin(numbers, spills), np.array(leading, dtype=object), columns)
+    return Body(row_numbers, fields, np.isin(row_numbers, spills), np.array(leading, dtype=object), columns)
 
 
 def _has_value(columns: Sequence[np.ndarray], position: int) -> bool:

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from nestmap.text import MAX_FILE_BYTES, as_text, decode, fold, is_binary, read_
 Row = tuple[int, list[str]]
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
+_FIRST_PIECE = 200_000
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
@@ -101,8 +103,14 @@ def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
         raise InputError(f"Cannot read {path} as Parquet: {error}. Export it again.") from None
 
 
+def _lines(text: str) -> Iterator[str]:
+    """In pieces, so that a look at the first rows does not copy the whole text."""
+    cut = text.find("\n", _FIRST_PIECE) + 1
+    return chain.from_iterable(io.StringIO(text[span], newline=None) for span in (slice(cut), slice(cut, None)))
+
+
 def _delimited_rows(text: str, separator: str, name: str) -> Iterator[Row]:
-    lines: Iterator[str] = io.StringIO(text, newline=None)
+    lines = _lines(text)
     if separator == " ":
         lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)

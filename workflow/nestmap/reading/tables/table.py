@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -121,7 +122,7 @@ def read_cells(
     if not len(table):
         raise InputError(f"{name} has a header but no rows of data. Export it again.")
     for column in asked.wanted:
-        if UNREADABLE in "".join(table[column]) and isinstance(content, list) and not table_format.encoding:
+        if isinstance(content, list) and not table_format.encoding and UNREADABLE in "".join(table[column].tolist()):
             garbled = np.array([UNREADABLE in cell for cell in table[column]])
             remedy = "Save the file as UTF-8, or give --encoding (such as cp1250, cp1251, gbk or shift_jis)."
             table.complain(garbled, column, "text in an unknown encoding", remedy)
@@ -191,7 +192,7 @@ def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
     if layout.sheet and len(layouts) > 1:
         name = f"{name}, sheet {layout.sheet!r}"
     positions = _positions(header, wanted, optional, name)
-    body = read_body((row for row in layout.rows() if row[0] > header_row), header, list(positions.values()), name)
+    body = read_body(dropwhile(lambda row: row[0] <= header_row, layout.rows()), header, list(positions.values()), name)
     cells = _frame(dict(zip(positions, body.columns, strict=True)), body.rows, typed if layout.sheet else (), decimal)
     table = Table(name, cells, body.leading, tuple(map(tidy, header)), tuple(numeric), layout.separator, decimal)
     table.notes.extend(layout.notes)

@@ -7,6 +7,7 @@ import numpy as np
 from nestmap.errors import listing
 from nestmap.reading.log import matters
 from nestmap.reading.rows import Axis, Role, Rows
+from nestmap.reading.strata import is_time
 from nestmap.reading.values.labels import says_total, says_unknown, suggests_total
 
 TOTALS = "totals of other rows"
@@ -18,11 +19,17 @@ Totals = dict[int, np.ndarray]
 """For each label that is a total, a mask of the labels that it holds."""
 
 
-def without_labelled_totals(rows: Rows, by_spans: bool = True) -> Rows:
-    """Keep either each total or its parts, and say so if the parts fall short."""
-    for name in [axis.name for axis in rows.splits]:
+def without_labelled_totals(rows: Rows, by_spans: bool = True, by_period: bool = False) -> Rows:
+    """Keep either each total or its parts, and say so if the parts fall short.
+
+    `by_period` keeps the parts of a total over time in any case, since another table must be matched to them.
+    """
+    for name in [axis.name for axis in rows.splits if not (by_period and is_time(axis))]:
         rows = _using_totals(rows, rows.axis(name), by_spans)
     totals = [_totals(rows, axis, by_spans) for axis in rows.axes]
+    for axis, found in zip(rows.axes, totals, strict=True):
+        if by_spans and _may_nest(axis):
+            _check_spans(rows, axis, found)
     marks = [np.isin(axis.codes, list(found)) for axis, found in zip(rows.axes, totals, strict=True)]
     dropped = np.any(marks, axis=0)
     if not dropped.any():
@@ -31,13 +38,11 @@ def without_labelled_totals(rows: Rows, by_spans: bool = True) -> Rows:
         rows.refuse(f"every row is a total by {listing(axis.name for axis in rows.axes)}. Export the parts too.")
         rows.log.check()
     for axis, found in zip(rows.axes, totals, strict=True):
-        if by_spans and axis.spans:
-            _check_spans(rows, axis, found)
         if found:
             labels, numbers = axis.labels[list(found)], rows.table.rows[rows.at[np.isin(axis.codes, list(found))]]
             shown = listing(map(repr, sorted(labels, key=lambda label: label in axis.spans)), 5)
             verb = "adds" if len(found) == 1 else "add"
-            rows.tell(f"{axis.name} {shown} {verb} up other rows. Totals were left out, in row {listing(numbers, 5)}.")
+            rows.tell(f"{axis.name} {shown} {verb} up other rows: totals were left out, in row {listing(numbers, 5)}.")
     lost = _check_parts(rows, totals, marks)
     rows = rows.without(dropped, TOTALS)
     rows.log.leave_out(TOTALS, -lost)
@@ -52,7 +57,7 @@ def _totals(rows: Rows, axis: Axis, by_spans: bool) -> Totals:
         sums = [axis.sum(np.nan_to_num(values)) for values in (rows.size, rows.counted)]
         named |= suggested & next((each >= _ROUNDING * each.max() for each in sums if each.any()), True)
     totals = {} if named.all() else dict.fromkeys(np.flatnonzero(named).tolist(), ~named)
-    if by_spans and axis.spans and _may_nest(axis):
+    if by_spans and _may_nest(axis):
         spans = [axis.spans.get(label) for label in axis.labels]
         for label, span in enumerate(spans):
             held = np.array([bool(span and other and other != span and span.holds(other)) for other in spans])
@@ -105,7 +110,8 @@ def _check_spans(rows: Rows, axis: Axis, totals: Totals) -> None:
     if pairs:
         rows.refuse(
             f"in {axis.name!r}, {listing(map(' and '.join, pairs), 4)} overlap, so some cases would count twice or not "
-            f"at all. Keep one set, as with --where '{axis.name}!={pairs[0][1]}'."
+            f"at all. Keep one set, as with --where '{axis.name}!={pairs[0][1]}'. If the labels are no "
+            "ranges, give --keep-totals."
         )
 
 

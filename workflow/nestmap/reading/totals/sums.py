@@ -31,6 +31,8 @@ class Sums:
     size: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
+    has_sizes: bool = True
+    """Otherwise the cases stand in for them."""
 
     @classmethod
     def of(cls, rows: Rows, axis: Axis) -> "Sums":
@@ -39,8 +41,10 @@ class Sums:
         cells = axis.codes * shape[1] + columns
         # Far above any count, yet small enough for sums of many to stay exact.
         upper = np.minimum(np.nan_to_num(rows.upper, nan=1e9), np.maximum(np.nan_to_num(rows.lower), 1e9))
-        values = np.nan_to_num(rows.size), np.nan_to_num(rows.lower), upper
-        return cls(*(np.bincount(cells, part, shape[0] * shape[1]).reshape(shape) for part in values))
+        has_sizes = not np.isnan(rows.size).all()
+        values = np.nan_to_num(rows.size if has_sizes else rows.lower), np.nan_to_num(rows.lower), upper
+        size, lower, upper = (np.bincount(cells, part, shape[0] * shape[1]).reshape(shape) for part in values)
+        return cls(size, lower, upper, has_sizes)
 
     @cached_property
     def sizes(self) -> np.ndarray:
@@ -93,4 +97,4 @@ class Sums:
         of_size = min(1, (2 * abs(gaps.sum()) + self._size_grain) / (scale or times * self.sizes[totals].min()))
         leeway = 2 * (over + under) + (upper - lower) + (most - fewest) + 1
         of_cases = np.minimum(leeway / np.maximum(2.5 * np.sqrt(lower), 1), 1).prod()
-        return float(of_size * (1 if self._one_rate else of_cases))
+        return float(of_size * (1 if self._one_rate else of_cases) if self.has_sizes else of_cases)

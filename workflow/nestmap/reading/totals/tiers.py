@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.errors import listing
+from nestmap.geography.ids import id_key
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.totals import candidates
 from nestmap.reading.totals.labelled import TOTALS
@@ -151,7 +152,21 @@ def without_hidden_totals(
         shown = listing(names if axis.role is Role.AREA else map(repr, names))
         verb = "adds up other rows, and was" if len(names) == 1 else "add up other rows, and were"
         rows.tell(f"{axis.name} {shown} {verb} left out. If that is mere chance, give --keep-totals.")
+    rows.log.totals.update((_kind(axis), id_key(label)) for label in axis.labels[totals])
     return rows.without(np.isin(axis.codes, totals), TOTALS)
+
+
+def _kind(axis: Axis) -> str | None:
+    return None if axis.role is Role.AREA else axis.name
+
+
+def without_known_totals(rows: Rows) -> Rows:
+    """Leave out the labels that another table has shown to be totals, unless the rows have no others."""
+    for name in [axis.name for axis in rows.axes] if rows.log.totals else ():
+        axis = rows.axis(name)
+        known = np.array([(_kind(axis), id_key(label)) in rows.log.totals for label in axis.labels])
+        rows = rows.without(known[axis.codes] & ~known.all(), TOTALS)
+    return rows
 
 
 def _outweighing(sums: Sums, labels: np.ndarray, ids: np.ndarray) -> set[int]:

@@ -88,7 +88,7 @@ def meeting(table: Table, where: Sequence[str]) -> np.ndarray:
 
 def says_total(label: str) -> bool:
     """Whether a label can only be that of a total."""
-    return bool(_TOTAL.fullmatch(label))
+    return not label.isdigit() and bool(_TOTAL.fullmatch(label))
 
 
 def suggests_total(label: str) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,7 @@ def _notation(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_PLAIN = re.compile(r"[0-9.]*")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
@@ -50,8 +52,11 @@ class Counts:
 
 def _distinct(table: Table, column: str) -> tuple[np.ndarray, list[str]]:
     codes, values = pd.factorize(table[column])
-    plain = all(map(str.isascii, values))
-    return codes, [value.lower() if plain else fold(value) for value in values]
+    texts = values.tolist()
+    joined = "".join(texts)
+    if joined.isascii():
+        return codes, texts if joined == joined.lower() else [text.lower() for text in texts]
+    return codes, list(map(fold, texts))
 
 
 def _evident_mark(values: Iterable[str]) -> str | None:
@@ -95,6 +100,9 @@ def _read_values(table: Table, column: str, codes: np.ndarray, values: list[str]
         remedy = "Give the decimal mark: --decimal . or --decimal ,"
         table.complain(unclear[codes], column, "a mark that may stand for decimals or for thousands", remedy)
         return np.array([1.0 if either else _number(value, ".") for value, either in zip(values, unclear, strict=True)])
+    if mark == "." and _PLAIN.fullmatch("".join(values)):
+        with suppress(ValueError):
+            return np.array([value or "nan" for value in values], dtype=float)
     return np.array([_number(value, mark) for value in values])
 
 
