@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
+from nestmap.analyses.inputs import OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, suggestion
@@ -28,7 +28,7 @@ ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_
 _TABLES = ("rates", "fits", "parameters")
 STORED_FILES = (
     *(f"{name}.csv" for name in _TABLES),
-    *INPUT_FILES,
+    "neighbours.csv",
     "counts.npz",
     "rates.gpkg",
     "bcm.nc",

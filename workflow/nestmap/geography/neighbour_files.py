@@ -104,18 +104,26 @@ def parse_matrix(rows: list[list[str]], source: str) -> NeighbourList | None:
     >>> parse_matrix([["a", "b", "c"], ["0", "1", "0"], ["1", "0", "0"], ["0", "0", "0"]], "w.csv").neighbours
     {'a': ['b'], 'b': ['a'], 'c': []}
     """
-    width = len(rows[-1]) if rows else 0
+    numeric = [
+        len(row) > 2 and not np.isnan([_weight(cell) for cell in row[1:]]).any() and any(row[1:]) for row in rows
+    ]
+    end = max((at + 1 for at, filled in enumerate(numeric) if filled), default=0)
+    width = len(rows[end - 1]) if end else 0
     for size in (width, width - 1):
-        if size < 3 or len(rows) - size not in (0, 1) or any(len(row) != width for row in rows[-size:]):
+        square, over = rows[max(end - size, 0) : end], rows[: max(end - size, 0)]
+        if size < 3 or len(square) < size or any(len(row) != width for row in square) or sum(numeric[: len(over)]) > 1:
             continue
-        weights = np.array([[_weight(cell) for cell in row[-size:]] for row in rows[-size:]])
+        weights = np.array([[_weight(cell) for cell in row[-size:]] for row in square])
+        beside = [row[0] for row in square] if width > size else None
+        above = next((row[-size:] for row in over[::-1] if len(set(row[-size:]) - {""}) == size), None)
+        if beside and above and set(above) == set(beside):
+            weights = weights[:, [above.index(label) for label in beside]]
         # Three columns may as well be pairs and their weights, but those have no constant diagonal.
         if not (weights >= 0).all() or set(weights.diagonal()) not in ({0}, {1}):
             continue
         if size > 3 and (weights > 0).sum() >= size * (size - 1) and len(np.unique(weights)) > 2:
             raise InputError(f"{source} links every area to every other, like distances. Put 0 for non-neighbours.")
-        headings = rows[0][-size:] if len(rows) > size else None
-        return _labelled(weights > 0, [row[0] for row in rows[-size:]] if width > size else None, headings)
+        return _labelled(weights > 0, beside, above)
     return None
 
 

@@ -103,6 +103,7 @@ def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[R
     distinct = region.without_empty_labels(_distinct(mapped, people), places)
     finest = _without_area_totals(distinct, people, places, request)
     people.check(finest)
+    finest = gaps.settle_blank_sizes(finest, request)
     # What splits the people splits their cases too, if the cases say so.
     for name in [axis.name for axis in finest.having(Role.SUMMED) if axis.name not in cases.table.cells]:
         for column, values in cases.other_columns(counted).items():

@@ -65,18 +65,22 @@ def settle_blank_sizes(rows: Rows, request: TableRequest) -> Rows:
     elif request.option("withheld") == "zero" and unexcused.any():
         rows.log.caveats.append("blank populations were counted as 0")
     elif unexcused.any() and not (request.ignore_unpopulated and request.sources["population_file"] is not None):
-        rows.refuse(f"{request.size_column!r}: no value in {rows.cite(unexcused)}. Fill it in{_or_else(request)}.")
+        rows.refuse(_blank_problem(rows, unexcused, request))
         rows = replace(rows, size=np.where(unexcused, 1, rows.size))
     rows.tell(f"{request.size_column!r} is blank, and was taken as 0, in {rows.cite(blank)}.")
     return replace(rows, size=np.nan_to_num(rows.size), people=np.nan_to_num(rows.people))
 
 
-def _or_else(request: TableRequest) -> str:
+def _blank_problem(rows: Rows, blank: np.ndarray, request: TableRequest) -> str:
+    where = rows.cite(blank)
     if request.sources["population_file"] is not None:
-        return " in the population table, or give --ignore-unpopulated to do without"
+        remedy = "Add it to the population table, or give --ignore-unpopulated, which may bias the rates"
+        return f"there is no {request.size_column!r} to go with {where}. {remedy}."
     if request.for_rates:
-        return ", or give --withheld missing to leave out those areas, which changes the region's rate"
-    return ", or leave the count blank too to treat it as missing"
+        remedy = "give --withheld missing to leave out those areas, which changes the region's rate"
+    else:
+        remedy = "leave the count blank too to treat it as missing"
+    return f"{request.size_column!r}: no value in {where}. Fill it in, or {remedy}."
 
 
 def settle_withheld(rows: Rows, request: TableRequest) -> Rows:

@@ -183,7 +183,7 @@ class Rows:
 
     def cite(self, mask: np.ndarray) -> str:
         """The rows' numbers where the table has them, and what they are rows of."""
-        numbers = dict.fromkeys(self.table.rows[self.at[mask & (self.at >= 0)]].tolist())
+        numbers = np.unique(self.table.rows[self.at[mask & ~self.absent]]).tolist()
         return f"row {listing(numbers, 5)}, for {self.describe(mask)}" if numbers else self.describe(mask)
 
     def areas(self, mask: np.ndarray) -> str:

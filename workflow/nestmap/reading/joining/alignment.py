@@ -1,6 +1,7 @@
 """The same labels for the cases and the people: strata by name, ages in common groups, and people between censuses."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -50,8 +51,9 @@ def _by_age(cases: Rows, people: Rows, name: str, exact: bool) -> tuple[Rows, Ro
     ours, theirs = cases.axis(name), people.axis(name)
     ages = parse_ages(ours.labels)
     for label in ours.labels if exact else ():
-        if label.replace(".", "", 1).isdecimal() and (age := math.floor(float(label))) < 130:
-            ages[label] = AgeGroup(age, age + 1)
+        with suppress(ValueError):
+            if 0 <= float(label) < 130:
+                ages[label] = AgeGroup(int(float(label)), int(float(label)) + 1)
     spans = {label: age for label, age in ages.items() if isinstance(age, AgeGroup)}
     groups = {*spans.values(), *(theirs.spans[label] for label in theirs.labels if label in theirs.spans)}
     widest = sorted(group for group in groups if not any(other != group and other.holds(group) for other in groups))

@@ -17,6 +17,7 @@ from nestmap.reading.tables.table import column_text, index_as_columns
 from nestmap.text import decode, fold, read_bytes, tidy_all
 
 _SAMPLE = 2000
+_MOST_TITLES = 20
 _FORMATS = "two columns of ids, a GAL file, an INLA graph, WinBUGS lists or a square matrix"
 
 
@@ -77,11 +78,12 @@ def _square(layout: Layout) -> list[list[str]]:
         for _, cells in layout.rows():
             if any(map(str.strip, cells)):
                 rows.append(tidy_all(cells))
-                if len(rows) > len(cells) + 2:
+                if len(rows) > len(cells) + _MOST_TITLES and len(rows) > max(map(len, rows)) + _MOST_TITLES:
                     return []
     except InputError:
         return []
-    return rows
+    width = max(map(len, rows), default=0)
+    return rows if any(row[-1] for row in rows if len(row) == width) else [row[: width - 1] for row in rows]
 
 
 def _frame_rows(frame: pd.DataFrame) -> list[Row]:
@@ -132,6 +134,8 @@ def _from_edges(rows: list[Row], ids: Sequence[str], name: str) -> Links:
         labels.update(pair)
         if all(pair) and not (weights and weights[row] in ("0", "0.0")):
             pairs.append(pair)
+    if not pairs and not weights:
+        raise InputError(f"{name} has the table's ids, but no row with a pair of them. Supply {_FORMATS}.")
     return Links(pairs, sorted(labels - {""}), lists_islands=False)
 
 
@@ -150,7 +154,10 @@ def _id_columns(columns: list[list[str]], header: list[str], known: np.ndarray, 
     if len(candidates) > 2:
         candidates = [at for at in candidates if len(set(np.array(columns[at])[known[at]])) > 1]
     if len(candidates) != 2:
-        raise InputError(f"Cannot tell which two columns of {name} hold the ids. Keep only those two.")
+        raise InputError(
+            f"Cannot tell which two columns of {name} hold the ids. Keep only those two. If it is a matrix, it must "
+            "have a number in every cell, and as many rows as columns."
+        )
     return candidates
 
 

@@ -125,7 +125,8 @@ def read_cells(
         if isinstance(content, list) and not table_format.encoding and UNREADABLE in "".join(table[column].tolist()):
             garbled = np.array([UNREADABLE in cell for cell in table[column]])
             remedy = "Save the file as UTF-8, or give --encoding (such as cp1250, cp1251, gbk or shift_jis)."
-            table.complain(garbled, column, "text in an unknown encoding", remedy)
+            rows = listing(table.rows[garbled], 5)
+            table.problems.append(f"{name}, column {column!r}: text in an unknown encoding in row {rows}. {remedy}")
     table.check()
     return table
 

@@ -1,0 +1,98 @@
+"""Whatever the table and the options, reading ends in a message or in a ledger that adds up."""
+
+import itertools
+import warnings
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import nestmap
+
+LABELS = {
+    "id": ["a", "b", "c", "d", "Total", "Unknown", "", "z"],
+    "age": ["0-64", "65+", "65-74", "75+", "All ages", "Unknown", ""],
+    "year": ["2019", "2020", "2022", "2019-2020", "Total", ""],
+    "sex": ["F", "M", "Persons", "Unknown", ""],
+}
+CHOICES = {
+    "time": ["year"],
+    "strata": [["sex"], ["sex", "year"]],
+    "where": [["year=2019"], ["sex!=F"], ["id!=a"]],
+    "absent_rows": ["zero", "suppressed", "missing", "empty"] * 3,
+    "ignore_unpopulated": [True],
+    "keep_totals": [True],
+    "only_mapped": [True],
+    "fractional": ["round", "floor"],
+    "boundaries": [gpd.GeoDataFrame({"id": list("abcd")}, geometry=shapely.box(range(4), 0, range(1, 5), 1), crs=3857)],
+}
+
+
+def odd_table(random, columns):
+    labels = [
+        [
+            label
+            for at, label in enumerate(LABELS[name])
+            if random.random() < (0.9 if at < 2 + 2 * (name == "id") else 0.12)
+        ]
+        for name in columns
+    ]
+    table = pd.DataFrame(itertools.product(*labels), columns=columns, dtype=object)
+    table = table.sample(frac=random.choice([1, 1, 0.9, 0.5]), random_state=random)
+    for name, usual, odd in (("n", 30, ["<5", "", "*", "0", "2.5"]), ("pop", 5000, ["", "0"])):
+        table[name] = np.where(
+            random.random(len(table)) < random.choice([0, 0, 0.05, 0.9]),
+            random.choice(odd, len(table)),
+            random.integers(0, usual, len(table)).astype(str),
+        )
+    return table
+
+
+def attempt(seed):
+    random = np.random.default_rng(seed)
+    options = {name: values[random.integers(len(values))] for name, values in CHOICES.items() if random.random() < 0.45}
+    named = " ".join(map(str, [options.get(name) for name in ("time", "strata", "where")]))
+    for_rates, layout = random.random() < 0.4, random.choice(["one", "one", "two", "list"])
+    columns = [
+        "id",
+        *(
+            name
+            for name in ("age", "year", "sex")
+            if name in named or random.random() < 0.4 or (for_rates and name == "age")
+        ),
+    ]
+    table = odd_table(random, columns)
+    options |= {"id": "id", "suppressed": "1-9", "age": "age" if "age" in columns else None}
+    options["expected" if not for_rates and random.random() < 0.3 else "population"] = "pop"
+    if layout != "one":
+        options["population_file"] = odd_table(
+            random, [name for name in columns if name == "id" or random.random() < 0.85]
+        )
+    options |= {"line_list": True} if layout == "list" else {"observed": "n"}
+    if for_rates:
+        options["withheld"] = [None, "zero", "missing"][random.integers(3)]
+    with warnings.catch_warnings(action="error"):
+        try:
+            ledger = (nestmap.adjusted_rates if for_rates else nestmap.detect)(table, dry_run=True, **options).ledger
+        except nestmap.InputError:
+            return False
+    cases = pd.to_numeric(table["n"], "coerce")
+    cases = cases if "fractional" in options else cases[cases % 1 == 0]
+    assert ledger.read == pytest.approx(len(table) if layout == "list" else cases.sum())
+    assert ledger.read == pytest.approx(ledger.used + sum(cases for _, cases in ledger.left_out))
+    assert ledger.lines()
+    return True
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 10**9))
+def test_no_table_ends_in_a_traceback_or_loses_a_case(seed):
+    attempt(seed)
+
+
+def test_many_of_those_tables_are_read():
+    assert sum(map(attempt, range(100))) > 10
