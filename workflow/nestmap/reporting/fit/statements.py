@@ -166,6 +166,7 @@ def terminal_summary(result: FitResult) -> list[str]:
     """What was assumed, whether the fit is sound, and which areas are high under the first model."""
     first = result.models[0]
     return [
+        *(f"Note: {caveat}" for caveat in filter(None, [result.counts.origin.caveat])),
         f"Priors of {first}: {priors_text(result)}.",
         *(convergence_statement(result, model) for model in result.models),
         moran_statement(result),
