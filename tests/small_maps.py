@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy import stats
 
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.graph import Graph
@@ -30,12 +31,27 @@ def archipelago():
     return Hierarchy.from_memberships(memberships, Graph.from_pairs(12, pairs))
 
 
+def icar_covariance(graph, scaled):
+    covariance = np.linalg.pinv(graph.laplacian.toarray(), hermitian=True)
+    for component in np.unique(graph.components) if scaled else ():
+        members = np.flatnonzero(graph.components == component)
+        block = np.ix_(members, members)
+        covariance[block] = 1 if len(members) == 1 else covariance[block] / stats.gmean(np.diag(covariance[block]))
+    return covariance
+
+
 def counts_on(hierarchy, seed=0, mean=6.0, spread=0.4, covariates=0):
     random, size = np.random.default_rng(seed), hierarchy.finest.size
     expected = mean * random.uniform(0.3, 1.7, size)
     observed = random.poisson(expected * np.exp(spread * random.normal(size=size))).astype(float)
     columns = {f"x{column}": 3 + 2 * random.normal(size=size) for column in range(covariates)}
     return AreaCounts(hierarchy, observed, expected, covariates=columns)
+
+
+def counts_over_time(hierarchy, steps=4, mean=6.0, covariates=0):
+    """Each period has its own counts, expected counts and covariates."""
+    cells = counts_on(hierarchy.repeated(steps), mean=mean, covariates=covariates)
+    return replace(cells, hierarchy=hierarchy, periods=tuple(str(2000 + step) for step in range(steps)))
 
 
 def with_gaps(counts):

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from scipy import integrate, special, stats
-from small_maps import archipelago, counts_on, three_levels, with_gaps
+from small_maps import archipelago, counts_on, icar_covariance, three_levels, with_gaps
 
 from nestmap.geography.spectrum import icar_spectrum
 from nestmap.inference.runtime import sampling_runtime
@@ -35,15 +35,6 @@ CASES = {
     "bcm": (archipelago, {0: "u0 v0"}),
     "nested+nb+zi": (archipelago, {0: "u0 v0 u1 v1"}),
 }
-
-
-def icar_covariance(graph, scaled):
-    covariance = np.linalg.pinv(graph.laplacian.toarray(), hermitian=True)
-    for component in np.unique(graph.components) if scaled else ():
-        members = np.flatnonzero(graph.components == component)
-        block = np.ix_(members, members)
-        covariance[block] = 1 if len(members) == 1 else covariance[block] / stats.gmean(np.diag(covariance[block]))
-    return covariance
 
 
 def effect_log_prior(spec, counts, values, level, kinds):

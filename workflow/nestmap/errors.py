@@ -52,5 +52,7 @@ def suggestion(wrong: object, choices: Iterable[str]) -> str:
     "Did you mean 'seed'?"
     """
     names = list(choices)
-    nearest = get_close_matches(str(wrong), names, n=1, cutoff=0.5)
+    # People shorten a name more often than they put something before it.
+    alike = [name for name in names if name[:3] == str(wrong)[:3]]
+    nearest = get_close_matches(str(wrong), alike, 1, 0.75) or get_close_matches(str(wrong), names, 1, 0.5)
     return f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {listing(names, 30)}."

@@ -19,7 +19,7 @@ from nestmap.storage import read_json, write_json
 def job(snakemake: Any) -> Iterator[None]:
     """Send nestmap's log to the terminal and the job's log file, and end on bad input without a traceback."""
     # Snakemake limits the threads of BLAS but not those of XLA.
-    os.environ["PJRT_NPROC"] = str(snakemake.threads)
+    os.environ["PJRT_NPROC"] = os.environ["NESTMAP_THREADS"] = str(snakemake.threads)
     # Imports and tracing make many lasting objects, which the default would sweep again and again.
     gc.set_threshold(100_000)
     logger = logging.getLogger("nestmap")

@@ -20,7 +20,8 @@ class Cells:
 
     A count lies in `[lower, upper]`, which are NaN where it is missing; `counted` is the part of it that the table gave
     as numbers. `size` is the population or, if `size_is_expected`, the expected count. `people` is the same, but counts
-    only once those whom several strata share, as the stages of a disease do.
+    only once those whom several strata share, as the stages of a disease do. A covariate has a value for each area
+    or, if it changes, a row of them for each period.
     """
 
     hierarchy: Hierarchy

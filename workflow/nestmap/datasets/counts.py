@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +13,10 @@ from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
 MAX_FITTED_AREAS = 250_000
+MAX_FITTED_CELLS = 500_000
 MAX_RANGE_WIDTH = 1_000
+
+_repeated = lru_cache(maxsize=4)(Hierarchy.repeated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +51,14 @@ class LevelCounts:
         return np.divide(self.observed, self.exposure, out=np.full(len(self.lower), np.nan), where=self.informative)
 
 
+class Strata(NamedTuple):
+    """The fewest and most cases, and the people, with a row for each stratum and a column for each count."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    population: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class AreaCounts:
     """Counts and covariates of the finest areas; everything coarser is derived.
@@ -54,6 +67,9 @@ class AreaCounts:
     `upper` equals `observed` elsewhere, and is None when nothing is suppressed. An area whose expected count is zero
     has no cases and tells nothing. `coarse_expected` replaces the summed expected counts of the levels it names, which
     one of the published simulations calls for.
+
+    With `periods`, which are evenly spaced, every array has all the areas of the first period, then of the second, and
+    so on. `population` is known unless the expected counts were given, and `strata` split it for a binomial model.
     """
 
     hierarchy: Hierarchy
@@ -63,27 +79,54 @@ class AreaCounts:
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
     coarse_expected: Mapping[int, np.ndarray] = field(default_factory=dict)
+    periods: tuple[str, ...] = ()
+    population: np.ndarray | None = None
+    strata: Strata | None = None
+
+    @property
+    def steps(self) -> int:
+        """The number of periods, of which there is always one."""
+        return max(len(self.periods), 1)
+
+    @property
+    def cells(self) -> Hierarchy:
+        """The hierarchy that the arrays lie on: the map, once for each period."""
+        return _repeated(self.hierarchy, len(self.periods)) if self.periods else self.hierarchy
+
+    def period(self, step: int) -> "AreaCounts":
+        """One period's counts, as a data set of their own."""
+        part = slice(step * self.hierarchy.finest.size, (step + 1) * self.hierarchy.finest.size)
+        return AreaCounts(
+            self.hierarchy,
+            self.observed[part],
+            self.expected[part],
+            None if self.upper is None else self.upper[part],
+            {name: values[part] for name, values in self.covariates.items()},
+            self.origin,
+            population=None if self.population is None else self.population[part],
+            strata=self.strata and Strata(*(values[:, part] for values in self.strata)),
+        )
 
     def at(self, level: int) -> LevelCounts:
         counted = ~np.isnan(self.observed)
         upper = self.observed if self.upper is None else self.upper
         lower, upper, exposure, children = (
-            self.hierarchy.aggregate(np.where(counted, values, 0.0), level)
+            self.cells.aggregate(np.where(counted, values, 0.0), level)
             for values in (self.observed, upper, self.expected, 1.0)
         )
-        expected = self.hierarchy.aggregate(self.expected, level)
+        expected = self.cells.aggregate(self.expected, level)
         if level in self.coarse_expected:
             expected, exposure = self.coarse_expected[level], self.coarse_expected[level] * (exposure / expected)
         return LevelCounts(lower, upper, expected, exposure, children == 0)
 
     def covariate_at(self, name: str, level: int) -> np.ndarray:
         """The plain mean of a covariate over each area's finest members."""
-        members = self.hierarchy.aggregate(np.ones(len(self.observed)), level)
-        return self.hierarchy.aggregate(self.covariates[name], level) / members
+        members = self.cells.aggregate(np.ones(len(self.observed)), level)
+        return self.cells.aggregate(self.covariates[name], level) / members
 
     def mean_risk(self, risk: np.ndarray, level: int) -> np.ndarray:
         """Average the finest risks, on the last axis, by expected counts; where nobody lives, plainly."""
-        hierarchy = self.hierarchy
+        hierarchy = self.cells
         inhabited = hierarchy.aggregate(self.expected, level)[hierarchy.ancestors(level)] > 0
         weights = np.where(inhabited, self.expected, 1.0)
         return hierarchy.aggregate(risk * weights, level) / hierarchy.aggregate(weights, level)
@@ -98,6 +141,9 @@ class AreaCounts:
         arrays |= {} if self.upper is None else {"upper": self.upper}
         arrays |= {f"covariate/{name}": values for name, values in self.covariates.items()}
         arrays |= {f"expected/{level}": values for level, values in self.coarse_expected.items()}
+        arrays |= {} if self.population is None else {"population": self.population}
+        arrays |= {} if self.strata is None else {"strata": np.array(self.strata)}
+        header |= {"periods": self.periods} if self.periods else {}
         write_arrays(path, arrays, header | {"covariates": list(self.covariates)} | self.origin.to_header())
 
     @classmethod
@@ -111,4 +157,7 @@ class AreaCounts:
             {name: arrays[f"covariate/{name}"] for name in header["covariates"]},
             Origin.from_header(header),
             {level: arrays[key] for level in range(len(header["levels"])) if (key := f"expected/{level}") in arrays},
+            tuple(header.get("periods", ())),
+            arrays.get("population"),
+            Strata(*arrays["strata"]) if "strata" in arrays else None,
         )

@@ -114,6 +114,16 @@ class Hierarchy:
         summing = sparse.csr_array((ones, (self.ancestors(level), np.arange(size))), (self.levels[level].size, size))
         return (summing @ values.reshape(-1, size).T).T.reshape(*values.shape[:-1], -1)
 
+    def repeated(self, times: int) -> "Hierarchy":
+        """Unconnected copies of the map one after the other, such as one for each period."""
+        levels = []
+        for level, coarser in zip(self.levels, [*self.levels[1:], self.finest], strict=True):
+            copies, graph = np.arange(times)[:, None], level.graph
+            parents = None if level.parents is None else (level.parents + coarser.size * copies).ravel()
+            graph = graph and Graph(level.size * times, (graph.edges + level.size * copies[..., None]).reshape(-1, 2))
+            levels.append(Level(level.name, np.tile(level.ids, times), parents, graph, np.tile(level.labels, times)))
+        return Hierarchy(tuple(levels))
+
     def finest_only(self) -> "Hierarchy":
         return replace(self, levels=(replace(self.finest, parents=None),))
 

@@ -104,3 +104,29 @@ def icar_spectrum(graph: Graph, scaled: bool = False, dense_limit: int = DENSE_L
     for column, (_, members, vector) in enumerate(modes):
         basis[members, column] = vector
     return Spectrum(graph, basis, np.array([mode[0] for mode in modes]), weights, free, complete)
+
+
+@lru_cache(maxsize=16)
+def path_spectrum(steps: int) -> Spectrum:
+    """The modes of a scaled first-order random walk, which is the ICAR field on a path."""
+    return icar_spectrum(Graph.from_pairs(steps, np.arange(steps - 1)[:, None] + [0, 1]), True, steps)
+
+
+def draw_fields(spectrum: Spectrum, count: int, random: np.random.Generator) -> np.ndarray:
+    """Exact draws of the field, one to a row."""
+    graph = spectrum.graph
+    if spectrum.complete:
+        # Through the symmetric root, the draws do not depend on the eigenvectors' arbitrary signs.
+        noise = random.normal(size=(count, graph.size))
+        return (noise @ spectrum.vectors / np.sqrt(spectrum.values)) @ spectrum.vectors.T
+    # Noise on the links has the Laplacian as covariance. Each component is pinned at one area, then centred.
+    identity = sparse.eye_array(graph.size, format="csc")
+    forces = (identity[:, graph.edges[:, 0]] - identity[:, graph.edges[:, 1]]) @ random.normal(
+        size=(len(graph.edges), count)
+    )
+    pins = np.isin(np.arange(graph.size), np.unique(graph.components, return_index=True)[1])
+    fields = splu((graph.laplacian + sparse.diags_array(pins.astype(float))).tocsc(), "MMD_AT_PLUS_A").solve(forces)
+    members = sparse.csr_array((np.ones(graph.size), (graph.components, np.arange(graph.size))))
+    fields -= (members @ fields / np.bincount(graph.components)[:, None])[graph.components]
+    fields[spectrum.free] = random.normal(size=(spectrum.free.sum(), count))
+    return fields.T / np.sqrt(spectrum.weights)

@@ -1,5 +1,6 @@
 """Warm-up and sampling with the lockstep HMC program."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
@@ -14,9 +15,13 @@ from nestmap.inference.posterior import Draws
 from nestmap.inference.runtime import sampling_runtime
 from nestmap.inference.target import Position, site_shapes, starting_position
 from nestmap.models.design import Design
+from nestmap.threads import in_parallel
 
 CHAINS = 4
 _MOST_STEPS = 256
+_MOST_CELLS_IN_FULL = 20_000
+# Beyond this many values, log risks are kept in half precision, which is within 0.05% of a risk between 0.14 and 7.
+_MOST_SINGLE_VALUES = 300_000_000
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -49,13 +54,24 @@ class Sample:
         return Sample(joined, self.divergences + more.divergences, more.end)
 
 
+def _every_fifth(values: Any) -> np.ndarray:
+    return np.asarray(values)[::5].copy() if values.ndim > 4 else np.asarray(values)
+
+
+def _parts(designs: Sequence[Design]) -> int:
+    """A lone fit over time is large enough for its chains to go their own ways within a block, on several cores."""
+    return 1 if len(designs) > 1 or designs[0].layout.steps == 1 else CHAINS if designs[0].large else 2
+
+
 class _Lockstep:
     """The running chains of data sets that share a layout."""
 
     def __init__(self, designs: Sequence[Design], seeds: Sequence[int], effort: Effort) -> None:
         self.design, self.effort, self.iteration = designs[0], effort, 0
         self.dtype = np.float64 if self.design.layout.double else np.float32
-        self.program = block_program(brief=len(designs) == 1 and not self.design.large)
+        self.program = block_program(
+            brief=self.design.layout.steps > 1 or (len(designs) == 1 and not self.design.large)
+        )
         self.streams = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
         self.geometry = jax.device_put(self.design.geometry)
         self.observations = jax.device_put(self.stacked([design.observations for design in designs]))
@@ -67,10 +83,12 @@ class _Lockstep:
         energy = np.full((len(designs), CHAINS), np.inf, self.dtype)
         self.state = State(position, energy, jax.tree.map(np.zeros_like, position))
         self.latest: Draws = {}
-        self.sizes = {name: values.shape[-1] for name, values in position.items()}
-        root = {name: np.ones(size) for name, size in self.sizes.items()}
+        self.shapes = {name: values.shape[2:] for name, values in position.items()}
+        root = {name: np.ones(shape) for name, shape in self.shapes.items()}
         root[SCALARS] = np.diag([0.7 if name.startswith("location") else 0.15 for name in self.scalars])
-        self.tuning = self.stacked([Tuning(np.log(0.3 * sum(self.sizes.values()) ** -0.25), root)] * len(designs))
+        dimension = sum(map(math.prod, self.shapes.values()))
+        self.tuning = self.stacked([Tuning(np.log(0.3 * dimension**-0.25), root)] * len(designs))
+        self.parts = _parts(designs)
 
     def packed(self, position: Position) -> Position:
         vectors = {name: values for name, values in position.items() if name not in self.scalars}
@@ -82,9 +100,40 @@ class _Lockstep:
 
         return jax.tree.map(stack, *trees)
 
-    def noise(self, stream: np.random.Generator) -> Noise:
-        momenta = {name: stream.standard_normal((BLOCK, CHAINS, size), np.float32) for name, size in self.sizes.items()}
-        return Noise(momenta, *stream.random((2, BLOCK, CHAINS), np.float32))
+    def noise(self, stream: np.random.Generator, chains: int) -> Noise:
+        momenta = {
+            name: stream.standard_normal((BLOCK, chains, *shape), np.float32) for name, shape in self.shapes.items()
+        }
+        return Noise(momenta, *stream.random((2, BLOCK, chains), np.float32))
+
+    def run(self, schedule: Schedule, state: State, streams: Sequence[np.random.Generator]) -> tuple[State, Any, Trace]:
+        noise = self.stacked([self.noise(stream, state.energy.shape[1]) for stream in streams], axis=1)
+        layout = self.design.layout
+        with sampling_runtime(layout.double):
+            state, log_step, trace = self.program(
+                layout, self.scalars, self.geometry, schedule, self.observations, state, self.tuning, noise
+            )
+        if self.design.cells > _MOST_CELLS_IN_FULL:
+            # The mass needs no more, and all of a block would take as much memory as the kept draws.
+            few = {part: jax.tree.map(_every_fifth, getattr(trace, part)) for part in ("position", "gradient")}
+            trace = trace._replace(**few)
+        return state, np.asarray(log_step), jax.tree.map(np.asarray, trace)
+
+    def run_in_parts(self, schedule: Schedule) -> tuple[State, Any, Trace]:
+        """The parts have their own random streams, so the draws do not depend on the number of cores."""
+        size = CHAINS // self.parts
+        states = [
+            jax.tree.map(itemgetter(np.s_[:, first : first + size]), self.state) for first in range(0, CHAINS, size)
+        ]
+        streams = [[stream] for stream in self.streams[0].spawn(self.parts)]
+        runs = in_parallel(lambda part: self.run(schedule, *part), zip(states, streams, strict=True))
+        ends, log_steps, traces = zip(*runs, strict=True)
+        steps = np.mean([trace.log_step for trace in traces], axis=0)
+        trace = jax.tree.map(
+            lambda *parts: np.concatenate(parts, axis=2), *(trace._replace(log_step=None) for trace in traces)
+        )
+        state = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *ends)
+        return state, np.mean(log_steps, axis=0), trace._replace(log_step=steps)
 
     def advance(self, gain: np.ndarray | float) -> Trace:
         steps = float(self.effort.steps)
@@ -97,13 +146,11 @@ class _Lockstep:
         schedule = Schedule(
             lengths, np.full(BLOCK, gain, self.dtype), np.full(BLOCK, self.effort.acceptance, self.dtype)
         )
-        noise = self.stacked([self.noise(stream) for stream in self.streams], axis=1)
-        self.state, log_step, trace = self.program(
-            self.design.layout, self.scalars, self.geometry, schedule, self.observations, self.state, self.tuning, noise
-        )
-        self.tuning = self.tuning._replace(log_step=np.asarray(log_step))
+        ran = self.run(schedule, self.state, self.streams) if self.parts == 1 else self.run_in_parts(schedule)
+        self.state, log_step, trace = ran
+        self.tuning = self.tuning._replace(log_step=log_step)
         self.iteration += BLOCK
-        return jax.tree.map(np.asarray, trace)
+        return trace
 
     def visited(self, trace: Trace) -> Draws:
         """The quantities at each iteration of a block: those of the last proposal that was accepted."""
@@ -152,7 +199,8 @@ class _Lockstep:
             for name, values in self.visited(trace).items():
                 chosen = np.moveaxis(values[skip :: effort.thin], 0, 2)
                 if name not in kept:
-                    kept[name] = np.empty((lanes, CHAINS, effort.draws, *values.shape[3:]), values.dtype)
+                    shape = (lanes, CHAINS, effort.draws, *values.shape[3:])
+                    kept[name] = np.empty(shape, np.float16 if math.prod(shape) > _MOST_SINGLE_VALUES else values.dtype)
                 kept[name][:, :, place : place + chosen.shape[2]] = chosen
             tick()
         return kept, divergences
@@ -170,7 +218,7 @@ def run_chains(
     An effort without warm-up lengthens the `earlier` samples, which must not have been thinned.
     """
     total = effort.warmup + effort.draws * effort.thin
-    with sampling_runtime(designs[0].layout.double):
+    with sampling_runtime(designs[0].layout.double, threaded=_parts(designs) > 1):
         chains = _Lockstep(designs, seeds, effort)
 
         def tick() -> None:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
+from nestmap.threads import in_parallel
+
 _CHUNK = 64
 
 
@@ -68,7 +70,9 @@ def _ess(halves: np.ndarray) -> np.ndarray:
 
 def _diagnose_chunk(draws: np.ndarray, tail: bool) -> np.ndarray:
     chains, length, rows = draws.shape
-    halves = np.concatenate([draws[:, : length // 2], draws[:, length - length // 2 :]])
+    halves = np.concatenate(
+        [draws[:, : length // 2], draws[:, length - length // 2 :]], dtype=np.result_type(draws, np.float32)
+    )
     flat, shape = np.ascontiguousarray(halves.reshape(-1, rows).T), (rows, 2 * chains, length // 2)
     scores, ordered = _normal_scores(flat)
     middle = flat.shape[1] // 2
@@ -83,8 +87,10 @@ def _diagnose_chunk(draws: np.ndarray, tail: bool) -> np.ndarray:
 
 def diagnose(draws: np.ndarray, tail: bool = True) -> Diagnostics:
     """Diagnose draws of shape (chains, draws, quantities). A stuck or non-finite quantity gets NaN."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        chunks = [
-            _diagnose_chunk(draws[..., first : first + _CHUNK], tail) for first in range(0, draws.shape[2], _CHUNK)
-        ]
+
+    def chunk(first: int) -> np.ndarray:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return _diagnose_chunk(draws[..., first : first + _CHUNK], tail)
+
+    chunks = in_parallel(chunk, range(0, draws.shape[2], _CHUNK), worth_it=draws.size > 5_000_000)
     return Diagnostics(*np.concatenate(chunks, axis=1))

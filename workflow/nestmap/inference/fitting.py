@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import jax
+import numpy as np
+
 from nestmap.datasets.counts import AreaCounts
 from nestmap.inference.chains import Effort, Sample, run_chains
 from nestmap.inference.convergence import REAL_DATA, REPLICATE, Rule
@@ -24,6 +27,11 @@ BATCH_EFFORTS = (
     Effort(warmup=0, draws=300, steps=12),
     Effort(warmup=200, draws=500, steps=12, thin=2, acceptance=0.88),
 )
+TIME_BATCH_EFFORTS = (
+    Effort(warmup=125, draws=350, steps=9, acceptance=0.82),
+    Effort(warmup=0, draws=350, steps=14),
+    Effort(warmup=200, draws=500, steps=16, thin=2, acceptance=0.88),
+)
 SINGLE_EFFORTS = (
     Effort(warmup=400, draws=1000, steps=8, length=2.2, thin=2, acceptance=0.9),
     Effort(warmup=600, draws=1000, steps=12, length=3, thin=5, acceptance=0.98),
@@ -33,12 +41,23 @@ LARGE_MAP_EFFORTS = (
     Effort(warmup=200, draws=1000, steps=20, length=3, thin=2, acceptance=0.8),
     Effort(warmup=400, draws=1000, steps=40, length=5, thin=4, acceptance=0.9),
 )
+# Over time there are many more coordinates, so steps are short and draws come out nearly independent.
+TIME_EFFORTS = (
+    Effort(warmup=200, draws=1000, steps=8, length=2.0, acceptance=0.85),
+    Effort(warmup=400, draws=1000, steps=12, length=3, thin=2, acceptance=0.95),
+)
+LARGE_TIME_EFFORTS = (
+    Effort(warmup=200, draws=1000, steps=12, length=2.2, thin=2, acceptance=0.8),
+    Effort(warmup=300, draws=1000, steps=24, length=3.5, thin=3, acceptance=0.85),
+)
 NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
 
 # Replicates that miss wait for a batch's worth of others, but no longer than this many replicates.
 _LONGEST_WAIT = 104
 # Real data with more divergent transitions than this get smaller steps, even if the rule is met.
 _MOST_DIVERGENCES = 4
+# Over time and beyond this many cells, NUTS would take days.
+_MOST_CELLS_FOR_NUTS = 20_000
 
 
 @dataclass
@@ -59,8 +78,8 @@ class _Fit:
     @property
     def program(self) -> tuple[object, ...]:
         """Fits can share a batch when this is equal."""
-        intervals = [level.intervals and level.intervals.counts.shape for level in self.design.observations]
-        return self.design.layout, *intervals
+        arrays, structure = jax.tree.flatten(self.design.observations)
+        return self.design.layout, structure, *map(np.shape, arrays)
 
     @property
     def next_seed(self) -> int:
@@ -85,13 +104,23 @@ class _Fit:
 
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
-        first, second = LARGE_MAP_EFFORTS if self.design.large else SINGLE_EFFORTS
+        small, large = (
+            (TIME_EFFORTS, LARGE_TIME_EFFORTS) if self.counts.periods else (SINGLE_EFFORTS, LARGE_MAP_EFFORTS)
+        )
+        first, second = large if self.design.large else small
         posterior = self.attempt(first, progress)
-        divergent = self.rule is REAL_DATA and posterior.convergence.divergences > _MOST_DIVERGENCES
-        if divergent or not posterior.convergence.converged:
+        if not posterior.convergence.converged:
+            # Its draws would double the memory that the next attempt needs.
+            del posterior
+            return self._last_resort(self.attempt(second, progress), progress)
+        if self.rule is REAL_DATA and posterior.convergence.divergences > _MOST_DIVERGENCES:
             retry = self.attempt(second, progress)
-            posterior = retry if retry.convergence.converged else posterior
-        return posterior if posterior.convergence.converged else self.attempt(NUTS, progress)
+            return retry if retry.convergence.converged else posterior
+        return posterior
+
+    def _last_resort(self, posterior: Posterior, progress: Progress | None) -> Posterior:
+        hopeless = self.counts.periods and self.design.cells > _MOST_CELLS_FOR_NUTS
+        return posterior if posterior.convergence.converged or hopeless else self.attempt(NUTS, progress)
 
 
 def fit_model(spec: ModelSpec, counts: AreaCounts, seed: int = 1, progress: Progress | None = None) -> Posterior:
@@ -105,7 +134,8 @@ def _run_batch(fits: Sequence[_Fit]) -> Iterator[Posterior]:
     began = time.process_time()
     designs, seeds = [fit.design for fit in padded], [fit.next_seed for fit in padded]
     earlier = [fit.latest for fit in padded if fit.latest]
-    samples = run_chains(designs, seeds, BATCH_EFFORTS[fits[0].attempts], earlier=earlier)
+    efforts = TIME_BATCH_EFFORTS if fits[0].counts.periods else BATCH_EFFORTS
+    samples = run_chains(designs, seeds, efforts[fits[0].attempts], earlier=earlier)
     seconds = (time.process_time() - began) / LANES
     for fit, sample in zip(fits, samples, strict=False):
         fit.latest = sample

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array, export
 
 from nestmap.inference.programs import KeptProgram
-from nestmap.inference.target import Position, potential
+from nestmap.inference.target import Position, potential, reported
 from nestmap.models.design import Geometry, Layout, Observations
 
 BLOCK = 25
@@ -130,7 +130,8 @@ def _run_block(
 
     def advance(data: Any, state: State, tuning: Tuning, noise: Noise, plan: Schedule) -> tuple[Any, Trace]:
         def evaluate(position: Position) -> tuple[Array, dict[str, Array]]:
-            return potential(layout, geometry, data, unpack(position, scalars))
+            energy, values = potential(layout, geometry, data, unpack(position, scalars))
+            return energy, reported(values)
 
         state, error, (accepted, values) = jax.vmap(partial(_transition, evaluate, tuning, plan.steps))(state, noise)
         log_step = tuning.log_step + plan.gain * (jnp.exp(-jnp.maximum(error, 0)).mean() - plan.target)

@@ -12,7 +12,7 @@ from numpyro.infer.hmc import hmc
 
 from nestmap.inference.chains import CHAINS, Effort, Sample
 from nestmap.inference.runtime import sampling_runtime
-from nestmap.inference.target import Position, potential, site_shapes, starting_position
+from nestmap.inference.target import Position, potential, reported, site_shapes, starting_position
 from nestmap.models.design import Design, Layout
 
 
@@ -35,7 +35,7 @@ def _chain(layout: Layout, effort: Effort, geometry: Any, observations: Any, sta
 
     def one_draw(carried: Any, iterations: Any) -> Any:
         carried = jax.lax.fori_loop(0, iterations, one_step, carried)
-        return carried, evaluate(carried[0].z)[1]
+        return carried, reported(evaluate(carried[0].z)[1])
 
     iterations = jnp.full(effort.draws, effort.thin).at[0].add(effort.warmup)
     (_, divergences), draws = jax.lax.scan(one_draw, (state, jnp.zeros((), int)), iterations)

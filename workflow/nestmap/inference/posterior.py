@@ -12,6 +12,8 @@ from nestmap.models.spec import Effect, ModelSpec
 
 Draws = dict[str, np.ndarray]
 
+_VALUES_AT_ONCE = 10_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
@@ -19,6 +21,8 @@ class Posterior:
 
     `log_risk` covers every level; with zero inflation it is the risk given that an area is at risk. `zero_logit` and
     `dispersion` cover the levels that have them. `diagnostics` has one entry a level, and a last for the parameters.
+
+    With periods, `log_risk` follows the counts' cells, and `outlook` is each area's expected predictor after them.
     """
 
     spec: ModelSpec
@@ -30,6 +34,7 @@ class Posterior:
     dispersion: dict[int, np.ndarray]
     diagnostics: tuple[Diagnostics, ...]
     convergence: Convergence
+    outlook: np.ndarray | None = None
 
     def is_fitted(self, level: int) -> bool:
         """Whether a level has its own likelihood, rather than risks aggregated from the finest."""
@@ -63,7 +68,7 @@ def _parameters(draws: Draws, counts: AreaCounts) -> Draws:
     for level, name in enumerate(counts.hierarchy.level_names):
         if f"intercept/{level}" in draws:
             named |= _regression_parameters(draws, counts, level, "", f"_{name}")
-        for site in ("sd", "mixing", "sd_u", "sd_v", "dispersion"):
+        for site in ("sd", "mixing", "sd_u", "sd_v", "dispersion", "sd_change", "across", "along"):
             if f"{site}/{level}" in draws:
                 named[f"{site}_{name}"] = draws[f"{site}/{level}"].astype(float)
         if f"sd/{level}" in draws:
@@ -75,6 +80,14 @@ def _parameters(draws: Draws, counts: AreaCounts) -> Draws:
             named |= _regression_parameters(draws, counts, level, "zero_", ending)
     if len(variances) > 1:
         named |= {f"variance_share_{name}": variance / sum(variances.values()) for name, variance in variances.items()}
+    if counts.periods:
+        named |= {f"{site}_time": draws[f"{site}/time"].astype(float) for site in ("sd", "mixing")}
+        parts = (
+            ("space", "time", "interaction")
+            if any(site.startswith("sd_change") for site in draws)
+            else ("space", "time")
+        )
+        named |= {f"share_of_{part}": draws["variance_shares"][..., at].astype(float) for at, part in enumerate(parts)}
     return named
 
 
@@ -88,10 +101,12 @@ def _zero_logit(draws: Draws, counts: AreaCounts, level: int) -> np.ndarray:
     return np.zeros((*draws[f"intercept/{level}"].shape, 1))
 
 
-def _aggregated_log_risk(counts: AreaCounts, finest: np.ndarray, level: int) -> np.ndarray:
-    # Chain by chain, which bounds the memory that a large map needs.
+def aggregated_log_risk(counts: AreaCounts, finest: np.ndarray, level: int) -> np.ndarray:
+    # In pieces, which bounds the memory that a large map needs.
+    pieces = np.array_split(pooled(finest), max(len(finest), finest.size // _VALUES_AT_ONCE))
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        return np.stack([np.log(counts.mean_risk(np.exp(chain, dtype=float), level)) for chain in finest])
+        joined = np.concatenate([np.log(counts.mean_risk(np.exp(piece, dtype=float), level)) for piece in pieces])
+    return joined.reshape(*finest.shape[:2], -1)
 
 
 def build_posterior(spec: ModelSpec, counts: AreaCounts, draws: Draws, divergences: int, rule: Rule) -> Posterior:
@@ -99,7 +114,7 @@ def build_posterior(spec: ModelSpec, counts: AreaCounts, draws: Draws, divergenc
     levels = range(len(counts.hierarchy.levels))
     fitted = spec.fitted_levels(len(levels))
     log_risk = tuple(
-        draws[f"log_risk/{level}"] if level in fitted else _aggregated_log_risk(counts, draws["log_risk/0"], level)
+        draws[f"log_risk/{level}"] if level in fitted else aggregated_log_risk(counts, draws["log_risk/0"], level)
         for level in levels
     )
     parameters = _parameters(draws, counts)
@@ -116,4 +131,5 @@ def build_posterior(spec: ModelSpec, counts: AreaCounts, draws: Draws, divergenc
         {level: draws[f"dispersion/{level}"][..., None] for level in fitted if f"dispersion/{level}" in draws},
         diagnostics,
         Convergence.judge(diagnostics, rule, divergences),
+        draws.get("outlook"),
     )

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
+from threading import Lock
 from typing import Any, NamedTuple
 
 import jax
@@ -73,14 +74,16 @@ class KeptProgram:
 
     def __init__(self, function: Callable[..., Any], static: int, brief: bool = False) -> None:
         self.function, self.static, self.brief = function, static, brief
+        self._compiling = Lock()
         self.traces: dict[Signature, export.Exported] = {}
         self.loaded: dict[Signature, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         leaves, signature = self._split(arguments)
-        if signature not in self.loaded:
-            lowered = jax.jit(self._trace(signature).call).lower(*signature.types)
-            self.loaded[signature] = lowered.compile(compiler_options(self.brief))
+        with self._compiling:
+            if signature not in self.loaded:
+                lowered = jax.jit(self._trace(signature).call).lower(*signature.types)
+                self.loaded[signature] = lowered.compile(compiler_options(self.brief))
         return self.loaded[signature](*leaves)
 
     def eval_shape(self, *arguments: Any) -> Any:

@@ -9,6 +9,8 @@ from typing import Any
 
 import jax
 
+from nestmap.threads import usable_threads
+
 _FASTER = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
@@ -57,9 +59,12 @@ def compiler_options(brief: bool = False) -> dict[str, Any]:
 
 
 @contextmanager
-def sampling_runtime(double: bool) -> Iterator[None]:
-    # XLA's threads cost these small programs more than they give.
-    os.environ.setdefault("PJRT_NPROC", "1")
+def sampling_runtime(double: bool, threaded: bool = False) -> Iterator[None]:
+    """XLA's threads cost a small program more than they give, but programs need them to run side by side.
+
+    Their number is fixed by the first fit of a process.
+    """
+    os.environ.setdefault("PJRT_NPROC", str(usable_threads() if threaded else 1))
     _keep_compiled_programs()
     with jax.enable_x64(double):
         yield

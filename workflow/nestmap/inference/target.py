@@ -30,6 +30,11 @@ def potential(
     return -density, {name: site["value"] for name, site in trace.items() if site["type"] == "deterministic"}
 
 
+def reported(values: dict[str, Array]) -> dict[str, Array]:
+    """What a sampler keeps. The changes over time are in the log risks, and would triple their size."""
+    return {name: value for name, value in values.items() if "/change/" not in name}
+
+
 def _is_latent(site: dict[str, Any]) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 

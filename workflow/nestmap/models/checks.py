@@ -1,22 +1,57 @@
 """Data that a model cannot be fitted to."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from nestmap.datasets.counts import MAX_FITTED_AREAS, AreaCounts
+from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_FITTED_CELLS, AreaCounts
 from nestmap.errors import InputError, listing
 from nestmap.models.spec import ModelSpec
+
+
+def _unsupported(spec: ModelSpec, counts: AreaCounts) -> Iterator[str]:
+    binomial = spec.likelihood == "binomial"
+    for option, used in (("--time", counts.periods), ("--likelihood binomial", binomial)):
+        if used and spec.fitted == "all":
+            yield f"{option} does not work with {spec.name}, which counts each case at every level. Use nested."
+        elif used and spec.zero_inflated:
+            yield f"{option} does not work with zero inflation, as in {spec.name}. Leave one of them out."
+    if spec.interaction != "mixed" and not counts.periods:
+        yield f"The interaction {spec.interaction} is one of areas and periods. Give --time, or leave it out."
+    if counts.periods and counts.at(0).informative.reshape(counts.steps, -1).any(axis=1).sum() < 2:
+        yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
+    if binomial and counts.population is None:
+        yield "--likelihood binomial needs the people that the cases are out of. Give --population, not --expected."
+    elif binomial and counts.population is not None:
+        lower, _, people = counts.strata or (counts.observed[None], None, counts.population[None])
+        faults = {
+            "there are more cases than people": lower > people,
+            "the number of people is not whole": (people % 1 > 0) & (lower >= 0),
+        }
+        for fault, cells in faults.items():
+            if len(areas := np.unique(counts.cells.finest.ids[cells.any(axis=0)])):
+                yield (
+                    f"{counts.origin.title}: {fault} in {listing(areas)}, which a binomial model cannot have. Correct "
+                    "the numbers or, for events in person-years, leave out --likelihood binomial."
+                )
 
 
 def check_fittable(spec: ModelSpec, counts: AreaCounts) -> None:
     """Raise InputError with every reason why the posterior would not exist or not mean anything."""
     hierarchy, finest = counts.hierarchy, counts.at(0)
-    source, problems = counts.origin.title, []
+    source = counts.origin.title
     if hierarchy.finest.size > MAX_FITTED_AREAS:
         raise InputError(
             f"{source}: there are {hierarchy.finest.size:,} areas, and a model takes at most {MAX_FITTED_AREAS:,}. "
             "Fit one part of the region at a time, or start from a coarser level."
         )
-    if finest.informative.sum() < 2:
+    if len(counts.observed) > MAX_FITTED_CELLS:
+        raise InputError(
+            f"{source}: {hierarchy.finest.size:,} areas by {counts.steps:,} periods are more than the "
+            f"{MAX_FITTED_CELLS:,} cells that a model takes. Use longer periods or coarser areas."
+        )
+    problems = list(_unsupported(spec, counts))
+    if finest.informative.reshape(counts.steps, -1).any(axis=0).sum() < 2:
         problems.append(f"{source}: fewer than two areas have a count. A map needs several; check the count column.")
     elif not finest.upper.any():
         problems.append(

@@ -12,7 +12,7 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import DENSE_LIMIT
-from nestmap.models.geometry import Field, Geometry, Matrix, Rough, membership, spatial_field
+from nestmap.models.geometry import Field, Geometry, Matrix, Rough, membership, path_field, spatial_field
 from nestmap.models.observations import (
     Intervals,
     Observations,
@@ -20,7 +20,8 @@ from nestmap.models.observations import (
     standardised_covariates,
     suppressed_intervals,
 )
-from nestmap.models.spec import Effect, ModelSpec
+from nestmap.models.rough_change import rough_change
+from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
 
 __all__ = [
     "Design",
@@ -43,13 +44,18 @@ _PLENTIFUL_MEAN = 15
 
 @dataclass(frozen=True)
 class Layout:
-    """`predictors[k]` lists the effects in the log risk of fitted level k. `plentiful` marks a high mean count."""
+    """`predictors[k]` lists the effects in the log risk of fitted level k. `plentiful` marks a high mean count.
+
+    Over several `steps` of time, `changes` lists the effects that areas' departures from the region's course have.
+    """
 
     spec: ModelSpec
     sizes: tuple[int, ...]
     predictors: tuple[tuple[Effect, ...], ...]
     double: bool = False
     plentiful: bool = False
+    steps: int = 1
+    changes: tuple[Effect, ...] = ()
 
     @property
     def effects(self) -> list[Effect]:
@@ -71,9 +77,24 @@ class Design:
         """Whether some field takes the sparse form."""
         return any(field.rough is not None for field in self.geometry.fields.values())
 
+    @property
+    def cells(self) -> int:
+        return self.layout.sizes[0] * self.layout.steps
+
+
+def _changes(spec: ModelSpec, main: tuple[Effect, ...]) -> tuple[Effect, ...]:
+    """A level without neighbours has independent departures, whatever the type."""
+    if spec.interaction == "none":
+        return ()
+    across = INTERACTIONS.get(spec.interaction, (None, None))[0]
+    levels = sorted({level for _, level in main})
+    spatial = [level for level in levels if ("u", level) in main and across != 0]
+    independent = [level for level in levels if across != 1 or level not in spatial]
+    return (*(("u", level) for level in spatial), *(("v", level) for level in independent))
+
 
 @lru_cache(maxsize=8)
-def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int) -> tuple[Layout, Geometry]:
+def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: int) -> tuple[Layout, Geometry]:
     depth, sizes = len(hierarchy.levels), tuple(level.size for level in hierarchy.levels)
     wanted = [spec.effects_in(level, depth) for level in spec.fitted_levels(depth)]
     spatial = sorted({level for predictor in wanted for kind, level in predictor if kind == "u"})
@@ -84,16 +105,23 @@ def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int) -> tuple
         for predictor in wanted
     )
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
-    return Layout(replace(spec, name=""), sizes, predictors), Geometry(memberships, fields)
+    layout = Layout(replace(spec, name=""), sizes, predictors)
+    if steps == 1:
+        return layout, Geometry(memberships, fields)
+    layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]))
+    return layout, Geometry(memberships, fields, path_field(spec, steps))
 
 
 def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_LIMIT) -> Design:
     """Fields on more than `dense_limit` areas take the sparse form."""
-    layout, geometry = _structure(spec, counts.hierarchy, dense_limit)
+    layout, geometry = _structure(spec, counts.hierarchy, dense_limit, counts.steps)
     observations = tuple(
         level_observations(spec, counts, level, bool(effects)) for level, effects in enumerate(layout.predictors)
     )
-    double = spec.likelihood != "poisson" or any(
+    if counts.periods:
+        change = rough_change(counts.hierarchy, observations[0], {level for _, level in layout.changes})
+        observations = (observations[0]._replace(rough_change=change),)
+    double = spec.likelihood == "negative-binomial" or any(
         np.linalg.norm(level.reference) > _SINGLE_PRECISION_NORM
         or (level.intervals is not None and level.intervals.counts.max() > 1000)
         for level in observations

@@ -3,9 +3,12 @@
 Each is sampled as its departure from a normal approximation to its posterior given the coarser effects and the scales.
 The change of variables is exact, Jacobian included; a poor approximation costs speed, never accuracy. With few cases
 it is the non-centred form, and with many the centred one.
+
+Areas lie on the last axis. Changes over time have a further axis before it, with a field for each mode of the periods.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +18,12 @@ from jax import Array
 from nestmap.models.geometry import Field, Matrix, Rough
 from nestmap.models.sites import unconstrained
 from nestmap.models.spec import Priors
+
+# Step lengths of Chebyshev's iteration for eigenvalues of 0.12 to 1.6: four for a main effect, one for the changes.
+_RELAXATIONS = {
+    axes: [1 / (0.86 + 0.74 * math.cos(math.pi * (step + 0.5) / steps)) for step in range(steps)]
+    for axes, steps in ((1, 4), (2, 1))
+}
 
 
 @jax.custom_vjp
@@ -26,6 +35,15 @@ _times.defvjp(
     lambda values, matrix: (values @ matrix.entries, matrix),
     lambda matrix, weights: (weights @ matrix.transposed, None),
 )
+
+
+def over_areas(values: Array) -> Array:
+    """The sum, in a shape that broadcasts against the values."""
+    return values.sum(axis=-1, keepdims=values.ndim > 1)
+
+
+def _mean(values: Array) -> Array:
+    return values.mean(axis=-1, keepdims=values.ndim > 1)
 
 
 class Evidence(NamedTuple):
@@ -43,7 +61,7 @@ class Evidence(NamedTuple):
         return Evidence(self.precision, self.pull - self.precision * explained)
 
     def centred(self) -> "Evidence":
-        return self.beyond(self.pull.sum() / self.precision.sum())
+        return self.beyond(over_areas(self.pull) / over_areas(self.precision))
 
 
 def pooled(parts: list[Evidence]) -> Evidence:
@@ -53,7 +71,7 @@ def pooled(parts: list[Evidence]) -> Evidence:
 def _sums(values: Array, membership: Matrix | Array, size: int) -> Array:
     if isinstance(membership, Matrix):
         return _times(values, membership)
-    return jax.ops.segment_sum(values, membership, size, mode="promise_in_bounds")
+    return jax.ops.segment_sum(values.T, membership, size, mode="promise_in_bounds").T
 
 
 def to_parents(evidence: Evidence, membership: Matrix | Array, size: int) -> Evidence:
@@ -61,7 +79,7 @@ def to_parents(evidence: Evidence, membership: Matrix | Array, size: int) -> Evi
 
 
 def to_children(values: Array, membership: Matrix | Array) -> Array:
-    return _times(values, membership.T) if isinstance(membership, Matrix) else values[membership]
+    return _times(values, membership.T) if isinstance(membership, Matrix) else values.T[membership].T
 
 
 def _normal(name: str, scale: Array, evidence: Evidence) -> Array:
@@ -72,20 +90,20 @@ def _normal(name: str, scale: Array, evidence: Evidence) -> Array:
     return scale * standard
 
 
-def independent_effect(level: int, scale: Array, evidence: Evidence) -> Array:
+def independent_effect(level: int | str, scale: Array, evidence: Evidence) -> Array:
     return _normal(f"areas/{level}", scale, evidence)
 
 
 def _apply_laplacian(values: Array, rough: Rough) -> Array:
     # Without the barrier XLA works each value out again for every neighbour that reads it.
-    values = jax.lax.optimization_barrier(values)
+    values = jax.lax.optimization_barrier(values.T)
 
     def at(positions: Array) -> Array:
         return values.at[positions].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     areas, others = rough.extra_pairs
     differences = len(rough.neighbours) * values - sum(map(at, rough.neighbours))
-    return rough.weights * differences.at[areas].add(at(areas) - at(others))
+    return rough.weights * differences.at[areas].add(at(areas) - at(others)).T
 
 
 @jax.custom_vjp
@@ -102,6 +120,35 @@ def _roughness_forward(values: Array, rough: Rough) -> tuple[Array, Array]:
 _roughness.defvjp(_roughness_forward, lambda gradient, weight: (weight * gradient, None))
 
 
+@jax.custom_vjp
+def _laplacian(values: Array, rough: Rough) -> Array:
+    return _apply_laplacian(values, rough)
+
+
+_laplacian.defvjp(
+    lambda values, rough: (_apply_laplacian(values, rough), rough),
+    lambda rough, weights: (_apply_laplacian(weights, rough), None),
+)
+
+
+def _rough_values(name: str, scale: Array, field: Field, rough: Rough, evidence: Evidence) -> Array:
+    """A unit field, as its departure from a rough solution for its posterior mean, in units of each area's spread.
+
+    The solution is a few steps of Chebyshev's iteration. A shift has no Jacobian, however it was found.
+    """
+    weight, pull = scale**2 * evidence.precision, scale * evidence.pull
+    widths = rough.widths * jax.lax.rsqrt(1 + weight * rough.widths**2)
+    numpyro.factor(f"{name}:jacobian", jnp.log(widths).sum())
+    mean: Any = 0.0
+    for count, length in enumerate(_RELAXATIONS[pull.ndim]):
+        mean += length * widths**2 * (pull - weight * mean - _laplacian(mean, rough) if count else pull)
+    # What the caller replaces is left out, or its spare priors would tie the intercept to every area.
+    mean -= _mean(mean)
+    if pull.ndim == 1:
+        mean -= _times(_times(mean, field.vectors), field.vectors.T)
+    return mean + widths * unconstrained(name, *pull.shape)
+
+
 def _rough_remainder(name: str, values: Array, smooth: Array, field: Field, rough: Rough) -> Array:
     """Make `values` a unit ICAR field, but for their coefficients `smooth` on the modes, which the caller replaces.
 
@@ -116,28 +163,29 @@ def _rough_remainder(name: str, values: Array, smooth: Array, field: Field, roug
     return values - to_children(means, rough.components)
 
 
-def spatial_effect(level: int, scale: Array, field: Field, evidence: Evidence, plentiful: bool = False) -> Array:
+def spatial_effect(level: int | str, scale: Array, field: Field, evidence: Evidence, plentiful: bool = False) -> Array:
     # Modes need one precision for all areas. Capping each at what its neighbours allow keeps a city from dominating.
     local = scale**2 * field.local_variance
     cap = 1 / (1 + evidence.precision * local)
     if plentiful:
         # One area without a count would dominate the plain mean and leave the modes far too loose.
-        log_gain = jnp.log1p(evidence.precision * local).mean()
+        log_gain = _mean(jnp.log1p(evidence.precision * local))
         weights, precision = cap * jnp.exp(log_gain), jnp.expm1(log_gain) / (local + 1e-12)
     else:
-        weights = cap / cap.mean()
-        precision = jnp.mean(evidence.precision * weights)
+        weights = cap / _mean(cap)
+        precision = _mean(evidence.precision * weights)
 
     def coefficients(pull: Array) -> Array:
         return _normal(f"modes/{level}", scale * jax.lax.rsqrt(field.values), Evidence(precision, pull))
 
+    modes = _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)
     if field.rough is None:
-        return _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)
+        return modes
     name = f"rough/{level}"
-    values = unconstrained(name, len(cap)) * field.rough.widths
-    pull, smooth = _times(jnp.stack([evidence.pull * weights, values]), field.vectors)
+    values = _rough_values(name, scale, field, field.rough, evidence.beyond(modes))
+    smooth = _times(values, field.vectors)
     remainder = _rough_remainder(name, values, smooth, field, field.rough)
-    return scale * remainder + _times(coefficients(pull) - scale * smooth, field.vectors.T)
+    return modes + scale * (remainder - _times(smooth, field.vectors.T))
 
 
 def intercept(priors: Priors, level: int, evidence: Evidence) -> Array:
@@ -145,6 +193,13 @@ def intercept(priors: Priors, level: int, evidence: Evidence) -> Array:
     precision = evidence.precision.sum() + (priors.intercept_sd**-2 if priors.intercept == "normal" else 0)
     numpyro.factor(f"intercept/{level}:jacobian", -0.5 * jnp.log(precision))
     return evidence.pull.sum() / precision + unconstrained(f"location_intercept/{level}") * jax.lax.rsqrt(precision)
+
+
+def common_course(scales: Array, evidence: Evidence) -> Array:
+    """What all areas share on each mode of the periods, in units of its prior scale. The caller adds the prior."""
+    width = jax.lax.rsqrt(1 + scales**2 * over_areas(evidence.precision))
+    numpyro.factor("course:jacobian", jnp.log(width).sum())
+    return width * (unconstrained("course", *scales.shape) + width * scales * over_areas(evidence.pull))
 
 
 def recentring(level: int, from_parents: Evidence, left: Evidence) -> Array:
@@ -156,3 +211,11 @@ def recentring(level: int, from_parents: Evidence, left: Evidence) -> Array:
     kept = jnp.sqrt(from_parents.precision.sum() / left.precision.sum())
     numpyro.factor(f"recentring/{level}:jacobian", jnp.log(kept))
     return (1 - kept) * left.pull.sum() / left.precision.sum()
+
+
+def course_recentring(course: Array, scales: Array, from_parents: Evidence, left: Evidence) -> Array:
+    """`recentring` for the common course, whose prior may be tighter than the data."""
+    loose, tight = (1 + scales**2 * over_areas(evidence.precision) for evidence in (from_parents, left))
+    kept = jnp.sqrt(loose / tight)
+    numpyro.factor("course:recentring", jnp.log(kept).sum())
+    return (1 - kept) * (scales * over_areas(left.pull) - course) / tight

@@ -6,7 +6,7 @@ import numpy as np
 
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.geography.spectrum import Spectrum, icar_spectrum
+from nestmap.geography.spectrum import Spectrum, icar_spectrum, path_spectrum
 from nestmap.models.mixing_prior import mixing_log_density
 from nestmap.models.spec import ModelSpec
 
@@ -52,10 +52,11 @@ class Field(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix."""
+    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix. `path` is that of the periods."""
 
     memberships: tuple[Any, ...]
     fields: dict[int, Field]
+    path: Field | None = None
 
 
 def membership(groups: np.ndarray) -> Matrix | np.ndarray:
@@ -97,3 +98,9 @@ def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit
     return Field(
         Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), parent_variance, mixing, rough
     )
+
+
+def path_field(spec: ModelSpec, steps: int) -> Field:
+    spectrum = path_spectrum(steps)
+    mixing = mixing_log_density(spectrum.values, spec.priors.mixing_limit, spec.priors.mixing_below)
+    return Field(Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), 0.0, mixing, None)

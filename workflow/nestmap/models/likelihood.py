@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln, logsumexp
 
-from nestmap.models.observations import Observations
+from nestmap.models.observations import Observations, Trials
 
 
 def _count_kernel(counts: Array, shift: Array, reference: Array, size: Array | None) -> Array:
@@ -38,3 +38,19 @@ def log_likelihood(data: Observations, log_risk: Array, size: Array | None, zero
             terms = _inflated(terms, counts[:, 0] == 0, jnp.broadcast_to(zero_logit, shift.shape)[areas])
         total += terms.sum()
     return total
+
+
+def binomial_log_likelihood(data: Trials, shift: Array) -> Array:
+    """`shift` is each cell's log odds ratio less its reference."""
+    shifts = data.signs * shift
+    spread = data.people * jnp.log1p(data.shares * jnp.expm1(shifts))
+    total = jnp.sum(data.counts * shifts - spread)
+    if data.intervals is not None:
+        cells, counts, log_weights = data.intervals
+        total += logsumexp(counts * shifts.ravel()[cells, None] + log_weights, axis=1).sum()
+    return total
+
+
+def binomial_log_risk(data: Trials, predictor: Array) -> Array:
+    """The log of each cell's fitted cases over its expected ones."""
+    return jnp.log(jnp.sum(data.weights * jax.nn.sigmoid(data.offsets + predictor), axis=0))

@@ -1,16 +1,19 @@
 """The one NumPyro model. Sites are named `quantity/level`, with levels by position."""
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models import effects, sites
+from nestmap.models import sites
+from nestmap.models.change import change
 from nestmap.models.design import Geometry, Layout, Observations
 from nestmap.models.effects import Evidence
-from nestmap.models.likelihood import log_likelihood
-from nestmap.models.spec import Effect, Priors
-
-Scales = dict[Effect, Array]
+from nestmap.models.likelihood import binomial_log_likelihood, binomial_log_risk, log_likelihood
+from nestmap.models.passes import Intercepts, pass_down, pass_up
+from nestmap.models.passes import Scales as Scales
+from nestmap.models.spec import Priors
 
 
 def _scales(layout: Layout, geometry: Geometry) -> Scales:
@@ -32,73 +35,27 @@ def _regression(priors: Priors, level: int, data: Observations) -> Array | float
     return jnp.sum(data.covariates * slopes, axis=1)
 
 
-def _pass_up(
-    layout: Layout, geometry: Geometry, scales: Scales, fitted: int, evidence: Evidence
-) -> dict[int, Evidence]:
-    """What a fitted level's data say about each coarser level, seen through the effects in between."""
-    passed, predictor = {fitted: evidence}, layout.predictors[fitted]
-    for level in range(fitted, layout.top(fitted)):
-        noise = scales["v", level] ** 2 if ("v", level) in predictor else 0.0
-        spatial = ("u", level) in predictor
-        if spatial:
-            noise += scales["u", level] ** 2 * geometry.fields[level].local_variance
-        evidence = effects.to_parents(evidence.blurred(noise), geometry.memberships[level], layout.sizes[level + 1])
-        if spatial:
-            evidence = evidence.blurred(scales["u", level] ** 2 * geometry.fields[level].parent_variance)
-        passed[level + 1] = evidence
-    return passed
-
-
-def _pass_down(layout: Layout, geometry: Geometry, scales: Scales, passed: list[dict[int, Evidence]]) -> list[Array]:
-    """Draw intercepts and effects from the coarsest level down. Returns their sum for each fitted level."""
-    sums = [jnp.zeros(layout.sizes[layout.top(fitted)]) for fitted in range(len(passed))]
-    priors, intercepts = layout.spec.priors, {}
-
-    def users(effect: Effect) -> list[int]:
-        return [fitted for fitted, predictor in enumerate(layout.predictors) if effect in predictor]
-
-    def add(effect: Effect, values: Array) -> None:
-        numpyro.deterministic("{}/{}".format(*effect), values)
-        for fitted in users(effect):
-            sums[fitted] += values
-
-    def unexplained(fitted: int, level: int, through_v: bool) -> Evidence:
-        evidence = passed[fitted][level].beyond(sums[fitted])
-        return evidence.blurred(scales["v", level] ** 2) if through_v and fitted in users(("v", level)) else evidence
-
-    for level in reversed(range(len(layout.sizes))):
-        starting = [fitted for fitted in range(len(passed)) if layout.top(fitted) == level]
-        for fitted in range(len(passed)):
-            if fitted <= level < layout.top(fitted):
-                sums[fitted] = effects.to_children(sums[fitted], geometry.memberships[level])
-        if users(("u", level)):
-            parts = {fitted: unexplained(fitted, level, through_v=True) for fitted in users(("u", level))}
-            evidence = effects.pooled(
-                [part.centred() if fitted in starting else part for fitted, part in parts.items()]
-            )
-            add(
-                ("u", level),
-                effects.spatial_effect(level, scales["u", level], geometry.fields[level], evidence, layout.plentiful),
-            )
-        for fitted in starting:
-            intercepts[fitted] = effects.intercept(priors, fitted, unexplained(fitted, level, through_v=True))
-            sums[fitted] += intercepts[fitted]
-        if layout.plentiful and level in users(("u", level)) and level not in starting:
-            shift = effects.recentring(level, passed[level][level + 1], unexplained(level, level, through_v=True))
-            intercepts[level], sums[level] = intercepts[level] + shift, sums[level] + shift
-        if users(("v", level)):
-            evidence = effects.pooled([unexplained(fitted, level, through_v=False) for fitted in users(("v", level))])
-            add(("v", level), effects.independent_effect(level, scales["v", level], evidence))
-    for fitted, value in intercepts.items():
-        numpyro.factor(f"intercept/{fitted}:prior", sites.intercept_log_prior(priors, value))
-        numpyro.deterministic(f"intercept/{fitted}", value)
-    return sums
+def _over_time(
+    layout: Layout, geometry: Geometry, scales: Scales, data: Observations, evidence: Evidence, regression: Any
+) -> Array:
+    """The predictor of each period and area: the main effects, and the changes given those."""
+    left = Evidence(*(values.reshape(layout.steps, -1) for values in evidence)).beyond(data.rough_change)
+    overall = Evidence(*(values.sum(axis=0) for values in left))
+    passed = [pass_up(layout, geometry, scales, 0, overall)]
+    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(layout.spec.priors))
+    # The modes need one precision for all periods. That then errs only on what the rough change leaves.
+    precision = left.precision.mean(axis=0, keepdims=True)
+    unexplained = Evidence(precision, left.beyond(main).pull + precision * data.rough_change)
+    changes, walk = change(layout, geometry, unexplained, main)
+    latest = regression[-len(main) :] if data.covariates.shape[1] else 0.0
+    numpyro.deterministic("outlook", main + walk + latest)
+    return (main + changes).ravel()
 
 
 def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> None:
     spec, priors = layout.spec, layout.spec.priors
     scales = _scales(layout, geometry)
-    regressions, sizes, passed = [], [], []
+    regressions, sizes, evidences = [], [], []
     for level, data in enumerate(observations):
         regressions.append(_regression(priors, level, data))
         evidence = Evidence(data.precision, data.pull).beyond(regressions[level])
@@ -112,11 +69,20 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observ
             size = 1 / (scale**2 + 1e-8)
             evidence = evidence.blurred(scale**2)
         sizes.append(size)
-        passed.append(_pass_up(layout, geometry, scales, level, evidence))
+        evidences.append(evidence)
 
-    for level, total in enumerate(_pass_down(layout, geometry, scales, passed)):
-        data, log_risk = observations[level], total + regressions[level]
-        numpyro.deterministic(f"log_risk/{level}", log_risk)
+    if layout.steps > 1:
+        totals = [_over_time(layout, geometry, scales, observations[0], evidences[0], regressions[0])]
+    else:
+        passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
+        totals = pass_down(layout, geometry, scales, passed, Intercepts(priors))
+    for level, total in enumerate(totals):
+        data, predictor = observations[level], total + regressions[level]
+        if data.trials is not None:
+            numpyro.deterministic(f"log_risk/{level}", binomial_log_risk(data.trials, predictor))
+            numpyro.factor(f"counts/{level}", binomial_log_likelihood(data.trials, predictor - data.log_reference))
+            continue
+        numpyro.deterministic(f"log_risk/{level}", predictor)
         inflated = level in spec.zero_inflated
         zero_logit = sites.zero_logits(priors, spec.zero_probability, level, data.covariates) if inflated else None
-        numpyro.factor(f"counts/{level}", log_likelihood(data, log_risk, sizes[level], zero_logit))
+        numpyro.factor(f"counts/{level}", log_likelihood(data, predictor, sizes[level], zero_logit))

@@ -17,12 +17,31 @@ class Intervals(NamedTuple):
     log_weights: Any
 
 
+class Trials(NamedTuple):
+    """Binomial counts, with a row for each stratum and a column for each cell.
+
+    Each counts the rarer outcome, for precision: the cases where `signs` is 1 and the others where it is -1. `shares`
+    is that outcome's probability at the cell's reference. A suppressed count is 0 in `counts` and among `intervals`,
+    and a missing one has no `people`. `offsets` are the strata's regional log odds, and `weights` turn their
+    probabilities into the cell's relative risk.
+    """
+
+    counts: Any
+    people: Any
+    shares: Any
+    signs: Any
+    offsets: Any
+    weights: Any
+    intervals: Intervals | None
+
+
 class Observations(NamedTuple):
     """One fitted level's data.
 
     `exact` marks the areas whose count is known. Their mean is `reference * exp(log risk - log_reference)`, measured
     from a rough estimate to keep precision. Near there the likelihood is like a normal one with `precision` and
-    precision-weighted mean `pull`; that only guides the parameterisation.
+    precision-weighted mean `pull`; that only guides the parameterisation, as does `rough_change`, an estimate for each
+    period and area. With `trials`, the counts are binomial, and these are on the scale of the log odds ratio.
     """
 
     counts: Any
@@ -35,6 +54,8 @@ class Observations(NamedTuple):
     slope_start: Any
     slope_step: Any
     intervals: Intervals | None
+    rough_change: Any = None
+    trials: Trials | None = None
 
 
 def standardised_covariates(counts: AreaCounts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -42,7 +63,7 @@ def standardised_covariates(counts: AreaCounts, level: int) -> tuple[np.ndarray,
     centres = np.array([values.mean() for values in counts.covariates.values()])
     scales = np.array([values.std(ddof=1) for values in counts.covariates.values()])
     columns = np.array([counts.covariate_at(name, level) for name in counts.covariates])
-    return (columns.reshape(-1, counts.hierarchy.levels[level].size).T - centres) / scales, centres, scales
+    return (columns.reshape(-1, counts.cells.levels[level].size).T - centres) / scales, centres, scales
 
 
 def suppressed_intervals(level: LevelCounts) -> Intervals | None:
@@ -53,39 +74,64 @@ def suppressed_intervals(level: LevelCounts) -> Intervals | None:
     return Intervals(areas, values, np.where(values <= level.upper[areas, None], -gammaln(values + 1), -np.inf))
 
 
-def level_observations(spec: ModelSpec, counts: AreaCounts, position: int, has_effects: bool) -> Observations:
+def _shrunk(cases: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+    """Cases over their baseline, by gamma-Poisson shrinkage with the shape from the method of moments."""
+    shape = 1 / np.clip(((cases - baseline) ** 2 - baseline).sum() / (baseline**2).sum(), 0.2, 1)
+    return (cases + shape) / (baseline + shape)
+
+
+def _poisson_observations(spec: ModelSpec, counts: AreaCounts, position: int) -> Observations:
     level = counts.at(position)
     seen = level.informative
     cases, exposure = np.where(seen, (level.lower + level.upper) / 2, 0), level.exposure
     overall = (cases.sum() + 0.5) / exposure.sum()
+    if counts.periods:
+        # Each period's factor times each area's, so that an area's precision changes little between periods.
+        by_period, baseline = cases.reshape(counts.steps, -1), overall * exposure.reshape(counts.steps, -1)
+        periods = _shrunk(by_period.sum(axis=1), baseline.sum(axis=1))
+        overall = overall * np.outer(periods, _shrunk(by_period.sum(axis=0), periods @ baseline)).ravel()
     baseline = overall * exposure
-    # Gamma-Poisson shrinkage, with the shape from the method of moments.
-    shape = 1 / np.clip(((cases - baseline) ** 2 - baseline).sum() / (baseline**2).sum(), 0.2, 1)
-    risk = overall * (cases + shape) / (baseline + shape)
-    trust = 1 / (1 + (level.upper - level.lower) ** 2 / (12 * np.maximum(cases, 1)))
+    risk = overall * _shrunk(cases, baseline)
+    trust = range_trust(level.lower, level.upper)
     if position in spec.zero_inflated:
         # A zero may be structural, and the more cases were expected the less it says about the risk.
         risk = np.where(level.lower == 0, overall, risk)
         trust = np.where(level.lower == 0, np.exp(-baseline) / (1 + np.exp(-baseline)), trust)
     reference = risk * exposure
     precision = trust * reference
-    pull = precision * np.log(risk) + trust * (cases - reference)
-
-    # Weighted least squares says roughly where the slopes lie and how widely.
-    covariates = standardised_covariates(counts, position)[0]
-    damping = 1 / (1 + precision * (0.05 if has_effects else 0))
-    regressors = np.column_stack([np.ones(len(cases)), covariates])
-    information = regressors.T @ (regressors * (precision * damping)[:, None])
-    covariance = np.linalg.inv(information + np.eye(len(information)) / min(spec.priors.slope_sd, 1) ** 2)
     return Observations(
         counts=np.where(level.suppressed, 0, cases),
         exact=(seen & ~level.suppressed).astype(float),
         reference=reference,
         log_reference=np.log(risk),
         precision=precision,
-        pull=pull,
-        covariates=covariates,
-        slope_start=(covariance @ regressors.T @ (pull * damping))[1:],
-        slope_step=np.sqrt(np.diag(covariance))[1:],
+        pull=precision * np.log(risk) + trust * (cases - reference),
+        covariates=None,
+        slope_start=None,
+        slope_step=None,
         intervals=suppressed_intervals(level),
     )
+
+
+def range_trust(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """The share of a count's information that is left when only its range is known."""
+    return 1 / (1 + (upper - lower) ** 2 / (12 * np.maximum((lower + upper) / 2, 1)))
+
+
+def level_observations(spec: ModelSpec, counts: AreaCounts, position: int, has_effects: bool) -> Observations:
+    if spec.likelihood == "binomial":
+        from nestmap.models.trials import binomial_observations
+
+        data = binomial_observations(counts)
+    else:
+        data = _poisson_observations(spec, counts, position)
+    precision, pull = data.precision, data.pull
+
+    # Weighted least squares says roughly where the slopes lie and how widely.
+    covariates = standardised_covariates(counts, position)[0]
+    damping = 1 / (1 + precision * (0.05 if has_effects else 0))
+    regressors = np.column_stack([np.ones(len(pull)), covariates])
+    information = regressors.T @ (regressors * (precision * damping)[:, None])
+    covariance = np.linalg.inv(information + np.eye(len(information)) / min(spec.priors.slope_sd, 1) ** 2)
+    start = covariance @ regressors.T @ (pull * damping)
+    return data._replace(covariates=covariates, slope_start=start[1:], slope_step=np.sqrt(np.diag(covariance))[1:])

@@ -6,7 +6,7 @@ from typing import Any
 
 from nestmap.errors import InputError, suggestion
 from nestmap.models.catalog import named_model
-from nestmap.models.spec import ModelSpec, Priors
+from nestmap.models.spec import INTERACTIONS, ModelSpec, Priors
 from nestmap.options.settings import ModelOptions
 
 _SHARING = {"u": ("u",), "v": ("v",), "both": ("u", "v")}
@@ -17,6 +17,8 @@ MODIFIERS: dict[str, dict[str, Any]] = {
     "logit": {"zero_probability": "logit"},
     "zi": {"zero_inflated": (0,)},
     "nb": {"likelihood": "negative-binomial"},
+    "binomial": {"likelihood": "binomial"},
+    **{f"type-{name}": {"interaction": name} for name in (*INTERACTIONS, "none")},
     "ancestors": {"inherit_from": "ancestors"},
     **{f"share-{name}": {"inherited": kinds} for name, kinds in _SHARING.items()},
 }
@@ -46,6 +48,7 @@ def resolve_model(name: str, options: ModelOptions | None = None, levels: Sequen
     base, *modifiers = name.split("+")
     spec = named_model(base)
     changes: dict[str, Any] = {"likelihood": options.likelihood, "zero_probability": options.zero_probability}
+    changes["interaction"] = options.interaction
     if options.share not in (None, *_SHARING):
         raise InputError(f"share cannot be {options.share!r}. {suggestion(options.share, _SHARING)}")
     if spec.fitted == "all" and spec.inherited:

@@ -34,7 +34,7 @@ def _signed_scale(name: str) -> Array:
     return _KNEE * jnp.sinh(position)
 
 
-def _signed_pair(level: int, local_variance: Array) -> dict[Any, Array]:
+def _signed_pair(level: int | str, local_variance: Array) -> dict[Any, Array]:
     """Signed scales of u and v with a flat density, in polar form.
 
     Data fix the total variance better than its split, which leaves the pair on an arc. Its angle is the split.
@@ -79,7 +79,14 @@ def _mixing_logit(name: str, log_density: Array) -> Array:
     return logit
 
 
-def effect_scales(priors: Priors, level: int, kinds: list[Any], field: Any) -> dict[Any, Array]:
+def uniform_share(name: str, level: int) -> tuple[Array, Array]:
+    """A Uniform(0, 1) share and what is left of 1."""
+    logit = unconstrained(f"logit_{name}/{level}")
+    numpyro.factor(f"{name}/{level}:prior", jax.nn.log_sigmoid(logit) + jax.nn.log_sigmoid(-logit))
+    return numpyro.deterministic(f"{name}/{level}", jax.nn.sigmoid(logit)), jax.nn.sigmoid(-logit)
+
+
+def effect_scales(priors: Priors, level: int | str, kinds: list[Any], field: Any) -> dict[Any, Array]:
     """The signed standard deviation of each kind of effect at a level. `field` is its `Field`, if it has u."""
     both = len(kinds) == 2
     if priors.effects == "pc":

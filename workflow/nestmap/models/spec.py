@@ -12,6 +12,9 @@ Kind = Literal["u", "v"]
 Effect = tuple[Kind, int]
 """An effect's kind and the position of its level, 0 being the finest."""
 
+INTERACTIONS = {"I": (0, 0), "II": (0, 1), "III": (1, 0), "IV": (1, 1)}
+"""Knorr-Held's (2000) types, as the shares of a change that are smooth across areas and along time."""
+
 _PROBABILITIES = ("sd_tail", "mixing_limit", "mixing_below", "dispersion_tail")
 
 
@@ -68,6 +71,9 @@ class ModelSpec:
     Each level in `fitted` has its own likelihood, intercept and slopes; the risks of other levels are aggregated from
     the finest. A level's log risk adds its own effects to the `inherited` kinds of its parent, or of all its ancestors.
     `zero_inflated` lists the positions of the levels with structural zeros. Every covariate of the data is used.
+
+    Data with periods add the region's course over time and, at each level that has effects, each area's departure from
+    it. `interaction` is one of `INTERACTIONS`, or lets the data choose between them, or leaves the departures out.
     """
 
     name: str
@@ -76,10 +82,11 @@ class ModelSpec:
     coarse_effects: tuple[Kind, ...] = ("u", "v")
     inherited: tuple[Kind, ...] = ()
     inherit_from: Literal["parent", "ancestors"] = "parent"
-    likelihood: Literal["poisson", "negative-binomial"] = "poisson"
+    likelihood: Literal["poisson", "negative-binomial", "binomial"] = "poisson"
     zero_inflated: tuple[int, ...] = ()
     zero_probability: Literal["area", "common", "logit"] = "common"
     priors: Priors = field(default_factory=Priors)
+    interaction: Literal["mixed", "I", "II", "III", "IV", "none"] = "mixed"
 
     def __post_init__(self) -> None:
         _check_choices(self)

@@ -47,7 +47,11 @@ class ModelOptions:
 
     likelihood: Annotated[
         str | None,
-        Option(None, "The counts' distribution; Poisson unless given.", choices=("poisson", "negative-binomial")),
+        Option(
+            None,
+            "The counts' distribution; Poisson unless given.",
+            choices=("poisson", "negative-binomial", "binomial"),
+        ),
     ] = None
     zero_inflated: Annotated[Sequence[str], Option("LEVEL", "A level that may have structural zeros.")] = ()
     zero_probability: Annotated[
@@ -74,6 +78,14 @@ class ModelOptions:
             schema={"$ref": "priors.schema.yaml"},
         ),
     ] = field(default_factory=dict)
+    interaction: Annotated[
+        str | None,
+        Option(
+            None,
+            "How areas depart from the region's trend: as the data suggest (default), by a Knorr-Held type, or not.",
+            choices=("mixed", "I", "II", "III", "IV", "none"),
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +107,11 @@ class FitChoices(Seeded, ModelOptions):
             schema={"minimum": 0.5, "exclusiveMaximum": 1},
         ),
     ] = 0.95
+    forecast: Annotated[int, Option("N", "The number of further periods to forecast.", schema=_whole(0, 100))] = 0
+    per: Annotated[
+        float | None,
+        Option("N", "Rates are per this many people: 100,000, or 100 if binomial.", schema={"exclusiveMinimum": 0}),
+    ] = None
     cross_validate: Annotated[bool, Option(None, "Also score each model on withheld coarse areas.")] = False
     folds: Annotated[
         int, Option("N", "The most parts that cross-validation withholds in turn.", schema=_whole(2, 1000))

@@ -5,16 +5,14 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from nestmap.geography.graph import Graph
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.geography.spectrum import icar_spectrum
+from nestmap.geography.spectrum import draw_fields, icar_spectrum
 
 _PASSES = 4
 
 
 def exact_icar(graph: Graph, random: np.random.Generator) -> np.ndarray:
     """An ICAR field with unit conditional scale that sums to zero in each component."""
-    spectrum = icar_spectrum(graph, False, graph.size)
-    # Through the symmetric root, the draw does not depend on the eigenvectors' arbitrary signs.
-    return spectrum.vectors @ (random.normal(size=graph.size) @ spectrum.vectors / np.sqrt(spectrum.values))
+    return draw_fields(icar_spectrum(graph, False, graph.size), 1, random)[0]
 
 
 def swept_icar(graph: Graph, scale: float, random: np.random.Generator) -> np.ndarray:
