@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult, FitSettings
-from nestmap.analyses.fit_tables import TABLES, model_tables
+from nestmap.analyses.fit_tables import model_tables
 from nestmap.assessment.cross_validation import CrossValidation
 from nestmap.inference.convergence import Rule
 from nestmap.inference.posterior import build_posterior
@@ -30,6 +30,10 @@ def synthetic_posterior(spec, counts, random, stuck=False, draws=100):
             sites[f"{name}/{place}"] = random.beta(5, 10, shape)
     for level in spec.zero_inflated if spec.zero_probability == "common" else ():
         sites[f"zero_probability/{level}"] = random.beta(2, 20, shape)
+    if counts.periods:
+        sites |= {name: random.beta(5, 10, shape) for name in ("sd/time", "mixing/time", "sd_change/0", "sd_change/1")}
+        sites["variance_shares"] = random.dirichlet([5, 3, 2], shape)
+        sites["outlook"] = sites["log_risk/0"][..., -counts.hierarchy.finest.size :]
     return build_posterior(spec, counts, sites, 0, LENIENT)
 
 
@@ -42,7 +46,7 @@ def synthetic_fit(counts, stuck=(), failed_folds=(), **options):
         densities = tuple(-random.gamma(9, 0.2, level.size) for level in counts.hierarchy.levels)
         validation = CrossValidation(densities, folds) if settings.cross_validate else None
         parts.append(model_tables(posterior, settings, validation, lambda done: None))
-    tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in TABLES}
+    tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
     draws = {name: posterior.parameters for name, posterior in posteriors.items()}
     return FitResult(counts, settings, **tables, parameter_draws=draws, seconds={}, posteriors=posteriors)
 

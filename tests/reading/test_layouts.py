@@ -135,8 +135,10 @@ def test_satscans_files_with_populations_between_censuses(tmp_path):
     (tmp_path / "a.geo").write_text("Ash 35.1 -106.6\nElm\t34.0 -108.4\nFir 33.4 -104.4\n")
     counts = nestmap.fit(tmp_path / "a.cas", dry_run=True).counts
     years = np.array([125 + 150 + 175 + 200 + 200, 2000, 60 + 40 + 20])
-    assert counts.observed.tolist() == [3, 1, 1] and counts.origin.ledger.size == pytest.approx(2 * years.sum())
-    assert counts.expected == pytest.approx(5 * years / years.sum())
+    assert counts.periods == ("1980", "1981", "1982", "1983", "1984")
+    assert counts.observed.reshape(5, 3).T.tolist() == [[3, 0, 0, 0, 0], [0, 0, 0, 0, 1], [0, 0, 1, 0, 0]]
+    assert counts.origin.ledger.size == pytest.approx(2 * years.sum())
+    assert counts.expected.reshape(5, 3).sum(axis=0) == pytest.approx(5 * years / years.sum())
     assert shapely.centroid(counts.hierarchy.polygons[0]).equals_exact(shapely.Point(-106.6, 35.1), 0.01)
     assert len(counts.origin.checksums) == 3
 

@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r])(?![\d.]*\Z)")
-_TEXT_COLUMNS = ("model", "method", "level", "id", "name", "parent", "parameter", "criterion")
+_TEXT_COLUMNS = ("model", "method", "level", "id", "name", "parent", "parameter", "criterion", "period")
 
 
 def check_version(version: int, path: Path) -> None:

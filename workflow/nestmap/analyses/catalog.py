@@ -76,7 +76,7 @@ def analysis(name: str) -> Analysis:
         fit.FitSettings,
         AreaCounts,
         fit.FitResult,
-        lambda request, _: read_counts(request),
+        fit.read_for,
         fit.fit_models,
         fit.STORED_FILES,
     )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # Beyond this many areas, effects and pointwise likelihoods would triple a file that is large already.
 _MOST_AREAS_IN_FULL = 2500
+# The draws of a fit over many areas and periods are thinned to this many log risks.
+_MOST_VALUES = 100_000_000
 
 
 def _variable(name: str) -> str:
@@ -24,22 +26,29 @@ def _variable(name: str) -> str:
 def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     import xarray as xr
 
-    chains, draws, size = posterior.log_risk[0].shape
+    chains, kept, size = posterior.log_risk[0].shape
+    periods = posterior.counts.periods
+    every = -(-chains * kept * size // _MOST_VALUES) if periods else 1
+    draws = len(range(0, kept, every))
     sampled: dict[str, Any] = {
-        _variable(name): (("chain", "draw"), values) for name, values in posterior.parameters.items()
+        _variable(name): (("chain", "draw"), values[:, ::every]) for name, values in posterior.parameters.items()
     }
-    likelihood, observed, areas = {}, {}, {}
+    likelihood, observed = {}, {}
+    areas = {"period": np.array(periods, dtype=object)} if periods else {}
     for position, level in enumerate(posterior.counts.hierarchy.levels):
         name, counts = _variable(level.name), posterior.counts.at(position)
         areas[f"{name}_id"] = level.ids.astype(object)
-        dimensions = ("chain", "draw", f"{name}_id")
-        sampled[f"log_risk_{name}"] = dimensions, posterior.log_risk[position].astype(np.float32, copy=False)
-        observed[f"observed_{name}"] = dimensions[2:], counts.observed
+        dimensions = ("chain", "draw", *["period"][: len(periods)], f"{name}_id")
+        shape = (chains, draws, *[len(periods)][: len(periods)], level.size)
+        log_risk = posterior.log_risk[position][:, ::every].astype(np.float32, copy=False)
+        sampled[f"log_risk_{name}"] = dimensions, log_risk.reshape(shape)
+        observed[f"observed_{name}"] = dimensions[2:], counts.observed.reshape(shape[2:])
         if size <= _MOST_AREAS_IN_FULL:
             for (kind, place), values in posterior.effects.items():
-                sampled |= {f"{kind}_{name}": (dimensions, values.astype(np.float32))} if place == position else {}
+                effect = ("chain", "draw", f"{name}_id"), values.astype(np.float32)
+                sampled |= {f"{kind}_{name}": effect} if place == position else {}
             pointwise = count_law(posterior, position).log_probability(counts.lower, counts.upper)
-            likelihood[f"observed_{name}"] = dimensions, pointwise.reshape(chains, draws, -1).astype(np.float32)
+            likelihood[f"observed_{name}"] = dimensions, pointwise.reshape(shape).astype(np.float32)
     attributes = {
         "format_version": FORMAT_VERSION,
         "model": posterior.spec.name,

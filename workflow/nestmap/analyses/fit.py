@@ -11,7 +11,7 @@ import pandas as pd
 
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
-from nestmap.analyses.fit_tables import TABLES, model_tables
+from nestmap.analyses.fit_tables import TABLES, TIME_TABLES, model_tables
 from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.assessment.cross_validation import cross_validate
@@ -22,13 +22,21 @@ from nestmap.models.checks import check_fittable
 from nestmap.models.spec import ModelSpec
 from nestmap.progress import Progress
 from nestmap.provenance import run_record
+from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.seeds import derive_seed
 from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 __all__ = ["FitResult", "FitSettings", "fit_models"]
 
 MAP_FILE = "risks.gpkg"
-STORED_FILES = (*(f"{name}.csv" for name in TABLES), *INPUT_FILES, "counts.npz", "run.json", MAP_FILE, "*.nc")
+STORED_FILES = (
+    *(f"{name}.csv" for name in (*TABLES, *TIME_TABLES)),
+    *INPUT_FILES,
+    "counts.npz",
+    "run.json",
+    MAP_FILE,
+    "*.nc",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,7 @@ class FitResult(OfInput):
     """The tables of a fit, each saved as `<name>.csv`; docs/fit.md explains their columns.
 
     `parameter_draws` and `seconds` (CPU time) are by model. `posteriors` are saved for ArviZ, but not loaded again.
+    `region` and `trends` are empty unless there are periods.
     """
 
     counts: AreaCounts
@@ -48,6 +57,13 @@ class FitResult(OfInput):
     parameter_draws: Mapping[str, Draws]
     seconds: Mapping[str, float]
     posteriors: Mapping[str, Posterior] = field(default_factory=dict)
+    region: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trends: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def periods(self) -> list[str]:
+        """Those that were fitted, then those that were forecast."""
+        return list(dict.fromkeys(self.region.get("period", ())))
 
     @property
     def models(self) -> list[str]:
@@ -65,18 +81,51 @@ class FitResult(OfInput):
     def spec(self, model: str | None = None) -> ModelSpec:
         return self.settings.specs(self.levels)[self.models.index(self._model(model))]
 
-    def areas(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
-        """The rows of `risks` for one level and model, in the map's order; by default the finest and the first."""
+    def _rows(self, table: pd.DataFrame, level: str | None, model: str | None) -> pd.DataFrame:
         name = self.levels[self.counts.hierarchy.position(level) if level else 0]
-        chosen = (self.risks["model"] == self._model(model)) & (self.risks["level"] == name)
-        return self.risks[chosen].reset_index(drop=True)
+        return table[(table["model"] == self._model(model)) & (table["level"] == name)].reset_index(drop=True)
 
-    def high(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
-        """The areas whose exceedance probability reaches `settings.certainty`, surest first."""
-        areas = self.areas(level, model)
-        return areas[areas["exceedance"] >= self.settings.certainty].sort_values(
-            ["exceedance", "mean"], ascending=False
-        )
+    def series(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
+        """The rows of `risks` for one level and model, period after period; by default the finest and the first."""
+        return self._rows(self.risks, level, model)
+
+    def areas(
+        self, level: str | None = None, model: str | None = None, period: str | int | None = None
+    ) -> pd.DataFrame:
+        """The same for one period, in the map's order; by default the last that was fitted."""
+        rows = self.series(level, model)
+        if period is None and not self.periods:
+            return rows
+        label = self.counts.periods[-1] if period is None else str(period)
+        if label not in self.periods:
+            advice = suggestion(label, self.periods) if self.periods else "They were fitted without --time."
+            raise InputError(f"These results have no period {label!r}. {advice}")
+        size, step = len(rows) // len(self.periods), self.periods.index(label)
+        return rows[step * size : (step + 1) * size].reset_index(drop=True)
+
+    def trends_of(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
+        """The rows of `trends` for one level and model, in the map's order."""
+        if not self.periods:
+            raise InputError("These results have no trends. Fit them with --time.")
+        return self._rows(self.trends, level, model)
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        """The columns that say whether an area is high and low: with periods, against the region at the time."""
+        return ("above_region", "below_region") if self.periods else ("exceedance", "probability_low")
+
+    def high(self, level: str | None = None, model: str | None = None, period: str | int | None = None) -> pd.DataFrame:
+        """The areas whose probability of being high reaches `settings.certainty`, surest first."""
+        areas, column = self.areas(level, model, period), self.sides[0]
+        return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=False)
+
+    def low(self, level: str | None = None, model: str | None = None, period: str | int | None = None) -> pd.DataFrame:
+        """The areas that are as surely low."""
+        areas, column = self.areas(level, model, period), self.sides[1]
+        if column not in areas:
+            # The first release stored only the exceedance, which decides it at the usual threshold.
+            areas[column] = 1 - areas["exceedance"] if self.settings.threshold == 1 else float("nan")
+        return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=[False, True])
 
     @property
     def converged(self) -> bool:
@@ -110,7 +159,7 @@ class FitResult(OfInput):
         origin, hierarchy = self.counts.origin, self.counts.hierarchy
         label = {"caveat": origin.caveat} if origin.caveat else {}
         with atomic_folder(folder) as scratch:
-            for name in TABLES:
+            for name in _tables(self.counts):
                 write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
             written = save_input(scratch, self.counts, folder)
             record = run_record(asdict(self.settings)) | {"checksums": dict(origin.checksums)}
@@ -121,22 +170,55 @@ class FitResult(OfInput):
                 draws.write_draws(scratch / f"{model}.nc", posterior)
             for model in self.models if hierarchy.polygons is not None else ():
                 for position, level in enumerate(self.levels):
-                    layer = self.areas(level, model).assign(**label)
                     name = re.sub(r"\W+", "_", f"{model}_{position + 1}_{level}")
-                    write_layer(scratch / MAP_FILE, name, hierarchy, position, layer)
+                    write_layer(
+                        scratch / MAP_FILE, name, hierarchy, position, self._layer(level, model).assign(**label)
+                    )
+
+    def _layer(self, level: str, model: str) -> pd.DataFrame:
+        """With periods: the last one's row, the trend, and a column of mean risks for each period."""
+        layer = self.areas(level, model)
+        if not self.periods:
+            return layer
+        means = {f"mean_{period}": self.areas(level, model, period)["mean"] for period in self.periods}
+        trends = self.trends_of(level, model)
+        return pd.concat([layer, trends[trends.columns.difference(layer.columns)], pd.DataFrame(means)], axis=1)
 
     @classmethod
     def load(cls, folder: str | Path) -> "FitResult":
         folder = Path(folder)
         record = read_json(folder / "run.json")
-        tables = {name: read_table(folder / f"{name}.csv") for name in TABLES}
+        counts, settings = AreaCounts.load(folder / "counts.npz"), FitSettings(**record["settings"])
+        tables = {name: read_table(folder / f"{name}.csv") for name in _tables(counts)}
         parameter_draws = {
             model: draws.read_parameter_draws(folder / f"{model}.nc", list(rows["parameter"]))
             for model, rows in tables["parameters"].groupby("model")
             if (folder / f"{model}.nc").exists()
         }
-        counts, settings = AreaCounts.load(folder / "counts.npz"), FitSettings(**record["settings"])
         return cls(counts, settings, **tables, parameter_draws=parameter_draws, seconds=record["seconds"])
+
+
+def _tables(counts: AreaCounts) -> tuple[str, ...]:
+    return (*TABLES, *TIME_TABLES) if counts.periods else TABLES
+
+
+def _check(counts: AreaCounts, settings: FitSettings) -> None:
+    if settings.forecast and not counts.periods:
+        raise InputError("--forecast needs at least two periods. Give --time, or leave it out.")
+    if settings.cross_validate and counts.periods:
+        raise InputError("--cross-validate does not work with --time. Compare the models by their criteria instead.")
+    if settings.per and counts.population is None:
+        raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
+    for spec in settings.specs(counts.hierarchy.level_names):
+        check_fittable(spec, counts)
+
+
+def read_for(request: CountsRequest, settings: FitSettings) -> AreaCounts:
+    """A user's counts in the form that these models need, or the reasons why they cannot be fitted."""
+    binomial = [spec.likelihood == "binomial" for spec in settings.specs(settings.zero_inflated)]
+    counts = read_counts(request, by_period=True, binomial=any(binomial))
+    _check(counts, settings)
+    return counts
 
 
 def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
@@ -145,8 +227,7 @@ def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress
 
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
-    for spec in specs:
-        check_fittable(spec, counts)
+    _check(counts, settings)
     posteriors, parts = {}, []
     for spec in specs:
         validation = None
@@ -160,7 +241,7 @@ def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress
     return FitResult(
         counts,
         settings,
-        **{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in TABLES},
+        **{name: pd.concat([part[name] for part in parts], ignore_index=True) for name in _tables(counts)},
         parameter_draws={name: posterior.parameters for name, posterior in posteriors.items()},
         seconds={name: posterior.convergence.seconds for name, posterior in posteriors.items()},
         posteriors=posteriors,

@@ -7,41 +7,16 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit_settings import FitSettings
-from nestmap.assessment import risks
+from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, trend_table
 from nestmap.assessment.checks import level_checks
-from nestmap.assessment.criteria import LevelCriteria, level_criteria
+from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.cross_validation import CrossValidation
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.intervals import quantiles
 from nestmap.seeds import random_stream
 
 TABLES = ("risks", "parameters", "criteria", "convergence", "checks")
-
-
-def _level_risks(
-    posterior: Posterior, position: int, criteria: LevelCriteria, settings: FitSettings, random: np.random.Generator
-) -> pd.DataFrame:
-    levels, counts = posterior.counts.hierarchy.levels, posterior.counts.at(position)
-    level, diagnostics = levels[position], posterior.diagnostics[position]
-    summary = risks.summarise_risk(pooled(posterior.log_risk[position]), settings.threshold)
-    partial = counts.exposure < counts.expected * (1 - 1e-12)
-    status = np.select([counts.missing, partial, counts.suppressed], ["missing", "incomplete", "suppressed"], "exact")
-    columns = {"level": level.name, "id": level.ids, "observed": counts.observed, "expected": counts.expected}
-    columns |= {"sir": counts.sir, **summary, "name": level.labels}
-    columns["parent"] = "" if level.parents is None else levels[position + 1].ids[level.parents]
-    columns |= {"count_status": status, "count_lower": np.where(counts.missing, np.nan, counts.lower)}
-    columns["count_upper"] = np.where(counts.missing | partial, np.nan, counts.upper)
-    predicted = risks.predicted_counts(posterior, position, random)
-    columns |= dict(zip(("predicted", "predicted_lower", "predicted_upper"), predicted, strict=True))
-    if posterior.zero_logit:
-        overall = risks.overall_risk(posterior, position, random)
-        lower, upper = quantiles(overall)
-        columns |= {"overall_mean": overall.mean(axis=0), "overall_lower": lower, "overall_upper": upper}
-        columns["overall_exceedance"] = (overall > settings.threshold).mean(axis=0)
-    if position in posterior.zero_logit:
-        columns["structural_zero"] = risks.structural_zero_probability(posterior, position)
-    columns |= {"cpo": criteria.cpo, "pareto_k": criteria.pareto_k}
-    return pd.DataFrame(columns | {"ess": diagnostics.ess_bulk, "rhat": diagnostics.rhat})
+TIME_TABLES = ("region", "trends")
 
 
 def parameter_table(posterior: Posterior) -> pd.DataFrame:
@@ -55,17 +30,22 @@ def parameter_table(posterior: Posterior) -> pd.DataFrame:
 def model_tables(
     posterior: Posterior, settings: FitSettings, validation: CrossValidation | None, progress: Callable[[float], None]
 ) -> dict[str, pd.DataFrame]:
-    """Each of `TABLES`. Every row names the model and says whether its fit converged."""
+    """`TABLES` and, with periods, `TIME_TABLES`. Every row names the model and says whether its fit converged."""
     name, levels = posterior.spec.name, posterior.counts.hierarchy.level_names
     areas, criteria, checks = [], [], []
+    future = forecast(posterior, settings) if settings.forecast else None
     for position, level in enumerate(levels):
         random = random_stream(settings.seed, name, "assessment", position)
         measured = level_criteria(posterior, position, random)
-        areas.append(_level_risks(posterior, position, measured, settings, random))
+        areas.append(level_risks(posterior, position, measured, settings, random))
         values = measured.values
         if validation:
             areas[-1]["held_out"] = validation.log_density[position]
             values = values | {"held_out_score": areas[-1]["held_out"].mean()}
+        if future:
+            areas.append(
+                level_risks(future, position, None, settings, random_stream(settings.seed, name, "future", position))
+            )
         criteria += [(level, criterion, value) for criterion, value in values.items()]
         checks += [(level, *check) for check in level_checks(posterior, position, random)]
         progress((position + 1) / len(levels))
@@ -82,6 +62,9 @@ def model_tables(
         "convergence": pd.DataFrame([convergence]),
         "checks": pd.DataFrame(checks, columns=["level", "check", "observed", "lower", "upper", "p_value"]),
     }
+    if posterior.counts.periods:
+        region = [region_risks(part, settings, part is future) for part in (posterior, future) if part]
+        tables |= {"region": pd.concat(region, ignore_index=True), "trends": trend_table(posterior)}
     for table in tables.values():
         table.insert(0, "model", name)
         table["converged"] = posterior.convergence.converged

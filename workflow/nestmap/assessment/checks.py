@@ -11,7 +11,7 @@ from nestmap.geography.graph import Graph
 from nestmap.inference.posterior import Posterior
 from nestmap.intervals import TAILS, quantiles
 
-_DRAWS = 400
+_DRAWS, _FEW_DRAWS, _MOST_VALUES = 400, 80, 20_000_000
 _FEWEST_FOR_MORAN = 8
 
 
@@ -65,7 +65,9 @@ def level_checks(posterior: Posterior, level: int, random: np.random.Generator) 
     """Predictive checks count a suppressed area as the nearest value in its range to the replicate's."""
     counts = posterior.counts.at(level)
     areas = np.flatnonzero(counts.informative)
-    law = count_law(posterior, level).thinned(_DRAWS).subset(areas)
+    law = (
+        count_law(posterior, level).thinned(_DRAWS if len(areas) * _DRAWS < _MOST_VALUES else _FEW_DRAWS).subset(areas)
+    )
     replicated = law.draw(random)
     observed = np.clip(replicated, counts.lower[areas], counts.upper[areas])
     mean, variance = law.moments()
@@ -77,7 +79,7 @@ def level_checks(posterior: Posterior, level: int, random: np.random.Generator) 
     }
     checks = [_compare(name, statistic(observed), statistic(replicated)) for name, statistic in statistics.items()]
 
-    graph = posterior.counts.hierarchy.levels[level].graph
+    graph = posterior.counts.cells.levels[level].graph
     if graph is not None:
         cases = observed.mean(axis=0)
         flat = law.exposure * max(cases.sum(), 0.5) / law.exposure.sum()

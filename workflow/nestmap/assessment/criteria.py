@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nestmap.assessment.law import CountLaw, chunks, count_law, has_own_zero_probabilities
+from nestmap.assessment.law import CountLaw, chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.assessment.loo import log_mean_exp, psis_loo
 from nestmap.inference.posterior import Posterior
 
 PARETO_LIMIT = 0.7
-_PREDICTIVE_DRAWS = 500
+_PREDICTIVE_DRAWS, _FEW_DRAWS = 500, 1000
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def _prediction_errors(law: CountLaw, lower: np.ndarray, upper: np.ndarray, rand
 def level_criteria(posterior: Posterior, level: int, random: np.random.Generator) -> LevelCriteria:
     """Where each area has its own zero probability, criteria condition on it, and `*_integrated` ones do not."""
     counts, whole = posterior.counts.at(level), count_law(posterior, level)
+    whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole
     seen, draws = np.flatnonzero(counts.informative), len(whole.log_risk)
     own = has_own_zero_probabilities(posterior, level)
     sums, integrated = _Sums(draws), _Sums(draws)

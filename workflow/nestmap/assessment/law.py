@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import betainc, expit, gammainc, gammaincc, gammaln, log_expit, logit, xlogy
+from scipy.special import bdtr, bdtrc, betainc, expit, gammainc, gammaincc, gammaln, log_expit, logit, xlogy
 
 from nestmap.inference.posterior import Posterior, pooled
 
@@ -25,19 +25,22 @@ def chunks(count: int, width: int) -> Iterator[slice]:
 class CountLaw:
     """Poisson with mean `exposure * exp(log_risk)`, or negative binomial with `size`, and perhaps zero-inflated.
 
-    Arrays are draws by areas; `size` and `zero_logit` may have one column for all areas.
+    Arrays are draws by areas; `size` and `zero_logit` may have one column for all areas. With `trials`, one number for
+    each area, the counts are binomial with that mean.
     """
 
     log_risk: np.ndarray
     exposure: np.ndarray
     size: np.ndarray | None = None
     zero_logit: np.ndarray | None = None
+    trials: np.ndarray | None = None
 
     def subset(self, areas: np.ndarray | slice = slice(None), draws: slice = slice(None)) -> "CountLaw":
         def part(values: np.ndarray | None) -> np.ndarray | None:
             return None if values is None else values[draws] if values.shape[1] == 1 else values[draws][:, areas]
 
-        return CountLaw(self.log_risk[draws][:, areas], self.exposure[areas], part(self.size), part(self.zero_logit))
+        log_risk, trials = self.log_risk[draws][:, areas], None if self.trials is None else self.trials[areas]
+        return CountLaw(log_risk, self.exposure[areas], part(self.size), part(self.zero_logit), trials)
 
     def thinned(self, most: int) -> "CountLaw":
         return self.subset(draws=slice(None, None, -(-len(self.log_risk) // most)))
@@ -46,15 +49,23 @@ class CountLaw:
         """The plug-in for DIC: the mean log risk, dispersion and zero probability."""
         size = None if self.size is None else (self.size**-0.5).mean(axis=0, keepdims=True) ** -2
         zero = None if self.zero_logit is None else logit(expit(self.zero_logit).mean(axis=0, keepdims=True))
-        return CountLaw(self.log_risk.mean(axis=0, keepdims=True, dtype=float), self.exposure, size, zero)
+        return CountLaw(self.log_risk.mean(axis=0, keepdims=True, dtype=float), self.exposure, size, zero, self.trials)
 
     @property
     def mean_at_risk(self) -> np.ndarray:
         return self.exposure * np.exp(np.minimum(self.log_risk, 300), dtype=float)
 
+    @property
+    def _shares(self) -> np.ndarray:
+        """Binomial probabilities, short of 0 and 1 by the rounding of a log risk."""
+        assert self.trials is not None
+        return np.clip(self.mean_at_risk / np.maximum(self.trials, 1), 1e-300, 1 - 1e-7)
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each count's mean and variance."""
         mean = self.mean_at_risk
+        if self.trials is not None:
+            return mean, mean * (1 - self._shares)
         variance = mean if self.size is None else mean + mean**2 / self.size
         if self.zero_logit is None:
             return mean, variance
@@ -62,6 +73,12 @@ class CountLaw:
         return at_risk * mean, at_risk * (variance + (1 - at_risk) * mean**2)
 
     def _log_mass(self, counts: np.ndarray) -> np.ndarray:
+        if self.trials is not None:
+            shares, others = self._shares, np.maximum(self.trials - counts, 0)
+            ways = np.where(
+                counts > self.trials, -np.inf, gammaln(self.trials + 1) - gammaln(counts + 1) - gammaln(others + 1)
+            )
+            return ways + counts * np.log(shares) + others * np.log1p(-shares)
         mean = self.mean_at_risk
         power = counts * self.log_risk + (xlogy(counts, self.exposure) - gammaln(counts + 1))
         if self.size is None:
@@ -74,7 +91,13 @@ class CountLaw:
         """A difference of distribution functions, taken in the tail that keeps its precision."""
         mean = self.mean_at_risk
         high = lower > mean
-        if self.size is None:
+        if self.trials is not None:
+            trials, shares = self.trials.astype(int), self._shares
+            ends = (np.minimum(end, trials).astype(int) for end in (lower - 1, upper))
+            below, above = (
+                np.where(k < 0, high, np.where(high, bdtrc(k, trials, shares), bdtr(k, trials, shares))) for k in ends
+            )
+        elif self.size is None:
             below, above = (np.where(high, gammainc(k, mean), gammaincc(k, mean)) for k in (lower, upper + 1))
         else:
             share = mean / (mean + self.size)
@@ -123,6 +146,8 @@ class CountLaw:
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
         """One predictive count for each draw and area."""
+        if self.trials is not None:
+            return random.binomial(np.rint(self.trials).astype(np.int64), self._shares)
         mean = self.mean_at_risk
         if self.size is not None:
             mean = random.gamma(np.broadcast_to(self.size, mean.shape), mean / self.size)
@@ -133,19 +158,25 @@ class CountLaw:
 
 
 def _summed_law(posterior: Posterior, level: int, finest: CountLaw) -> CountLaw:
-    """A sum of Poisson counts is Poisson. Other sums get the negative binomial with their mean and variance."""
-    aggregate = posterior.counts.hierarchy.aggregate
+    """A sum of Poisson counts is Poisson. Other sums get the negative binomial with their mean and variance.
+
+    A sum of binomial counts is taken for binomial, which overstates its variance a little.
+    """
+    aggregate = posterior.counts.cells.aggregate
     exposure = aggregate(finest.exposure, level)
+    trials = None if finest.trials is None else aggregate(finest.trials, level)
     poisson = finest.size is None and finest.zero_logit is None
     if poisson and np.array_equal(finest.exposure, posterior.counts.expected):
-        return CountLaw(pooled(posterior.log_risk[level]), exposure)
+        return CountLaw(pooled(posterior.log_risk[level]), exposure, trials=trials)
     parts = [
         [aggregate(moment, level) for moment in finest.subset(draws=draws).moments()]
         for draws in chunks(*finest.log_risk.shape)
     ]
     mean, variance = np.maximum(np.concatenate(parts, axis=1), 1e-150)
     log_risk = np.log(mean / np.where(exposure > 0, exposure, 1))
-    return CountLaw(log_risk, exposure, None if poisson else 1 / np.maximum((variance - mean) / mean**2, 1e-8))
+    return CountLaw(
+        log_risk, exposure, None if poisson else 1 / np.maximum((variance - mean) / mean**2, 1e-8), trials=trials
+    )
 
 
 def count_law(posterior: Posterior, level: int) -> CountLaw:
@@ -153,13 +184,21 @@ def count_law(posterior: Posterior, level: int) -> CountLaw:
     if not posterior.is_fitted(level):
         return _summed_law(posterior, level, count_law(posterior, 0))
     dispersion, zero_logit = posterior.dispersion.get(level), posterior.zero_logit.get(level)
+    counts, people = posterior.counts.at(level), posterior.counts.population
+    binomial = posterior.spec.likelihood == "binomial" and people is not None
     return CountLaw(
         pooled(posterior.log_risk[level]),
-        posterior.counts.at(level).exposure,
+        counts.exposure,
         None if dispersion is None else 1 / (pooled(dispersion).astype(float) ** 2 + 1e-8),
         None if zero_logit is None else pooled(zero_logit),
+        people * counts.informative if binomial else None,
     )
 
 
 def has_own_zero_probabilities(posterior: Posterior, level: int) -> bool:
     return level in posterior.zero_logit and posterior.spec.zero_probability == "area"
+
+
+def is_huge(law: CountLaw) -> bool:
+    """Whether all the draws would take longer to work through than they took to sample."""
+    return law.log_risk.size > 100_000_000

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from nestmap.assessment.law import chunks, count_law, has_own_zero_probabilities
+from nestmap.assessment.law import chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.inference.posterior import Posterior
 from nestmap.intervals import TAILS, quantiles
+from nestmap.threads import in_parallel
 
 # Programs import it under this name too.
 LIMITS = TAILS
@@ -15,16 +16,24 @@ LIMITS = TAILS
 
 def risk_draws(log_risk: np.ndarray) -> np.ndarray:
     # The cap keeps squares finite when a vague prior is all there is.
-    return np.exp(np.minimum(log_risk, 150), dtype=float)
+    return np.exp(np.minimum(log_risk, 150, dtype=float))
 
 
 def summarise_risk(log_risk: np.ndarray, threshold: float = 1.0) -> dict[str, np.ndarray]:
     """The mean, median, 95% limits and probability of exceeding `threshold`, from draws by areas."""
-    parts = []
-    for areas in chunks(log_risk.shape[1], len(log_risk)):
+
+    def summary(areas: slice) -> list[np.ndarray]:
         risk = risk_draws(log_risk[:, areas])
-        parts.append([risk.mean(axis=0), *quantiles(risk, (0.5, *TAILS)), (risk > threshold).mean(axis=0)])
+        return [risk.mean(axis=0), *quantiles(risk, (0.5, *TAILS)), (risk > threshold).mean(axis=0)]
+
+    parts = in_parallel(summary, chunks(log_risk.shape[1], len(log_risk)), worth_it=log_risk.size > 10_000_000)
     return dict(zip(("mean", "median", "lower", "upper", "exceedance"), np.concatenate(parts, axis=1), strict=True))
+
+
+def probability_low(log_risk: np.ndarray, threshold: float) -> np.ndarray:
+    """Low is as far below 1 as the threshold is from it: under 1 / 1.5 for a threshold of 1.5."""
+    below = ((log_risk[draws] < -abs(np.log(threshold))).sum(axis=0) for draws in chunks(*log_risk.shape))
+    return np.asarray(sum(below)) / len(log_risk)
 
 
 def overall_risk(posterior: Posterior, level: int, random: np.random.Generator) -> np.ndarray:
@@ -54,7 +63,7 @@ def predicted_counts(posterior: Posterior, level: int, random: np.random.Generat
     law = count_law(replace(posterior, counts=complete), level)
     parts = []
     for areas in chunks(len(law.exposure), len(law.log_risk)):
-        part = law.subset(areas).thinned(2000)
+        part = law.subset(areas).thinned(500 if is_huge(law) else 2000)
         parts.append([part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(random)))])
     return np.concatenate(parts, axis=1)
 

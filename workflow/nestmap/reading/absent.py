@@ -90,7 +90,7 @@ def _meanings(request: TableRequest) -> str:
     hidden = "" if request.for_rates else "--absent-rows suppressed --suppressed 0-9 for a count in that range; "
     return (
         f"--absent-rows zero for no cases; {hidden}--absent-rows empty for no people; or --absent-rows missing to go "
-        "without those areas. If the rows were hidden for their few cases, empty and missing make the rates too high."
+        "without those counts. If the rows were hidden for their few cases, empty and missing make the rates too high."
     )
 
 

@@ -42,6 +42,8 @@ def age_counts(cells: Cells, source: str) -> AgeCounts:
     origin = cells.accounted(
         {"areas with a suppressed or missing cell": ~kept, UNPOPULATED: homeless[cells.area, cells.age]}
     )
+    if len(cells.periods) > 1:
+        origin = origin.adding([f"The {len(cells.periods):,} periods are pooled."])
     if homeless.any():
         named = listing(f"{ids[area]} aged {ages[age]}" for area, age in np.argwhere(homeless))
         remark = "cases without population were left out"

@@ -14,21 +14,13 @@ from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
 
 
-def _in_order(axis: Axis) -> Axis:
-    """With its labels in the order of their spans, and any others last."""
-    order = sorted(
-        range(len(axis)), key=lambda at: (axis.labels[at] not in axis.spans, axis.spans.get(axis.labels[at], ()))
-    )
-    return replace(axis, codes=np.argsort(order)[axis.codes], labels=axis.labels[order])
-
-
 def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -> Cells:
     """Sum over the axes that are of no further use. `read` is the number of cases that the table had."""
     log, ids = rows.log, located.hierarchy.finest.ids
     timed = rows.having(Role.TIME) or [axis for axis in rows.splits if strata.is_time(axis)]
-    dated = tuple(label for label in _in_order(timed[0]).labels if label in timed[0].spans) if timed else ()
+    dated = tuple(label for label in timed[0].in_order().labels if label in timed[0].spans) if timed else ()
     area = replace(rows.area, codes=np.argsort(located.order)[rows.area.codes], labels=ids)
-    spanned = [_in_order(axis) for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
+    spanned = [axis.in_order() for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
     rows = rows.summed([area, *spanned, *rows.having(Role.STRATUM)])
     if request.fractional:
         rows = gaps.whole_numbers(rows, request.fractional)
@@ -38,8 +30,6 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
     first = first_rows(stratum)
     none = Axis("", Role.SUMMED, np.zeros(len(rows), dtype=np.int64), np.array([]))
     time, age = ((*rows.having(role), none)[0] for role in (Role.TIME, Role.AGE))
-    if len(time) > 1:
-        log.notes.append(f"The {len(time):,} periods of {time.name!r} are pooled.")
     if not request.size_is_expected and not request.for_rates:
         names = listing(axis.name for axis in rows.having(Role.AGE, Role.STRATUM))
         by = f" in each stratum of {names}" if names else ""

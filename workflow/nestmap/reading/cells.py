@@ -90,7 +90,8 @@ def _from_one_table(reading: Reading, places: Places) -> tuple[Rows, list[Descri
         whole, _ = reading.areas(lambda: places.keys)
         first = first_rows(whole.codes)[pd.Index(whole.labels).get_indexer(rows.area.labels)]
     at = np.where(rows.absent, first[rows.area.codes], rows.at)
-    return rows, [Described(rows.table.select(at), rows.area.codes)], read
+    periods = None if rows.time is None else np.where(rows.absent, "", rows.time.values)
+    return rows, [Described(rows.table.select(at), rows.area.codes, periods)], read
 
 
 def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[Rows, list[Described], float]:
@@ -117,7 +118,11 @@ def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[R
     rows = joined(counted, finest, request)
     rows = absent.settle_absent(gaps.without_unknown_spans(rows, request), request, has_sizes=True)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), None, places, request)
-    return rows, [Described.of(own.table.select(own.at), own.area, rows.area.labels) for own in (finest, counted)], read
+    return (
+        rows,
+        [Described.of(own.table.select(own.at), own.area, rows.area.labels, own.time) for own in (finest, counted)],
+        read,
+    )
 
 
 def _distinct(rows: Rows, reading: Reading) -> Rows:

@@ -1,12 +1,16 @@
 """A user's cells as `AreaCounts`: each area's observed and expected cases."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from nestmap.datasets.cells import Cells
-from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts
+from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts, Strata
 from nestmap.datasets.expected import expected_counts
 from nestmap.errors import InputError, listing
+from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.log import matters
@@ -14,71 +18,125 @@ from nestmap.reading.request import CountsRequest, TableRequest
 
 __all__ = ["CountsRequest", "read_counts"]
 
+# From this share of the people on, the Poisson variance is over a tenth too large.
+_COMMON = 0.1
 
-def read_counts(request: CountsRequest, need_graph: bool = True) -> AreaCounts:
+
+def read_counts(
+    request: CountsRequest, need_graph: bool = True, *, by_period: bool = False, binomial: bool = False
+) -> AreaCounts:
     """Read and check everything; one `InputError` names all that is wrong. Areas come sorted by id.
 
-    `need_graph` is for fitting: it demands neighbours or boundaries, and applies the limits of the models.
+    `need_graph` is for fitting: it demands neighbours or boundaries, and applies the limits of the models. `by_period`
+    keeps the periods of `--time` apart, and `binomial` the strata.
 
     >>> cases = pd.DataFrame({"area": ["b", "a"], "cases": ["<5", "3"], "e": [1.5, 2.5]})
     >>> counts = read_counts(CountsRequest(cases, "area", "cases", expected="e"), need_graph=False)
     >>> counts.observed.tolist(), counts.upper.tolist()
     ([3.0, 0.0], [3.0, 4.0])
     """
-    counts = area_counts(gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None))
+    counts = area_counts(
+        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial
+    )
     _check(counts, request, need_graph)
     return counts
 
 
-def area_counts(cells: Cells) -> AreaCounts:
-    """Sum each area's cells. One missing cell makes its area's count missing."""
-    ids, nobody = cells.hierarchy.finest.ids, cells.by_area(cells.size) == 0
-    unpopulated = nobody & (cells.by_area(cells.lower > 0) > 0)
-    upper = np.where(nobody[cells.area], cells.lower, cells.upper)
-    lower, upper = (np.where(unpopulated[cells.area], np.nan, bound) for bound in (cells.lower, upper))
+def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False) -> AreaCounts:
+    """Sum the cells of each area, or of each area and period. One missing cell makes that count missing."""
+    grid = Grid(cells, by_period)
+    nobody = grid.sum(cells.size) == 0
+    unpopulated = nobody & (grid.sum(cells.lower > 0) > 0)
+    upper = np.where(nobody[grid.units], cells.lower, cells.upper)
+    lower, upper = (np.where(unpopulated[grid.units], np.nan, bound) for bound in (cells.lower, upper))
     strata = pd.factorize(cells.age * (cells.stratum.max() + 1) + cells.stratum, sort=True)[0]
     expected = (
-        cells.by_area(cells.size)
+        cells.size
         if cells.size_is_expected
-        else expected_counts(cells.area, strata, cells.size, lower, upper)
+        else expected_counts(np.arange(len(strata)), strata, cells.size, lower, upper)
     )
-    gaps = cells.by_area(np.isnan(lower))
-    unknown, fewest, most = gaps > 0, cells.by_area(lower), cells.by_area(upper)
+    fewest, most = (np.where(grid.skipped, np.nan, grid.sum(bound)) for bound in (lower, upper))
+    unknown = np.isnan(fewest)
+    # An area that lacks a period's row still weighs in its parent's risk, as much as in the nearest period.
+    sized = grid.nearest(~nobody, unknown & nobody)
+    counts = AreaCounts(
+        cells.hierarchy,
+        fewest,
+        grid.sum(expected)[sized],
+        most if (fewest < most).any() else None,
+        {
+            name: grid.covariate(values) if grid.periods else _of_all_periods(name, values)
+            for name, values in cells.covariates.items()
+        },
+        periods=grid.periods,
+        population=None if cells.size_is_expected else grid.sum(cells.people)[sized],
+    )
+    if binomial and strata.any() and not cells.size_is_expected:
+        parts = grid.sum(lower, strata), grid.sum(upper, strata), grid.sum(cells.size, strata)[:, sized]
+        counts = replace(counts, strata=Strata(*parts))
 
-    partly = unknown & (gaps < cells.by_area(np.ones(len(lower))))
-    homeless = cells.by_area(np.where((cells.size == 0) & ~(nobody | unknown)[cells.area], lower, 0))
+    partly = unknown & (grid.sum(~np.isnan(lower)) > 0)
+    homeless = grid.sum(np.where((cells.size == 0) & ~(nobody | unknown)[grid.units], lower, 0))
     remarks = {
         "Cases where nobody lives were treated as missing": unpopulated,
         "Areas with no population and no cases tell nothing about risk": nobody & ~unknown,
         "Areas with a missing count in some strata were treated as missing altogether": partly,
         "Cases in a stratum without population were kept in their area's count": homeless > 0,
-        "Counts are missing": unknown & ~partly & ~unpopulated,
+        "Counts are missing": unknown & ~partly & ~unpopulated & ~grid.skipped,
         "Counts are suppressed, and enter as ranges": fewest < most,
     }
-    notes = [f"{remark}: {listing(ids[mask])}." for remark, mask in remarks.items() if mask.any()]
-    warnings = []
-    if not cells.size_is_expected and matters(homeless[~unknown] / 2, fewest[~unknown]):
-        warnings.append(
+    notes = [f"{remark}: {listing(_places(counts, mask))}." for remark, mask in remarks.items() if mask.any()]
+    if skipped := [label for label in grid.periods if label not in cells.periods]:
+        notes.append(f"The table skips {listing(skipped)}. Those periods count as missing.")
+    if len(cells.periods) > 1 and not grid.periods:
+        notes.append(f"The {len(cells.periods):,} periods are pooled.")
+    lost = f"{'periods of ' if grid.periods else ''}areas in which a count is missing"
+    origin = cells.accounted({UNPOPULATED: unpopulated[grid.units], lost: unknown[grid.units]})
+    return replace(counts, origin=origin.adding(notes, _warnings(counts, homeless, binomial)))
+
+
+def _of_all_periods(name: str, values: np.ndarray) -> np.ndarray:
+    if values.ndim > 1:
+        raise InputError(
+            f"The covariate {name!r} changes over time, but the periods are pooled. Give each area one value."
+        )
+    return values
+
+
+def _places(counts: AreaCounts, mask: np.ndarray) -> Iterator[str]:
+    ids = counts.hierarchy.finest.ids
+    for step, area in np.argwhere(mask.reshape(counts.steps, -1)).tolist():
+        yield f"{ids[area]} in {counts.periods[step]}" if counts.periods else ids[area]
+
+
+def _warnings(counts: AreaCounts, homeless: np.ndarray, binomial: bool) -> Iterator[str]:
+    """`homeless` are each count's cases in strata that have no population."""
+    known = ~np.isnan(counts.observed)
+    cases, due = (counts.observed if counts.upper is None else counts.upper)[known].sum(), counts.expected[known].sum()
+    if counts.population is None:
+        if not due / 10 <= cases <= due * 10:
+            yield (
+                f"There are {cases:,.0f} cases where {due:,.1f} are expected. Check that --expected names expected "
+                "counts; populations go in --population."
+            )
+        return
+    if matters(homeless[known] / 2, counts.observed[known]):
+        yield (
             f"{homeless.sum():,.0f} cases are in strata that have no population. The expected counts cannot allow for "
             "them, so the areas that have most of them may look too high. Supply their people, or use broader strata."
         )
-    cases, due = most[~unknown].sum(), expected[~unknown].sum()
-    if cells.size_is_expected and not due / 10 <= cases <= due * 10:
-        warnings.append(
-            f"There are {cases:,.0f} cases where {due:,.1f} are expected. Check that --expected names expected counts; "
-            "populations go in --population."
+    if not binomial and _COMMON < (share := due / max(counts.population[known].sum(), 1e-300)) <= 1:
+        others = " Or count those without the outcome, if they are few." if share > 1 - _COMMON else ""
+        yield (
+            f"The cases are {share:.0%} of the people. If nobody can be a case twice, Poisson counts do not suit so "
+            f"common an outcome, and will miss real differences. Use nestmap fit --likelihood binomial.{others}"
         )
-    unused = {UNPOPULATED: unpopulated[cells.area], "areas in which a count is missing": unknown[cells.area]}
-    origin = cells.accounted(unused).adding(notes, warnings)
-    return AreaCounts(
-        cells.hierarchy, fewest, expected, most if (fewest < most).any() else None, cells.covariates, origin
-    )
 
 
 def _check(counts: AreaCounts, request: TableRequest, fitting: bool) -> None:
-    level, known = counts.hierarchy.finest, ~np.isnan(counts.observed)
+    level, known = counts.cells.finest, ~np.isnan(counts.observed)
     source, problems = request.source_name, []
-    if level.size < 2:
+    if counts.hierarchy.finest.size < 2:
         raise InputError(f"{source} has only one area, {level.ids[0]}. Supply at least two to compare.")
     if not known.any():
         raise InputError(f"{source}: every area's count in {request.observed_column!r} is missing. Supply some counts.")
@@ -87,12 +145,12 @@ def _check(counts: AreaCounts, request: TableRequest, fitting: bool) -> None:
         raise InputError(f"{source}: {cause} in every area, so there are no risks to compare. Check the columns.")
     if (impossible := (counts.expected == 0) & (counts.observed > 0)).any():
         problems.append(
-            f"{source}: {level.name} {listing(level.ids[impossible])} have cases, but people only in strata that have "
-            "no cases anywhere. Use broader strata."
+            f"{source}: {level.name} {listing(np.unique(level.ids[impossible]))} have cases, but people only in "
+            "strata that have no cases anywhere. Use broader strata."
         )
     if fitting and counts.upper is not None and (wide := counts.upper - counts.observed > MAX_RANGE_WIDTH).any():
         problems.append(
-            f"{source}: the counts of {level.name} {listing(level.ids[wide])} are ranges more than "
+            f"{source}: the counts of {level.name} {listing(np.unique(level.ids[wide]))} are ranges more than "
             f"{MAX_RANGE_WIDTH:,} wide, the limit. Narrow them, or use fewer strata."
         )
     if problems:

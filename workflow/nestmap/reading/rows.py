@@ -66,6 +66,12 @@ class Axis:
         merged = Axis.of(self.name, self.role, np.array(labels, dtype=object), self.spans if spans is None else spans)
         return replace(merged, codes=merged.codes[self.codes])
 
+    def in_order(self) -> "Axis":
+        """With its labels in the order of their spans, and any others last."""
+        keys = [(label not in self.spans, self.spans.get(label, ())) for label in self.labels]
+        order = sorted(range(len(self)), key=keys.__getitem__)
+        return replace(self, codes=np.argsort(order)[self.codes], labels=self.labels[order])
+
     def testing(self, test: Callable[[str], object]) -> np.ndarray:
         """Which labels pass."""
         return np.fromiter(map(bool, map(test, self.labels)), dtype=bool, count=len(self))
@@ -125,6 +131,10 @@ class Rows:
 
     def having(self, *roles: Role) -> list[Axis]:
         return [axis for axis in self.axes if axis.role in roles]
+
+    @property
+    def time(self) -> Axis | None:
+        return next(iter(self.having(Role.TIME)), None)
 
     def axis(self, name: str) -> Axis:
         return next(axis for axis in self.axes if axis.name == name)

@@ -10,7 +10,7 @@ from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.ages import NotAGroup, parse_ages, read_ages
 from nestmap.reading.values.labels import says_total, says_unknown, suggests_total
-from nestmap.reading.values.periods import Period, parse_periods
+from nestmap.reading.values.periods import Period, parse_periods, periods_or_steps
 
 _MOST_SPANS = 200
 
@@ -49,9 +49,7 @@ def time_axis(table: Table, column: str, is_list: bool, log: Log) -> Axis:
     axis = Axis.of(column, Role.TIME, table[column])
     axis = axis.renamed(restore_ids(axis.labels.tolist()))
     labels = [label for label in axis.labels if not (label and _is_aside(label))]
-    periods = parse_periods(labels, any_day=is_list)
-    if not all(periods.values()) and all(label.isdecimal() and len(label) < 4 for label in labels):
-        periods = {label: Period(int(label), int(label) + 1) for label in labels}
+    periods = periods_or_steps(labels, any_day=is_list)
     unread = axis.testing(lambda label: label in periods and not periods[label])
     remedy = "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
     table.complain(unread[axis.codes], column, "not a period, or a date whose day and month are unclear", remedy)

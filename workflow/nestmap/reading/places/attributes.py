@@ -20,17 +20,18 @@ from nestmap.reading.values.ranges import range_from_date
 
 @dataclass(frozen=True, eq=False)
 class Described:
-    """Rows of a table, each with the position of its area."""
+    """Rows of a table, each with the position of its area and the label of its period, if any."""
 
     table: Table
     areas: np.ndarray
+    periods: np.ndarray | None = None
 
     @classmethod
-    def of(cls, table: Table, labels: Axis, ids: np.ndarray) -> "Described":
+    def of(cls, table: Table, labels: Axis, ids: np.ndarray, time: Axis | None = None) -> "Described":
         """The rows whose label is one of `ids`."""
         matches = match_ids(labels.labels.tolist(), ids.tolist())
         areas = pd.Index(ids).get_indexer([matches.get(label) for label in labels.labels])[labels.codes]
-        return cls(table.select(areas >= 0), areas[areas >= 0])
+        return cls(table.select(areas >= 0), areas[areas >= 0], None if time is None else time.values[areas >= 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +92,27 @@ class Attributes:
             )
         return each
 
-    def covariate(self, column: str) -> np.ndarray:
-        values = self.numbers(column)
+    def _over_time(self, source: Described, column: str, periods: Sequence[str]) -> np.ndarray:
+        """A row for each period, with NaN where the table has none."""
+        steps = pd.Index(periods).get_indexer(source.periods)
+        cells, given = steps * len(self.ids) + source.areas, parse_numbers(source.table, column, missing=self.missing)
+        values = np.full(len(periods) * len(self.ids), np.nan)
+        values[cells[steps >= 0]] = given[steps >= 0]
+        if (several := (steps >= 0) & (values[cells] != given) & ~np.isnan(given + values[cells])).any():
+            self.log.problems.append(
+                f"{source.table.source}: the covariate {column!r} varies within {self.level} "
+                f"{listing(np.unique(self.ids[source.areas[several]]), 5)} in one period. Give each area one value "
+                "a period."
+            )
+        by_period = values.reshape(len(periods), -1)
+        last = np.fmax.reduce(by_period)
+        return by_period if (np.fmin.reduce(by_period) < last).any() else last
+
+    def covariate(self, column: str, periods: Sequence[str] = ()) -> np.ndarray:
+        """A value for each area or, if it changes, a row of them for each of `periods`."""
+        source = self.source(column)
+        timed = source is not None and source.periods is not None and len(periods) > 1
+        values = self._over_time(source, column, periods) if source and timed else self.numbers(column)
         known = values[~np.isnan(values)]
         if len(known) > 1 and known.min() == known.max():
             self.log.problems.append(

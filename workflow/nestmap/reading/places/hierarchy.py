@@ -46,7 +46,8 @@ def locate(
     sources = [*tables, *_area_file(rows, request), *_map_attributes(whole, ids, request)]
     attributes = Attributes(level, ids, sources, log, request.missing)
     levels = attributes.levels(request.option("levels", ()))
-    covariates = {column: attributes.covariate(column) for column in request.option("covariates", ())}
+    periods = [label for axis in rows.having(Role.TIME) for label in axis.in_order().labels]
+    covariates = {column: attributes.covariate(column, periods) for column in request.option("covariates", ())}
     names = attributes.names(request.name) if request.name else None
     order: str | Sequence[str] | None = request.neighbour_order
     if isinstance(order, str) and order not in ORDERS:
@@ -84,7 +85,7 @@ def locate(
     hierarchy = Hierarchy.from_memberships(
         {level: areas.ids} | memberships, areas.graph, areas.polygons, areas.crs, titles
     )
-    return Located(hierarchy, areas.order, {column: values[areas.order] for column, values in covariates.items()})
+    return Located(hierarchy, areas.order, {column: values[..., areas.order] for column, values in covariates.items()})
 
 
 def _area_file(rows: Rows, request: TableRequest) -> list[Described]:

@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -139,3 +139,10 @@ def _lasting_until_the_next(days: dict[str, Period | None]) -> dict[str, Period 
         for start, gap in zip(starts, [*gaps, min(gaps)], strict=True)
     }
     return {label: day and Period(day.start, ends[day.start]) for label, day in days.items()}
+
+
+def periods_or_steps(labels: Sequence[str], *, any_day: bool = False) -> dict[str, Period | None]:
+    """As `parse_periods`, for a column that is known to hold periods. Small numbers then count them."""
+    if all(label.isdecimal() and len(label) < 4 for label in labels):
+        return {label: Period(int(label), int(label) + 1) for label in labels}
+    return parse_periods(labels, any_day=any_day)

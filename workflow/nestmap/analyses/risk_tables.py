@@ -1,0 +1,137 @@
+"""Every area's risks as a table, in each period if there are several, with the trends and forecasts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nestmap.analyses.fit_settings import FitSettings
+from nestmap.assessment import risks, trends
+from nestmap.assessment.criteria import LevelCriteria
+from nestmap.assessment.forecast import forecast_log_risk
+from nestmap.datasets.counts import AreaCounts
+from nestmap.detection.tree import ROOT
+from nestmap.geography.hierarchy import Hierarchy, Level
+from nestmap.inference.posterior import Posterior, aggregated_log_risk, pooled
+from nestmap.intervals import quantiles
+from nestmap.reading.values.timeline import following
+from nestmap.seeds import random_stream
+
+
+def _estimates(counts: AreaCounts, position: int, log_risk: np.ndarray, threshold: float) -> dict[str, object]:
+    """The columns that say which cell a row is, what was counted there, and its risk."""
+    levels, seen = counts.cells.levels, counts.at(position)
+    level = levels[position]
+    partial = seen.exposure < seen.expected * (1 - 1e-12)
+    status = np.select([seen.missing, partial, seen.suppressed], ["missing", "incomplete", "suppressed"], "exact")
+    columns: dict[str, object] = {"level": level.name, "id": level.ids}
+    columns |= {"period": np.repeat(counts.periods, level.size // counts.steps)} if counts.periods else {}
+    columns |= {"observed": seen.observed, "expected": seen.expected, "sir": seen.sir}
+    columns |= {**risks.summarise_risk(log_risk, threshold), "name": level.labels}
+    columns["parent"] = "" if level.parents is None else levels[position + 1].ids[level.parents]
+    columns |= {"count_status": status, "count_lower": np.where(seen.missing, np.nan, seen.lower)}
+    columns["count_upper"] = np.where(seen.missing | partial, np.nan, seen.upper)
+    return columns
+
+
+def _with_rates(table: pd.DataFrame, counts: AreaCounts, position: int, per: float) -> pd.DataFrame:
+    """The fitted cases as a rate, and as an excess over the expected ones."""
+    prefix = "overall_" if "overall_mean" in table else ""
+    fitted = {
+        ending: table[prefix + name] * table["expected"]
+        for ending, name in (("", "mean"), ("_lower", "lower"), ("_upper", "upper"))
+    }
+    table = table.assign(**{f"excess{ending}": cases - table["expected"] for ending, cases in fitted.items()})
+    if counts.population is None:
+        return table
+    people = pd.Series(counts.cells.aggregate(counts.population, position))
+    rates = {f"rate{ending}": per * cases / people.where(people > 0) for ending, cases in fitted.items()}
+    return table.assign(population=people, **rates)
+
+
+def _predictions(posterior: Posterior, position: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+    predicted = risks.predicted_counts(posterior, position, random)
+    return dict(zip(("predicted", "predicted_lower", "predicted_upper"), predicted, strict=True))
+
+
+def level_risks(
+    posterior: Posterior,
+    position: int,
+    criteria: LevelCriteria | None,
+    settings: FitSettings,
+    random: np.random.Generator,
+) -> pd.DataFrame:
+    """A forecast has no `criteria`."""
+    counts, log_risk = posterior.counts, pooled(posterior.log_risk[position])
+    columns = _estimates(counts, position, log_risk, settings.threshold) | _predictions(posterior, position, random)
+    if posterior.zero_logit:
+        overall = risks.overall_risk(posterior, position, random)
+        lower, upper = quantiles(overall)
+        columns |= {"overall_mean": overall.mean(axis=0), "overall_lower": lower, "overall_upper": upper}
+        columns["overall_exceedance"] = (overall > settings.threshold).mean(axis=0)
+    if position in posterior.zero_logit:
+        columns["structural_zero"] = risks.structural_zero_probability(posterior, position)
+    if criteria:
+        diagnostics = posterior.diagnostics[position]
+        columns |= {
+            "cpo": criteria.cpo,
+            "pareto_k": criteria.pareto_k,
+            "ess": diagnostics.ess_bulk,
+            "rhat": diagnostics.rhat,
+        }
+    columns["probability_low"] = risks.probability_low(log_risk, settings.threshold)
+    if counts.periods:
+        regional = trends.regional_log_risk(counts, pooled(posterior.log_risk[-1]))
+        columns["above_region"], columns["below_region"] = trends.against_the_region(
+            log_risk, regional, settings.threshold
+        )
+        columns["forecast"] = criteria is None
+    return _with_rates(pd.DataFrame(columns), counts, position, settings.rates_per(posterior.spec))
+
+
+def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
+    """The further periods as a posterior of their own, with one chain, whose counts are all missing."""
+    horizon, last = settings.forecast, posterior.counts.period(posterior.counts.steps - 1)
+    draws = forecast_log_risk(posterior, horizon, random_stream(settings.seed, posterior.spec.name, "forecast"))
+    counts = AreaCounts(
+        last.hierarchy,
+        np.full(horizon * len(last.observed), np.nan),
+        np.tile(last.expected, horizon),
+        periods=tuple(following(posterior.counts.periods, horizon)),
+        population=None if last.population is None else np.tile(last.population, horizon),
+    )
+    finest = draws.reshape(1, len(draws), -1)
+    coarser = (aggregated_log_risk(counts, finest, level) for level in range(1, len(counts.hierarchy.levels)))
+    kept = slice(None, None, -(-posterior.log_risk[0][..., 0].size // len(draws)))
+    dispersion = {level: pooled(values)[None, kept] for level, values in posterior.dispersion.items()}
+    return replace(posterior, counts=counts, log_risk=(finest, *coarser), dispersion=dispersion)
+
+
+def region_risks(posterior: Posterior, settings: FitSettings, is_forecast: bool) -> pd.DataFrame:
+    """The whole region's risk in each period."""
+    counts = posterior.counts
+    *finer, top = counts.hierarchy.levels
+    levels = (
+        *finer,
+        replace(top, parents=np.zeros(top.size, dtype=int)),
+        Level(ROOT, np.array([ROOT]), names=np.array(["Whole region"])),
+    )
+    whole = replace(counts, hierarchy=Hierarchy(levels))
+    log_risk = trends.regional_log_risk(counts, pooled(posterior.log_risk[-1]))
+    table = pd.DataFrame(_estimates(whole, len(levels) - 1, log_risk, settings.threshold)).drop(columns="parent")
+    return _with_rates(table, whole, len(levels) - 1, settings.rates_per(posterior.spec)).assign(forecast=is_forecast)
+
+
+def trend_table(posterior: Posterior) -> pd.DataFrame:
+    """The region's trend, then each area's."""
+    counts = posterior.counts
+    regional = trends.slopes(trends.regional_log_risk(counts, pooled(posterior.log_risk[-1])), counts.steps)
+    whole = {"level": ROOT, "id": [ROOT], **trends.summarise_trends(regional, regional), "name": "Whole region"}
+    tables = [pd.DataFrame(whole | {"probability_outpacing": np.nan})]
+    for level, log_risk in zip(counts.hierarchy.levels, posterior.log_risk, strict=True):
+        summary = trends.summarise_trends(trends.slopes(pooled(log_risk), counts.steps), regional)
+        if level.size == 1 or posterior.spec.interaction == "none":
+            # The trend is the region's by construction.
+            summary["probability_outpacing"] = np.full(level.size, np.nan)
+        tables.append(pd.DataFrame({"level": level.name, "id": level.ids, **summary, "name": level.labels}))
+    return pd.concat(tables, ignore_index=True)
