@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from small_maps import counts_on, two_levels, with_gaps
+from small_maps import counts_on, counts_over_time, two_levels, with_gaps
 from synthetic_fits import shown, synthetic_fit
 
 from nestmap.reporting.document import html_document
@@ -42,9 +42,15 @@ def browser():
         yield driver.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
 
 
+@pytest.fixture(scope="module")
+def timed(result):
+    return synthetic_fit(with_gaps(counts_over_time(result.counts.hierarchy)), forecast=1)
+
+
 @pytest.fixture
-def frame(browser, result, tmp_path):
-    """The map's frame. Any request or error while a test runs fails it."""
+def frame(browser, request, tmp_path):
+    """The map's frame, over time if the test asks for `timed`. Any request or error while a test runs fails it."""
+    result = request.getfixturevalue("timed" if "timed" in request.fixturenames else "result")
     report = tmp_path / "report.html"
     report.write_text(html_document(shown(tmp_path, interactive_map, result)), encoding="utf-8")
     page, requests, errors = browser.new_page(offline=True), [], []
@@ -104,3 +110,33 @@ def test_the_map_zooms_and_moves(frame):
     assert view(frame)[0] < moved[0]
     frame.click("#reset")
     assert view(frame) == pytest.approx(whole)
+
+
+def test_the_slider_changes_the_period_on_one_scale(frame, timed):
+    legend, area = frame.inner_html("#legend"), frame.locator("#areas path").nth(8)
+    fill = area.get_attribute("fill")
+    assert frame.inner_text("#when") == "2003"
+    frame.press("#period", "Home")
+    area.hover()
+    assert frame.inner_text("#when") == "2000" and area.get_attribute("fill") != fill
+    assert f"{timed.areas(period=2000)['mean'][8]:.2f} (" in frame.inner_text("#tip")
+    assert frame.inner_html("#legend") == legend
+    frame.press("#period", "End")
+    assert frame.inner_text("#when") == "2004 (forecast)"
+
+
+def test_choosing_an_area_draws_its_series_with_its_parent_s(frame, timed):
+    def heights(selector):
+        return [float(point.split(",")[1]) for point in frame.get_attribute(f"#chart {selector}", "points").split()]
+
+    assert frame.inner_text("#subject") == "The whole region"
+    frame.locator("#areas path").nth(0).click()
+    assert frame.text_content("#subject") == AWKWARD and frame.locator("img, b").count() == 0
+    frame.locator("#areas path").nth(2).click()
+    own = timed.series()[2::36]
+    parent = timed.series("<b>district</b>").set_index("id").loc[own["parent"].iloc[0]]
+    raw = frame.eval_on_selector_all("#chart .raw", "all => all.map(dot => +dot.getAttribute('cy'))")
+    drawn = [*heights(".estimate"), *heights(".band"), *heights(".parent"), *raw]
+    values = [*own["mean"], *own["upper"], *own["lower"][::-1], *parent["mean"], *own["sir"].dropna()]
+    assert len(raw) == 3 and np.corrcoef(drawn, values)[0, 1] == pytest.approx(-1, abs=1e-6)
+    assert parent["name"].iloc[0] in frame.inner_text("#key")

@@ -1,9 +1,10 @@
-"""The sections on single areas: which are high, and which have no exact count."""
+"""The sections on single areas: which are high or low, and which have no exact count."""
 
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.fit import statements
+from nestmap.reporting.fit import changes, statements
+from nestmap.reporting.fit.wording import bounds, rate_label, when
 from nestmap.reporting.formatting import decimals, interval, plural, probability_text
 from nestmap.reporting.page import Page
 
@@ -38,31 +39,47 @@ def predictions(areas: pd.DataFrame) -> list[str]:
     return [f"{decimals(mean, 1)} ({decimals(low, 0)} to {decimals(high, 0)})" for mean, low, high in limits]
 
 
-def area_table(result: FitResult, areas: pd.DataFrame) -> pd.DataFrame:
-    """Some rows of `result.areas`, as a reader sees them."""
+def estimate_columns(result: FitResult, areas: pd.DataFrame, low: bool = False) -> dict[str, list[str]]:
+    """The rate, the risk, and the probability of being high or else `low`, by their headings."""
+    model, columns = areas["model"].iloc[0], {}
+    if "rate" in areas:
+        digits = 1 if areas["rate"].median() >= 1 else 3
+        limits = zip(areas["rate"], areas["rate_lower"], areas["rate_upper"], strict=True)
+        columns[f"{rate_label(result, model)} (95%)"] = [interval(*rate, digits) for rate in limits]
+    columns[f"{risk_name(result, model)} (95%)"] = intervals(areas)
+    columns[f"P(risk {'><'[low]} {bounds(result)[low]})"] = list(map(probability_text, areas[result.sides[low]]))
+    return columns
+
+
+def area_table(result: FitResult, areas: pd.DataFrame, low: bool = False) -> pd.DataFrame:
+    """Some rows of `result.areas` or `result.series`, as a reader sees them."""
     model, level = areas["model"].iloc[0], areas["level"].iloc[0]
     hierarchy = result.counts.hierarchy
-    columns = {"Area": statements.area_labels(result.areas(level, model))[areas.index].tolist()}
+    labels = statements.area_labels(result.areas(level, model))
+    columns = {"Area": labels[areas.index % len(labels)].tolist()}
     for parent in hierarchy.levels[hierarchy.position(level) + 1 :][:1]:
         columns["Within"] = areas["parent"].map(dict(zip(parent.ids, parent.labels, strict=True))).tolist()
     columns |= {
         "Cases": cases_text(areas),
         "Expected": areas["expected"].tolist(),
         "SIR": list(map(decimals, areas["sir"])),
-        f"{risk_name(result, model)} (95%)": intervals(areas),
-        f"P(risk > {result.settings.threshold:g})": list(map(probability_text, areas["exceedance"])),
+        **estimate_columns(result, areas, low),
     }
     if result.spec(model).zero_inflated:
         columns["Overall risk (95%)"] = intervals(areas, "overall_")
     return pd.DataFrame(columns)
 
 
+def title(page: Page, result: FitResult) -> None:
+    page.heading("What changed, and where" if result.periods else "Where risk is high", 1)
+
+
 def opening(page: Page, result: FitResult) -> None:
-    """Which areas are high, how sure that is, and whether the fit is sound."""
+    """What changed, which areas are high or low, how sure that is, and whether the fit is sound."""
     page.text(f"Data: {result.counts.origin.title}. {result.counts.origin.description}".strip())
     page.warnings(result.counts.origin.caveat, *result.warnings)
-    for level in result.levels:
-        page.highlight(statements.high_statement(result, level))
+    for line in (*changes.change_statements(result), *statements.high_and_low(result)):
+        page.highlight(line)
     covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
     page.text(" ".join([statements.high_rule(result), *covariates, *statements.gaps_statement(result)]))
     if doubts := statements.doubts(result):
@@ -85,22 +102,33 @@ def high_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     page, name = model_page(page, result, model), result.spec(model).name
     for level in result.levels:
         chosen = result.high(level, model)
-        caption = f"{plural(len(chosen), 'high area')} under {name}, surest first."
+        caption = f"{plural(len(chosen), 'high area')}{when(result)} under {name}, surest first."
         if chosen.empty:
-            chosen = result.areas(level, model).nlargest(_NEAREST, "exceedance")
-            caption = f"no area is high under {name}. These come nearest."
+            chosen = result.areas(level, model).nlargest(_NEAREST, result.sides[0])
+            caption = f"no area is high{when(result)} under {name}. These come nearest."
         caption = statements.by_level(result, level, f"{caption} The SIR is cases over expected cases.")
         page.table(f"high-{name}-{level}", area_table(result, chosen), caption, values=chosen, most_rows=_MOST_ROWS)
 
 
+def low_areas(page: Page, result: FitResult, model: str | None = None) -> None:
+    page, name = model_page(page, result, model), result.spec(model).name
+    for level in result.levels:
+        if len(chosen := result.low(level, model)):
+            caption = f"{plural(len(chosen), 'low area')}{when(result)} under {name}, surest first."
+            table, caption = area_table(result, chosen, low=True), statements.by_level(result, level, caption)
+            page.table(f"low-{name}-{level}", table, caption, values=chosen, most_rows=_MOST_ROWS)
+
+
 def inexact_counts(page: Page, result: FitResult, model: str | None = None) -> None:
-    areas = result.areas(model=model)
+    areas = result.series(model=model).iloc[: len(result.counts.observed)]
     chosen = areas[areas["count_status"] != "exact"].sort_values("count_status", kind="stable")
     if chosen.empty:
         return
     page.heading("Missing and suppressed counts", 2)
     page.text(*statements.gaps_statement(result))
     table = area_table(result, chosen).drop(columns="SIR")
+    if result.periods:
+        table.insert(1, "Period", chosen["period"].tolist())
     table.insert(list(table.columns).index("Cases") + 1, "Predicted (95%)", predictions(chosen))
     caption = (
         "Areas without an exact count. The prediction is for a fresh count from the fitted model, so it is not "

@@ -46,7 +46,14 @@ def convergence(page: Page, result: FitResult) -> None:
 def _traced(result: FitResult, model: str) -> dict[str, np.ndarray]:
     """The draws of the parameters that are not mere functions of others; if many, of those that mixed worst."""
     rows, draws = estimates(result, model), result.parameter_draws.get(model, {})
-    derived = ("variance_share_", "slope_per_sd_", "intercept_at_means", "zero_slope_per_sd_", "zero_intercept_at_m")
+    derived = (
+        "variance_share_",
+        "share_of_",
+        "slope_per_sd_",
+        "intercept_at_means",
+        "zero_slope_per_sd_",
+        "zero_intercept_at_m",
+    )
     own = rows[~rows.index.str.startswith(derived)]
     worst = own["rhat"].fillna(np.inf).nlargest(_MOST_TRACES).index
     return {name: draws[name] for name in own.index if name in worst and name in draws}
@@ -129,7 +136,11 @@ def checks(page: Page, result: FitResult, model: str | None = None) -> None:
     """Posterior predictive checks and Moran's I."""
     name = result.spec(model).name
     page.text(statements.checks_statement(result, model), statements.moran_statement(result, model))
-    if statements.failed_checks(result, model):
+    if statements.failed_checks(result, model) and result.spec(model).likelihood == "binomial":
+        page.text("Look for errors in the counts, and for strata whose areas differ in ways of their own.")
+    elif statements.failed_checks(result, model) and result.periods:
+        page.text("Look for errors in the counts. With more spread or zeros, try --likelihood negative-binomial.")
+    elif statements.failed_checks(result, model):
         page.text(
             "With more zeros than the model gives, try --zero-inflated; with more spread or a larger extreme, try "
             "--likelihood negative-binomial. Look first for errors in the counts."

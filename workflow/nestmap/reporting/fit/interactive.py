@@ -9,10 +9,12 @@ import shapely
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting import style
 from nestmap.reporting.document import TEMPLATES
-from nestmap.reporting.fit import maps
-from nestmap.reporting.fit.areas import cases_text, intervals, model_page, predictions, risk_name
+from nestmap.reporting.fit import changes, maps
+from nestmap.reporting.fit.areas import cases_text, estimate_columns, intervals, model_page, predictions, risk_name
+from nestmap.reporting.fit.over_time import trend_colours
 from nestmap.reporting.fit.statements import area_labels, model_label
-from nestmap.reporting.formatting import decimals, joined, number, probability_text
+from nestmap.reporting.fit.wording import Outcome, outcome
+from nestmap.reporting.formatting import decimals, joined, number
 from nestmap.reporting.maps import Scale, flat_shapes, probability_scale, ratio_scale
 from nestmap.reporting.page import Page
 
@@ -20,6 +22,7 @@ _SIDE = 20_000
 """Coordinates are whole numbers up to this."""
 
 _MOST_POINTS = 200_000
+_MOST_CELLS = 250_000
 
 
 def svg_paths(shapes: np.ndarray, bounds: np.ndarray) -> list[str]:
@@ -56,9 +59,11 @@ def _measures(result: FitResult, model: str, tables: list[pd.DataFrame]) -> dict
 
     measures = {
         "mean": (name, ratios("mean", name)),
-        "exceedance": ("Exceedance probability", maps.exceedance_colours(result, model)),
+        result.sides[0]: ("Exceedance probability", maps.exceedance_colours(result, model)),
         "sir": ("Raw SIR", ratios("sir", "Cases over expected cases")),
     }
+    if result.periods:
+        measures["change"] = "Trend", trend_colours(result, areas["change"].to_numpy(float))
     if result.spec(model).zero_inflated:
         measures["overall_mean"] = "Overall risk", ratios("overall_mean", "Overall relative risk")
         measures["structural_zero"] = "Structural zero", probability_scale("Probability of a structural zero")
@@ -80,9 +85,12 @@ def _facts(result: FitResult, model: str, areas: pd.DataFrame) -> dict[str, list
         "Cases": cases_text(areas),
         "Expected": list(map(number, areas["expected"])),
         "SIR": list(map(decimals, areas["sir"])),
-        f"{risk_name(result, model)} (95%)": intervals(areas),
-        f"P(risk > {result.settings.threshold:g})": list(map(probability_text, areas["exceedance"])),
+        **estimate_columns(result, areas),
     }
+    if result.periods:
+        facts["Cases"] = list(np.where(areas["forecast"], "", facts["Cases"]))
+        trends = result.trends_of(areas["level"].iloc[0], model)
+        facts[f"Trend a {changes.step_name(result)}"] = [changes.change_text(row) for _, row in trends.iterrows()]
     if (inexact := areas["count_status"] != "exact").any():
         facts["Predicted cases (95%)"] = list(np.where(inexact, predictions(areas), ""))
     if result.spec(model).zero_inflated:
@@ -91,23 +99,46 @@ def _facts(result: FitResult, model: str, areas: pd.DataFrame) -> dict[str, list
     return facts
 
 
+def _cells(result: FitResult, level: str, model: str) -> pd.DataFrame:
+    """A level's rows, period after period, each with its area's trend."""
+    rows = result.series(level, model)
+    return (
+        rows.assign(change=np.resize(result.trends_of(level, model)["change"], len(rows))) if result.periods else rows
+    )
+
+
+def _series(shown: Outcome, rows: pd.DataFrame) -> list[str]:
+    """The estimates, their limits and the raw values."""
+    columns = (*(rows[name] for name in shown.columns), shown.raw(rows))
+    return [" ".join(f"{value:.4g}" for value in column) for column in columns]
+
+
+def _shown_levels(result: FitResult) -> list[int]:
+    levels = result.counts.hierarchy.levels
+    return [k for k in maps.detailed_levels(result) if levels[k].size * len(result.periods) <= _MOST_CELLS]
+
+
 def map_document(result: FitResult, model: str | None = None) -> str:
     """The HTML of a map of every level that is not too large, of which there must be one."""
     hierarchy, model = result.counts.hierarchy, result.spec(model).name
-    tables = {position: result.areas(result.levels[position], model) for position in maps.detailed_levels(result)}
+    tables = {position: _cells(result, result.levels[position], model) for position in _shown_levels(result)}
     measures, bounds = _measures(result, model, list(tables.values())), flat_shapes(hierarchy, 0).total_bounds
-    levels = []
+    levels: list[dict[str, Any]] = []
     for position, areas in tables.items():
         facts = _facts(result, model, areas)
         levels.append(
             {
                 "name": result.levels[position],
-                "areas": area_labels(areas).tolist(),
+                "areas": area_labels(areas[: hierarchy.levels[position].size]).tolist(),
                 "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds)),
                 "colours": [_hex(scale.fills(areas[name].to_numpy(float))) for name, (_, scale) in measures.items()],
                 "facts": [[heading, "|".join(texts)] for heading, texts in facts.items()],
             }
         )
+        if result.periods:
+            parents = hierarchy.levels[position].parents
+            levels[-1]["series"] = _series(outcome(result, model), areas)
+            levels[-1]["parents"] = None if parents is None else parents.tolist()
     extent = bounds[2:] - bounds[:2]
     content = {
         "size": (extent / extent.max() * _SIDE).tolist(),
@@ -115,6 +146,13 @@ def map_document(result: FitResult, model: str | None = None) -> str:
         "measures": [_legend(*measure) for measure in measures.values()],
         "noValue": style.NO_VALUE,
     }
+    if result.periods:
+        content["time"] = {
+            "periods": result.periods,
+            "fitted": result.counts.steps,
+            "label": outcome(result, model).label,
+            "region": _series(outcome(result, model), changes.region_rows(result, model)),
+        }
     return TEMPLATES.get_template("map.html").render(content=content, model=model_label(result, model))
 
 
@@ -122,15 +160,17 @@ def interactive_map(page: Page, result: FitResult, model: str | None = None) -> 
     if not maps.has_map(result):
         page.text("There are no maps, because no polygons were given. Add --boundaries to get them.")
         return
-    shown = maps.detailed_levels(result)
+    shown = _shown_levels(result)
     if omitted := [level for position, level in enumerate(result.levels) if position not in shown]:
         page.text(
-            f"The interactive map leaves out {joined(omitted)}: over {maps.MOST_AREAS:,} areas would slow a browser "
-            "down. Open risks.gpkg in a GIS to explore them."
+            f"The interactive map leaves out {joined(omitted)}: over {maps.MOST_AREAS:,} areas"
+            f"{f' or {_MOST_CELLS:,} cells' if result.periods else ''} would slow a browser down. "
+            "Open risks.gpkg in a GIS to explore them."
         )
     if shown:
         caption = (
             "Point at an area, or find it by name, for its figures. Drag to move; double-click to zoom. Once the map "
             "is selected, the wheel, the arrow keys, + and − work too."
         )
+        caption += " The slider sets the period. Click an area for its series." if result.periods else ""
         model_page(page, result, model).frame(map_document(result, model), caption)

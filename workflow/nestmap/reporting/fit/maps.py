@@ -7,6 +7,7 @@ import numpy as np
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting.fit.areas import model_page, risk_name
 from nestmap.reporting.fit.statements import model_label
+from nestmap.reporting.fit.wording import bounds, when
 from nestmap.reporting.maps import CROWDED, Panel, Scale, exceedance_scale, map_grid, probability_scale, ratio_scale
 from nestmap.reporting.page import Page
 
@@ -30,7 +31,7 @@ def column(result: FitResult, name: str, level: int, model: str | None = None) -
 def exceedance_colours(result: FitResult, *models: str | None) -> Scale:
     """A scale whose top class is the areas that are called high."""
     given = ", given at risk" if any(result.spec(model).zero_inflated for model in models) else ""
-    label = f"Probability that the relative risk exceeds {result.settings.threshold:g}{given}"
+    label = f"Probability that the relative risk exceeds {bounds(result)[0]}{given}"
     return exceedance_scale(label, result.settings.certainty)
 
 
@@ -42,12 +43,15 @@ def _show(
 
 def _by_level(result: FitResult, name: str, model: str | None) -> list[Panel]:
     label = model_label(result, result.spec(model).name)
-    return [Panel(f"{level}: {label}", column(result, name, k, model), k) for k, level in enumerate(result.levels)]
+    return [
+        Panel(f"{level}{when(result)}: {label}", column(result, name, k, model), k)
+        for k, level in enumerate(result.levels)
+    ]
 
 
 def exceedance(page: Page, result: FitResult, model: str | None = None) -> None:
     if has_map(result):
-        panels, scale = _by_level(result, "exceedance", model), exceedance_colours(result, model)
+        panels, scale = _by_level(result, result.sides[0], model), exceedance_colours(result, model)
         caption = "Dark red areas are high. Dark blue ones are as surely below the threshold; white ones are in doubt."
         # Small areas need the whole width to be seen.
         alone = len(panels[0].values) > CROWDED
@@ -74,7 +78,10 @@ def risks(page: Page, result: FitResult, model: str | None = None) -> None:
         "risks-finest": f"Smoothed risks. A level of over {MOST_AREAS:,} areas has its limits in risks.gpkg only.",
     }
     for file, cells in grids.items():
-        panels = [Panel(f"{result.levels[k]}: {titles[name]}", column(result, name, k, model), k) for k, name in cells]
+        panels = [
+            Panel(f"{result.levels[k]}{when(result)}: {titles[name]}", column(result, name, k, model), k)
+            for k, name in cells
+        ]
         if panels:
             scale = ratio_scale(risk_name(result, model), *(panel.values for panel in panels), quantile=0.97)
             _show(model_page(page, result, model), result, file, panels, scale, 3, captions[file])
@@ -85,7 +92,7 @@ def raw_and_smoothed(page: Page, result: FitResult, model: str | None = None) ->
     inflated = bool(result.spec(model).zero_inflated)
     titles = {"sir": "raw SIR"} | ({"overall_mean": "overall risk"} if inflated else {"mean": "smoothed risk"})
     panels = [
-        Panel(f"{result.levels[k]}: {title}", column(result, name, k, model), k)
+        Panel(f"{result.levels[k]}{when(result)}: {title}", column(result, name, k, model), k)
         for k in detailed_levels(result)[:2]
         for name, title in titles.items()
     ]
@@ -112,7 +119,7 @@ def by_model(
     """A column of `result.risks` with a map for each model and level; by default on a scale for relative risks."""
     models = list(models or result.models)
     panels = [
-        Panel(f"{model_label(result, model)}\n{result.levels[k]}", column(result, values, k, model), k)
+        Panel(f"{model_label(result, model)}\n{result.levels[k]}{when(result)}", column(result, values, k, model), k)
         for k in detailed_levels(result)
         if levels is None or k in levels
         for model in models

@@ -1,10 +1,12 @@
 """A model's record in words: its priors, and a paragraph for a paper's methods."""
 
+from dataclasses import replace
 from importlib.metadata import version
 
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.models.spec import Effect, ModelSpec
+from nestmap.reporting.fit.wording import bounds
 from nestmap.reporting.formatting import joined, plural
 
 _KINDS = {"u": "spatial (ICAR)", "v": "independent normal"}
@@ -31,6 +33,12 @@ def _effect_priors(spec: ModelSpec, depth: int) -> list[tuple[str, str]]:
     return [("each level's standard deviation", total), *([("each level's spatial share", mixing)] if mixed else [])]
 
 
+def _time_priors(spec: ModelSpec) -> list[tuple[str, str]]:
+    (_, total), (_, mixing) = _effect_priors(ModelSpec("", priors=replace(spec.priors, effects="pc")), 1)
+    rows = [("each standard deviation over time", total), ("the random walk's share of the region's course", mixing)]
+    return rows + [("the smooth shares of areas' departures", "Uniform(0, 1)")] * (spec.interaction == "mixed")
+
+
 def priors(result: FitResult, model: str | None = None) -> list[tuple[str, str]]:
     """Each kind of parameter that the model has, with its prior."""
     spec = result.spec(model)
@@ -41,6 +49,8 @@ def priors(result: FitResult, model: str | None = None) -> list[tuple[str, str]]
         "hierarchical": f"Normal(0, sd s) with s Uniform(0, {chosen.sd_max:g})",
     }
     rows = [*_effect_priors(spec, len(result.levels)), ("each intercept", intercept[chosen.intercept])]
+    if result.periods:
+        rows += _time_priors(spec)
     if result.counts.covariates:
         rows.append(("each slope, per standard deviation of its covariate", f"Normal(0, sd {chosen.slope_sd:g})"))
     if spec.likelihood == "negative-binomial":
@@ -81,10 +91,28 @@ def model_text(result: FitResult, model: str | None = None) -> str:
         f"Counts by {joined([names[level] for level in fitted])} were modelled as {law}, with mean the expected count "
         "times a relative risk."
     ]
+    if spec.likelihood == "binomial":
+        strata = "each stratum of " if result.counts.strata else ""
+        sentences = [
+            f"Cases in {strata}each {names[0]} were modelled as binomial, with the region's log odds as an offset. A "
+            "relative risk is the fitted number of cases over the expected number."
+        ]
+    predictor = "log odds ratio" if spec.likelihood == "binomial" else "log relative risk"
     sentences += [
-        f"The log relative risk by {names[level]} had {_terms(result, spec, spec.effects_in(level, len(names)))}."
+        f"The {predictor} by {names[level]} had {_terms(result, spec, spec.effects_in(level, len(names)))}."
         for level in fitted
     ]
+    if periods := result.counts.periods:
+        departures = {
+            "mixed": "Areas departed from it at each level by a mixture of Knorr-Held's four types of interaction.",
+            "none": "All areas followed it.",
+        }
+        sentences += [
+            f"Over the {len(periods)} periods from {periods[0]} to {periods[-1]}, the region's course was a scaled "
+            "first-order random walk mixed with noise.",
+            departures.get(spec.interaction, f"Areas departed from it by Knorr-Held's type {spec.interaction}."),
+            "A trend is the least-squares slope of the log risk in each posterior draw.",
+        ]
     if len(fitted) < len(names):
         sentences.append(
             f"Risks by {joined(names[1:])} were averages of the finest risks, weighted by expected counts, so that "
@@ -102,8 +130,8 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
     spec, settings, finest = result.spec(model), result.settings, result.counts.at(0)
     fit = result.convergence.set_index("model").loc[spec.name]
     sentences = [
-        f"Relative risks of {plural(len(finest.lower), 'area')} were estimated with the {spec.name} model of nestmap "
-        f"{version('nestmap')}.",
+        f"Relative risks of {plural(result.counts.hierarchy.finest.size, 'area')} were estimated with the "
+        f"{spec.name} model of nestmap {version('nestmap')}.",
         model_text(result, model),
         "Suppressed counts entered the likelihood as intervals." if finest.suppressed.any() else "",
         "Missing counts were left out of the likelihood and predicted." if finest.missing.any() else "",
@@ -113,7 +141,7 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
         f"The fit {'met' if fit['converged'] else 'DID NOT MEET'} the convergence rule of {REAL_DATA} for every "
         f"parameter and risk, and had {plural(int(fit['divergences']), 'divergent transition')}.",
         "Estimates are posterior means with 95% equal-tailed credible intervals. An area was called high if its "
-        f"relative risk exceeded {settings.threshold:g} with a posterior probability of at least "
+        f"relative risk exceeded {bounds(result)[0]} with a posterior probability of at least "
         f"{settings.certainty:g}.",
     ]
     return " ".join(filter(None, sentences))
@@ -127,6 +155,7 @@ def references(result: FitResult) -> list[str]:
         "Besag, York and Mollié (1991), Ann Inst Stat Math 43, 1-20: spatial and independent effects.": True,
         "Riebler et al. (2016), Stat Methods Med Res 25, 1145-1165: the scaled BYM2 effect.": pc,
         "Simpson et al. (2017), Stat Sci 32, 1-28: penalised-complexity priors.": pc,
+        "Knorr-Held (2000), Stat Med 19, 2555-2567: interactions of space and time.": result.periods,
         "Aregay et al. (2017), Stat Methods Med Res 26(6): effects shared between levels.": len(result.levels) > 1,
         "Aregay et al. (2018), Environmetrics 29(1): zero-inflated multiscale models.": any(
             spec.zero_inflated for spec in specs

@@ -19,6 +19,12 @@ _MEANINGS = {
     "sd_v": "standard deviation of the independent effect",
     "dispersion": "extra-Poisson variation, 1 / sqrt(size)",
     "variance_share": "the level's share of all effects' variance",
+    "sd_change": "standard deviation of areas' departures from the region's course",
+    "across": "share of the departures that is smooth between neighbours",
+    "along": "share of the departures that is smooth over time",
+    "share_of_space": "share of the variation that is lasting differences between areas",
+    "share_of_time": "share of the variation that is the region's course",
+    "share_of_interaction": "share of the variation that is areas' departures",
     "zero_probability": "probability of a structural zero",
     "zero_intercept": "log odds of a structural zero where all covariates are 0",
     "zero_intercept_at_means": "log odds of a structural zero at the covariates' means",
@@ -32,7 +38,15 @@ def _meanings(result: FitResult) -> dict[str, str]:
             stems[f"{site}slope_{covariate}"] = f"{outcome} per unit of {covariate}"
             stems[f"{site}slope_per_sd_{covariate}"] = f"{outcome} per standard deviation of {covariate}"
     endings = ["", *(f"_{level}" for level in result.levels)]
-    return {stem + ending: meaning for stem, meaning in stems.items() for ending in endings}
+    meanings = {stem + ending: meaning for stem, meaning in stems.items() for ending in endings}
+    if result.periods:
+        meanings["sd_time"] = "standard deviation of the region's course"
+        meanings["mixing_time"] = "share of the region's course that is a random walk"
+    return meanings
+
+
+def _on_odds(result: FitResult, model: str | None) -> bool:
+    return result.spec(model).likelihood == "binomial"
 
 
 def estimates(result: FitResult, model: str | None = None) -> pd.DataFrame:
@@ -52,7 +66,10 @@ def variance_shares(page: Page, result: FitResult, model: str | None = None) -> 
     ]
     vague = " The data say little about this split." if (shares["upper"] - shares["lower"]).max() > 0.7 else ""
     label = statements.model_label(result, result.spec(model).name)
-    page.text(f"Under {label}, the unexplained variation in log risk divides into {joined(parts)}.{vague}")
+    varying = ("lasting " if result.periods else "") + (
+        "variation in log odds" if _on_odds(result, model) else "variation in log risk"
+    )
+    page.text(f"Under {label}, the unexplained {varying} divides into {joined(parts)}.{vague}")
     table = {"Level": levels, "Share of variance": intervals(shares)}
     for heading, stem in (("Standard deviation", "sd"), ("Spatial share", "mixing")):
         found = rows.reindex([f"{stem}_{level}" for level in levels])
@@ -86,6 +103,8 @@ def rate_ratios(page: Page, result: FitResult, models: list[str] | None = None) 
             "Rate ratios (95% intervals): the factor by which risk changes as a covariate rises, from the posterior "
             "mean of the slope. They compare areas, and say nothing of cause or of individuals."
         )
+        if odds := [model for model in models or result.models if _on_odds(result, model)]:
+            caption += f" Under {joined(odds)}, which is binomial, they are odds ratios instead."
         shown = model_page(page, result, *(models or result.models))
         shown.table("rate-ratios", pd.DataFrame(rows, columns=columns), caption)
 
@@ -96,7 +115,10 @@ def parameter_table(page: Page, result: FitResult, models: list[str] | None = No
     table = {
         "Model": [statements.model_label(result, model) for model in rows["model"]],
         "Parameter": rows["parameter"],
-        "Meaning": rows["parameter"].map(_meanings(result)).fillna(""),
+        "Meaning": [
+            meaning.replace("log risk", "log odds ratio") if _on_odds(result, model) else meaning
+            for model, meaning in zip(rows["model"], rows["parameter"].map(_meanings(result)).fillna(""), strict=True)
+        ],
         "Mean": rows["mean"],
         "SD": rows["sd"],
         "2.5%": rows["lower"],

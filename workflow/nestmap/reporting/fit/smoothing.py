@@ -7,6 +7,8 @@ from matplotlib.collections import LineCollection
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting import style
 from nestmap.reporting.fit.areas import model_page, risk_name
+from nestmap.reporting.fit.changes import region_rows
+from nestmap.reporting.fit.wording import when
 from nestmap.reporting.maps import CROWDED
 from nestmap.reporting.page import Page
 
@@ -29,15 +31,16 @@ def _show(page: Page, name: str, row: list[Axes], caption: str) -> None:
 
 def ranked_risks(page: Page, result: FitResult, model: str | None = None) -> None:
     row = _row(result)
+    usual = region_rows(result, model)["mean"].iloc[result.counts.steps - 1] if result.periods else 1
     for axes, level in zip(row, result.levels, strict=True):
         areas = result.areas(level, model).sort_values("median").reset_index(drop=True)
         shown = areas.iloc[:: -(-len(areas) // _MOST_RANKED)]
-        high, crowded = shown["exceedance"] >= result.settings.certainty, len(areas) > CROWDED
+        high, crowded = shown[result.sides[0]] >= result.settings.certainty, len(areas) > CROWDED
         for label, colour, part in (("Not high", _PLAIN, shown[~high]), ("High", _HIGH, shown[high])):
             axes.vlines(part.index + 1, part["lower"], part["upper"], _TINTS[colour], lw=0.8, rasterized=crowded)
             axes.plot(part.index + 1, part["median"], ".", color=colour, ms=4, label=label, rasterized=crowded)
-        axes.axhline(result.settings.threshold, color="#222", lw=0.8)
-        axes.set(title=level, xlabel="Areas, in order of risk", yscale="log")
+        axes.axhline(usual * result.settings.threshold, color="#222", lw=0.8)
+        axes.set(title=level + when(result), xlabel="Areas, in order of risk", yscale="log")
         axes.locator_params(axis="x", integer=True, nbins=5)
         style.plain_log_ticks(axes.yaxis)
     row[0].set_ylabel(risk_name(result, model))
@@ -64,7 +67,7 @@ def shrinkage(page: Page, result: FitResult, model: str | None = None) -> None:
         size = 1.5 if crowded else 3.5
         axes.plot(expected, raw, "o", color=_RAW, mfc="none", ms=size, mew=0.6, label="Raw SIR", rasterized=crowded)
         axes.plot(expected, fitted, "o", color=_PLAIN, ms=size, mew=0, label=label, rasterized=crowded)
-        axes.set(title=level, xlabel="Expected cases")
+        axes.set(title=level + when(result), xlabel="Expected cases")
         if areas.empty:
             axes.text(0.5, 0.5, "No exact counts", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])

@@ -10,7 +10,11 @@ from nestmap.analyses.inputs import graph_summary
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.errors import listing
 from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
+from nestmap.reporting.fit.changes import change_statements
 from nestmap.reporting.fit.methods import priors_text
+from nestmap.reporting.fit.wording import area_labels as area_labels
+from nestmap.reporting.fit.wording import bounds, false_alarm_text, when
+from nestmap.reporting.fit.wording import by_level as by_level
 from nestmap.reporting.formatting import joined, plural
 
 SURPRISING = 0.025
@@ -44,44 +48,43 @@ def as_far_as_tested(result: FitResult, models: Sequence[str], findings: Sequenc
     return [replace(finding, verdict=verdict or finding.verdict) for finding in findings]
 
 
-def by_level(result: FitResult, level: str, text: str) -> str:
-    """A sentence about one level. A lone level goes unnamed, as its column is often just `id`."""
-    return f"By {level}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
-
-
 def model_label(result: FitResult, model: str) -> str:
     """A model's name for a table or a panel."""
     return f"{model} (not converged)" if unconverged(result, [model]) else model
 
 
-def area_labels(areas: pd.DataFrame) -> pd.Series:
-    """Names, with the id where two areas share one."""
-    names = areas["name"].astype(str)
-    return names.where(~names.duplicated(keep=False), names + " [" + areas["id"].astype(str) + "]")
-
-
-def high_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
-    areas, high = result.areas(level, model), result.high(level, model)
-    if high.empty:
-        return by_level(result, level, f"no area of {len(areas):,} is clearly high.")
-    share = expected_false_alarms(high["exceedance"].to_numpy())
-    uncounted = area_labels(areas)[high.index[high["count_status"] == "missing"]]
-    inferred = f" High with no count of its own: {listing(uncounted, most)}." if len(uncounted) else ""
+def _side_statement(result: FitResult, level: str, model: str | None, most: int, side: str) -> str:
+    areas, found = result.areas(level, model), getattr(result, side)(level, model)
+    if found.empty:
+        return by_level(result, level, f"no area of {len(areas):,} is clearly {side}{when(result)}.")
+    share = expected_false_alarms(found[result.sides[side == "low"]].to_numpy())
+    uncounted = area_labels(areas)[found.index[found["count_status"] == "missing"]]
+    inferred = f" {side.title()} with no count of its own: {listing(uncounted, most)}." if len(uncounted) else ""
     return by_level(
         result,
         level,
-        f"{len(high):,} of {plural(len(areas), 'area')} {'is' if len(high) == 1 else 'are'} high: "
-        f"{listing(area_labels(areas)[high.index], most)}. "
-        f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}.{inferred}",
+        f"{len(found):,} of {plural(len(areas), 'area')} {'is' if len(found) == 1 else 'are'} {side}{when(result)}: "
+        f"{listing(area_labels(areas)[found.index], most)}. {false_alarm_text(share)}{inferred}",
     )
+
+
+def high_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
+    return _side_statement(result, level, model, most, "high")
+
+
+def high_and_low(result: FitResult, most: int = 5) -> list[str]:
+    """Each level's high areas under the first model, then its low ones if it has any."""
+    lows = [_side_statement(result, level, None, most, "low") for level in result.levels if len(result.low(level))]
+    return [*(high_statement(result, level, most=most) for level in result.levels), *lows]
 
 
 def high_rule(result: FitResult, model: str | None = None) -> str:
     spec, settings = result.spec(model), result.settings
     risk = "relative risk, given that the area is at risk," if spec.zero_inflated else "relative risk"
     return (
-        f"High means that the {risk} exceeds {settings.threshold:g} with a probability of at least "
-        f"{100 * settings.certainty:g}%, under the model {model_label(result, spec.name)}."
+        f"High means that the {risk} exceeds {bounds(result)[0]} with a probability of at least "
+        f"{100 * settings.certainty:g}%, under the model {model_label(result, spec.name)}. Low means that it is as "
+        f"surely under {bounds(result)[1]}."
     )
 
 
@@ -154,16 +157,16 @@ def doubts(result: FitResult, model: str | None = None) -> list[str]:
 
 
 def gaps_statement(result: FitResult) -> list[str]:
-    finest, lines = result.counts.at(0), []
+    finest, lines, unit = result.counts.at(0), [], "cell" if result.periods else "area"
     if suppressed := int(finest.suppressed.sum()):
-        lines.append(f"Suppressed counts ({plural(suppressed, 'area')}) enter as ranges, not as zeros.")
+        lines.append(f"Suppressed counts ({plural(suppressed, unit)}) enter as ranges, not as zeros.")
     if missing := int(finest.missing.sum()):
-        lines.append(f"Missing counts ({plural(missing, 'area')}) are predicted; those risks rest on other areas.")
+        lines.append(f"Missing counts ({plural(missing, unit)}) are predicted; those risks rest on other areas.")
     return lines
 
 
 def terminal_summary(result: FitResult) -> list[str]:
-    """What was assumed, whether the fit is sound, and which areas are high under the first model."""
+    """What was assumed, whether the fit is sound, what changed, and which areas stand out under the first model."""
     first = result.models[0]
     return [
         *(f"Note: {caveat}" for caveat in filter(None, [result.counts.origin.caveat])),
@@ -171,6 +174,7 @@ def terminal_summary(result: FitResult) -> list[str]:
         *(convergence_statement(result, model) for model in result.models),
         moran_statement(result),
         checks_statement(result),
+        *change_statements(result),
         high_rule(result),
-        *(f"  {high_statement(result, level)}" for level in result.levels),
+        *(f"  {line}" for line in high_and_low(result)),
     ]

@@ -1,15 +1,18 @@
-"use strict";
 // Names come from users' files, so they only ever enter the page as text nodes.
 const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
 const map = byId("map"), tip = byId("tip");
 const [width, height] = content.size;
 const MOST_ZOOM = 200, MOST_SUGGESTIONS = 30;
-let view, level, drag;
+const time = content.time;
+const numbers = (series) => series.map((text) => text.split(" ").map(Number));
+const period = () => (time ? byId("period").valueAsNumber : 0);
+let view, level, drag, pressed, pinned;
 
 for (const each of content.levels) {
   each.paths = each.paths.split("|");
   each.facts = each.facts.map(([heading, texts]) => [heading, texts.split("|")]);
+  each.series &&= numbers(each.series);
 }
 
 function element(tag, text, style = {}) {
@@ -40,9 +43,11 @@ function describe(area, left = 0, top = 0) {
   tip.replaceChildren();
   byId("chosen").setAttribute("d", level.paths[area] ?? "");
   if (area === undefined) return;
-  tip.append(element("strong", level.areas[area]));
+  tip.append(element("strong", level.areas[area] + (time ? ", " + byId("when").value : "")));
   for (const [heading, texts] of level.facts) {
-    if (texts[area]) tip.append(element("div", heading + ": " + texts[area]));
+    // A fact is given once for each area, or again for each period.
+    const text = texts[(period() * level.areas.length + area) % texts.length];
+    if (text) tip.append(element("div", heading + ": " + text));
   }
   const room = map.getBoundingClientRect();
   const place = (at, size, most) => Math.max(0, at + size + 14 > most ? at - size - 14 : at + 14) + "px";
@@ -50,9 +55,33 @@ function describe(area, left = 0, top = 0) {
   tip.style.top = place(top, tip.offsetHeight, room.height);
 }
 
+function pin(area) {
+  if (!time) return;
+  pinned = area;
+  byId("pinned").setAttribute("d", level.paths[area] ?? "");
+  const region = numbers(time.region), chosen = area !== undefined;
+  const coarser = chosen && level.parents && content.levels[byId("level").selectedIndex + 1];
+  const parent = coarser ? seriesOf(coarser.series, level.parents[area], coarser.areas.length) : region;
+  const own = chosen ? seriesOf(level.series, area, level.areas.length) : region;
+  drawSeries(byId("chart"), time, period(), own, chosen ? parent[0] : []);
+  byId("subject").textContent = chosen ? level.areas[area] : "The whole region";
+  byId("unit").textContent = time.label;
+  byId("key").textContent = [
+    "Blue: the estimate and its 95% interval. Circles: raw values.",
+    time.fitted < time.periods.length ? "Grey: forecast." : "",
+    chosen ? `Dashed red: ${coarser ? coarser.areas[level.parents[area]] : "the whole region"}.` : "Click an area for its own.",
+  ].join(" ");
+}
+
+function slide() {
+  byId("when").value = time.periods[period()] + (period() < time.fitted ? "" : " (forecast)");
+  byId("period").setAttribute("aria-valuetext", byId("when").value);
+}
+
 function paint() {
   const position = byId("measure").selectedIndex, measure = content.measures[position];
-  const fills = colours(level.colours[position]);
+  const digits = 6 * level.areas.length;
+  const fills = colours(level.colours[position].slice(period() * digits, (period() + 1) * digits));
   byId("areas").childNodes.forEach((path, area) => path.setAttribute("fill", fills[area]));
   byId("label").textContent = measure.label;
   byId("bar").replaceChildren(...colours(measure.colours).map((background) => element("span", "", { background })));
@@ -75,6 +104,7 @@ function draw() {
   byId("borders").setAttribute("d", content.levels[position + 1]?.paths.join("") ?? "");
   byId("find").value = "";
   describe();
+  pin();
   paint();
 }
 
@@ -94,6 +124,7 @@ function find() {
   const box = byId("areas").childNodes[area].getBBox();
   look(box.x + box.width / 2, box.y + box.height / 2, Math.min(width / box.width, height / box.height) / 8);
   describe(area);
+  pin(area);
 }
 
 function point(event) {
@@ -109,6 +140,10 @@ map.addEventListener("pointerdown", (event) => {
   drag = undefined;
   point(event);
   drag = pointed(event);
+  pressed = event;
+});
+map.addEventListener("click", (event) => {
+  if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4) pin(event.target.area);
 });
 map.addEventListener("pointermove", point);
 map.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && describe());
@@ -142,5 +177,15 @@ byId("find").oninput = () =>
 byId("closer").onclick = () => zoomBy(1.5);
 byId("further").onclick = () => zoomBy(1 / 1.5);
 byId("reset").onclick = reset;
+if (time) {
+  Object.assign(byId("period"), { max: time.periods.length - 1, value: time.fitted - 1 });
+  byId("period").oninput = () => {
+    slide();
+    describe();
+    pin(pinned);
+    paint();
+  };
+  slide();
+}
 reset();
 draw();

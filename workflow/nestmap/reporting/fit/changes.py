@@ -1,0 +1,98 @@
+"""What changed over time and where, in plain sentences. Nothing here draws."""
+
+import numpy as np
+import pandas as pd
+
+from nestmap.analyses.fit import FitResult
+from nestmap.assessment.risks import expected_false_alarms
+from nestmap.errors import listing
+from nestmap.reporting.fit.wording import area_labels, by_level, false_alarm_text, outcome
+from nestmap.reporting.formatting import decimals, plural
+
+
+def step_name(result: FitResult) -> str:
+    labels = result.counts.periods
+    years = all(len(label) == 4 and label.isdecimal() for label in labels)
+    return "year" if years and int(labels[1]) - int(labels[0]) == 1 else "period"
+
+
+def region_rows(result: FitResult, model: str | None = None) -> pd.DataFrame:
+    return result.region[result.region["model"] == result.spec(model).name]
+
+
+def region_trend(result: FitResult, model: str | None = None) -> pd.Series:
+    return result.trends[result.trends["model"] == result.spec(model).name].iloc[0]
+
+
+def change_text(trend: pd.Series) -> str:
+    """A row of `trends` as a change with its limits."""
+    values = trend[["change", "change_lower", "change_upper"]].to_numpy(float)
+    digits = 2 if np.ptp(values) < 1 else 1
+    return "{}% ({}% to {}%)".format(*(f"{value:+z,.{digits}f}" for value in values))
+
+
+def region_statement(result: FitResult, model: str | None = None) -> str:
+    trend, periods, shown = region_trend(result, model), result.counts.periods, outcome(result, model)
+    rise, sure = trend["probability_rise"], result.settings.certainty
+    verdict = "rose" if rise >= sure else "fell" if 1 - rise >= sure else "had no clear trend"
+    relative = ", relative to its size" if shown.per else ""
+    fitted = region_rows(result, model).iloc[: len(periods)].set_index("period")[shown.columns[0]]
+    return (
+        f"From {periods[0]} to {periods[-1]} the whole region's {shown.noun} {verdict}: {change_text(trend)} a "
+        f"{step_name(result)}{relative}. It was lowest in {fitted.idxmin()} "
+        f"({decimals(fitted.min())}{shown.unit}) and highest in "
+        f"{fitted.idxmax()} ({decimals(fitted.max())}{shown.unit})."
+    )
+
+
+def departing(result: FitResult, level: str, model: str | None = None) -> dict[str, pd.DataFrame]:
+    """The areas that clearly `rose` and `fell` against the region, surest first, with that `probability`."""
+    trends = result.trends_of(level, model)
+    sides = {"rose": trends["probability_outpacing"], "fell": 1 - trends["probability_outpacing"]}
+    return {
+        side: trends.assign(probability=probability)[probability >= result.settings.certainty].sort_values(
+            ["probability", "change"], ascending=[False, side == "fell"]
+        )
+        for side, probability in sides.items()
+    }
+
+
+def departure_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
+    labels = area_labels(result.trends_of(level, model))
+    found = {side: rows for side, rows in departing(result, level, model).items() if len(rows)}
+    if not found:
+        return by_level(
+            result, level, f"no area of {len(labels):,} has a trend that clearly differs from the region's."
+        )
+    parts = [
+        f"{len(rows):,} of {plural(len(labels), 'area')} {side} against the region: "
+        f"{listing(labels[rows.index], most)}."
+        for side, rows in found.items()
+    ]
+    share = expected_false_alarms(pd.concat(found.values())["probability"].to_numpy())
+    return by_level(result, level, " ".join([*parts, false_alarm_text(share)]))
+
+
+def change_statements(result: FitResult, model: str | None = None) -> list[str]:
+    """The region's trend, then each level's departures from it. There are none without periods."""
+    if not result.periods:
+        return []
+    if result.spec(model).interaction == "none":
+        return [region_statement(result, model), "The model gives every area the same trend."]
+    levels = [level.name for level in result.counts.hierarchy.levels if level.size > 1]
+    return [region_statement(result, model), *(departure_statement(result, level, model) for level in levels)]
+
+
+def shares_statement(result: FitResult, model: str | None = None) -> str:
+    rows = result.parameters[result.parameters["model"] == result.spec(model).name].set_index("parameter")
+    meanings = {
+        "space": "lasting differences between areas",
+        "time": "the course that all areas share",
+        "interaction": "areas' departures from that course",
+    }
+    parts = [
+        "{:.0%} ({:.0%} to {:.0%})".format(*rows.loc[name, ["mean", "lower", "upper"]]) + f" is {meaning}"
+        for part, meaning in meanings.items()
+        if (name := f"share_of_{part}") in rows.index
+    ]
+    return f"Of the variation between areas and periods that no covariate explains, {'; '.join(parts)}."

@@ -1,0 +1,66 @@
+"""The words that a fit's sentences, tables and figures share."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from nestmap.analyses.fit import FitResult
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a series shows. `columns` are the estimate and its limits."""
+
+    noun: str
+    label: str
+    unit: str
+    columns: tuple[str, str, str]
+    per: float | None = None
+
+    def raw(self, rows: pd.DataFrame) -> pd.Series:
+        return rows["sir"] * self.per * rows["expected"] / rows["population"] if self.per else rows["sir"]
+
+
+def rate_label(result: FitResult, model: str | None = None) -> str:
+    per = result.settings.rates_per(result.spec(model))
+    return "Per cent" if per == 100 else f"Cases per {per:,g}" if per < 1e6 else f"Cases per {per:,.0f}"
+
+
+def outcome(result: FitResult, model: str | None = None) -> Outcome:
+    """The proportion under a binomial model, and otherwise the relative risk."""
+    if result.spec(model).likelihood != "binomial":
+        return Outcome("relative risk", "Relative risk", "", ("mean", "lower", "upper"))
+    per, label = result.settings.rates_per(result.spec(model)), rate_label(result, model)
+    unit = "%" if per == 100 else label.removeprefix("Cases")
+    return Outcome("proportion", label, unit, ("rate", "rate_lower", "rate_upper"), per)
+
+
+def when(result: FitResult) -> str:
+    """Names the period that sections on a single one show."""
+    return f" in {result.counts.periods[-1]}" if result.periods else ""
+
+
+def bounds(result: FitResult) -> tuple[str, str]:
+    """What a risk is above if it is high, and below if it is low."""
+    threshold = result.settings.threshold
+    high, low = (
+        f"{value:.3g}" if value != threshold else f"{value:g}" for value in (threshold, min(threshold, 1 / threshold))
+    )
+    if not result.periods:
+        return high, low
+    return ("the region's",) * 2 if threshold == 1 else (f"{high} times the region's", f"{low} times the region's")
+
+
+def by_level(result: FitResult, level: str, text: str) -> str:
+    """A sentence about one level. A lone level goes unnamed, as its column is often just `id`."""
+    return f"By {level}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
+
+
+def area_labels(areas: pd.DataFrame) -> pd.Series:
+    """Names, with the id where two areas share one."""
+    names = areas["name"].astype(str)
+    return names.where(~names.duplicated(keep=False), names + " [" + areas["id"].astype(str) + "]")
+
+
+def false_alarm_text(share: float) -> str:
+    return f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}."
