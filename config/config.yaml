@@ -1,4 +1,4 @@
-# The quick run: every study and report, with few replicates. config/README.md explains each key.
+# The quick run: the four studies and their reports, with few replicates. config/README.md explains each key.
 seed: 1
 results: results
 
@@ -17,3 +17,6 @@ detection:
 rate_ratios:
   replicates: 100
   fitted: 8
+
+space_time:
+  replicates: 8

@@ -14,3 +14,6 @@ detection:
 rate_ratios:
   replicates: 1000
   fitted: 100
+
+space_time:
+  replicates: 32

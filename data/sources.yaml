@@ -57,3 +57,11 @@ pennsylvania:
   file: pennLC_sf.rda
   url: https://raw.githubusercontent.com/cran/SpatialEpi/728593ca35cfd606a89439b2e522dd38fdb7c4a0/data/pennLC_sf.rda
   sha256: 540c3f6df712e980d74c2aa8cc3d6282d9a874d512eb639b0ccb792da88b3bbe
+
+georgia_births:
+  title: Low birth weights in Georgia by county, 2000-2010
+  publisher: A. B. Lawson, in the case study of Blangiardo et al. for R-INLA
+  licence: none stated
+  file: data.final.csv
+  url: https://raw.githubusercontent.com/hrue/r-inla/3973ce5e00819e0f5ea1c09fb7c99c4b49b7b817/r-inla.org/case-studies/Blangiardo-et-al-2012/Data/data.final.csv
+  sha256: a6eb0d9fb9834ddc7927f37d863fb313355f8e0383ec4c1346e331f9f0bf5718

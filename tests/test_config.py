@@ -8,13 +8,13 @@ from jsonschema import Draft202012Validator
 from nestmap.analyses.catalog import analysis
 from nestmap.errors import InputError
 from nestmap.models.spec import Priors
-from nestmap.pipeline.config import STUDIES, config_schema, generator_schemas, resolve_config
+from nestmap.pipeline.config import SIMULATIONS, config_schema, generator_schemas, resolve_config
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import user_files
 
 SCHEMA = config_schema()
 ANALYSES = SCHEMA["properties"]["datasets"]["additionalProperties"]["properties"]
-GENERATORS = {f"{study}.{name}": schema for study in STUDIES for name, schema in generator_schemas(study).items()}
+GENERATORS = {f"{study}.{name}": schema for study in SIMULATIONS for name, schema in generator_schemas(study).items()}
 COUNTS = {"cases": __file__, "id": "a", "observed": "b", "expected": "c"}
 
 

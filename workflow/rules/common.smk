@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from nestmap.errors import InputError
-from nestmap.pipeline.config import STUDIES, resolve_config
+from nestmap.pipeline.config import SIMULATIONS, STUDIES, resolve_config
 from nestmap.pipeline.files import Files, conda_environment, fits_due
 from nestmap.pipeline.job_resources import measured_needs
 from nestmap.pipeline.run_locks import claim_locks, lift_stale_locks
@@ -28,7 +28,7 @@ ENVIRONMENT = conda_environment()
 
 
 wildcard_constraints:
-    study="|".join(STUDIES),
+    study="|".join(SIMULATIONS),
     scenario=r"[^/]+",
     model=r"[^/]+",
     batch=r"\d+-\d+",

@@ -135,6 +135,15 @@ properties:
       fitted: {<<: *replicates, description: "How many of the replicates, from the first, the Bayesian models are fitted to."}
       only: *only
       scenarios: *scenarios
+  space_time:
+    description: The space-time study, which only the target of that name runs.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      replicates: *replicates
+      only: *only
+      scenarios: *scenarios
   datasets:
     description: Your own data sets by name, each with the options of the commands `fit`, `detect` or `rates`.
     type: object

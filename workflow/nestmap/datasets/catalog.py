@@ -21,6 +21,8 @@ class Recipe:
 DATASETS = {
     "georgia-oral": Recipe("georgia", "oral_cancer", ("georgia_oral_cancer",)),
     "georgia-deaths": Recipe("georgia", "deaths"),
+    "georgia-deaths-by-year": Recipe("georgia_by_year", "deaths"),
+    "georgia-births": Recipe("georgia_by_year", "births", ("georgia_births",)),
     "georgia-lyme": Recipe("georgia", "lyme", ("lyme", "county_population", "sunlight")),
     "georgia-2008-expected": Recipe("georgia", "expected_in_2008", ("county_population",)),
     "georgia-map": Recipe("maps", "georgia"),

@@ -16,6 +16,8 @@ from nestmap.studies.applications import dataset_problems
 from nestmap.studies.plan import scenario_plans
 
 STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
+SIMULATIONS = (*STUDIES, "space_time")
+"""The published studies and our own: all that has scenarios."""
 _SCHEMAS = PROJECT / "workflow" / "schemas"
 
 
@@ -107,7 +109,7 @@ def _resolve_scenarios(study: str, section: dict[str, Any]) -> Iterator[str]:
 
 def _misspelt_scenarios(packaged: Mapping[str, Any], config: Mapping[str, Any]) -> Iterator[str]:
     """A scenario without a generator can only be meant as a change to an existing one."""
-    for study in STUDIES:
+    for study in SIMULATIONS:
         known = packaged[study]["scenarios"]
         scenarios = config[study].get("scenarios") if isinstance(config[study], dict) else None
         for name, entry in scenarios.items() if isinstance(scenarios, dict) else ():
@@ -123,10 +125,10 @@ def resolve_config(given: Mapping[str, Any]) -> dict[str, Any]:
     schema = config_schema()
     config = _with_defaults(_merged(packaged, dict(given)), schema)
     problems = [*_misspelt_scenarios(packaged, config), *_problems(config, schema)]
-    problems = problems or [problem for study in STUDIES for problem in _resolve_scenarios(study, config[study])]
+    problems = problems or [problem for study in SIMULATIONS for problem in _resolve_scenarios(study, config[study])]
     if not problems:
         problems = [
-            problem for study in STUDIES for plan in scenario_plans(config, study) for problem in plan.problems()
+            problem for study in SIMULATIONS for plan in scenario_plans(config, study) for problem in plan.problems()
         ]
         problems += dataset_problems(config)
     if problems:

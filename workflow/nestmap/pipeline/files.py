@@ -10,7 +10,7 @@ from typing import Any
 
 from nestmap.datasets.catalog import DATASETS
 from nestmap.resources import PROJECT
-from nestmap.studies.applications import Report, analysis_options, reports, user_files
+from nestmap.studies.applications import Report, analysis_options, reports, reports_of, user_files
 from nestmap.studies.plan import ScenarioPlan, scenario_plans
 
 
@@ -40,6 +40,9 @@ class Files:
     def dataset(self, name: str) -> str:
         return self.path("data", f"{name}.npz")
 
+    def is_built_in(self, dataset: str) -> bool:
+        return dataset in DATASETS and dataset not in self.config["datasets"]
+
     def base(self, wildcards: Any) -> str:
         return self.dataset(self.plan(wildcards).entry["dataset"])
 
@@ -56,7 +59,7 @@ class Files:
         return analysis_options(self.config, wildcards.dataset, wildcards.analysis)
 
     def analysed(self, wildcards: Any) -> dict[str, Any]:
-        prepared = [self.dataset(wildcards.dataset)] if wildcards.dataset in DATASETS else []
+        prepared = [self.dataset(wildcards.dataset)] if self.is_built_in(wildcards.dataset) else []
         return {"prepared": prepared, "own": user_files(self.options(wildcards))}
 
     def report(self, name: str) -> Report:
@@ -71,7 +74,7 @@ class Files:
             *report.datasets,
             *(plan.entry["dataset"] for plan in plans),
         ]
-        return [self.dataset(dataset) for dataset in dict.fromkeys(used) if dataset in DATASETS]
+        return [self.dataset(dataset) for dataset in dict.fromkeys(used) if self.is_built_in(dataset)]
 
     def report_inputs(self, wildcards: Any) -> dict[str, Any]:
         report = self.report(wildcards.report)
@@ -86,9 +89,8 @@ class Files:
         }
 
     def pages(self, target: str | None = None) -> list[str]:
-        """The reports of one target, or all."""
-        chosen = (name for name, report in reports(self.config).items() if target in (None, report.target))
-        return [self.path("reports", f"{name}.html") for name in chosen]
+        """The reports of one target, or of `all`."""
+        return [self.path("reports", f"{name}.html") for name in reports_of(self.config, target)]
 
 
 def conda_environment() -> str:

@@ -8,7 +8,7 @@ from nestmap.datasets.origin import Origin
 from nestmap.pipeline.files import Files
 from nestmap.reporting.document import TEMPLATES, html_document
 from nestmap.storage import atomic_file, read_header, read_table
-from nestmap.studies.applications import Report, reports
+from nestmap.studies.applications import Report, reports_of
 from nestmap.studies.plan import scenario_plans
 from nestmap.studies.results import stored_failures
 
@@ -33,7 +33,7 @@ def write_index(html: str | Path, config: Mapping[str, Any]) -> None:
     results = Path(html).parents[1]
     entries: list[dict[str, Any]] = []
     files = Files({**config, "results": str(results)})
-    for name, report in reports(config).items():
+    for name, report in reports_of(config).items():
         origins = [Origin.from_stored(read_header(path)["origin"]) for path in files.report_datasets(name)]
         plans = scenario_plans(config, report.study) if report.study else []
         failed, fits = _fit_counts(results, report, config)

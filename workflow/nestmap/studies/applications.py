@@ -21,12 +21,17 @@ APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
         "models": [*_ZERO_INFLATED, "zip-shared+common", "zip-independent+common"],
         "zero_probability": "area",
     },
+    ("georgia-births", "fit"): {"likelihood": "binomial", "forecast": 3},
+    ("georgia-deaths-by-year", "fit"): {"forecast": 3},
     ("georgia-oral", "detect"): {"psi": True},
     ("kentucky-lung", "rates"): {},
     ("kentucky-larynx", "rates"): {},
     ("pennsylvania-lung", "rates"): {},
 }
 """The settings of each analysis of a prepared data set."""
+
+# Configs are older than these built-in names, so a user's own data set takes their place.
+_YIELDING = ("georgia-births", "georgia-deaths-by-year")
 
 PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
 """A user's data sets with these names take the place of the stand-ins in the rate-ratio report."""
@@ -72,6 +77,11 @@ _REPORTS = {
         tuple(key for key in APPLICATIONS if key[1] == "rates"),
         "rate_ratios",
     ),
+    "georgia-births": Report("Low birth weight in Georgia", "fit", "space_time", (("georgia-births", "fit"),)),
+    "georgia-deaths-by-year": Report(
+        "Deaths in Georgia by year", "fit", "space_time", (("georgia-deaths-by-year", "fit"),)
+    ),
+    "space_time": Report("The space-time simulation study", "space_time", "space_time", study="space_time"),
 }
 
 
@@ -89,7 +99,19 @@ def reports(config: Mapping[str, Any]) -> dict[str, Report]:
     }
     originals = [(name, "rates") for name in supplied_originals(config).values()]
     study = _REPORTS["rate_ratios"]
-    return _REPORTS | {"rate_ratios": replace(study, analyses=(*study.analyses, *originals))} | own
+    built_in = {
+        name: report for name, report in _REPORTS.items() if name not in config["datasets"] or name not in _YIELDING
+    }
+    return built_in | {"rate_ratios": replace(study, analyses=(*study.analyses, *originals))} | own
+
+
+def reports_of(config: Mapping[str, Any], target: str | None = None) -> dict[str, Report]:
+    """A target's reports. By default those of `all`, whose time and sources the space-time ones do not add to."""
+    return {
+        name: report
+        for name, report in reports(config).items()
+        if report.target == target or (target is None and report.target != "space_time")
+    }
 
 
 def analysis_options(config: Mapping[str, Any], dataset: str, analysis: str) -> dict[str, Any]:
@@ -109,7 +131,7 @@ def user_files(options: Mapping[str, Any]) -> list[str]:
 def dataset_problems(config: Mapping[str, Any]) -> list[str]:
     problems = []
     for name, analyses in config["datasets"].items():
-        if name in DATASETS:
+        if name in DATASETS and name not in _YIELDING:
             problems.append(f"Config key datasets.{name}: a built-in data set has this name. Choose another.")
         for analysis, options in analyses.items():
             place = f"Config key datasets.{name}.{analysis}"

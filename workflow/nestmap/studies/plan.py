@@ -9,8 +9,13 @@ from typing import Any
 from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError, suggestion
 from nestmap.models.options import resolve_model
+from nestmap.models.spec import INTERACTIONS
 
-OWN_MODELS = {"detection": ("detection",), "rate_ratios": ("classical", "bcm", "uh")}
+OWN_MODELS = {
+    "detection": ("detection",),
+    "rate_ratios": ("classical", "bcm", "uh"),
+    "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), "each-period"),
+}
 _CLOSED_FORM = ("detection", "classical")
 
 
@@ -78,6 +83,7 @@ class ScenarioPlan:
     def fits(self, model: str, batch: str) -> int:
         """How many MCMC fits a job makes."""
         each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") else 1
+        each = self.entry["parameters"]["periods"] if model == "each-period" else each
         return each * len(replicate_numbers(batch))
 
     def problems(self) -> Iterator[str]:
