@@ -4,7 +4,7 @@ from pathlib import Path
 import nestmap
 
 LAYERS = [
-    "aliases errors intervals progress provenance resources seeds storage text",
+    "aliases errors intervals progress provenance resources seeds storage text threads",
     "options",
     "geography",
     "datasets",

@@ -5,13 +5,17 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+import nestmap
 from nestmap.datasets.catalog import DATASETS, prepare
 from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.store import SourceStore
+from nestmap.datasets.us_counties import every_county
 from nestmap.geography.grid import nested_grid
 from nestmap.pipeline.config import resolve_config
 from nestmap.reading.counts import CountsRequest, read_counts
+from nestmap.simulation.histories import log_risks
 from nestmap.simulation.truth import Simulated
 from nestmap.studies import disease_models
 from nestmap.studies.plan import ScenarioPlan
@@ -37,11 +41,11 @@ def replicates(scenario, count):
         return [Simulated.from_arrays(base, arrays).counts for arrays in simulated]
 
 
-def spain_folder():
-    """The example beside NESTMAP_MIRROR: 7,907 municipalities with simulated counts. None without it."""
-    folder = Path(os.environ.get("NESTMAP_MIRROR") or ".").resolve().parent / "examples" / "spain"
+def example_folder(name):
+    """An example beside NESTMAP_MIRROR, or None without it."""
+    folder = Path(os.environ.get("NESTMAP_MIRROR") or ".").resolve().parent / "examples" / name
     if not folder.is_dir():
-        print("Skipping Spain: it needs a folder examples/spain beside NESTMAP_MIRROR.")
+        print(f"Skipping {name}: it needs a folder examples/{name} beside NESTMAP_MIRROR.")
         return None
     return folder
 
@@ -59,3 +63,18 @@ def lattice(side):
     expected = random.gamma(2, 5, side * side)
     risk = np.exp(0.2 * np.sin(rows / 9) * np.cos(columns / 7) + 0.1 * random.normal(size=side * side))
     return AreaCounts(hierarchy, random.poisson(expected * risk).astype(float), expected)
+
+
+def us_counties_by_year(path, years=20):
+    """Write simulated counts, about 25 a cell, for the counties of the contiguous states."""
+    ids = [code for code in every_county().query("years == ''").index if code[:2] not in ("02", "15") and code < "57"]
+    options = {"id": "id", "observed": "n", "expected": "n", "boundaries": "us-counties", "levels": ["state"]}
+    hierarchy = nestmap.fit(pd.DataFrame({"id": ids, "n": 1}), dry_run=True, **options).counts.hierarchy
+    plan, random = ScenarioPlan("space_time", "drift", resolve_config({})), np.random.default_rng(0)
+    parameters = {key: value for key, value in plan.entry["parameters"].items() if key != "cases"}
+    risk = np.exp(log_risks(hierarchy, random, **parameters | {"periods": years}))[:years]
+    expected = np.tile(random.lognormal(2.3, 1.4, len(ids)), years)
+    cells = {"id": np.tile(hierarchy.finest.ids, years), "year": np.repeat(2000 + np.arange(years), len(ids))}
+    pd.DataFrame(cells | {"observed": random.poisson(expected * risk.ravel()), "expected": expected}).to_csv(
+        path, index=False
+    )

@@ -115,3 +115,50 @@ def pymc_nutpie(datasets):
         seconds = time.process_time() - began
         fits.append((reported(trace.posterior, counts.hierarchy.levels), seconds))
     return compiling, fits
+
+
+def space_time_pymc(counts):
+    """The binomial space-time model, non-centred on the eigenmodes of the maps and the periods."""
+    import pymc as pm
+    from pytensor.tensor import sqrt
+
+    from nestmap.geography.spectrum import icar_spectrum, path_spectrum
+
+    def scales(name):
+        # A uniform mixing is simpler than nestmap's prior, and no harder to sample.
+        return pm.Exponential(f"sd_{name}", np.log(100)), pm.Uniform(f"mixing_{name}")
+
+    def fields(name, spectrum, share, count):
+        root = (spectrum.vectors / np.sqrt(spectrum.values)).T
+        smooth = pm.Normal(f"u_{name}", shape=(count, len(root))) @ root
+        return sqrt(share) * smooth + sqrt(1 - share) * pm.Normal(f"v_{name}", shape=(count, root.shape[1]))
+
+    def on_periods(sd, share, modes):
+        return sd * path.vectors @ (sqrt(1 - share + share / path.values[:, None]) * modes)
+
+    path, cases, people = path_spectrum(counts.steps), counts.observed.astype(int), counts.population.astype(int)
+    with pm.Model() as model:
+        total = pm.Normal("intercept", 0, 10) + on_periods(
+            *scales("time"), pm.Normal("course", shape=(counts.steps - 1, 1))
+        )
+        for k, level in enumerate(counts.hierarchy.levels):
+            spectrum, (sd, mixing), (change, across) = icar_spectrum(level.graph, True), scales(k), scales(f"change{k}")
+            changes = fields(f"change{k}", spectrum, across, counts.steps - 1)
+            effect = sd * fields(k, spectrum, mixing, 1) + on_periods(change, pm.Uniform(f"along{k}"), changes)
+            total += effect[:, counts.hierarchy.ancestors(k)]
+        log_odds = pm.Deterministic("log_odds", total.ravel()) + np.log(cases.sum() / (people - cases).sum())
+        pm.Binomial("y", people, logit_p=log_odds, observed=cases)
+    return model
+
+
+def space_time_nutpie(counts):
+    """The draws and CPU seconds of one fit, as in `pymc_nutpie`."""
+    import nutpie
+
+    program = nutpie.compile_pymc_model(space_time_pymc(counts))
+    began = time.process_time()
+    draws = nutpie.sample(
+        program, chains=4, cores=1, draws=1000, seed=1, progress_bar=False, save_warmup=False
+    ).posterior
+    seconds, names = time.process_time() - began, ("intercept", "sd", "mixing", "along", "log_odds")
+    return np.dstack([np.atleast_3d(draws[name]) for name in draws.data_vars if name.startswith(names)]), seconds

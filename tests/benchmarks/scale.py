@@ -49,19 +49,23 @@ def gradient_cost(side):
     return {"setup_seconds": setup, "gradient_microseconds": 1e6 * (seconds[18] - seconds[2]) / (16 * 75 * CHAINS)}
 
 
-def spain_fit(folder):
+def whole_fit(*arguments):
     """With an empty cache of compiled programs, from reading the files to the finished report."""
     with tempfile.TemporaryDirectory() as scratch:
-        columns = ["--id", "id", "--observed", "observed", "--expected", "expected", "--name", "name"]
-        geography = ["--level", "province_code", "--level", "region", "--boundaries", folder / "municipalities.geojson"]
-        command = ["-c", "from nestmap.cli import main; main()", "fit", folder / "cases.csv", *columns, *geography]
+        command = ["-c", "from nestmap.cli import main; main()", "fit", *arguments]
         _, cost = run(*command, "--out", scratch, JAX_COMPILATION_CACHE_DIR=str(Path(scratch) / "cache"))
         fit = read_table(Path(scratch) / "convergence.csv").iloc[0]
-    return {"case": "spain", "areas": 7907, **cost, **fit[["converged", "rhat", "ess_bulk", "ess_tail", "attempts"]]}
+    return {**cost, **fit[["converged", "rhat", "ess_bulk", "ess_tail", "attempts"]]}
+
+
+def spain_fit(folder):
+    columns = ["--id", "id", "--observed", "observed", "--expected", "expected", "--name", "name"]
+    geography = ["--level", "province_code", "--level", "region", "--boundaries", folder / "municipalities.geojson"]
+    return {"case": "spain", "areas": 7907, **whole_fit(folder / "cases.csv", *columns, *geography)}
 
 
 def main(output):
-    rows = [spain_fit(folder)] if (folder := benchmark_data.spain_folder()) else []
+    rows = [spain_fit(folder)] if (folder := benchmark_data.example_folder("spain")) else []
     for side in SIDES:
         printed, cost = run(__file__, "--side", side, OMP_NUM_THREADS="1")
         rows.append({"case": "lattice", "areas": side * side, "peak_mb": cost["peak_mb"], **json.loads(printed)})

@@ -71,7 +71,7 @@ def main(output):
     batches = {"georgia-oral": [benchmark_data.georgia()] * LANES}
     batches |= {name: benchmark_data.replicates(name, LANES) for name in ("georgia-convolution", "grid-convolution")}
     rows = [measure(*sampler, name, datasets) for name, datasets in batches.items() for sampler in samplers.items()]
-    if folder := benchmark_data.spain_folder():
+    if folder := benchmark_data.example_folder("spain"):
         del samplers["numpyro"]
         rows += [measure(*sampler, "spain", [benchmark_data.spain(folder)]) for sampler in samplers.items()]
     table = pd.DataFrame(rows)
