@@ -12,6 +12,7 @@ import yaml
 
 import nestmap
 from nestmap.pipeline.config import resolve_config
+from nestmap.reporting.fit.statements import terminal_summary
 from nestmap.storage import FORMAT_VERSION, read_table
 from nestmap.studies.results import ScenarioScores
 
@@ -26,6 +27,9 @@ def test_every_table_of_an_analysis_loads_whole(stored, analysis):
     assert files
     assert result.counts.origin.caveat.startswith("SIMULATED")
     for file in files:
+        if file.stem == "neighbours":
+            assert len(pd.read_csv(file)) >= len(result.counts.hierarchy.finest.graph.edges) > 0
+            continue
         numbers = pd.read_csv(file).select_dtypes("float").dropna(axis=1, how="all")
         loaded = getattr(result, file.stem)
         assert len(loaded) == len(numbers)
@@ -46,3 +50,10 @@ def test_a_study_s_scores_and_table_load(stored):
 def test_a_config_is_still_accepted(stored):
     config = resolve_config(yaml.safe_load((stored / "config.yaml").read_text()))
     assert list(config["multiscale"]["scenarios"]) == ["georgia-gamma", "mine"]
+
+
+def test_a_fit_s_areas_are_still_described(stored):
+    result = nestmap.load(stored / "fit")
+    assert len(result.areas()) == 12 and len(result.series()) == 12 * max(len(result.periods), 1)
+    assert result.low().index.tolist() == result.low().query("mean < 1").index.tolist()
+    assert "Low means" in " ".join(terminal_summary(result))

@@ -11,7 +11,7 @@ import shapely
 
 import nestmap
 from nestmap.cli import main
-from nestmap.storage import read_json
+from nestmap.storage import FORMAT_VERSION, read_json
 
 TABLE = """area,group,cases,e,x/1
 01,<b>$N$,60,20,1.5
@@ -71,7 +71,7 @@ def test_tables_lead_with_the_documented_columns(out):
         assert list(table.columns[: len(columns.split())]) == columns.split()
         assert set(table["model"]) == {"nested"}
         assert table["converged"].all()
-        assert set(table["format_version"]) == {1}
+        assert set(table["format_version"]) == {FORMAT_VERSION}
 
 
 def test_zero_missing_and_suppressed_stay_apart(out):
@@ -91,7 +91,7 @@ def test_draws_open_in_arviz_and_agree_with_the_tables(out):
         np.exp(posterior["log_risk_area"]).mean(("chain", "draw")), result.areas()["mean"], rtol=1e-4
     )
     assert list(posterior["area_id"].values) == list(result.areas()["id"])
-    assert posterior.attrs["format_version"] == 1
+    assert posterior.attrs["format_version"] == FORMAT_VERSION
     assert result.parameter_draws["nested"]["slope_x/1_area"].shape == (4, 1000)
 
 

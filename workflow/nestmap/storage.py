@@ -18,7 +18,8 @@ from nestmap.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 may have periods, which a reader of 1 would take for further areas. All of 1 is valid 2 as it stands."""
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r])(?![\d.]*\Z)")
