@@ -56,8 +56,8 @@ NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
 _LONGEST_WAIT = 104
 # Real data with more divergent transitions than this get smaller steps, even if the rule is met.
 _MOST_DIVERGENCES = 4
-# Over time and beyond this many cells, NUTS would take days.
-_MOST_CELLS_FOR_NUTS = 20_000
+# Over time and beyond this many cells, NUTS would take hours or days.
+_MOST_CELLS_FOR_NUTS = 5_000
 
 
 @dataclass

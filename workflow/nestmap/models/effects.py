@@ -163,7 +163,10 @@ def _rough_remainder(name: str, values: Array, smooth: Array, field: Field, roug
     return values - to_children(means, rough.components)
 
 
-def spatial_effect(level: int | str, scale: Array, field: Field, evidence: Evidence, plentiful: bool = False) -> Array:
+def spatial_effect(
+    level: int | str, scale: Array, field: Field, evidence: Evidence, plentiful: bool = False, relaxed: bool = False
+) -> Array:
+    """`relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more."""
     # Modes need one precision for all areas. Capping each at what its neighbours allow keeps a city from dominating.
     local = scale**2 * field.local_variance
     cap = 1 / (1 + evidence.precision * local)
@@ -178,14 +181,19 @@ def spatial_effect(level: int | str, scale: Array, field: Field, evidence: Evide
     def coefficients(pull: Array) -> Array:
         return _normal(f"modes/{level}", scale * jax.lax.rsqrt(field.values), Evidence(precision, pull))
 
-    modes = _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)
     if field.rough is None:
-        return modes
+        return _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)
     name = f"rough/{level}"
-    values = _rough_values(name, scale, field, field.rough, evidence.beyond(modes))
-    smooth = _times(values, field.vectors)
+    if relaxed:
+        modes = coefficients(_times(evidence.pull * weights, field.vectors))
+        values = _rough_values(name, scale, field, field.rough, evidence.beyond(_times(modes, field.vectors.T)))
+        smooth = _times(values, field.vectors)
+    else:
+        values = unconstrained(name, len(cap)) * field.rough.widths
+        pull, smooth = _times(jnp.stack([evidence.pull * weights, values]), field.vectors)
+        modes = coefficients(pull)
     remainder = _rough_remainder(name, values, smooth, field, field.rough)
-    return modes + scale * (remainder - _times(smooth, field.vectors.T))
+    return scale * remainder + _times(modes - scale * smooth, field.vectors.T)
 
 
 def intercept(priors: Priors, level: int, evidence: Evidence) -> Array:

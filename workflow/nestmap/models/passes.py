@@ -84,7 +84,10 @@ def pass_down(
                 [part.centred() if fitted in starting else part for fitted, part in parts.items()]
             )
             field = geometry.fields[level]
-            add(("u", level), effects.spatial_effect(site, scales["u", level], field, evidence, layout.plentiful))
+            add(
+                ("u", level),
+                effects.spatial_effect(site, scales["u", level], field, evidence, layout.plentiful, layout.steps > 1),
+            )
         for fitted in starting:
             sums[fitted] += intercepts.draw(fitted, unexplained(fitted, level, through_v=True))
         if layout.plentiful and level in users(("u", level)) and level not in starting:
