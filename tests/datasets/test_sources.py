@@ -141,7 +141,7 @@ def test_a_kept_source_outlives_its_server_and_the_cache(server, tmp_path, monke
 
 
 def test_every_address_is_pinned_to_a_commit():
-    assert len({source.file for source in sources().values()}) == 7
+    assert len({source.file for source in sources().values()}) == 8
     for source in sources().values():
         assert re.match(r"https://raw\.githubusercontent\.com/[^/]+/[^/]+/[0-9a-f]{40}/", source.url)
 
