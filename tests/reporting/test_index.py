@@ -12,7 +12,7 @@ CONFIG = {"seed": 1, "datasets": {}, "results": "elsewhere"}
 @pytest.mark.parametrize("sound", [True, False])
 def test_the_index_flags_placeholders_and_fits_that_did_not_converge(tmp_path, monkeypatch, sound):
     reports = {"georgia": Report("Oral <cancer>", "georgia", "multiscale", (("georgia-oral", "fit"),))}
-    for module in ("nestmap.reporting.index", "nestmap.pipeline.files"):
+    for module in ("nestmap.studies.applications", "nestmap.pipeline.files"):
         monkeypatch.setattr(f"{module}.reports", lambda config: reports)
     origin = Origin(caveat=None if sound else "SIMULATED counts", placeholder=not sound)
     write_arrays(tmp_path / "data" / "georgia-oral.npz", {}, {"origin": vars(origin)})
