@@ -180,7 +180,8 @@ class FitResult(OfInput):
         layer = self.areas(level, model)
         if not self.periods:
             return layer
-        means = {f"mean_{period}": self.areas(level, model, period)["mean"] for period in self.periods}
+        by_period = self.series(level, model)["mean"].to_numpy().reshape(-1, len(layer))
+        means = {f"mean_{period}": values for period, values in zip(self.periods, by_period, strict=True)}
         trends = self.trends_of(level, model)
         return pd.concat([layer, trends[trends.columns.difference(layer.columns)], pd.DataFrame(means)], axis=1)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit_settings import FitSettings
-from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, trend_table
+from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, regional_draws, trend_table
 from nestmap.assessment.checks import level_checks
 from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.cross_validation import CrossValidation
@@ -34,18 +34,18 @@ def model_tables(
     name, levels = posterior.spec.name, posterior.counts.hierarchy.level_names
     areas, criteria, checks = [], [], []
     future = forecast(posterior, settings) if settings.forecast else None
+    regional, regional_ahead = regional_draws(posterior), regional_draws(future)
     for position, level in enumerate(levels):
         random = random_stream(settings.seed, name, "assessment", position)
         measured = level_criteria(posterior, position, random)
-        areas.append(level_risks(posterior, position, measured, settings, random))
+        areas.append(level_risks(posterior, position, measured, settings, random, regional))
         values = measured.values
         if validation:
             areas[-1]["held_out"] = validation.log_density[position]
             values = values | {"held_out_score": areas[-1]["held_out"].mean()}
         if future:
-            areas.append(
-                level_risks(future, position, None, settings, random_stream(settings.seed, name, "future", position))
-            )
+            ahead = random_stream(settings.seed, name, "future", position)
+            areas.append(level_risks(future, position, None, settings, ahead, regional_ahead))
         criteria += [(level, criterion, value) for criterion, value in values.items()]
         checks += [(level, *check) for check in level_checks(posterior, position, random)]
         progress((position + 1) / len(levels))
@@ -62,9 +62,11 @@ def model_tables(
         "convergence": pd.DataFrame([convergence]),
         "checks": pd.DataFrame(checks, columns=["level", "check", "observed", "lower", "upper", "p_value"]),
     }
-    if posterior.counts.periods:
-        region = [region_risks(part, settings, part is future) for part in (posterior, future) if part]
-        tables |= {"region": pd.concat(region, ignore_index=True), "trends": trend_table(posterior)}
+    if regional is not None:
+        region = [region_risks(posterior, regional, settings, is_forecast=False)]
+        if future and regional_ahead is not None:
+            region.append(region_risks(future, regional_ahead, settings, is_forecast=True))
+        tables |= {"region": pd.concat(region, ignore_index=True), "trends": trend_table(posterior, regional)}
     for table in tables.values():
         table.insert(0, "model", name)
         table["converged"] = posterior.convergence.converged

@@ -54,14 +54,22 @@ def _predictions(posterior: Posterior, position: int, random: np.random.Generato
     return dict(zip(("predicted", "predicted_lower", "predicted_upper"), predicted, strict=True))
 
 
+def regional_draws(posterior: Posterior | None) -> np.ndarray | None:
+    """Draws by periods of the whole region's log risk, if there are periods."""
+    if posterior is None or not posterior.counts.periods:
+        return None
+    return trends.regional_log_risk(posterior.counts, pooled(posterior.log_risk[-1]))
+
+
 def level_risks(
     posterior: Posterior,
     position: int,
     criteria: LevelCriteria | None,
     settings: FitSettings,
     random: np.random.Generator,
+    regional: np.ndarray | None,
 ) -> pd.DataFrame:
-    """A forecast has no `criteria`."""
+    """A forecast has no `criteria`. `regional` is the posterior's `regional_draws`."""
     counts, log_risk = posterior.counts, pooled(posterior.log_risk[position])
     columns = _estimates(counts, position, log_risk, settings.threshold) | _predictions(posterior, position, random)
     if posterior.zero_logit:
@@ -80,8 +88,7 @@ def level_risks(
             "rhat": diagnostics.rhat,
         }
     columns["probability_low"] = risks.probability_low(log_risk, settings.threshold)
-    if counts.periods:
-        regional = trends.regional_log_risk(counts, pooled(posterior.log_risk[-1]))
+    if regional is not None:
         columns["above_region"], columns["below_region"] = trends.against_the_region(
             log_risk, regional, settings.threshold
         )
@@ -107,7 +114,7 @@ def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
     return replace(posterior, counts=counts, log_risk=(finest, *coarser), dispersion=dispersion)
 
 
-def region_risks(posterior: Posterior, settings: FitSettings, is_forecast: bool) -> pd.DataFrame:
+def region_risks(posterior: Posterior, log_risk: np.ndarray, settings: FitSettings, is_forecast: bool) -> pd.DataFrame:
     """The whole region's risk in each period."""
     counts = posterior.counts
     *finer, top = counts.hierarchy.levels
@@ -117,15 +124,14 @@ def region_risks(posterior: Posterior, settings: FitSettings, is_forecast: bool)
         Level(ROOT, np.array([ROOT]), names=np.array(["Whole region"])),
     )
     whole = replace(counts, hierarchy=Hierarchy(levels))
-    log_risk = trends.regional_log_risk(counts, pooled(posterior.log_risk[-1]))
     table = pd.DataFrame(_estimates(whole, len(levels) - 1, log_risk, settings.threshold)).drop(columns="parent")
     return _with_rates(table, whole, len(levels) - 1, settings.rates_per(posterior.spec)).assign(forecast=is_forecast)
 
 
-def trend_table(posterior: Posterior) -> pd.DataFrame:
+def trend_table(posterior: Posterior, regional_log_risk: np.ndarray) -> pd.DataFrame:
     """The region's trend, then each area's."""
     counts = posterior.counts
-    regional = trends.slopes(trends.regional_log_risk(counts, pooled(posterior.log_risk[-1])), counts.steps)
+    regional = trends.slopes(regional_log_risk, counts.steps)
     whole = {"level": ROOT, "id": [ROOT], **trends.summarise_trends(regional, regional), "name": "Whole region"}
     tables = [pd.DataFrame(whole | {"probability_outpacing": np.nan})]
     for level, log_risk in zip(counts.hierarchy.levels, posterior.log_risk, strict=True):

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from nestmap.geography.spectrum import draw_fields, icar_spectrum, path_spectrum
 from nestmap.inference.posterior import Posterior, pooled
-from nestmap.models.design import build_design
+from nestmap.models.design import changing_effects
 from nestmap.models.spec import INTERACTIONS
 from nestmap.models.trials import links
 
@@ -42,7 +42,7 @@ def forecast_log_risk(posterior: Posterior, horizon: int, random: np.random.Gene
     predictor = outlook[:, None] + further(
         parameters["sd_time"], parameters["mixing_time"], random.normal(size=draws * horizon)
     )
-    changes = build_design(spec, counts).layout.changes
+    changes = changing_effects(spec, counts)
     for position in sorted({level for _, level in changes}):
         level = hierarchy.levels[position]
         fixed = float(("u", position) in changes), INTERACTIONS.get(spec.interaction, (0, 0))[1]

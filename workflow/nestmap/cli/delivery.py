@@ -54,7 +54,8 @@ def deliver(name: str, given: Mapping[str, Any], summarise: Callable[[Any], None
     out, inputs = Path(out), [*request.files, Path(options.get("standard") or "")]
     earlier = _matching(out, *chosen.files, *INPUT_FILES, _REPORT)
     earlier_assets = _matching(out, *_ASSETS) if Path(_REPORT) in earlier else set()
-    spared = {Path(name) for name in INPUT_FILES if name in users_own(out) or _is_among(out / name, inputs)}
+    own = users_own(out)
+    spared = {Path(name) for name in INPUT_FILES if name in own or _is_among(out / name, inputs)}
     _refuse_to_replace(inputs, (out / file for file in earlier - spared))
 
     with atomic_folder(out) as folder, progress_bar() as progress:

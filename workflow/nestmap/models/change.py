@@ -85,7 +85,7 @@ def change(layout: Layout, geometry: Geometry, evidence: Evidence, main: Array) 
     on_modes = Evidence(evidence.precision, modes.T @ evidence.pull)
     (total,) = pass_down(own, geometry, scales, [pass_up(own, geometry, scales, 0, on_modes)], course)
 
-    common = numpyro.deterministic("course/modes", course.scales * course.standard)
+    common = course.scales * course.standard
     variances = jnp.stack(
         [main.var(), jnp.sum(common**2) / layout.steps, jnp.sum((total - common) ** 2) / main.size / layout.steps]
     )

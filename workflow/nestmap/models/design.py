@@ -112,6 +112,11 @@ def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: i
     return layout, Geometry(memberships, fields, path_field(spec, steps))
 
 
+def changing_effects(spec: ModelSpec, counts: AreaCounts) -> tuple[Effect, ...]:
+    """A design's `layout.changes`, without the work on its observations."""
+    return _structure(spec, counts.hierarchy, DENSE_LIMIT, counts.steps)[0].changes
+
+
 def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_LIMIT) -> Design:
     """Fields on more than `dense_limit` areas take the sparse form."""
     layout, geometry = _structure(spec, counts.hierarchy, dense_limit, counts.steps)
