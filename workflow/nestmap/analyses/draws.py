@@ -35,11 +35,12 @@ def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     }
     likelihood, observed = {}, {}
     areas = {"period": np.array(periods, dtype=object)} if periods else {}
+    over_time = {"period": len(periods)} if periods else {}
     for position, level in enumerate(posterior.counts.hierarchy.levels):
         name, counts = _variable(level.name), posterior.counts.at(position)
         areas[f"{name}_id"] = level.ids.astype(object)
-        dimensions = ("chain", "draw", *["period"][: len(periods)], f"{name}_id")
-        shape = (chains, draws, *[len(periods)][: len(periods)], level.size)
+        axes = {"chain": chains, "draw": draws, **over_time, f"{name}_id": level.size}
+        dimensions, shape = tuple(axes), tuple(axes.values())
         log_risk = posterior.log_risk[position][:, ::every].astype(np.float32, copy=False)
         sampled[f"log_risk_{name}"] = dimensions, log_risk.reshape(shape)
         observed[f"observed_{name}"] = dimensions[2:], counts.observed.reshape(shape[2:])

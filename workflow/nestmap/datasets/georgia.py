@@ -75,7 +75,7 @@ def deaths(files: Files = None, seed: int = 0) -> AreaCounts:
         "mostly shows where older people live.",
         checksums=checksums_by_name([DATA / "georgia_deaths.csv"]),
     )
-    return AreaCounts(georgia_hierarchy(), observed, _spread(observed.sum(), person_years), origin=origin)
+    return AreaCounts(georgia_hierarchy(), observed, spread(observed.sum(), person_years), origin=origin)
 
 
 def lyme(files: Files, seed: int) -> AreaCounts:
@@ -97,7 +97,7 @@ def lyme(files: Files, seed: int) -> AreaCounts:
         notes=(f"Cases with no known county are left out: {unplaced}.",) if unplaced else (),
         checksums=checksums_by_name(files.values()),
     )
-    expected = _spread(observed.sum(), _population(files, 2009))
+    expected = spread(observed.sum(), _population(files, 2009))
     covariates = {"sunlight": _sunlight(files["sunlight"], 2008)}
     return AreaCounts(georgia_hierarchy(), observed, expected, covariates=covariates, origin=origin)
 
@@ -112,11 +112,11 @@ def expected_in_2008(files: Files, seed: int) -> AreaCounts:
         f"The {CASES_IN_2008} cases of Aregay et al. (2017), spread over the counties by their 2008 population.",
         checksums=checksums_by_name(files.values()),
     )
-    expected = _spread(CASES_IN_2008, _population(files, 2008))
+    expected = spread(CASES_IN_2008, _population(files, 2008))
     return AreaCounts(georgia_hierarchy(), np.full(len(expected), np.nan), expected, origin=origin)
 
 
-def _spread(cases: float, population: np.ndarray) -> np.ndarray:
+def spread(cases: float, population: np.ndarray) -> np.ndarray:
     return cases * population / population.sum()
 
 
@@ -148,7 +148,7 @@ def _placeholder(disease: str, cases: int, seed: int) -> AreaCounts:
     noise = stream.normal(0, PLACEHOLDER_LOG_RISK_SD, graph.size)
     risk = np.exp((noise + graph.adjacency @ noise) / np.sqrt(1 + graph.degrees))
     population = georgia_table("deaths")["population_2011"].to_numpy(float)
-    observed = stream.poisson(_spread(cases, population * risk)).astype(float)
+    observed = stream.poisson(spread(cases, population * risk)).astype(float)
     origin = Origin(
         f"Simulated counts in place of {disease} in Georgia",
         "The source could not be had, so these counts were simulated on the real map, with expected counts from the "
@@ -156,7 +156,7 @@ def _placeholder(disease: str, cases: int, seed: int) -> AreaCounts:
         caveat=f"SIMULATED counts, not real {disease} data",
         placeholder=True,
     )
-    return AreaCounts(hierarchy, observed, _spread(cases, population), origin=origin)
+    return AreaCounts(hierarchy, observed, spread(cases, population), origin=origin)
 
 
 def _simulated_sunlight(seed: int) -> np.ndarray:

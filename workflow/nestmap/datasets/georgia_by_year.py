@@ -22,7 +22,7 @@ _BIRTH_RATE = 0.014
 def _by_year(cases: np.ndarray, people: np.ndarray, years: Iterable[int], origin: Origin) -> AreaCounts:
     """From tables of counties by years."""
     observed, population = (np.asarray(values, dtype=float).T.ravel() for values in (cases, people))
-    expected, periods = population * observed.sum() / population.sum(), tuple(map(str, years))
+    expected, periods = georgia.spread(observed.sum(), population), tuple(map(str, years))
     return AreaCounts(
         georgia.georgia_hierarchy(), observed, expected, origin=origin, periods=periods, population=population
     )

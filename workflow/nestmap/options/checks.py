@@ -8,7 +8,7 @@ from typing import Any
 
 from nestmap.errors import InputError
 from nestmap.options.declaration import Columns, declared
-from nestmap.options.inputs import Inputs
+from nestmap.options.inputs import Inputs, RateInputs
 from nestmap.text import fold
 
 _CONDITION = re.compile(r"(?P<column>[^=]*?[^=!\s])\s*(?P<sign>!?=)\s*(?P<value>.*)", re.DOTALL)
@@ -41,12 +41,10 @@ def is_satscan(source: object, suffix: str = ".cas") -> bool:
 def input_problems(given: Mapping[str, Any], for_rates: bool) -> Iterator[str]:
     """`given` has the options by name. One that is left out has its default."""
     options = defaultdict(lambda: None, given)
-    for entry in declared(Inputs):
+    for entry in declared(RateInputs if for_rates else Inputs):
         if entry.option.choices and options[entry.name] not in (None, *entry.option.choices):
             choices = " or ".join(map(repr, entry.option.choices))
             yield f"{entry.flag} is {options[entry.name]!r}. Give {choices}."
-    if options["withheld"] not in (None, "zero", "missing"):
-        yield f"--withheld is {options['withheld']!r}. Give 'zero' or 'missing'."
     if not is_satscan(options["cases"]):
         yield from _lacking(options, for_rates)
     yield from _clashes(options)

@@ -101,8 +101,7 @@ class Reading:
 
     def further_axis(self, rows: Rows, name: str, values: np.ndarray) -> Axis:
         """An axis to sum over, from the rows' values in a column that no option named."""
-        axis = Axis.of(name, Role.SUMMED, self._marking_totals(values, rows.at))
-        return with_spans(axis.renamed(restore_ids(axis.labels.tolist())))
+        return _summed_axis(name, self._marking_totals(values, rows.at))
 
     def _marking_totals(self, values: np.ndarray, at: np.ndarray) -> np.ndarray:
         """CDC WONDER starts a total's row with "Total", and leaves blank what it is a total over."""
@@ -116,8 +115,7 @@ class Reading:
     def _axis(self, column: str, role: Role) -> Axis:
         values = self._marking_totals(self.table[column], np.arange(len(self.table)))
         if role is Role.SUMMED:
-            axis = Axis.of(column, role, values)
-            return with_spans(axis.renamed(restore_ids(axis.labels.tolist())))
+            return _summed_axis(column, values)
         table = replace(self.table, cells=pd.DataFrame({column: values}, index=self.table.cells.index, dtype=object))
         if role is Role.TIME:
             return time_axis(table, column, self.is_list, self.log)
@@ -131,6 +129,11 @@ class Reading:
         one_spelling = role is not Role.AREA or self.request.for_rates
         axis = Axis.of(column, role, parse_ids(table, column, one_spelling=one_spelling))
         return axis if role is Role.AREA else with_spans(axis)
+
+
+def _summed_axis(name: str, values: np.ndarray) -> Axis:
+    axis = Axis.of(name, Role.SUMMED, values)
+    return with_spans(axis.renamed(restore_ids(axis.labels.tolist())))
 
 
 def _quiet(table: Table) -> Table:

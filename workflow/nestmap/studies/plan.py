@@ -11,10 +11,13 @@ from nestmap.errors import InputError, suggestion
 from nestmap.models.options import resolve_model
 from nestmap.models.spec import INTERACTIONS
 
+ALONE = "each-period"
+"""The space-time study's model that fits every period by itself."""
+
 OWN_MODELS = {
     "detection": ("detection",),
     "rate_ratios": ("classical", "bcm", "uh"),
-    "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), "each-period"),
+    "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
 }
 _CLOSED_FORM = ("detection", "classical")
 
@@ -83,7 +86,7 @@ class ScenarioPlan:
     def fits(self, model: str, batch: str) -> int:
         """How many MCMC fits a job makes."""
         each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") else 1
-        each = self.entry["parameters"]["periods"] if model == "each-period" else each
+        each = self.entry["parameters"]["periods"] if model == ALONE else each
         return each * len(replicate_numbers(batch))
 
     def problems(self) -> Iterator[str]:

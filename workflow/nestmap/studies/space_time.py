@@ -9,12 +9,11 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.models.options import resolve_model
 from nestmap.simulation.histories import log_risks
+from nestmap.studies.plan import ALONE
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 
 if TYPE_CHECKING:
     from nestmap.inference.posterior import Posterior
-
-ALONE = "each-period"
 
 
 def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]:

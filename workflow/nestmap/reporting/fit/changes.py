@@ -81,18 +81,3 @@ def change_statements(result: FitResult, model: str | None = None) -> list[str]:
         return [region_statement(result, model), "The model gives every area the same trend."]
     levels = [level.name for level in result.counts.hierarchy.levels if level.size > 1]
     return [region_statement(result, model), *(departure_statement(result, level, model) for level in levels)]
-
-
-def shares_statement(result: FitResult, model: str | None = None) -> str:
-    rows = result.parameters[result.parameters["model"] == result.spec(model).name].set_index("parameter")
-    meanings = {
-        "space": "lasting differences between areas",
-        "time": "the course that all areas share",
-        "interaction": "areas' departures from that course",
-    }
-    parts = [
-        "{:.0%} ({:.0%} to {:.0%})".format(*rows.loc[name, ["mean", "lower", "upper"]]) + f" is {meaning}"
-        for part, meaning in meanings.items()
-        if (name := f"share_of_{part}") in rows.index
-    ]
-    return f"Of the variation between areas and periods that no covariate explains, {'; '.join(parts)}."

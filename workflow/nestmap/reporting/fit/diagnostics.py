@@ -132,19 +132,24 @@ def _verdict(check: str, p_value: float) -> str:
     return "FAILED: the model gives more" if p_value > 1 - statements.SURPRISING else "passed"
 
 
+def _remedies(result: FitResult, model: str | None) -> str:
+    """What to try after a failed check, among the models that these data allow."""
+    if result.spec(model).likelihood == "binomial":
+        return "Look for errors in the counts, and for strata whose areas differ in ways of their own."
+    if result.periods:
+        return "Look for errors in the counts. With more spread or zeros, try --likelihood negative-binomial."
+    return (
+        "With more zeros than the model gives, try --zero-inflated; with more spread or a larger extreme, try "
+        "--likelihood negative-binomial. Look first for errors in the counts."
+    )
+
+
 def checks(page: Page, result: FitResult, model: str | None = None) -> None:
     """Posterior predictive checks and Moran's I."""
     name = result.spec(model).name
     page.text(statements.checks_statement(result, model), statements.moran_statement(result, model))
-    if statements.failed_checks(result, model) and result.spec(model).likelihood == "binomial":
-        page.text("Look for errors in the counts, and for strata whose areas differ in ways of their own.")
-    elif statements.failed_checks(result, model) and result.periods:
-        page.text("Look for errors in the counts. With more spread or zeros, try --likelihood negative-binomial.")
-    elif statements.failed_checks(result, model):
-        page.text(
-            "With more zeros than the model gives, try --zero-inflated; with more spread or a larger extreme, try "
-            "--likelihood negative-binomial. Look first for errors in the counts."
-        )
+    if statements.failed_checks(result, model):
+        page.text(_remedies(result, model))
     rows = result.checks[result.checks["model"] == name]
     titles = {check: text.removeprefix("the ") for check, text in statements.CHECKS.items()} | _MORAN
     table = {

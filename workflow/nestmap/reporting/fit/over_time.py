@@ -8,6 +8,7 @@ from nestmap.analyses.fit import FitResult
 from nestmap.reporting import style
 from nestmap.reporting.fit import changes, maps
 from nestmap.reporting.fit.areas import estimate_columns, model_page, predictions
+from nestmap.reporting.fit.parameters import shares_statement
 from nestmap.reporting.fit.wording import Outcome, area_labels, by_level, outcome
 from nestmap.reporting.formatting import interval, probability_text
 from nestmap.reporting.maps import CROWDED, Panel, Scale, linear_scale, map_grid, ratio_scale
@@ -38,7 +39,7 @@ def course(page: Page, result: FitResult, model: str | None = None) -> None:
     caption = f"The whole region's {shown.noun} in each {changes.step_name(result)}."
     caption += "" if shown.per else " At 1, there are as many cases as expected."
     model_page(page, result, model).figure("region-over-time", figure, caption)
-    page.text(changes.shares_statement(result, model))
+    page.text(shares_statement(result, model))
 
 
 def maps_by_period(page: Page, result: FitResult, model: str | None = None) -> None:

@@ -54,6 +54,21 @@ def estimates(result: FitResult, model: str | None = None) -> pd.DataFrame:
     return result.parameters[result.parameters["model"] == result.spec(model).name].set_index("parameter")
 
 
+def shares_statement(result: FitResult, model: str | None = None) -> str:
+    rows = estimates(result, model)
+    meanings = {
+        "space": "lasting differences between areas",
+        "time": "the course that all areas share",
+        "interaction": "areas' departures from that course",
+    }
+    parts = [
+        "{:.0%} ({:.0%} to {:.0%})".format(*rows.loc[name, ["mean", "lower", "upper"]]) + f" is {meaning}"
+        for part, meaning in meanings.items()
+        if (name := f"share_of_{part}") in rows.index
+    ]
+    return f"Of the variation between areas and periods that no covariate explains, {'; '.join(parts)}."
+
+
 def variance_shares(page: Page, result: FitResult, model: str | None = None) -> None:
     rows = estimates(result, model)
     levels = [level for level in result.levels if f"variance_share_{level}" in rows.index]

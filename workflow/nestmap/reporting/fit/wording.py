@@ -43,9 +43,8 @@ def when(result: FitResult) -> str:
 def bounds(result: FitResult) -> tuple[str, str]:
     """What a risk is above if it is high, and below if it is low."""
     threshold = result.settings.threshold
-    high, low = (
-        f"{value:.3g}" if value != threshold else f"{value:g}" for value in (threshold, min(threshold, 1 / threshold))
-    )
+    high = f"{threshold:g}"
+    low = high if threshold <= 1 else f"{1 / threshold:.3g}"
     if not result.periods:
         return high, low
     return ("the region's",) * 2 if threshold == 1 else (f"{high} times the region's", f"{low} times the region's")

@@ -7,8 +7,8 @@ from nestmap.reporting import style
 from nestmap.reporting.formatting import joined, with_error
 from nestmap.reporting.page import Page
 from nestmap.reporting.simulation.runs import Run, Runs, page_for
+from nestmap.studies.plan import ALONE
 from nestmap.studies.results import mean_and_error
-from nestmap.studies.space_time import ALONE
 
 AIM = (0.93, 0.97)
 _COVERAGES = {"coverage": "Fitted periods", "forecast_coverage": "Next period"}
