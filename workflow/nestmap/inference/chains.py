@@ -13,12 +13,14 @@ from nestmap.inference.hmc import BLOCK, SCALARS, Noise, Schedule, State, Trace,
 from nestmap.inference.mass import estimate_root, window_ends
 from nestmap.inference.posterior import Draws
 from nestmap.inference.runtime import sampling_runtime
+from nestmap.inference.splitting import THREE_STAGE
 from nestmap.inference.target import Position, site_shapes, starting_position
 from nestmap.models.design import Design
 from nestmap.threads import in_parallel
 
 CHAINS = 4
 _MOST_STEPS = 256
+_STAGES = len(THREE_STAGE.kicks)
 _MOST_CELLS_IN_FULL = 20_000
 # Beyond this many values, log risks are kept in half precision, which is within 0.05% of a risk between 0.14 and 7.
 _MOST_SINGLE_VALUES = 300_000_000
@@ -138,11 +140,13 @@ class _Lockstep:
     def advance(self, gain: np.ndarray | float) -> Trace:
         steps = float(self.effort.steps)
         if self.effort.length and self.iteration:
-            steps = np.clip(self.effort.length / np.exp(self.tuning.log_step[0]), steps, _MOST_STEPS)
+            # Steps are tiny until the chains reach the posterior's bulk, which short trajectories do as soon.
+            most = 2 * steps if self.iteration < self.effort.warmup / 2 else _MOST_STEPS
+            steps = np.clip(self.effort.length / np.exp(self.tuning.log_step[0]), steps, most)
         # Lengths spread evenly around the mean, so that no mode's period is matched every time.
         spread = 0.5 + (self.iteration + np.arange(BLOCK)) * _GOLDEN % 1
-        lengths = np.maximum(1, np.rint(steps * spread)).astype(np.int32)
-        lengths[0] = lengths[0] if self.iteration else 1
+        lengths = _STAGES * np.maximum(1, np.rint(steps * spread / _STAGES)).astype(np.int32)
+        lengths[0] = lengths[0] if self.iteration else _STAGES
         schedule = Schedule(
             lengths, np.full(BLOCK, gain, self.dtype), np.full(BLOCK, self.effort.acceptance, self.dtype)
         )

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, export
 
 from nestmap.inference.programs import KeptProgram
+from nestmap.inference.splitting import THREE_STAGE
 from nestmap.inference.target import Position, potential, reported
 from nestmap.models.design import Geometry, Layout, Observations
 
@@ -92,20 +93,22 @@ def _transition(evaluate: Any, tuning: Tuning, steps: Array, state: State, noise
     """One chain's move. Returns its new state, the energy error, and the quantities at the proposal."""
     step = jnp.exp(tuning.log_step) * (0.7 + 0.5 * noise.jitter)
 
-    def kick(momentum: Position, gradient: Position, share: float) -> Position:
+    def kick(momentum: Position, gradient: Position, share: Array) -> Position:
         return _moved(momentum, -share * step, _times(tuning.root, gradient, transpose=True))
 
-    def leapfrog(_: Array, phase: Any) -> Any:
+    kicks, drifts = jnp.array(THREE_STAGE, dtype=step.dtype)
+
+    def stage(count: Array, phase: Any) -> Any:
         position, momentum, gradient = phase
-        momentum = kick(momentum, gradient, 1.0)
-        position = _moved(position, step, _times(tuning.root, momentum))
+        momentum = kick(momentum, gradient, kicks[count % len(kicks)])
+        position = _moved(position, step * drifts[count % len(drifts)], _times(tuning.root, momentum))
         return position, momentum, jax.grad(evaluate, has_aux=True)(position)[0]
 
-    # Half a kick back and half a kick forward turn whole kicks into the leapfrog scheme, with one gradient to compile.
-    start = state.position, kick(noise.momenta, state.gradient, -0.5), state.gradient
-    position, momentum, gradient = jax.lax.fori_loop(0, steps, leapfrog, start)
+    # Half a kick back and half a kick forward close the ends of the trajectory, with one gradient to compile.
+    start = state.position, kick(noise.momenta, state.gradient, -kicks[0] / 2), state.gradient
+    position, momentum, gradient = jax.lax.fori_loop(0, steps, stage, start)
     energy, values = evaluate(position)
-    error = (energy - state.energy) + (_kinetic(kick(momentum, gradient, 0.5)) - _kinetic(noise.momenta))
+    error = (energy - state.energy) + (_kinetic(kick(momentum, gradient, kicks[0] / 2)) - _kinetic(noise.momenta))
     error = jnp.where(jnp.isnan(error), jnp.inf, error)
     accepted = jnp.log(noise.accept) < -error
     state = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), State(position, energy, gradient), state)
