@@ -12,7 +12,7 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import DENSE_LIMIT
-from nestmap.models.geometry import Field, Geometry, Matrix, Rough, membership, path_field, spatial_field
+from nestmap.models.geometry import Field, Geometry, Matrix, Rough, membership, path_field, spatial_field, with_overlaps
 from nestmap.models.observations import (
     Intervals,
     Observations,
@@ -99,6 +99,8 @@ def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: i
     wanted = [spec.effects_in(level, depth) for level in spec.fitted_levels(depth)]
     spatial = sorted({level for predictor in wanted for kind, level in predictor if kind == "u"})
     fields = {level: field for level in spatial if (field := spatial_field(spec, hierarchy, level, dense_limit))}
+    if len(wanted) == 1 and len(fields) > 1:
+        fields = with_overlaps(fields, hierarchy, spec.priors.effects == "pc", dense_limit)
     # A level with no neighbours has no spatial effect, and a lone area's effect would only repeat the intercept.
     predictors = tuple(
         tuple((kind, level) for kind, level in predictor if (level in fields if kind == "u" else sizes[level] > 1))

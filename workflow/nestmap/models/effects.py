@@ -94,6 +94,22 @@ def independent_effect(level: int | str, scale: Array, evidence: Evidence) -> Ar
     return _normal(f"areas/{level}", scale, evidence)
 
 
+def independent_effect_in_haze(level: int | str, scale: Array, evidence: Evidence, field: Field, haze: Array) -> Array:
+    """`independent_effect` where the evidence has the further variance `haze` on each of a field's modes.
+
+    Along each mode, the spread is then wider and the mean weaker than the areas' own evidence makes them.
+    """
+    name, width = f"areas/{level}", jax.lax.rsqrt(1 + scale**2 * evidence.precision)
+    noise, mean = width * unconstrained(name, *evidence.pull.shape), width**2 * scale * evidence.pull
+    precision = _mean(evidence.precision * width**2) / _mean(width**2)
+    kept = 1 / (1 + precision * haze)
+    wider = jnp.sqrt((1 + scale**2 * precision) / (1 + scale**2 * precision * kept))
+    corrections = (wider - 1) * _times(noise, field.vectors) + (kept * wider**2 - 1) * _times(mean, field.vectors)
+    standard = noise + mean + _times(corrections, field.vectors.T)
+    numpyro.factor(f"{name}:prior", jnp.sum(jnp.log(width) - 0.5 * standard**2) + jnp.log(wider).sum())
+    return scale * standard
+
+
 def _apply_laplacian(values: Array, rough: Rough) -> Array:
     # Without the barrier XLA works each value out again for every neighbour that reads it.
     values = jax.lax.optimization_barrier(values.T)
@@ -164,9 +180,18 @@ def _rough_remainder(name: str, values: Array, smooth: Array, field: Field, roug
 
 
 def spatial_effect(
-    level: int | str, scale: Array, field: Field, evidence: Evidence, plentiful: bool = False, relaxed: bool = False
+    level: int | str,
+    scale: Array,
+    field: Field,
+    evidence: Evidence,
+    plentiful: bool = False,
+    relaxed: bool = False,
+    haze: Array | None = None,
 ) -> Array:
-    """`relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more."""
+    """`relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more.
+
+    `haze` is further variance between each mode and the data.
+    """
     # Modes need one precision for all areas. Capping each at what its neighbours allow keeps a city from dominating.
     local = scale**2 * field.local_variance
     cap = 1 / (1 + evidence.precision * local)
@@ -179,7 +204,10 @@ def spatial_effect(
         precision = _mean(evidence.precision * weights)
 
     def coefficients(pull: Array) -> Array:
-        return _normal(f"modes/{level}", scale * jax.lax.rsqrt(field.values), Evidence(precision, pull))
+        seen = Evidence(precision, pull)
+        return _normal(
+            f"modes/{level}", scale * jax.lax.rsqrt(field.values), seen if haze is None else seen.blurred(haze)
+        )
 
     if field.rough is None:
         return _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)

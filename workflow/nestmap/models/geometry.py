@@ -6,12 +6,13 @@ import numpy as np
 
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.geography.spectrum import Spectrum, icar_spectrum, path_spectrum
+from nestmap.geography.spectrum import Spectrum, draw_fields, icar_spectrum, path_spectrum
 from nestmap.models.mixing_prior import mixing_log_density
 from nestmap.models.spec import ModelSpec
 
 # Up to this many entries, a matrix product moves values between levels faster than indexing does.
 _DENSE_MEMBERSHIP = 40_000
+_PROBES = 48
 
 
 class Matrix(NamedTuple):
@@ -41,7 +42,10 @@ class Rough(NamedTuple):
 
 
 class Field(NamedTuple):
-    """An ICAR field of unit scale, with the variance of an area given its neighbours and of a parent's mean."""
+    """An ICAR field of unit scale, with the variance of an area given its neighbours and of a parent's mean.
+
+    `from_below[k]` is the further variance that the field of the finer level k has on each of this field's modes.
+    """
 
     vectors: Matrix
     values: Any
@@ -49,6 +53,7 @@ class Field(NamedTuple):
     parent_variance: Any
     mixing_log_density: Any
     rough: Rough | None
+    from_below: Any = None
 
 
 class Geometry(NamedTuple):
@@ -98,6 +103,29 @@ def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit
     return Field(
         Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), parent_variance, mixing, rough
     )
+
+
+def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int) -> dict[int, Field]:
+    """Tell each field how much the finer ones resemble its modes, from draws of those.
+
+    A finer field hides a parent's smooth modes but hardly its rough ones, so what it adds to all is only the least.
+    """
+    fields = {level: field._replace(from_below={}) for level, field in fields.items()}
+    for level in sorted(fields)[:-1]:
+        graph = hierarchy.levels[level].graph
+        draws = draw_fields(icar_spectrum(graph, scaled, dense_limit), _PROBES, np.random.default_rng(0))
+        for coarser in range(level + 1, max(fields) + 1):
+            parents = hierarchy.levels[coarser - 1].parents
+            assert parents is not None
+            draws = np.array([np.bincount(parents, draw) for draw in draws]) / np.bincount(parents)
+            if coarser not in fields:
+                continue
+            variances, least = ((draws @ fields[coarser].vectors.entries) ** 2).mean(axis=0), 0.0
+            if coarser == level + 1:
+                least = float(np.quantile(variances, 0.1)) if fields[coarser].rough is None else 0.0
+                fields[level] = fields[level]._replace(parent_variance=least)
+            fields[coarser].from_below[level] = np.maximum(variances - least, 0)
+    return fields
 
 
 def path_field(spec: ModelSpec, steps: int) -> Field:

@@ -54,6 +54,13 @@ def pass_up(layout: Layout, geometry: Geometry, scales: Scales, fitted: int, evi
     return passed
 
 
+def _haze(geometry: Geometry, scales: Scales, level: int) -> Array | None:
+    """The variance that finer spatial effects put between each of a level's modes and the data."""
+    below = geometry.fields[level].from_below or {} if level in geometry.fields else {}
+    parts = [scales["u", finer] ** 2 * variances for finer, variances in below.items() if ("u", finer) in scales]
+    return sum(parts[1:], parts[0]) if parts else None
+
+
 def pass_down(
     layout: Layout, geometry: Geometry, scales: Scales, passed: list[dict[int, Evidence]], intercepts: Intercepts
 ) -> list[Array]:
@@ -78,6 +85,7 @@ def pass_down(
         for fitted in range(len(passed)):
             if fitted <= level < layout.top(fitted):
                 sums[fitted] = effects.to_children(sums[fitted], geometry.memberships[level])
+        haze = _haze(geometry, scales, level)
         if users(("u", level)):
             parts = {fitted: unexplained(fitted, level, through_v=True) for fitted in users(("u", level))}
             evidence = effects.pooled(
@@ -86,7 +94,9 @@ def pass_down(
             field = geometry.fields[level]
             add(
                 ("u", level),
-                effects.spatial_effect(site, scales["u", level], field, evidence, layout.plentiful, layout.steps > 1),
+                effects.spatial_effect(
+                    site, scales["u", level], field, evidence, layout.plentiful, layout.steps > 1, haze
+                ),
             )
         for fitted in starting:
             sums[fitted] += intercepts.draw(fitted, unexplained(fitted, level, through_v=True))
@@ -94,6 +104,10 @@ def pass_down(
             sums[level] += intercepts.shift(level, passed[level][level + 1], unexplained(level, level, through_v=True))
         if users(("v", level)):
             evidence = effects.pooled([unexplained(fitted, level, through_v=False) for fitted in users(("v", level))])
-            add(("v", level), effects.independent_effect(site, scales["v", level], evidence))
+            drawn = site, scales["v", level], evidence
+            if haze is None:
+                add(("v", level), effects.independent_effect(*drawn))
+            else:
+                add(("v", level), effects.independent_effect_in_haze(*drawn, geometry.fields[level], haze))
     intercepts.finish()
     return sums
