@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -19,6 +19,9 @@ from nestmap.models.design import Design
 from nestmap.threads import in_parallel
 
 CHAINS = 4
+KEPT = 1000
+"""Draws that a chain keeps of a single fit, however long it runs."""
+
 _MOST_STEPS = 256
 _STAGES = len(THREE_STAGE.kicks)
 _MOST_CELLS_IN_FULL = 20_000
@@ -31,8 +34,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Effort:
     """How hard to sample. `warmup` and `draws * thin` are iterations a chain, in multiples of 25.
 
-    A trajectory averages `steps` leapfrog steps. With a `length`, in posterior standard deviations, it takes as many
+    A trajectory averages `steps` gradients. With a `length`, in posterior standard deviations, it takes as many
     more as that needs at the tuned step size; data sets then run alone, so that none affects another's draws.
+    Trajectories are up to the share `spread` shorter or longer, so that no mode's period is matched every time.
     """
 
     warmup: int
@@ -41,6 +45,12 @@ class Effort:
     length: float | None = None
     thin: int = 1
     acceptance: float = 0.8
+    spread: float = 0.5
+
+    @property
+    def doubling(self) -> "Effort":
+        """What makes chains that ran with this effort twice as long, and leaves them with `KEPT` draws."""
+        return replace(self, warmup=0, draws=KEPT // 2, thin=2 * self.thin)
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,18 @@ class Sample:
     end: tuple[State, Tuning] | None = None
 
     def followed_by(self, more: "Sample") -> "Sample":
-        joined = {name: np.concatenate([values, more.draws[name]], axis=1) for name, values in self.draws.items()}
+        """Past `KEPT` draws, every other one of these makes room, and this sample is spoilt: its arrays are reused."""
+        joined = {}
+        for name, values in self.draws.items():
+            length, further = values.shape[1], more.draws[name]
+            if length + further.shape[1] <= KEPT or length != 2 * further.shape[1]:
+                joined[name] = np.concatenate([values, further], axis=1)
+                continue
+            for chain, following in zip(values, further, strict=True):
+                for draw in range(length // 2):
+                    chain[draw] = chain[2 * draw + 1]
+                chain[length // 2 :] = following
+            joined[name] = values
         return Sample(joined, self.divergences + more.divergences, more.end)
 
 
@@ -61,8 +82,11 @@ def _every_fifth(values: Any) -> np.ndarray:
 
 
 def _parts(designs: Sequence[Design]) -> int:
-    """A lone fit over time is large enough for its chains to go their own ways within a block, on several cores."""
-    return 1 if len(designs) > 1 or designs[0].layout.steps == 1 else CHAINS if designs[0].large else 2
+    """A lone fit of some size lets its chains go their own ways within a block, on several cores."""
+    design = designs[0]
+    if len(designs) > 1 or not (design.large or design.layout.steps > 1):
+        return 1
+    return CHAINS if design.cells > _MOST_CELLS_IN_FULL else 2
 
 
 class _Lockstep:
@@ -143,8 +167,7 @@ class _Lockstep:
             # Steps are tiny until the chains reach the posterior's bulk, which short trajectories do as soon.
             most = 2 * steps if self.iteration < self.effort.warmup / 2 else _MOST_STEPS
             steps = np.clip(self.effort.length / np.exp(self.tuning.log_step[0]), steps, most)
-        # Lengths spread evenly around the mean, so that no mode's period is matched every time.
-        spread = 0.5 + (self.iteration + np.arange(BLOCK)) * _GOLDEN % 1
+        spread = 1 + self.effort.spread * (2 * ((self.iteration + np.arange(BLOCK)) * _GOLDEN % 1) - 1)
         lengths = _STAGES * np.maximum(1, np.rint(steps * spread / _STAGES)).astype(np.int32)
         lengths[0] = lengths[0] if self.iteration else _STAGES
         schedule = Schedule(
@@ -199,7 +222,8 @@ class _Lockstep:
         for first in range(0, effort.draws * effort.thin, BLOCK):
             trace = self.advance(0.0)
             divergences += trace.divergent.sum(axis=(0, 2))
-            skip, place = -first % effort.thin, -(-first // effort.thin)
+            # The last iteration is among those kept, so that chains can be lengthened from it.
+            skip, place = (-first - 1) % effort.thin, first // effort.thin
             for name, values in self.visited(trace).items():
                 chosen = np.moveaxis(values[skip :: effort.thin], 0, 2)
                 if name not in kept:
@@ -219,7 +243,7 @@ def run_chains(
 ) -> list[Sample]:
     """Sample data sets that share a layout and geometry. Each one's draws depend on its own data and seed alone.
 
-    An effort without warm-up lengthens the `earlier` samples, which must not have been thinned.
+    An effort without warm-up lengthens the `earlier` samples.
     """
     total = effort.warmup + effort.draws * effort.thin
     with sampling_runtime(designs[0].layout.double, threaded=_parts(designs) > 1):

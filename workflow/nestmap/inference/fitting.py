@@ -38,17 +38,13 @@ SINGLE_EFFORTS = (
 )
 # The rough part of a large field is not whitened, so its trajectories are longer.
 LARGE_MAP_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=20, length=3, thin=2, acceptance=0.8),
-    Effort(warmup=400, draws=1000, steps=40, length=5, thin=4, acceptance=0.9),
+    Effort(warmup=200, draws=1000, steps=9, length=3, acceptance=0.85),
+    Effort(warmup=400, draws=1000, steps=24, length=5, thin=2, acceptance=0.95),
 )
-# Over time there are many more coordinates, so steps are short and draws come out nearly independent.
+# A quarter of a period leaves most coordinates independent of where they were, in size as well as in sign.
 TIME_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=8, length=2.0, acceptance=0.85),
+    Effort(warmup=200, draws=1000, steps=6, length=1.9, acceptance=0.9, spread=0.2),
     Effort(warmup=400, draws=1000, steps=12, length=3, thin=2, acceptance=0.95),
-)
-LARGE_TIME_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=12, length=2.2, thin=2, acceptance=0.8),
-    Effort(warmup=300, draws=1000, steps=24, length=3.5, thin=3, acceptance=0.85),
 )
 NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
 
@@ -56,6 +52,8 @@ NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
 _LONGEST_WAIT = 104
 # Real data with more divergent transitions than this get smaller steps, even if the rule is met.
 _MOST_DIVERGENCES = 4
+# Chains that miss the rule by no more than this R-hat are doubled in length, up to this many times.
+_PROMISING_RHAT, _MOST_DOUBLINGS = 1.05, 2
 # Over time and beyond this many cells, NUTS would take hours or days.
 _MOST_CELLS_FOR_NUTS = 5_000
 
@@ -85,11 +83,16 @@ class _Fit:
     def next_seed(self) -> int:
         return derive_seed(self.seed, self.attempts)
 
-    def judge(self, sample: Sample, seconds: float, sampler: str = "hmc") -> Posterior:
+    def _judged(self, sample: Sample) -> Posterior:
+        return build_posterior(self.spec, self.counts, sample.draws, sample.divergences, self.rule)
+
+    def record(self, posterior: Posterior, seconds: float, sampler: str = "hmc") -> Posterior:
         self.attempts, self.seconds = self.attempts + 1, self.seconds + seconds
-        posterior = build_posterior(self.spec, self.counts, sample.draws, sample.divergences, self.rule)
         history = replace(posterior.convergence, sampler=sampler, attempts=self.attempts, seconds=self.seconds)
         return replace(posterior, convergence=history)
+
+    def judge(self, sample: Sample, seconds: float, sampler: str = "hmc") -> Posterior:
+        return self.record(self._judged(sample), seconds, sampler)
 
     def attempt(self, effort: Effort, progress: Progress | None) -> Posterior:
         task = f"{self.spec.name} (attempt {self.attempts + 1})" if self.attempts else self.spec.name
@@ -97,17 +100,25 @@ class _Fit:
         if effort is NUTS:
             from nestmap.inference.nuts import run_nuts
 
-            sample = run_nuts(self.design, self.next_seed, effort, report)
-        else:
-            [sample] = run_chains([self.design], [self.next_seed], effort, report)
-        return self.judge(sample, time.process_time() - began, "nuts" if effort is NUTS else "hmc")
+            return self.judge(
+                run_nuts(self.design, self.next_seed, effort, report), time.process_time() - began, "nuts"
+            )
+        samples = run_chains([self.design], [self.next_seed], effort, report)
+        posterior = self._judged(samples[0])
+        for doubling in range(1, _MOST_DOUBLINGS + 1):
+            if posterior.convergence.converged or not posterior.convergence.rhat <= _PROMISING_RHAT:
+                break
+            del posterior
+            effort, seed = effort.doubling, derive_seed(self.next_seed, doubling)
+            report = partial(progress, f"{task}, {2**doubling} times as long") if progress else None
+            samples = run_chains([self.design], [seed], effort, report, samples)
+            posterior = self._judged(samples[0])
+        return self.record(posterior, time.process_time() - began)
 
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
-        small, large = (
-            (TIME_EFFORTS, LARGE_TIME_EFFORTS) if self.counts.periods else (SINGLE_EFFORTS, LARGE_MAP_EFFORTS)
-        )
-        first, second = large if self.design.large else small
+        one_period = LARGE_MAP_EFFORTS if self.design.large else SINGLE_EFFORTS
+        first, second = TIME_EFFORTS if self.counts.periods else one_period
         posterior = self.attempt(first, progress)
         if not posterior.convergence.converged:
             # Its draws would double the memory that the next attempt needs.
