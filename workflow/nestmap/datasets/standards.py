@@ -1,7 +1,7 @@
 """Standard populations, and how their age groups are matched to a data set's."""
 
 import csv
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -18,6 +18,7 @@ TITLES = {
     "segi": "Segi world",
     "europe2013": "European 2013",
 }
+_USUAL_TOP = 85
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,6 @@ class Standard:
         """
         pooled = [next((whole for whole in self.ages if whole.holds(group)), group) for group in counts.ages]
         ages = tuple(dict.fromkeys(pooled))
-        in_data = np.array([[whole.holds(group) for whole in ages] for group in counts.ages])
         in_standard = np.array([[whole.holds(group) for whole in ages] for group in self.ages])
         cutting = [
             group
@@ -45,6 +45,12 @@ class Standard:
                 tiles([part for part in parts if whole.holds(part)], whole) for parts in (counts.ages, self.ages)
             )
         ]
+        if cutting and len(self.ages) > 1 and min(cutting[0].start, self.ages[-2].start) >= _USUAL_TOP:
+            # Groups such as 85-86 and 87+ still make up 85+.
+            sizes = np.append(self.sizes[:-2], self.sizes[-2:].sum())
+            return Standard(
+                self.title, (*self.ages[:-2], AgeGroup(self.ages[-2].start, self.ages[-1].end)), sizes
+            ).match(counts)
         if cutting:
             raise InputError(
                 f"The age groups {listing(cutting)} cut across those of the {self.title} standard "
@@ -63,10 +69,7 @@ class Standard:
                 f"The data cover only ages {AgeGroup(ages[0].start, ages[-1].end)}, so the rates are for those ages: "
                 "the standard's weights were rescaled to sum to 1 over them."
             )
-        origin = counts.origin.adding(notes)
-        whole = None if counts.with_withheld is None else counts.with_withheld @ in_data
-        matched = AgeCounts(counts.hierarchy, ages, counts.cases @ in_data, counts.population @ in_data, origin, whole)
-        return matched, sizes / sizes.sum()
+        return replace(counts.regrouped(ages), origin=counts.origin.adding(notes)), sizes / sizes.sum()
 
 
 @cache
