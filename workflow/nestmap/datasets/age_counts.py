@@ -1,13 +1,15 @@
 """Cases and person-years by area and age group: the input of age adjustment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from nestmap.datasets.ages import AgeGroup
 from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.origin import Origin
+from nestmap.datasets.ranges import Parts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
@@ -19,6 +21,10 @@ class AgeCounts:
     The region is all the areas together. An area without any population is on the map but has no rate. Where
     areas were left out for their suppressed cells, `with_withheld` has three rows by age for the region with them:
     its fewest cases, its most cases and its population. That is not stored.
+
+    With `periods`, the rows are all the areas of the first, then of the second, and so on. If any count is withheld,
+    each lies between `cases` and `upper`, which are NaN where it is missing. `parts` then has the table's own cells,
+    whose units number the entries of `cases` row by row.
     """
 
     hierarchy: Hierarchy
@@ -27,6 +33,18 @@ class AgeCounts:
     population: np.ndarray
     origin: Origin = field(default_factory=Origin)
     with_withheld: np.ndarray | None = None
+    periods: tuple[str, ...] = ()
+    upper: np.ndarray | None = None
+    parts: Parts | None = None
+
+    @property
+    def steps(self) -> int:
+        return max(len(self.periods), 1)
+
+    @property
+    def most(self) -> np.ndarray:
+        """The most cases that each cell may have."""
+        return self.cases if self.upper is None else self.upper
 
     @property
     def populated(self) -> np.ndarray:
@@ -48,9 +66,34 @@ class AgeCounts:
         observed = self.cases.sum(axis=1).astype(float)
         return AreaCounts(self.hierarchy, observed, self.expected.sum(axis=1), origin=self.origin)
 
+    def summed(self, values: np.ndarray, level: int | None) -> np.ndarray:
+        """Values like `cases` as periods by areas by ages, for the areas of a level or else for the whole region."""
+        by_period = values.reshape(self.steps, -1, len(self.ages))
+        if level is None:
+            return by_period.sum(axis=1, keepdims=True)
+        return self.hierarchy.aggregate(by_period.swapaxes(1, 2), level).swapaxes(1, 2)
+
+    def regrouped(self, ages: tuple[AgeGroup, ...]) -> "AgeCounts":
+        """The counts on age groups that each hold some of these."""
+        places = np.array([next(at for at, whole in enumerate(ages) if whole.holds(group)) for group in self.ages])
+        starts = np.searchsorted(places, np.arange(len(ages)))
+        arrays = {name: getattr(self, name) for name in ("cases", "population", "with_withheld", "upper")}
+        pooled: dict[str, Any] = {
+            name: np.add.reduceat(values, starts, axis=1, dtype=float)
+            for name, values in arrays.items()
+            if values is not None
+        }
+        if self.parts:
+            rows, columns = np.divmod(self.parts.units, len(self.ages))
+            pooled["parts"] = self.parts._replace(units=rows * len(ages) + places[columns])
+        return replace(self, ages=ages, **pooled)
+
     def save(self, path: str | Path) -> None:
         arrays, header = self.hierarchy.to_arrays()
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
+        arrays |= {} if self.upper is None else {"upper": self.upper}
+        arrays |= {} if self.parts is None else {f"parts/{key}": part for key, part in self.parts._asdict().items()}
+        header |= {"periods": self.periods} if self.periods else {}
         write_arrays(path, arrays, header | self.origin.to_header())
 
     @classmethod
@@ -62,4 +105,7 @@ class AgeCounts:
             arrays["cases"],
             arrays["population"],
             Origin.from_header(header),
+            periods=tuple(header.get("periods", ())),
+            upper=arrays.get("upper"),
+            parts=Parts(*(arrays[f"parts/{key}"] for key in Parts._fields)) if "parts/units" in arrays else None,
         )

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from nestmap.datasets.origin import Origin
+from nestmap.datasets.ranges import MAX_RANGE_WIDTH as MAX_RANGE_WIDTH
+from nestmap.datasets.ranges import Splits
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
 MAX_FITTED_AREAS = 250_000
 MAX_FITTED_CELLS = 500_000
-MAX_RANGE_WIDTH = 1_000
 
 _repeated = lru_cache(maxsize=4)(Hierarchy.repeated)
 
@@ -24,6 +25,7 @@ class LevelCounts:
     """The counts of one level. Each lies in `[lower, upper]`, and is exact where the two are equal.
 
     `exposure` is the part of `expected` whose cases were counted: a parent's total leaves out its missing children.
+    `splits` weight the values in a range by the cells that it is the sum of.
     """
 
     lower: np.ndarray
@@ -31,6 +33,7 @@ class LevelCounts:
     expected: np.ndarray
     exposure: np.ndarray
     missing: np.ndarray
+    splits: Splits | None = None
 
     @property
     def informative(self) -> np.ndarray:
@@ -70,6 +73,7 @@ class AreaCounts:
 
     With `periods`, which are evenly spaced, every array has all the areas of the first period, then of the second, and
     so on. `population` is known unless the expected counts were given, and `strata` split it for a binomial model.
+    With `ages`, each period has all the areas of the first age group, then of the second, and so on.
     """
 
     hierarchy: Hierarchy
@@ -82,6 +86,8 @@ class AreaCounts:
     periods: tuple[str, ...] = ()
     population: np.ndarray | None = None
     strata: Strata | None = None
+    splits: Splits | None = None
+    ages: tuple[str, ...] = ()
 
     @property
     def steps(self) -> int:
@@ -89,9 +95,14 @@ class AreaCounts:
         return max(len(self.periods), 1)
 
     @property
+    def layers(self) -> int:
+        """The number of periods times that of the age groups."""
+        return self.steps * max(len(self.ages), 1)
+
+    @property
     def cells(self) -> Hierarchy:
-        """The hierarchy that the arrays lie on: the map, once for each period."""
-        return _repeated(self.hierarchy, len(self.periods)) if self.periods else self.hierarchy
+        """The hierarchy that the arrays lie on: the map, once for each layer."""
+        return _repeated(self.hierarchy, self.layers) if self.layers > 1 else self.hierarchy
 
     def period(self, step: int) -> "AreaCounts":
         """One period's counts, as a data set of their own."""
@@ -105,6 +116,7 @@ class AreaCounts:
             self.origin,
             population=None if self.population is None else self.population[part],
             strata=self.strata and Strata(*(values[:, part] for values in self.strata)),
+            splits=self.splits and self.splits.among(np.arange(part.start, part.stop)),
         )
 
     def at(self, level: int) -> LevelCounts:
@@ -117,7 +129,7 @@ class AreaCounts:
         expected = self.cells.aggregate(self.expected, level)
         if level in self.coarse_expected:
             expected, exposure = self.coarse_expected[level], self.coarse_expected[level] * (exposure / expected)
-        return LevelCounts(lower, upper, expected, exposure, children == 0)
+        return LevelCounts(lower, upper, expected, exposure, children == 0, None if level else self.splits)
 
     def covariate_at(self, name: str, level: int) -> np.ndarray:
         """The plain mean of a covariate over each area's finest members."""
@@ -143,6 +155,8 @@ class AreaCounts:
         arrays |= {f"expected/{level}": values for level, values in self.coarse_expected.items()}
         arrays |= {} if self.population is None else {"population": self.population}
         arrays |= {} if self.strata is None else {"strata": np.array(self.strata)}
+        arrays |= {} if self.splits is None else {f"splits/{key}": part for key, part in self.splits._asdict().items()}
+        header |= {"ages": self.ages} if self.ages else {}
         header |= {"periods": self.periods} if self.periods else {}
         write_arrays(path, arrays, header | {"covariates": list(self.covariates)} | self.origin.to_header())
 
@@ -160,4 +174,6 @@ class AreaCounts:
             tuple(header.get("periods", ())),
             arrays.get("population"),
             Strata(*arrays["strata"]) if "strata" in arrays else None,
+            Splits(*(arrays[f"splits/{key}"] for key in Splits._fields)) if "splits/units" in arrays else None,
+            tuple(header.get("ages", ())),
         )

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import pdtr, pdtrc
 
 _MAX_STEPS = 2000
+_BISECTIONS = 16
 
 
 def expected_counts(
@@ -48,6 +49,26 @@ def stratum_rates(
         if np.allclose(cases, previous, rtol=1e-10, atol=0):
             break
     return per_person(cases), cases
+
+
+def bounded_rates(strata: np.ndarray, population: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Each stratum's most likely rate had it half a case more, which is positive even if every count may be zero.
+
+    >>> bounded_rates(np.array([0, 0]), np.array([10.0, 30.0]), np.array([1.0, 0.0]), np.array([1.0, 0.0])).round(4)
+    array([0.0375])
+    """
+    size, counted = strata.max() + 1, ~np.isnan(lower) & (population > 0)
+    strata, population, lower, upper = (values[counted] for values in (strata, population, lower, upper))
+    hidden, people = lower < upper, np.bincount(strata, population, size)
+    people = np.where(people > 0, people, np.inf)
+    known = np.bincount(strata, lower * ~hidden, size) + 0.5
+    least, most = (np.bincount(strata, bound, size) + 0.5 for bound in (lower, upper))
+    for _ in range(_BISECTIONS):
+        middle = np.sqrt(least * most)
+        imputed = _truncated_mean((middle / people)[strata[hidden]] * population[hidden], lower[hidden], upper[hidden])
+        too_few = known + np.bincount(strata[hidden], imputed, size) > middle
+        least, most = np.where(too_few, middle, least), np.where(too_few, most, middle)
+    return np.sqrt(least * most) / people
 
 
 def _truncated_mean(mean: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

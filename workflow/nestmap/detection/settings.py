@@ -24,7 +24,7 @@ def levels_by_scale(hierarchy: Hierarchy) -> list[Level]:
     return [Level(ROOT, np.array([ROOT]), names=np.array(["Whole region"])), *hierarchy.levels[::-1]]
 
 
-@built_by_position()
+@built_by_position("seed prior alpha beta concentration threshold configurations null_replicates sweeps psi")
 @dataclass(frozen=True, kw_only=True)
 class DetectionSettings(DetectionChoices):
     """The options of `nestmap detect` that are not about its input. `concentration` is the paper's c.

@@ -84,7 +84,7 @@ def _every_fifth(values: Any) -> np.ndarray:
 def _parts(designs: Sequence[Design]) -> int:
     """A lone fit of some size lets its chains go their own ways within a block, on several cores."""
     design = designs[0]
-    if len(designs) > 1 or not (design.large or design.layout.steps > 1):
+    if len(designs) > 1 or not (design.large or design.layout.layers > 1):
         return 1
     return CHAINS if design.cells > _MOST_CELLS_IN_FULL else 2
 
@@ -96,7 +96,7 @@ class _Lockstep:
         self.design, self.effort, self.iteration = designs[0], effort, 0
         self.dtype = np.float64 if self.design.layout.double else np.float32
         self.program = block_program(
-            brief=self.design.layout.steps > 1 or (len(designs) == 1 and not self.design.large)
+            brief=self.design.layout.layers > 1 or (len(designs) == 1 and not self.design.large)
         )
         self.streams = [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
         self.geometry = jax.device_put(self.design.geometry)

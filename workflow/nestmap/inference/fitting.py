@@ -118,7 +118,7 @@ class _Fit:
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
         one_period = LARGE_MAP_EFFORTS if self.design.large else SINGLE_EFFORTS
-        first, second = TIME_EFFORTS if self.counts.periods else one_period
+        first, second = TIME_EFFORTS if self.counts.layers > 1 else one_period
         posterior = self.attempt(first, progress)
         if not posterior.convergence.converged:
             # Its draws would double the memory that the next attempt needs.
@@ -130,7 +130,7 @@ class _Fit:
         return posterior
 
     def _last_resort(self, posterior: Posterior, progress: Progress | None) -> Posterior:
-        hopeless = self.counts.periods and self.design.cells > _MOST_CELLS_FOR_NUTS
+        hopeless = self.counts.layers > 1 and self.design.cells > _MOST_CELLS_FOR_NUTS
         return posterior if posterior.convergence.converged or hopeless else self.attempt(NUTS, progress)
 
 
@@ -145,7 +145,7 @@ def _run_batch(fits: Sequence[_Fit]) -> Iterator[Posterior]:
     began = time.process_time()
     designs, seeds = [fit.design for fit in padded], [fit.next_seed for fit in padded]
     earlier = [fit.latest for fit in padded if fit.latest]
-    efforts = TIME_BATCH_EFFORTS if fits[0].counts.periods else BATCH_EFFORTS
+    efforts = TIME_BATCH_EFFORTS if fits[0].counts.layers > 1 else BATCH_EFFORTS
     samples = run_chains(designs, seeds, efforts[fits[0].attempts], earlier=earlier)
     seconds = (time.process_time() - began) / LANES
     for fit, sample in zip(fits, samples, strict=False):

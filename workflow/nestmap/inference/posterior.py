@@ -13,6 +13,19 @@ from nestmap.models.spec import Effect, ModelSpec
 Draws = dict[str, np.ndarray]
 
 _VALUES_AT_ONCE = 10_000_000
+_LEVEL_SITES = [
+    "sd",
+    "mixing",
+    "sd_u",
+    "sd_v",
+    "dispersion",
+    "sd_change",
+    "across",
+    "along",
+    "sd_age",
+    "across_age",
+    "along_age",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +81,7 @@ def _parameters(draws: Draws, counts: AreaCounts) -> Draws:
     for level, name in enumerate(counts.hierarchy.level_names):
         if f"intercept/{level}" in draws:
             named |= _regression_parameters(draws, counts, level, "", f"_{name}")
-        for site in ("sd", "mixing", "sd_u", "sd_v", "dispersion", "sd_change", "across", "along"):
+        for site in _LEVEL_SITES:
             if f"{site}/{level}" in draws:
                 named[f"{site}_{name}"] = draws[f"{site}/{level}"].astype(float)
         if f"sd/{level}" in draws:
@@ -81,7 +94,9 @@ def _parameters(draws: Draws, counts: AreaCounts) -> Draws:
     if len(variances) > 1:
         named |= {f"variance_share_{name}": variance / sum(variances.values()) for name, variance in variances.items()}
     if counts.periods:
-        named |= {f"{site}_time": draws[f"{site}/time"].astype(float) for site in ("sd", "mixing")}
+        named |= {
+            f"{site}_time": draws[f"{site}/time"].astype(float) for site in _LEVEL_SITES if f"{site}/time" in draws
+        }
         parts = (
             ("space", "time", "interaction")
             if any(site.startswith("sd_change") for site in draws)

@@ -54,20 +54,29 @@ def _course_scales(priors: Priors, geometry: Geometry) -> tuple[Array, Array]:
     return scales["u"] * jnp.sqrt((1 + ratio) / geometry.path.values[:, None]), 1 / (1 + ratio)
 
 
-def _departure_scales(layout: Layout, eigenvalues: Array) -> tuple[Scales, dict[int, Array]]:
+def walk_scales(priors: Priors, name: str, level: int | str, eigenvalues: Array, along: float | None = None) -> Any:
+    """A departure's sd, each mode's variance in units of its square, and the random walk's share of that."""
+    sd = sites.exponential_scale(f"scale_{name}/{level}", priors.sd_limit, priors.sd_tail)
+    numpyro.deterministic(f"sd_{name}/{level}", jnp.abs(sd))
+    share, rest = sites.uniform_share(_share_name("along", name), level) if along is None else (along, 1 - along)
+    variances = rest + share / eigenvalues[:, None]
+    return sd, variances, share / eigenvalues[:, None] / variances
+
+
+def _share_name(share: str, name: str) -> str:
+    return share if name == "change" else f"{share}_{name}"
+
+
+def departure_scales(layout: Layout, eigenvalues: Array, name: str = "change") -> tuple[Scales, dict[int, Array]]:
     """The scale of each effect on each mode, and by level the random walk's share of each mode's variance."""
-    priors, walks = layout.spec.priors, {}
+    along, walks = INTERACTIONS.get(layout.spec.interaction, (None, None))[1], {}
     scales: Scales = {}
     for level in sorted({level for _, level in layout.changes}):
         kinds = [kind for kind, place in layout.changes if place == level]
-        sd = sites.exponential_scale(f"scale_change/{level}", priors.sd_limit, priors.sd_tail)
-        numpyro.deterministic(f"sd_change/{level}", jnp.abs(sd))
-        fixed = INTERACTIONS.get(layout.spec.interaction)
-        along, rest = (fixed[1], 1 - fixed[1]) if fixed else sites.uniform_share("along", level)
-        variances = rest + along / eigenvalues[:, None]
-        shares: tuple[Any, ...] = sites.uniform_share("across", level) if len(kinds) == 2 else (1.0,)
+        sd, variances, walks[level] = walk_scales(layout.spec.priors, name, level, eigenvalues, along)
+        both = len(kinds) == 2
+        shares: tuple[Any, ...] = sites.uniform_share(_share_name("across", name), level) if both else (1.0,)
         scales |= {(kind, level): sd * jnp.sqrt(share * variances) for kind, share in zip(kinds, shares, strict=True)}
-        walks[level] = along / eigenvalues[:, None] / variances
     return scales, walks
 
 
@@ -80,7 +89,7 @@ def change(layout: Layout, geometry: Geometry, evidence: Evidence, main: Array) 
     assert path is not None
     modes = path.vectors.entries
     course_scales, course_walk = _course_scales(layout.spec.priors, geometry)
-    scales, walks = _departure_scales(layout, path.values)
+    scales, walks = departure_scales(layout, path.values)
     course, own = _Course(course_scales), replace(layout, predictors=(layout.changes,))
     on_modes = Evidence(evidence.precision, modes.T @ evidence.pull)
     (total,) = pass_down(own, geometry, scales, [pass_up(own, geometry, scales, 0, on_modes)], course)

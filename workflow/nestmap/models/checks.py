@@ -46,12 +46,13 @@ def check_fittable(spec: ModelSpec, counts: AreaCounts) -> None:
             "Fit one part of the region at a time, or start from a coarser level."
         )
     if len(counts.observed) > MAX_FITTED_CELLS:
+        layers = "age groups in all periods" if counts.ages else "periods"
         raise InputError(
-            f"{source}: {hierarchy.finest.size:,} areas by {counts.steps:,} periods are more than the "
+            f"{source}: {hierarchy.finest.size:,} areas by {counts.layers:,} {layers} are more than the "
             f"{MAX_FITTED_CELLS:,} cells that a model takes. Use longer periods or coarser areas."
         )
     problems = list(_unsupported(spec, counts))
-    if finest.informative.reshape(counts.steps, -1).any(axis=0).sum() < 2:
+    if finest.informative.reshape(counts.layers, -1).any(axis=0).sum() < 2:
         problems.append(f"{source}: fewer than two areas have a count. A map needs several; check the count column.")
     elif not finest.upper.any():
         problems.append(
@@ -77,3 +78,17 @@ def check_fittable(spec: ModelSpec, counts: AreaCounts) -> None:
     ]
     if problems:
         raise InputError(*problems)
+
+
+def steadier(spec: ModelSpec, counts: AreaCounts) -> str:
+    """What to try when a model did not converge: the next simpler one that these data allow."""
+    if spec.zero_inflated and spec.zero_probability != "common":
+        return "One zero probability for all areas may converge: try --zero-probability common."
+    if spec.priors.effects != "pc" or spec.fitted == "all":
+        return "The model nested, whose priors are firmer, may converge: try --model nested."
+    if spec.zero_inflated or spec.likelihood == "negative-binomial":
+        return "Extra zeros or spread compete with the areas' own effects. Plain --model nested may converge."
+    if counts.periods and spec.interaction == "mixed":
+        return "A simpler interaction may converge: try --interaction I or --interaction II."
+    fewer = "fewer covariates or " if counts.covariates else "fewer levels or " * (len(counts.hierarchy.levels) > 1)
+    return f"It may converge with {fewer}a firmer prior: try --prior sd_limit={spec.priors.sd_limit / 2:g}."

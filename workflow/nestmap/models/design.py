@@ -20,7 +20,7 @@ from nestmap.models.observations import (
     standardised_covariates,
     suppressed_intervals,
 )
-from nestmap.models.rough_change import rough_change
+from nestmap.models.rough_change import guided
 from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
 
 __all__ = [
@@ -47,6 +47,7 @@ class Layout:
     """`predictors[k]` lists the effects in the log risk of fitted level k. `plentiful` marks a high mean count.
 
     Over several `steps` of time, `changes` lists the effects that areas' departures from the region's course have.
+    Departures from the region's pattern over several `ages` have the same.
     """
 
     spec: ModelSpec
@@ -56,6 +57,11 @@ class Layout:
     plentiful: bool = False
     steps: int = 1
     changes: tuple[Effect, ...] = ()
+    ages: int = 1
+
+    @property
+    def layers(self) -> int:
+        return self.steps * self.ages
 
     @property
     def effects(self) -> list[Effect]:
@@ -79,7 +85,7 @@ class Design:
 
     @property
     def cells(self) -> int:
-        return self.layout.sizes[0] * self.layout.steps
+        return self.layout.sizes[0] * self.layout.layers
 
 
 def _changes(spec: ModelSpec, main: tuple[Effect, ...]) -> tuple[Effect, ...]:
@@ -94,7 +100,9 @@ def _changes(spec: ModelSpec, main: tuple[Effect, ...]) -> tuple[Effect, ...]:
 
 
 @lru_cache(maxsize=8)
-def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: int) -> tuple[Layout, Geometry]:
+def _structure(
+    spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: int, ages: int = 1
+) -> tuple[Layout, Geometry]:
     depth, sizes = len(hierarchy.levels), tuple(level.size for level in hierarchy.levels)
     wanted = [spec.effects_in(level, depth) for level in spec.fitted_levels(depth)]
     spatial = sorted({level for predictor in wanted for kind, level in predictor if kind == "u"})
@@ -108,10 +116,11 @@ def _structure(spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: i
     )
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
     layout = Layout(replace(spec, name=""), sizes, predictors)
-    if steps == 1:
+    if steps * ages == 1:
         return layout, Geometry(memberships, fields)
-    layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]))
-    return layout, Geometry(memberships, fields, path_field(spec, steps))
+    layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]), ages=ages)
+    paths = (path_field(spec, length) if length > 1 else None for length in (steps, ages))
+    return layout, Geometry(memberships, fields, *paths)
 
 
 def changing_effects(spec: ModelSpec, counts: AreaCounts) -> tuple[Effect, ...]:
@@ -121,13 +130,12 @@ def changing_effects(spec: ModelSpec, counts: AreaCounts) -> tuple[Effect, ...]:
 
 def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_LIMIT) -> Design:
     """Fields on more than `dense_limit` areas take the sparse form."""
-    layout, geometry = _structure(spec, counts.hierarchy, dense_limit, counts.steps)
+    layout, geometry = _structure(spec, counts.hierarchy, dense_limit, counts.steps, counts.layers // counts.steps)
     observations = tuple(
         level_observations(spec, counts, level, bool(effects)) for level, effects in enumerate(layout.predictors)
     )
-    if counts.periods:
-        change = rough_change(counts.hierarchy, observations[0], {level for _, level in layout.changes})
-        observations = (observations[0]._replace(rough_change=change),)
+    if counts.layers > 1:
+        observations = (guided(counts, observations[0], {level for _, level in layout.changes}),)
     double = spec.likelihood == "negative-binomial" or any(
         np.linalg.norm(level.reference) > _SINGLE_PRECISION_NORM
         or (level.intervals is not None and level.intervals.counts.max() > 1000)

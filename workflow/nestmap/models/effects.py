@@ -60,6 +60,9 @@ class Evidence(NamedTuple):
     def beyond(self, explained: Array | float) -> "Evidence":
         return Evidence(self.precision, self.pull - self.precision * explained)
 
+    def summed(self, axis: int | tuple[int, ...]) -> "Evidence":
+        return Evidence(self.precision.sum(axis=axis), self.pull.sum(axis=axis))
+
     def centred(self) -> "Evidence":
         return self.beyond(over_areas(self.pull) / over_areas(self.precision))
 

@@ -57,11 +57,12 @@ class Field(NamedTuple):
 
 
 class Geometry(NamedTuple):
-    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix. `path` is that of the periods."""
+    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix. Periods and ages are paths."""
 
     memberships: tuple[Any, ...]
     fields: dict[int, Field]
     path: Field | None = None
+    age_path: Field | None = None
 
 
 def membership(groups: np.ndarray) -> Matrix | np.ndarray:

@@ -30,13 +30,13 @@ def log_likelihood(data: Observations, log_risk: Array, size: Array | None, zero
     # Adding the reference back keeps the sum small, and so precise.
     total = jnp.sum(data.exact * (terms + jnp.where(data.counts > 0, data.reference, 0)))
     if data.intervals is not None:
-        areas, counts, log_weights = data.intervals
+        areas, counts, log_weights, used = data.intervals
         reference = data.reference[areas, None]
         kernel = _count_kernel(counts, shift[areas, None], reference, size)
         terms = logsumexp(kernel + counts * jnp.log(reference) + log_weights, axis=1)
         if zero_logit is not None:
             terms = _inflated(terms, counts[:, 0] == 0, jnp.broadcast_to(zero_logit, shift.shape)[areas])
-        total += terms.sum()
+        total += jnp.sum(used * terms)
     return total
 
 
@@ -46,7 +46,7 @@ def binomial_log_likelihood(data: Trials, shift: Array) -> Array:
     spread = data.people * jnp.log1p(data.shares * jnp.expm1(shifts))
     total = jnp.sum(data.counts * shifts - spread)
     if data.intervals is not None:
-        cells, counts, log_weights = data.intervals
+        cells, counts, log_weights, _ = data.intervals
         total += logsumexp(counts * shifts.ravel()[cells, None] + log_weights, axis=1).sum()
     return total
 

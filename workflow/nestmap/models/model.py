@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models import sites
+from nestmap.models import ages, sites
 from nestmap.models.change import change
 from nestmap.models.design import Geometry, Layout, Observations
 from nestmap.models.effects import Evidence
@@ -35,21 +35,39 @@ def _regression(priors: Priors, level: int, data: Observations) -> Array | float
     return jnp.sum(data.covariates * slopes, axis=1)
 
 
-def _over_time(
+def _evenly(left: Evidence, rough: Array) -> Evidence:
+    """Modes need one precision for all steps. That errs only on what is `left` beyond the `rough` departures."""
+    precision = left.precision.mean(axis=0, keepdims=True)
+    return Evidence(precision, left.pull + precision * rough)
+
+
+def _in_layers(
     layout: Layout, geometry: Geometry, scales: Scales, data: Observations, evidence: Evidence, regression: Any
 ) -> Array:
-    """The predictor of each period and area: the main effects, and the changes given those."""
-    left = Evidence(*(values.reshape(layout.steps, -1) for values in evidence)).beyond(data.rough_change)
-    overall = Evidence(*(values.sum(axis=0) for values in left))
-    passed = [pass_up(layout, geometry, scales, 0, overall)]
-    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(layout.spec.priors))
-    # The modes need one precision for all periods. That then errs only on what the rough change leaves.
-    precision = left.precision.mean(axis=0, keepdims=True)
-    unexplained = Evidence(precision, left.beyond(main).pull + precision * data.rough_change)
-    changes, walk = change(layout, geometry, unexplained, main)
-    latest = regression[-len(main) :] if data.covariates.shape[1] else 0.0
-    numpyro.deterministic("outlook", main + walk + latest)
-    return (main + changes).ravel()
+    """The predictor of each period, age and area: the main effects, then each further term given those before it."""
+    priors = layout.spec.priors
+    cells = Evidence(*(values.reshape(layout.steps, layout.ages, -1) for values in evidence))
+    by_age = cells if data.ages is None else cells.beyond(data.ages.rough)
+    left = by_age if data.rough_change is None else by_age.beyond(data.rough_change[:, None])
+    passed = [pass_up(layout, geometry, scales, 0, left.summed((0, 1)))]
+    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(priors))
+    total = main
+    if layout.steps > 1:
+        changes, walk = change(layout, geometry, _evenly(left.summed(1).beyond(main), data.rough_change), main)
+        latest = regression[-len(main) :] if data.covariates.shape[1] else 0.0
+        numpyro.deterministic("outlook", main + walk + latest)
+        total = (main + changes)[:, None]
+    if data.ages is not None:
+        unexplained = by_age.beyond(total).summed(0)
+        # The region's pattern will take up each age's mean.
+        centred = unexplained.beyond(
+            unexplained.pull.sum(1, keepdims=True) / (unexplained.precision.sum(1, keepdims=True) + 1)
+        )
+        total += ages.departures(layout, geometry, data.ages, _evenly(centred, data.ages.rough))
+        total += ages.pattern(priors, data.ages, cells.beyond(total).summed((0, 2)))[:, None]
+        if layout.steps > 1:
+            total += ages.courses(priors, geometry, cells.beyond(total).summed(2))[..., None]
+    return total.ravel()
 
 
 def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> None:
@@ -71,8 +89,8 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observ
         sizes.append(size)
         evidences.append(evidence)
 
-    if layout.steps > 1:
-        totals = [_over_time(layout, geometry, scales, observations[0], evidences[0], regressions[0])]
+    if layout.layers > 1:
+        totals = [_in_layers(layout, geometry, scales, observations[0], evidences[0], regressions[0])]
     else:
         passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
         totals = pass_down(layout, geometry, scales, passed, Intercepts(priors))

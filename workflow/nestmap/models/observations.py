@@ -3,18 +3,25 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, softmax
 
 from nestmap.datasets.counts import AreaCounts, LevelCounts
 from nestmap.models.spec import ModelSpec
 
+_IMPUTATIONS = 4
+_MOST_PADDING = 512
+
 
 class Intervals(NamedTuple):
-    """The areas with suppressed counts, every count each may have, and minus the log factorial of those."""
+    """The areas with suppressed counts, every count each may have, and its log weight less its log factorial.
+
+    `used` is 0 for a row that is only padding.
+    """
 
     areas: Any
     counts: Any
     log_weights: Any
+    used: Any = 1.0
 
 
 class Trials(NamedTuple):
@@ -33,6 +40,21 @@ class Trials(NamedTuple):
     offsets: Any
     weights: Any
     intervals: Intervals | None
+
+
+class AgeGuide(NamedTuple):
+    """What guides the coordinates of the terms in age.
+
+    `rough` estimates each area's departure at each age. `turn` rotates the modes to the directions in which the data
+    are independent. `pinned` marks the age with most cases, `others` places the rest, and `stretch` is larger the less
+    their cases bound their rates from below.
+    """
+
+    rough: Any
+    turn: Any
+    pinned: Any
+    others: Any
+    stretch: Any
 
 
 class Observations(NamedTuple):
@@ -56,6 +78,7 @@ class Observations(NamedTuple):
     intervals: Intervals | None
     rough_change: Any = None
     trials: Trials | None = None
+    ages: AgeGuide | None = None
 
 
 def standardised_covariates(counts: AreaCounts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -71,7 +94,30 @@ def suppressed_intervals(level: LevelCounts) -> Intervals | None:
     if not areas.size:
         return None
     values = level.lower[areas, None] + np.arange((level.upper - level.lower)[areas].max() + 1)
-    return Intervals(areas, values, np.where(values <= level.upper[areas, None], -gammaln(values + 1), -np.inf))
+    log_weights = np.where(values <= level.upper[areas, None], -gammaln(values + 1), -np.inf)
+    if splits := level.splits and level.splits.among(areas):
+        width = min(values.shape[1], splits.log_weights.shape[1])
+        log_weights[splits.units, :width] += splits.log_weights[:, :width]
+    return Intervals(areas, values, log_weights)
+
+
+def _padded(intervals: Intervals) -> Intervals:
+    """Repeat rows, unused, up to a round number, so that data sets with nearly as many share a program."""
+    rows = len(intervals.areas)
+    unit = min(2 ** int(np.log2(rows)), _MOST_PADDING)
+    order = np.arange(-(-rows // unit) * unit)
+    return Intervals(*(values[order % rows] for values in intervals[:3]))._replace(used=(order < rows).astype(float))
+
+
+def _imputed(level: LevelCounts, intervals: Intervals | None, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each count's expectation given its range, and the share of an exact count's information that the range has."""
+    cases, trust = np.where(level.informative, level.lower, 0), np.ones(len(means))
+    if intervals is not None:
+        areas, values, log_weights, _ = intervals
+        chances = softmax(log_weights + values * np.log(means[areas, None]), axis=1)
+        cases[areas] = (chances * values).sum(axis=1)
+        trust[areas] = np.clip(1 - (chances * (values - cases[areas, None]) ** 2).sum(axis=1) / means[areas], 0.01, 1)
+    return cases, trust
 
 
 def _shrunk(cases: np.ndarray, baseline: np.ndarray) -> np.ndarray:
@@ -82,34 +128,39 @@ def _shrunk(cases: np.ndarray, baseline: np.ndarray) -> np.ndarray:
 
 def _poisson_observations(spec: ModelSpec, counts: AreaCounts, position: int) -> Observations:
     level = counts.at(position)
-    seen = level.informative
-    cases, exposure = np.where(seen, (level.lower + level.upper) / 2, 0), level.exposure
-    overall = (cases.sum() + 0.5) / exposure.sum()
-    if counts.periods:
-        # Each period's factor times each area's, so that an area's precision changes little between periods.
-        by_period, baseline = cases.reshape(counts.steps, -1), overall * exposure.reshape(counts.steps, -1)
-        periods = _shrunk(by_period.sum(axis=1), baseline.sum(axis=1))
-        overall = overall * np.outer(periods, _shrunk(by_period.sum(axis=0), periods @ baseline)).ravel()
-    baseline = overall * exposure
-    risk = overall * _shrunk(cases, baseline)
-    trust = range_trust(level.lower, level.upper)
+    seen, exposure, intervals = level.informative, level.exposure, suppressed_intervals(level)
+    means = (
+        exposure * ((level.lower + level.upper)[seen].sum() / 2 + 0.5) / exposure.sum() if not counts.ages else exposure
+    )
+    for _ in range(1 if intervals is None else _IMPUTATIONS):
+        cases, trust = _imputed(level, intervals, means)
+        overall = (cases.sum() + 0.5) / exposure.sum()
+        if counts.layers > 1:
+            # Each layer's factor times each area's, so that an area's precision changes little between periods.
+            by_layer, baseline = cases.reshape(counts.layers, -1), overall * exposure.reshape(counts.layers, -1)
+            layers = _shrunk(by_layer.sum(axis=1), baseline.sum(axis=1))
+            overall = overall * np.outer(layers, _shrunk(by_layer.sum(axis=0), layers @ baseline)).ravel()
+        baseline = overall * exposure
+        risk = overall * _shrunk(cases, baseline)
+        means = risk * exposure
+    believed = np.ones(len(cases))
     if position in spec.zero_inflated:
         # A zero may be structural, and the more cases were expected the less it says about the risk.
         risk = np.where(level.lower == 0, overall, risk)
-        trust = np.where(level.lower == 0, np.exp(-baseline) / (1 + np.exp(-baseline)), trust)
+        believed = np.where(level.lower == 0, np.exp(-baseline) / (1 + np.exp(-baseline)), 1)
     reference = risk * exposure
-    precision = trust * reference
+    precision = believed * trust * reference
     return Observations(
         counts=np.where(level.suppressed, 0, cases),
         exact=(seen & ~level.suppressed).astype(float),
         reference=reference,
         log_reference=np.log(risk),
         precision=precision,
-        pull=precision * np.log(risk) + trust * (cases - reference),
+        pull=precision * np.log(risk) + believed * (cases - reference),
         covariates=None,
         slope_start=None,
         slope_step=None,
-        intervals=suppressed_intervals(level),
+        intervals=intervals and _padded(intervals),
     )
 
 

@@ -95,7 +95,7 @@ def pass_down(
             add(
                 ("u", level),
                 effects.spatial_effect(
-                    site, scales["u", level], field, evidence, layout.plentiful, layout.steps > 1, haze
+                    site, scales["u", level], field, evidence, layout.plentiful, layout.layers > 1, haze
                 ),
             )
         for fitted in starting:

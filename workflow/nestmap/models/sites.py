@@ -79,7 +79,7 @@ def _mixing_logit(name: str, log_density: Array) -> Array:
     return logit
 
 
-def uniform_share(name: str, level: int) -> tuple[Array, Array]:
+def uniform_share(name: str, level: int | str) -> tuple[Array, Array]:
     """A Uniform(0, 1) share and what is left of 1."""
     logit = unconstrained(f"logit_{name}/{level}")
     numpyro.factor(f"{name}/{level}:prior", jax.nn.log_sigmoid(logit) + jax.nn.log_sigmoid(-logit))

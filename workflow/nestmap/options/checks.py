@@ -27,7 +27,7 @@ def parse_filters(where: Sequence[str], sign: str | None = None, flag: str = "--
     filters = defaultdict(list)
     for condition in where:
         if not (match := _CONDITION.fullmatch(condition.strip())):
-            form = "COLUMN=VALUE, such as Year=2020" if flag == "--where" else "COLUMN=COLUMN, such as county=FIPS"
+            form = "COLUMN=COLUMN, such as county=FIPS" if flag == "--join" else "COLUMN=VALUE, such as Year=2020"
             raise InputError(f"{flag} is {condition!r}. Write {form}.")
         if sign in (None, match["sign"]):
             filters[match["column"]].append(match["value"])
@@ -82,6 +82,11 @@ def _clashes(options: Mapping[str, Any]) -> Iterator[str]:
     for column in parse_filters(as_columns(options["join"]), flag="--join"):
         if fold(column) not in map(fold, labels):
             yield f"--join starts with {column!r}, which no other option names. Put the cases' column before the =."
+    for column, values in parse_filters(as_columns(options["reference"]), flag="--reference").items():
+        if fold(column) not in map(fold, as_columns(options["covariates"])):
+            yield f"--reference starts with {column!r}, which is no covariate. Add it with --covariate."
+        if len(set(values)) > 1:
+            yield f"--reference gives {column!r} several categories. Give it one."
     if options["neighbour_order"] and options["neighbours"] is None:
         yield "--neighbour-order is about a neighbour file. Give --neighbours too, or leave it out."
     if both := set(map(fold, as_columns(options["zero"]))) & set(map(fold, as_columns(options["missing"]))):

@@ -133,7 +133,14 @@ class Inputs(FileFormat, Gaps, Geography, OtherTables, TableColumns):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CountInputs(Inputs):
+class NestedInputs(Inputs):
+    heading: ClassVar[str] = COLUMNS
+
+    levels: Annotated[Sequence[str], Option("COL", "Coarser levels of areas, from finer to coarser.", "--level")] = ()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CountInputs(NestedInputs):
     """What the analyses of observed against expected counts take."""
 
     heading: ClassVar[str] = COLUMNS
@@ -141,25 +148,30 @@ class CountInputs(Inputs):
     expected: Annotated[
         Columns | None, Option("COL", "The expected number of cases, in place of the population. Several are summed.")
     ] = None
-    levels: Annotated[Sequence[str], Option("COL", "Coarser levels of areas, from finer to coarser.", "--level")] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelInputs(CountInputs):
     heading: ClassVar[str] = COLUMNS
 
-    covariates: Annotated[Sequence[str], Option("COL", "A numeric covariate of the areas.", "--covariate")] = ()
+    covariates: Annotated[
+        Sequence[str], Option("COL", "A covariate of the areas: numbers, or categories.", "--covariate")
+    ] = ()
+    reference: Annotated[
+        Sequence[str], Option("COL=VALUE", "Take a covariate for categories, and compare the others with this one.")
+    ] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RateInputs(Inputs):
+class RateInputs(NestedInputs):
     heading: ClassVar[str] = GAPS
 
     withheld: Annotated[
         str | None,
         Option(
             None,
-            "Count a suppressed or blank cell as 0, or omit its area. Either biases the rates.",
+            "Count a suppressed or blank cell as 0, or omit its area, rather than use its range. Either biases the "
+            "rates.",
             choices=("zero", "missing"),
         ),
     ] = None

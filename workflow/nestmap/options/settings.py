@@ -30,9 +30,12 @@ def _per_node(text: str, low: float, high: float) -> Option:
 
 @dataclass(frozen=True, kw_only=True)
 class Seeded:
+    """What every analysis takes."""
+
     heading: ClassVar[str] = OUTPUT
 
     seed: Annotated[int, Option("N", "The same seed gives the same results.", schema={"minimum": 0})] = 1
+    title: Annotated[str | None, Option("TEXT", "The report's title.")] = None
 
 
 @built_by_position()
@@ -158,7 +161,7 @@ class RateChoices(Seeded):
         Sequence[str],
         Option(
             "NAME",
-            "direct, overlap, overlap-normal, spatial, bcm, uh or bcm-credible; all that apply unless given.",
+            "nested, direct, overlap, overlap-normal, spatial, bcm, uh or bcm-credible; all that apply unless given.",
             "--method",
         ),
     ] = ()

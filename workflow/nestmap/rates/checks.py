@@ -7,25 +7,28 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.errors import InputError, listing
+from nestmap.datasets.counts import MAX_FITTED_CELLS
+from nestmap.errors import InputError, listing, plural
 from nestmap.rates.adjustment import adjust
-from nestmap.rates.methods import METHODS, possible_methods
+from nestmap.rates.methods import COMPARED, METHODS, MODEL_OF, NESTED, possible_methods
+from nestmap.rates.nested import ByAge
 
 _LARGE_CELL = 5
 _MOST_DISPERSION = 1.5
+_MATTERS = 0.05
 
 
 def check_counts(counts: AgeCounts) -> None:
-    level = counts.hierarchy.finest
+    level, cases = counts.hierarchy.finest, counts.cases if counts.upper is None else np.nan_to_num(counts.cases)
     faults = {
         "a number of cases or a population that is missing or negative. Correct it": ~(
-            np.isfinite(counts.cases + counts.population) & (counts.cases >= 0) & (counts.population >= 0)
+            np.isfinite(cases + counts.population) & (cases >= 0) & (counts.population >= 0)
         ),
-        "cases but no population. Correct either number": (counts.cases > 0) & (counts.population == 0),
+        "cases but no population. Correct either number": (cases > 0) & (counts.population == 0),
     }
+    ids = np.tile(level.ids, counts.steps)
     problems = [
-        f"{level.name} {listing(f'{level.ids[area]} aged {counts.ages[age]}' for area, age in np.argwhere(cells))}: "
-        f"{fault}."
+        f"{level.name} {listing(f'{ids[row]} aged {counts.ages[age]}' for row, age in np.argwhere(cells))}: {fault}."
         for fault, cells in faults.items()
         if cells.any()
     ]
@@ -33,26 +36,73 @@ def check_counts(counts: AgeCounts) -> None:
         raise InputError(*problems or ["No area has any population. Check the column of populations."])
 
 
+def _obstacles(counts: AgeCounts, asked: Sequence[str]) -> Iterator[tuple[list[str], str, str]]:
+    """Methods that cannot be run, when, and the remedy."""
+    possible = possible_methods(counts.hierarchy)
+    yield [method for method in METHODS if method not in possible], "without the areas' polygons", "Give --boundaries."
+    if counts.upper is not None:
+        # Asked for by name, these two give the bounds of overlap.
+        twins = [] if asked else ["overlap-normal", "spatial"]
+        yield [*twins, *MODEL_OF], "with withheld counts", "Use nested, which takes their ranges."
+    if counts.periods:
+        yield list(MODEL_OF), "with several periods", "Use nested, or choose one period with --where."
+    if counts.cases.size > MAX_FITTED_CELLS:
+        yield [NESTED], f"with over {MAX_FITTED_CELLS:,} cells", "Use fewer periods, or wider age groups."
+
+
 def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], list[str]]:
     """The methods to run, and notes on those that cannot be."""
-    possible, notes = possible_methods(counts.hierarchy), []
-    if lacking := [method for method in asked or METHODS if method not in possible]:
-        if asked:
-            raise InputError(f"{listing(lacking)}: not possible without the areas' polygons. Give --boundaries.")
-        notes.append(f"Without boundaries these methods were left out: {listing(lacking)}.")
-    chosen = [method for method in possible if not asked or method in asked]
-    if counts.populated.sum() < 2 or not counts.cases.any():
-        reason = "There is only one area" if counts.cases.any() else "There are no cases"
+    chosen, notes = [method for method in (NESTED, *COMPARED) if not asked or method in asked], []
+    for methods, when, remedy in _obstacles(counts, asked):
+        if lacking := [method for method in chosen if method in methods]:
+            if asked:
+                raise InputError(f"{listing(lacking)}: not possible {when}. {remedy}")
+            notes.append(f"{when.capitalize()}, these methods were left out: {listing(lacking)}.")
+            chosen = [method for method in chosen if method not in lacking]
+    counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.steps, -1, len(counts.ages))
+    has_cases = np.nansum(counts.most) > 0
+    if counted.any(axis=(0, 2)).sum() < 2 or not has_cases:
+        reason = "There is only one area" if has_cases else "There are no cases"
         return ["direct"], [f"{reason}, so there are rates but no ratios to compare."]
     return chosen, notes
 
 
+def _named(counts: AgeCounts, rows: np.ndarray) -> str:
+    level = counts.hierarchy.finest
+    return listing(level.labels[rows.reshape(counts.steps, -1).any(axis=0)])
+
+
 def population_notes(counts: AgeCounts) -> Iterator[str]:
-    labels = counts.hierarchy.finest.labels
-    if (gapped := counts.populated & (counts.population == 0).any(axis=1)).any():
-        yield f"An age group without population adds nothing to the rate of {listing(labels[gapped])}."
+    if (gapped := counts.populated & ((counts.population == 0) & ~np.isnan(counts.cases)).any(axis=1)).any():
+        yield f"An age group without population adds nothing to the unsmoothed rate of {_named(counts, gapped)}."
     if not counts.populated.all():
-        yield f"There is no rate for {listing(labels[~counts.populated])}."
+        yield f"There is no rate for {_named(counts, ~counts.populated)}{' in some periods' * bool(counts.periods)}."
+
+
+def range_notes(counts: AgeCounts, chosen: Sequence[str]) -> Iterator[str]:
+    """What became of the withheld counts."""
+    closed = any(method != NESTED for method in chosen)
+    if suppressed := int((counts.cases < counts.most).sum()):
+        bounds = " The unsmoothed methods give limits that allow for any count in them." if closed else ""
+        hint = "" if NESTED in chosen else " The method nested estimates the rates; it needs the areas' neighbours."
+        yield f"Suppressed counts ({plural(suppressed, 'cell')}) enter as ranges, not as zeros.{bounds}{hint}"
+    if (missing := np.isnan(counts.cases).any(axis=1)).any():
+        smoothed = " The smoothed rates predict them." if NESTED in chosen else ""
+        unsmoothed = " The unsmoothed methods leave those areas out, also from the region." if closed else ""
+        yield f"Counts are missing in {_named(counts, missing)}.{smoothed}{unsmoothed}"
+
+
+def unbounded_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Sequence[str]) -> Iterator[str]:
+    """Ages at which no case is certain have only an upper bound, so the prior has a say in their rates."""
+    open_ages = (np.nansum(counts.cases, axis=0) == 0) & (np.nansum(counts.most, axis=0) > 0)
+    if NESTED in chosen and open_ages.any():
+        rates = weights * ByAge(counts, weights).regional
+        if (share := rates[open_ages].sum() / rates.sum()) > _MATTERS:
+            yield (
+                f"At ages {listing(np.array(list(map(str, counts.ages)))[open_ages])} every count may be zero, so the "
+                f"data only bound the rates from above. Those ages may hold {share:.0%} of the adjusted rate. If "
+                "zeros are shown as zeros, give a range such as --suppressed 1-9; otherwise use wider age groups."
+            )
 
 
 def withheld_warnings(counts: AgeCounts, weights: np.ndarray) -> Iterator[str]:
@@ -74,8 +124,9 @@ def age_pattern_notes(counts: AgeCounts) -> Iterator[str]:
     statistic = ((cases[large] - fitted) ** 2 / np.maximum(fitted, 1)).sum()
     if areas.size and freedom > 0 and statistic > _MOST_DISPERSION * freedom and chdtrc(freedom, statistic) < 0.001:
         yield (
-            "The models give an area one relative risk at all ages, but here the areas' age patterns differ "
-            f"(Pearson's statistic is {statistic / freedom:,.1f} times its degrees of freedom). Prefer overlap."
+            "bcm and uh give an area one relative risk at all ages, but here the areas' age patterns differ "
+            f"(Pearson's statistic is {statistic / freedom:,.1f} times its degrees of freedom). Prefer nested or "
+            "overlap."
         )
 
 
@@ -86,5 +137,5 @@ def stray_estimate_notes(rates: pd.DataFrame) -> Iterator[str]:
     }
     outside = (rates["ratio"] < rates["ratio_lower"]) | (rates["ratio"] > rates["ratio_upper"])
     for method, reason in reasons.items():
-        if names := rates.loc[outside & (rates["method"] == method), "name"].tolist():
+        if names := rates.loc[outside & (rates["method"] == method), "name"].unique().tolist():
             yield f"The ratio of {listing(names, 5)} lies outside its {method} limits: {reason}."

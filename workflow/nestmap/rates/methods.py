@@ -12,13 +12,17 @@ from nestmap.rates.adjustment import Interval
 
 CLASSICAL = ("direct", "overlap", "overlap-normal", "spatial")
 MODEL_OF = {"bcm": "bcm", "uh": "uh", "bcm-credible": "bcm"}
-METHODS = (*CLASSICAL, *MODEL_OF)
+COMPARED = (*CLASSICAL, *MODEL_OF)
+"""The methods of the paper and their variants, which were made for exact counts on one level in one period."""
+
+NESTED = "nested"
+METHODS = (*COMPARED, NESTED)
 
 
 def possible_methods(hierarchy: Hierarchy) -> tuple[str, ...]:
-    """`spatial` needs polygons, and the convolution model needs neighbours."""
+    """`spatial` needs polygons, and the spatial models need neighbours."""
     lacking = {"spatial"} if hierarchy.polygons is None else set()
-    lacking |= {"bcm", "bcm-credible"} if hierarchy.finest.graph is None else set()
+    lacking |= {"bcm", "bcm-credible", NESTED} if hierarchy.finest.graph is None else set()
     return tuple(method for method in METHODS if method not in lacking)
 
 
@@ -34,7 +38,8 @@ class Methods:
     def lags(self) -> spatial.Lags:
         from nestmap.geography.centroids import projected_centroids
 
-        return spatial.Lags(projected_centroids(self.base.hierarchy), self.base.populated)
+        usable = (self.base.populated & ~np.isnan(self.base.cases).any(axis=1)).reshape(self.base.steps, -1).all(axis=0)
+        return spatial.Lags(projected_centroids(self.base.hierarchy), usable)
 
     def compare(self, cases: np.ndarray) -> ratios.Comparison:
         return ratios.Comparison.of(cases, self.base.population, self.weights, self.limits)

@@ -48,7 +48,7 @@ class Lags:
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         areas = np.flatnonzero(self.usable)
-        areas = areas[:: 1 + (len(areas) - 1) // _MOST_AREAS]
+        areas = areas[:: 1 + max(len(areas) - 1, 0) // _MOST_AREAS]
         distance = pdist(self.centroids[areas])
         reach = distance.max(initial=0) / 2
         near = (distance > 0) & (distance < reach)

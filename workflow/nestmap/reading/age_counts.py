@@ -7,7 +7,10 @@ import numpy as np
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import finest_groups
 from nestmap.datasets.cells import Cells
+from nestmap.datasets.expected import bounded_rates
+from nestmap.datasets.ranges import MAX_RANGE_WIDTH, Parts
 from nestmap.errors import InputError, listing
+from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED
@@ -24,37 +27,66 @@ def read_age_counts(request: RatesRequest) -> AgeCounts:
     >>> read_age_counts(RatesRequest(table, "area", "age", "cases", "people")).cases.tolist()
     [[1.0, 4.0]]
     """
-    return age_counts(gather_cells(request, request.has_geography), request.source_name)
+    cells = gather_cells(request, request.has_geography)
+    return age_counts(cells, request.source_name, keep_gaps=request.withheld is None)
 
 
-def age_counts(cells: Cells, source: str) -> AgeCounts:
-    """Sum each area's cells by age. An area with a suppressed or missing cell is left out of the region."""
-    ids = cells.hierarchy.finest.ids
+def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
+    """Sum each area's cells by period and age. Unless `keep_gaps`, an area with a withheld cell is left out."""
+    ids, grid = cells.hierarchy.finest.ids, Grid(cells, by_period=True)
     ages = finest_groups(filter(None, cells.ages), source)
     if len(ages) < len(cells.ages):
         raise InputError(f"{source}: some age groups hold others. Leave them out with --where, or drop --keep-totals.")
-    gapped = cells.by_area(cells.lower != cells.upper) > 0
+    gapped = (cells.by_area(cells.lower != cells.upper) > 0) & (not keep_gaps)
     if gapped.all():
-        raise InputError(f"{source}: every area has a gap, so none is left. Use wider age groups or more years.")
+        raise InputError(f"{source}: every area has a gap, so none is left. Leave out --withheld, to use the ranges.")
     kept = ~gapped[cells.area]
-    cases, people = (cells.by_age(np.where(kept, values, 0)) for values in (cells.counted, cells.people))
-    homeless = (cases > 0) & (people == 0)
-    origin = cells.accounted(
-        {"areas with a suppressed or missing cell": ~kept, UNPOPULATED: homeless[cells.area, cells.age]}
+    fewest, most, people = (
+        grid.sum(np.where(kept, values, 0), cells.age).T for values in (cells.lower, cells.upper, cells.people)
     )
-    if len(cells.periods) > 1:
-        origin = origin.adding([f"The {len(cells.periods):,} periods are pooled."])
+    missing, homeless = np.isnan(fewest), (fewest > 0) & (people == 0)
+    if (missing | (people == 0)).all() and missing.any():
+        raise InputError(f"{source}: every count is missing. Check the column of cases.")
+    unused = {
+        "areas with a suppressed or missing cell": ~kept,
+        UNPOPULATED: homeless[grid.units, cells.age],
+        "age groups in which a count is missing": missing[grid.units, cells.age],
+    }
+    origin = cells.accounted(unused)
     if homeless.any():
-        named = listing(f"{ids[area]} aged {ages[age]}" for area, age in np.argwhere(homeless))
+        named = listing(dict.fromkeys(f"{ids[row % len(ids)]} aged {ages[age]}" for row, age in np.argwhere(homeless)))
         remark = "cases without population were left out"
         origin = origin.adding(warnings=[f"{source}: {remark}, which lowers the rates: {named}."])
         origin = replace(origin, caveat=f"{origin.caveat}; {remark}" if origin.caveat else f"Incomplete data: {remark}")
-    whole = None
+    if skipped := [label for label in grid.periods if label not in cells.periods]:
+        origin = origin.adding([f"The table skips {listing(skipped)}. Those periods have no rates."])
+    fewest, most = (np.where((people == 0) & ~missing, 0, bound) for bound in (fewest, most))
+    counts = AgeCounts(cells.hierarchy, ages, fewest, people, origin, periods=grid.periods)
     if gapped.any():
-        suppressed = bool((cells.lower < cells.upper).any())
-        bias = "Counts are suppressed for being low, so the region's rate is too high, and every ratio too low."
-        told = f"{source}: areas with gaps have no rate and are no part of the region: {listing(ids[gapped])}."
-        origin = origin.adding(warnings=[f"{told} {bias}"]) if suppressed else origin.adding([told])
-        if (cells.upper < UNBOUNDED).all():
-            whole = np.array([cells.by_age(values).sum(axis=0) for values in (cells.lower, cells.upper, cells.people)])
-    return AgeCounts(cells.hierarchy, ages, np.where(homeless, 0, cases), people, origin, whole)
+        return _without_gapped(counts, cells, source, ids[gapped])
+    return _with_ranges(counts, most, cells, grid) if (fewest != most).any() else counts
+
+
+def _with_ranges(counts: AgeCounts, most: np.ndarray, cells: Cells, grid: Grid) -> AgeCounts:
+    peopled = (counts.population > 0)[grid.units, cells.age]
+    lower, upper = (np.where(peopled, bound, 0) for bound in (cells.lower, cells.upper))
+    strata = cells.age * (cells.stratum.max() + 1) + cells.stratum
+    expected = cells.size * bounded_rates(strata, cells.size, lower, upper)[strata]
+    parts = Parts(grid.units * len(counts.ages) + cells.age, lower, upper, expected)
+    if (wide := most - counts.cases > MAX_RANGE_WIDTH).any():
+        ids = counts.hierarchy.finest.ids
+        raise InputError(
+            f"{counts.origin.title}: the counts of {listing(np.unique(ids[np.nonzero(wide)[0] % len(ids)]))} are "
+            f"ranges more than {MAX_RANGE_WIDTH:,} wide, the limit. Narrow them, or use fewer strata."
+        )
+    return replace(counts, upper=most, parts=parts)
+
+
+def _without_gapped(counts: AgeCounts, cells: Cells, source: str, ids: np.ndarray) -> AgeCounts:
+    suppressed, whole = bool((cells.lower < cells.upper).any()), None
+    bias = "Counts are suppressed for being low, so the region's rate is too high, and every ratio too low."
+    told = f"{source}: areas with gaps have no rate and are no part of the region: {listing(ids)}."
+    origin = counts.origin.adding(warnings=[f"{told} {bias}"]) if suppressed else counts.origin.adding([told])
+    if (cells.upper < UNBOUNDED).all():
+        whole = np.array([cells.by_age(values).sum(axis=0) for values in (cells.lower, cells.upper, cells.people)])
+    return replace(counts, origin=origin, with_withheld=whole)

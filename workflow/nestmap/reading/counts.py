@@ -9,9 +9,11 @@ import pandas as pd
 from nestmap.datasets.cells import Cells
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts, Strata
 from nestmap.datasets.expected import expected_counts
+from nestmap.datasets.ranges import Parts, split_weights
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
+from nestmap.reading.collinearity import collinearity_warnings
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.log import matters
 from nestmap.reading.request import CountsRequest, TableRequest
@@ -36,14 +38,17 @@ def read_counts(
     ([3.0, 0.0], [3.0, 4.0])
     """
     counts = area_counts(
-        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial
+        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial, need_graph
     )
     _check(counts, request, need_graph)
     return counts
 
 
-def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False) -> AreaCounts:
-    """Sum the cells of each area, or of each area and period. One missing cell makes that count missing."""
+def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> AreaCounts:
+    """Sum the cells of each area, or of each area and period. One missing cell makes that count missing.
+
+    `split` keeps what each suppressed cell's own range says, for a likelihood.
+    """
     grid = Grid(cells, by_period)
     nobody = grid.sum(cells.size) == 0
     unpopulated = nobody & (grid.sum(cells.lower > 0) > 0)
@@ -71,6 +76,8 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False) -
         periods=grid.periods,
         population=None if cells.size_is_expected else grid.sum(cells.people)[sized],
     )
+    if split and counts.upper is not None:
+        counts = replace(counts, splits=split_weights(Parts(grid.units, lower, upper, expected), len(fewest)))
     if binomial and strata.any() and not cells.size_is_expected:
         parts = grid.sum(lower, strata), grid.sum(upper, strata), grid.sum(cells.size, strata)[:, sized]
         counts = replace(counts, strata=Strata(*parts))
@@ -111,6 +118,7 @@ def _places(counts: AreaCounts, mask: np.ndarray) -> Iterator[str]:
 
 def _warnings(counts: AreaCounts, homeless: np.ndarray, binomial: bool) -> Iterator[str]:
     """`homeless` are each count's cases in strata that have no population."""
+    yield from collinearity_warnings(counts.covariates)
     known = ~np.isnan(counts.observed)
     cases, due = (counts.observed if counts.upper is None else counts.upper)[known].sum(), counts.expected[known].sum()
     if counts.population is None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from nestmap.errors import listing
 from nestmap.reading.log import matters
+from nestmap.reading.measures import UNBOUNDED
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows
 from nestmap.reading.strata import is_time
@@ -58,11 +59,12 @@ def settle_blank_sizes(rows: Rows, request: TableRequest) -> Rows:
     kinds = rows.groups(rows.splits)
     whole_stratum = (np.bincount(kinds, ~blank) == 0)[kinds] & ~blank.all()
     unexcused = blank & ~whole_stratum & (~np.isnan(rows.lower) | blank.all())
-    if request.option("withheld") == "missing":
-        rows = replace(
-            rows, lower=np.where(unexcused, np.nan, rows.lower), upper=np.where(unexcused, np.nan, rows.upper)
-        )
-    elif request.option("withheld") == "zero" and unexcused.any():
+    if request.for_rates and request.option("withheld") != "zero":
+        # CDC WONDER hides a population under 10 together with its count.
+        lost = unexcused & ((rows.lower < rows.upper) | (request.option("withheld") == "missing"))
+        rows = replace(rows, lower=np.where(lost, np.nan, rows.lower), upper=np.where(lost, np.nan, rows.upper))
+        unexcused &= ~lost
+    if request.option("withheld") == "zero" and unexcused.any():
         rows.log.caveats.append("blank populations were counted as 0")
     elif unexcused.any() and not (request.ignore_unpopulated and request.sources["population_file"] is not None):
         rows.refuse(_blank_problem(rows, unexcused, request))
@@ -84,15 +86,16 @@ def _blank_problem(rows: Rows, blank: np.ndarray, request: TableRequest) -> str:
 
 
 def settle_withheld(rows: Rows, request: TableRequest) -> Rows:
-    """An adjusted rate needs every count of its area. Absent rows that are missing have been explained already."""
+    """Unless `--withheld` says otherwise, a cell of a rate keeps its range, so it must have one."""
     inexact = (rows.lower != rows.upper) & ~(rows.absent & np.isnan(rows.lower))
     if not request.for_rates or not inexact.any():
         return rows
-    if request.option("withheld") is None:
+    if request.option("withheld") is None and (unbounded := rows.upper >= UNBOUNDED).any():
         rows.refuse(
-            f"there is a suppressed or missing count in {rows.cite(inexact)}. Use wider groups or more years. Or give "
-            "--withheld missing to leave out those areas, which raises the region's rate if they are its lowest, or "
-            "--withheld zero to count those cells as 0, which lowers their areas' rates."
+            f"there is a suppressed count of unstated range in {rows.cite(unbounded)}. Say what it hides, such as "
+            "--suppressed 1-9 for CDC WONDER's deaths. Or give --withheld missing to leave out those areas, which "
+            "raises the region's rate if they are its lowest, or --withheld zero to count those cells as 0, which "
+            "lowers their areas' rates."
         )
     elif request.option("withheld") == "zero":
         rows.tell(f"withheld cells were counted as 0: {rows.describe(inexact, rows.having(Role.AREA, Role.AGE))}.")
@@ -109,7 +112,7 @@ def check_people(rows: Rows, request: TableRequest) -> None:
     units = rows.groups(axes)
     cases = np.nan_to_num(rows.lower)
     homeless = (np.bincount(units, rows.size) == 0)[units] & (cases > 0)
-    if request.for_rates and request.option("withheld") != "zero":
+    if request.option("withheld") == "missing":
         homeless &= (rows.area.sum(rows.lower != rows.upper) == 0)[rows.area.codes]
     if homeless.any() and not request.ignore_unpopulated:
         units_named = rows.describe(homeless, axes, 10)

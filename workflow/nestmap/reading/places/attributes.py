@@ -11,11 +11,14 @@ import pandas as pd
 from nestmap.errors import listing, suggestion
 from nestmap.geography.ids import match_ids
 from nestmap.reading.log import Log
+from nestmap.reading.places.categories import as_codes, has_categories, indicators
 from nestmap.reading.rows import Axis
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.labels import MAX_LABEL_LENGTH, parse_ids
 from nestmap.reading.values.numbers import parse_numbers
 from nestmap.reading.values.ranges import range_from_date
+
+_MOST_CODES = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +84,7 @@ class Attributes:
             self.log.problems.append(f"{source.table.source}: {self.level} {several} {fault}")
         return each
 
-    def numbers(self, column: str, kind: str = "the covariate") -> np.ndarray:
-        if (source := self.source(column)) is None:
-            return np.full(len(self.ids), np.nan)
+    def _numbers(self, source: Described, column: str, kind: str) -> np.ndarray:
         each, several = self._one_each(source, parse_numbers(source.table, column, missing=self.missing), np.nan)
         if several:
             self.log.problems.append(
@@ -91,6 +92,10 @@ class Attributes:
                 "Give each area one value."
             )
         return each
+
+    def numbers(self, column: str, kind: str = "the covariate") -> np.ndarray:
+        source = self.source(column)
+        return np.full(len(self.ids), np.nan) if source is None else self._numbers(source, column, kind)
 
     def _over_time(self, source: Described, column: str, periods: Sequence[str]) -> np.ndarray:
         """A row for each period, with NaN where the table has none."""
@@ -108,17 +113,32 @@ class Attributes:
         last = np.fmax.reduce(by_period)
         return by_period if (np.fmin.reduce(by_period) < last).any() else last
 
-    def covariate(self, column: str, periods: Sequence[str] = ()) -> np.ndarray:
-        """A value for each area or, if it changes, a row of them for each of `periods`."""
-        source = self.source(column)
-        timed = source is not None and source.periods is not None and len(periods) > 1
-        values = self._over_time(source, column, periods) if source and timed else self.numbers(column)
-        known = values[~np.isnan(values)]
-        if len(known) > 1 and known.min() == known.max():
+    def covariates(self, column: str, periods: Sequence[str], reference: str | None) -> dict[str, np.ndarray]:
+        """The column, or its indicators: a value for each area or, if it changes, a row for each of `periods`."""
+        if (source := self.source(column)) is None:
+            return {}
+        labels, reader = None, self
+        if reference is not None or has_categories(source.table, column, tuple(self.missing)):
+            table, labels = as_codes(source.table, column, tuple(self.missing))
+            source, reader = replace(source, table=table), replace(self, missing=())
+        if source.periods is not None and len(periods) > 1:
+            values = reader._over_time(source, column, periods)
+        else:
+            values = reader._numbers(source, column, "the covariate" if labels is None else "the category number of")
+        distinct = np.unique(values[~np.isnan(values)])
+        if len(distinct) == 1 and values.size > 1:
+            value = f"{distinct[0]:g}" if labels is None else labels[int(distinct[0])]
             self.log.problems.append(
-                f"The covariate {column!r} is {known[0]:g} everywhere, so it can explain nothing. Omit it."
+                f"The covariate {column!r} is {value} everywhere, so it can explain nothing. Omit it."
             )
-        return values
+        if labels is not None:
+            return indicators(source.table, column, values, labels, reference)
+        if 2 < len(distinct) <= min(_MOST_CODES, len(self.ids) / 2) and (np.diff(distinct) == 1).all():
+            self.log.notes.append(
+                f"The covariate {column!r} has only the values {listing(f'{value:g}' for value in distinct)}, and gets "
+                f"one slope. If they are codes of categories, give --reference {column}={distinct[0]:g}."
+            )
+        return {column: values}
 
     def names(self, column: str) -> list[str]:
         """Blank where an area has none. Of several, the last in the alphabet, whatever the row order."""

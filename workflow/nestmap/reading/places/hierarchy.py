@@ -8,6 +8,7 @@ import numpy as np
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.ids import id_key
+from nestmap.options.checks import parse_filters
 from nestmap.reading.columns import Sheet, attribute_columns, attributes_in
 from nestmap.reading.joining.columns import Counterparts
 from nestmap.reading.labelling import Reading
@@ -20,6 +21,7 @@ from nestmap.reading.places.neighbours import ORDERS
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.tables.table import Opened, read_cells
+from nestmap.text import fold
 
 if TYPE_CHECKING:
     from nestmap.geography.boundaries import Map
@@ -47,7 +49,10 @@ def locate(
     attributes = Attributes(level, ids, sources, log, request.missing)
     levels = attributes.levels(request.option("levels", ()))
     periods = [label for axis in rows.having(Role.TIME) for label in axis.in_order().labels]
-    covariates = {column: attributes.covariate(column, periods) for column in request.option("covariates", ())}
+    references = {fold(key): values[0] for key, values in parse_filters(request.option("reference", ())).items()}
+    covariates: dict[str, np.ndarray] = {}
+    for column in request.option("covariates", ()):
+        covariates |= attributes.covariates(column, periods, references.get(fold(column)))
     names = attributes.names(request.name) if request.name else None
     order: str | Sequence[str] | None = request.neighbour_order
     if isinstance(order, str) and order not in ORDERS:

@@ -1,6 +1,6 @@
 """The wanted columns of a user's table, as text, with the row numbers that messages cite."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import dropwhile
 from pathlib import Path
@@ -21,7 +21,7 @@ class Table:
 
     `leading` is the first filled cell of each whole row, where exports write "Total". Parsers add to `problems` and
     `notes`, which selections of a table share; `check` raises all the problems at once. `footer` has the first cell of
-    each row below the data.
+    each row below the data. `categorical` has the categories that a data frame declares for its columns.
     """
 
     source: str
@@ -34,6 +34,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     footer: tuple[str, ...] = ()
+    categorical: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -177,13 +178,16 @@ def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
     check_length(len(frame), name)
     frame = index_as_columns(frame)
     header = [str(cell) for cell in frame.columns]
-    columns: dict[str, Sequence[str]] = {
-        column: column_text(frame.iloc[:, position])
-        for column, position in _positions(header, wanted, optional, name).items()
+    chosen = {column: frame.iloc[:, at] for column, at in _positions(header, wanted, optional, name).items()}
+    columns: dict[str, Sequence[str]] = {column: column_text(values) for column, values in chosen.items()}
+    categorical = {
+        column: tuple(column_text(values.cat.categories.to_series()))
+        for column, values in chosen.items()
+        if isinstance(values.dtype, pd.CategoricalDtype)
     }
     cells = _frame(columns, np.arange(1, len(frame) + 1), typed, decimal)
     leading = np.array(column_text(frame.iloc[:, 0]), dtype=object)
-    table = Table(name, cells, leading, tuple(header), tuple(numeric), decimal=decimal)
+    table = Table(name, cells, leading, tuple(header), tuple(numeric), decimal=decimal, categorical=categorical)
     return table.select(frame.notna().any(axis=1).to_numpy())
 
 
