@@ -14,6 +14,11 @@ detection:
 rate_ratios:
   replicates: 1000
   fitted: 100
+  scenarios:
+    t3-diffuse-common: &by_age
+      models: [classical, bcm, uh, nested, nested-suppressed]
+    t1-medium-rare: *by_age
+    t2-trend-rare: *by_age
 
 space_time:
   replicates: 32

@@ -13,7 +13,7 @@ rate_ratios:
       dataset: kentucky-males
       generator: convolution
       parameters: {cases: 13000, spatial_precision: 16}
-      models: [classical, bcm, uh]
+      models: [classical, bcm, uh, nested, nested-suppressed]
     t1-diffuse-common:
       description: T1, convolution with a small spatial precision
       dataset: kentucky-males

@@ -133,6 +133,7 @@ properties:
     properties:
       replicates: {<<: *replicates, default: 100}
       fitted: {<<: *replicates, description: "How many of the replicates, from the first, the Bayesian models are fitted to."}
+      fitted_by_age: {<<: *replicates, default: 24, description: "How many of those the slower `nested` models are fitted to."}
       only: *only
       scenarios: *scenarios
   space_time:

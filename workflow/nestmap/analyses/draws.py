@@ -27,19 +27,19 @@ def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     import xarray as xr
 
     chains, kept, size = posterior.log_risk[0].shape
-    periods = posterior.counts.periods
-    every = -(-chains * kept * size // _MOST_VALUES) if periods else 1
+    layers = {name: labels for name in ("period", "age") if (labels := getattr(posterior.counts, f"{name}s"))}
+    every = -(-chains * kept * size // _MOST_VALUES) if layers else 1
     draws = len(range(0, kept, every))
     sampled: dict[str, Any] = {
         _variable(name): (("chain", "draw"), values[:, ::every]) for name, values in posterior.parameters.items()
     }
     likelihood, observed = {}, {}
-    areas = {"period": np.array(periods, dtype=object)} if periods else {}
-    over_time = {"period": len(periods)} if periods else {}
+    areas = {name: np.array(labels, dtype=object) for name, labels in layers.items()}
+    lengths = {name: len(labels) for name, labels in layers.items()}
     for position, level in enumerate(posterior.counts.hierarchy.levels):
         name, counts = _variable(level.name), posterior.counts.at(position)
         areas[f"{name}_id"] = level.ids.astype(object)
-        axes = {"chain": chains, "draw": draws, **over_time, f"{name}_id": level.size}
+        axes = {"chain": chains, "draw": draws, **lengths, f"{name}_id": level.size}
         dimensions, shape = tuple(axes), tuple(axes.values())
         log_risk = posterior.log_risk[position][:, ::every].astype(np.float32, copy=False)
         sampled[f"log_risk_{name}"] = dimensions, log_risk.reshape(shape)

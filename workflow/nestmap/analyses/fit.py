@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nestmap.analyses import draws
@@ -15,10 +16,11 @@ from nestmap.analyses.fit_tables import TABLES, TIME_TABLES, model_tables
 from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.assessment.cross_validation import cross_validate
+from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.posterior import Draws, Posterior
-from nestmap.models.checks import check_fittable
+from nestmap.models.checks import check_fittable, steadier
 from nestmap.models.spec import ModelSpec
 from nestmap.progress import Progress
 from nestmap.provenance import run_record
@@ -28,6 +30,7 @@ from nestmap.storage import atomic_folder, read_json, read_table, write_json, wr
 
 __all__ = ["FitResult", "FitSettings", "fit_models"]
 
+FALSE_OUTLIERS = 0.1
 MAP_FILE = "risks.gpkg"
 STORED_FILES = (
     *(f"{name}.csv" for name in (*TABLES, *TIME_TABLES)),
@@ -127,6 +130,32 @@ class FitResult(OfInput):
             areas[column] = 1 - areas["exceedance"] if self.settings.threshold == 1 else float("nan")
         return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=[False, True])
 
+    def borderline(
+        self, level: str | None = None, model: str | None = None, period: str | int | None = None
+    ) -> pd.DataFrame:
+        """The areas that another seed might move into or out of `high` or `low`."""
+        areas = self.areas(level, model, period)
+        return areas[np.any([self.near_the_line(areas[side], areas) for side in self.sides if side in areas], axis=0)]
+
+    def near_the_line(self, probability: Any, areas: pd.DataFrame) -> pd.Series:
+        """Whether a probability about each of these areas is within Monte Carlo error of `settings.certainty`."""
+        # Draws can alternate about the mean, which helps a mean but not a tail's probability.
+        draws = areas["ess"].clip(upper=(self.convergence["chains"] * self.convergence["draws"]).min() / 2)
+        return is_borderline(probability, self.settings.certainty, share_error(self.settings.certainty, draws))
+
+    def outliers(self, model: str | None = None) -> pd.DataFrame:
+        """The finest areas whose counts are out of line with what the other areas predict, most surprising first.
+
+        At most a tenth of them are expected to be so by chance. There are none where leave-one-out predicts nothing.
+        """
+        areas = self.areas(model=model)
+        areas = areas.assign(
+            p_value=(2 * areas.reindex(columns=["loo_as_high", "loo_as_low"]).min(axis=1)).clip(upper=1)
+        )
+        return areas[discoveries(areas["p_value"].to_numpy(float), FALSE_OUTLIERS)].sort_values(
+            "p_value", kind="stable"
+        )
+
     @property
     def converged(self) -> bool:
         return bool(self.convergence["converged"].all())
@@ -139,7 +168,8 @@ class FitResult(OfInput):
             if not fit.converged:
                 reasons.append(
                     f"{fit.model} DID NOT CONVERGE (R-hat {fit.rhat:.3f}, effective sample size "
-                    f"{min(fit.ess_bulk, fit.ess_tail):,.0f}). Do not rely on its results."
+                    f"{min(fit.ess_bulk, fit.ess_tail):,.0f}). Do not rely on its results. "
+                    + steadier(self.spec(fit.model), self.counts)
                 )
             if fit.unconverged_folds:
                 reasons.append(

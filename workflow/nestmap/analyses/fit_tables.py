@@ -60,7 +60,7 @@ def model_tables(
         "parameters": parameter_table(posterior),
         "criteria": pd.DataFrame(criteria, columns=["level", "criterion", "value"]),
         "convergence": pd.DataFrame([convergence]),
-        "checks": pd.DataFrame(checks, columns=["level", "check", "observed", "lower", "upper", "p_value"]),
+        "checks": pd.DataFrame(checks, columns=["level", "check", "observed", "lower", "upper", "p_value", "p_error"]),
     }
     if regional is not None:
         region = [region_risks(posterior, regional, settings, is_forecast=False)]

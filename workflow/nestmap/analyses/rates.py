@@ -8,19 +8,23 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit_tables import parameter_table
-from nestmap.analyses.rates_result import ESTIMATES, STORED_FILES, RateSettings, RatesResult
+from nestmap.analyses.rate_tables import closed_form_region, closed_form_rows, method_rows, places
+from nestmap.analyses.rates_result import STORED_FILES, RateSettings, RatesResult
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.counts import AreaCounts
 from nestmap.progress import Progress
-from nestmap.rates.adjustment import Interval
 from nestmap.rates.checks import (
     age_pattern_notes,
     check_counts,
     choose_methods,
     population_notes,
+    range_notes,
     stray_estimate_notes,
+    unbounded_age_warnings,
     withheld_warnings,
 )
-from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
+from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
+from nestmap.rates.nested import ByAge
 from nestmap.rates.spatial import semivariogram_of
 from nestmap.reading.standard import load_standard
 from nestmap.seeds import derive_seed, random_stream
@@ -34,30 +38,32 @@ _FITS = ["model", "converged", "rhat", "ess", "divergences"]
 _PARAMETERS = ["model", "parameter", "mean", "sd", "lower", "upper", "ess", "rhat"]
 
 
-def _fit(model: str, counts: AgeCounts, seed: int, progress: Progress | None) -> "Posterior":
+def _fit(model: str, counts: AreaCounts, seed: int, progress: Progress | None) -> "Posterior":
     from nestmap.inference.fitting import fit_model
     from nestmap.models.catalog import named_model
 
-    return fit_model(named_model(model), counts.totals(), derive_seed(seed, "rates", model), progress)
-
-
-def _rows(counts: AgeCounts, method: str, rate: Interval, ratio: Interval, converged: bool) -> pd.DataFrame:
-    level = counts.hierarchy.finest
-    table = pd.DataFrame({"id": level.ids, "method": method, **dict(zip(ESTIMATES, [*rate, *ratio], strict=True))})
-    return table.assign(
-        name=level.labels,
-        observed=np.where(counts.populated, counts.cases.sum(axis=1), np.nan),
-        population=counts.population.sum(axis=1),
-        converged=converged,
-    )
+    return fit_model(named_model(model), counts, derive_seed(seed, "rates", model), progress)
 
 
 def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCounts, np.ndarray, str]:
     """The counts on the standard's age groups, their weights, and its title. Doing it twice changes nothing."""
     standard = load_standard(settings.standard)
-    counts, weights = standard.match(replace(counts, hierarchy=counts.hierarchy.finest_only()))
-    origin = counts.origin.adding(warnings=withheld_warnings(counts, weights))
-    return replace(counts, origin=origin), weights, standard.title
+    counts, weights = standard.match(counts)
+    check_counts(counts)
+    chosen = choose_methods(counts, settings.methods)[0]
+    warnings = [*withheld_warnings(counts, weights), *unbounded_age_warnings(counts, weights, chosen)]
+    return replace(counts, origin=counts.origin.adding(warnings=warnings)), weights, standard.title
+
+
+def _compared(methods: Methods, method: str, posteriors: Mapping[str, "Posterior"], seed: int) -> list[pd.DataFrame]:
+    """One of `COMPARED`. Those that go by distance or by a model of their own are for the finest areas."""
+    counts = methods.base
+    if method in CLASSICAL:
+        levels = range(1 if method == "spatial" else len(counts.hierarchy.levels))
+        return [closed_form_rows(methods, method, level) for level in levels]
+    posterior = posteriors[MODEL_OF[method]]
+    rate, ratio = methods.bayesian(method, counts, posterior.log_risk[0], random_stream(seed, "predict", method))
+    return [method_rows(places(counts, 0), method, rate, ratio, bool(posterior.convergence.converged))]
 
 
 def compare_rates(
@@ -71,38 +77,38 @@ def compare_rates(
     """
     settings = settings or RateSettings()
     counts, weights, standard = on_the_standard(counts, settings)
-    check_counts(counts)
     chosen, notes = choose_methods(counts, settings.methods)
-    notes += population_notes(counts)
-    methods = Methods(counts, weights, settings.limits)
-    comparison = methods.compare(counts.cases)
-    models = dict.fromkeys(MODEL_OF[method] for method in chosen if method in MODEL_OF)
-    posteriors = {model: _fit(model, counts, settings.seed, progress) for model in models}
-    if models:
-        notes += age_pattern_notes(counts)
-
-    tables = []
-    for method in chosen:
-        if method in CLASSICAL:
-            rate, ratio, converged = comparison.area.interval(), methods.classical(method, comparison), True
-        else:
-            posterior, random = posteriors[MODEL_OF[method]], random_stream(settings.seed, "predict", method)
-            rate, ratio = methods.bayesian(method, counts, posterior.log_risk[0], random)
-            converged = bool(posterior.convergence.converged)
-        tables.append(_rows(counts, method, rate, ratio, converged))
-    semivariogram = None
-    if "spatial" in chosen and methods.lags.enough:
-        semivariogram = semivariogram_of(comparison.area.value, methods.lags)
-    elif "spatial" in chosen:
-        notes.append("There are too few areas to fit a semivariogram, so spatial equals overlap-normal.")
-    rates = pd.concat(tables, ignore_index=True)
-    rates["ratio_to_rest"] = np.where(
-        rates["method"] == "direct", np.tile(comparison.ratio_to_rest, len(chosen)), np.nan
+    notes += [*range_notes(counts, chosen), *population_notes(counts)]
+    methods, finest = (
+        Methods(counts, weights, settings.limits),
+        replace(counts, hierarchy=counts.hierarchy.finest_only()),
     )
+    models = dict.fromkeys(MODEL_OF[method] for method in chosen if method in MODEL_OF)
+    notes += age_pattern_notes(counts) if models else []
+    posteriors = {model: _fit(model, finest.totals(), settings.seed, progress) for model in models}
+    tables = [
+        rows for method in chosen if method != NESTED for rows in _compared(methods, method, posteriors, settings.seed)
+    ]
+    regions, age_rates = [closed_form_region(counts, weights, settings.limits)], pd.DataFrame()
+    if NESTED in chosen:
+        from nestmap.analyses.smoothed_rates import smoothed_tables
+
+        by_age = ByAge(counts, weights)
+        posteriors[NESTED] = _fit(NESTED, by_age.cells, settings.seed, progress)
+        smoothed, region, age_rates = smoothed_tables(by_age, posteriors[NESTED])
+        tables, regions = [*tables, smoothed], [*regions, region]
+    rates = pd.concat(tables, ignore_index=True)
+    rates = rates if "ratio_to_rest" in rates else rates.assign(ratio_to_rest=np.nan)
+    semivariogram = None
+    if "spatial" in chosen and not methods.lags.enough:
+        notes.append("There are too few areas to fit a semivariogram, so spatial equals overlap-normal.")
+    elif "spatial" in chosen and counts.upper is None and not counts.periods:
+        semivariogram = semivariogram_of(methods.compare(counts.cases).area.value, methods.lags)
     notes += stray_estimate_notes(rates)
     fits, parameters = _describe_fits(posteriors)
+    more = {"region_rates": pd.concat(regions, ignore_index=True), "age_rates": age_rates}
     return RatesResult(
-        counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors
+        counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors, **more
     )
 
 

@@ -1,5 +1,6 @@
 """A comparison of age-adjusted rates: its settings, its tables and its files."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -11,23 +12,34 @@ import pandas as pd
 
 from nestmap.analyses.inputs import OfInput, save_input
 from nestmap.analyses.layers import write_layer
+from nestmap.analyses.rate_tables import ESTIMATES as ESTIMATES
+from nestmap.analyses.rate_tables import closed_form_region
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, suggestion
 from nestmap.options.declaration import built_by_position
 from nestmap.options.settings import RateChoices
 from nestmap.provenance import run_record
-from nestmap.rates.adjustment import LIMITS, Interval, adjust
-from nestmap.rates.methods import METHODS
+from nestmap.rates.adjustment import LIMITS, Interval
+from nestmap.rates.methods import METHODS, NESTED
 from nestmap.rates.spatial import Semivariogram
 from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 if TYPE_CHECKING:
     from nestmap.inference.posterior import Posterior
 
-ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_upper"]
-_TABLES = ("rates", "fits", "parameters")
+_TABLES = {
+    "rates": "rates",
+    "fits": "fits",
+    "parameters": "parameters",
+    "region_rates": "region",
+    "age_rates": "age_rates",
+}
+"""Each table's file."""
+
+_FIRST_TABLES = ("rates", "fits", "parameters")
 STORED_FILES = (
-    *(f"{name}.csv" for name in _TABLES),
+    *(f"{name}.csv" for name in _TABLES.values()),
+    "nested.nc",
     "neighbours.csv",
     "counts.npz",
     "rates.gpkg",
@@ -37,7 +49,7 @@ STORED_FILES = (
 )
 
 
-@built_by_position()
+@built_by_position("seed standard limits methods")
 @dataclass(frozen=True, kw_only=True)
 class RateSettings(RateChoices):
     """The options of `nestmap rates` that are not about its input; docs/rates.md explains each."""
@@ -54,9 +66,15 @@ class RateSettings(RateChoices):
             raise InputError(*problems)
 
 
+def _instead(model: str) -> str:
+    if model == NESTED:
+        return "overlap needs no model, and wider age groups or fewer levels may let it converge."
+    return "overlap needs no model, and nested, whose priors are firmer, may converge."
+
+
 @dataclass(frozen=True, eq=False)
 class RatesResult(OfInput):
-    """`rates` has a row for each method and area, and `fits` one for each model; docs/rates.md explains the columns.
+    """`rates` has a row for each method, level, period and area; docs/rates.md explains the tables.
 
     `counts` are on the age groups that `weights` belong to. `posteriors` are saved for ArviZ, but not loaded again.
     """
@@ -71,16 +89,47 @@ class RatesResult(OfInput):
     semivariogram: Semivariogram | None = None
     notes: tuple[str, ...] = ()
     posteriors: Mapping[str, "Posterior"] = field(default_factory=dict)
+    region_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    age_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __post_init__(self) -> None:
+        # The first release had one level, and no table of the region.
+        if "level" not in self.rates:
+            known, width = self.rates["observed"], self.rates["rate_upper"] - self.rates["rate_lower"]
+            reliable = (self.rates["rate"] >= width) & self.rates["converged"]
+            rates = self.rates.assign(level=self.levels[0], count_lower=known, count_upper=known, reliable=reliable)
+            object.__setattr__(self, "rates", rates)
+        if self.region_rates.empty:
+            object.__setattr__(
+                self, "region_rates", closed_form_region(self.counts, self.weights, self.settings.limits)
+            )
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.counts.hierarchy.level_names
 
     @property
     def methods(self) -> list[str]:
         return list(dict.fromkeys(self.rates["method"]))
 
-    def of(self, method: str) -> pd.DataFrame:
-        """One method's rows, indexed by id, in the order of the map."""
+    def levels_of(self, method: str) -> list[str]:
+        return list(dict.fromkeys(self.rates.loc[self.rates["method"] == method, "level"]))
+
+    def series(self, method: str, level: str | None = None) -> pd.DataFrame:
+        """One method's rows for a level, by default the finest, period after period."""
         if method not in self.methods:
             raise InputError(f"These results have no method {method!r}. {suggestion(method, self.methods)}")
-        return self.rates[self.rates["method"] == method].set_index("id")
+        if (level := level or self.levels[0]) not in self.levels_of(method):
+            raise InputError(f"{method} has no level {level!r}. {suggestion(level, self.levels_of(method))}")
+        return self.rates[(self.rates["method"] == method) & (self.rates["level"] == level)]
+
+    def of(self, method: str, level: str | None = None, period: str | int | None = None) -> pd.DataFrame:
+        """The same for one period, by default the last, indexed by id in the order of the map."""
+        rows, periods = self.series(method, level).set_index("id"), self.counts.periods
+        if period is not None and str(period) not in periods:
+            advice = suggestion(period, periods) if periods else "They were made without --time."
+            raise InputError(f"These results have no period {str(period)!r}. {advice}")
+        return rows[rows["period"] == str(period or periods[-1])] if periods else rows
 
     @cached_property
     def lengths(self) -> pd.DataFrame:
@@ -91,17 +140,23 @@ class RatesResult(OfInput):
     @property
     def leading(self) -> str:
         """The method that summaries speak from."""
-        return "overlap" if "overlap" in self.methods else self.methods[0]
+        sound = [method for method in self.methods if method not in self.unconverged] or self.methods
+        return next((method for method in (NESTED, "overlap") if method in sound), sound[0])
 
     @property
     def has_ratios(self) -> bool:
         return bool(self.lengths.notna().any(axis=None))
 
     @property
+    def region_series(self) -> pd.DataFrame:
+        """The region's rows: as counted, unless withheld counts leave that open and the model has an estimate."""
+        rows = dict(list(self.region_rates.groupby("method")))
+        return rows[NESTED if self.counts.upper is not None and self.leading == NESTED else "direct"]
+
+    @property
     def region(self) -> Interval:
-        """The adjusted rate of all the areas together."""
-        cases, population = self.counts.cases.sum(axis=0), self.counts.population.sum(axis=0)
-        return adjust(cases, population, self.weights, self.settings.limits).interval()
+        """The adjusted rate of all the areas together, in the last period."""
+        return Interval(*self.region_series[ESTIMATES[:3]].to_numpy(float)[-1])
 
     @property
     def unconverged(self) -> list[str]:
@@ -112,7 +167,7 @@ class RatesResult(OfInput):
     def warnings(self) -> list[str]:
         return super().warnings + [
             f"The {fit.model} model did not converge (R-hat {fit.rhat:.3f}, effective sample size {fit.ess:.0f}, "
-            f"{fit.divergences} divergences). Do not rely on its intervals; the other methods do not use it."
+            f"{fit.divergences} divergences). Do not rely on its intervals; {_instead(fit.model)}"
             for fit in self.fits.itertuples()
             if not fit.converged
         ]
@@ -120,8 +175,9 @@ class RatesResult(OfInput):
     def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
         """Write the tables, the map, the draws and `run.json`, in which `inputs` say how the data were read."""
         with atomic_folder(folder) as scratch:
-            for name in _TABLES:
-                write_table(scratch / f"{name}.csv", getattr(self, name))
+            tables = {file: getattr(self, name) for name, file in _TABLES.items() if len(getattr(self, name).columns)}
+            for file, table in tables.items():
+                write_table(scratch / f"{file}.csv", table)
             written = save_input(scratch, self.counts, folder)
             if self.counts.hierarchy.polygons is not None:
                 self._save_map(scratch / "rates.gpkg")
@@ -135,26 +191,37 @@ class RatesResult(OfInput):
                 "inputs": dict(inputs or {}),
                 "standard": self.standard,
                 "weights": dict(zip(map(str, self.counts.ages), self.weights.tolist(), strict=True)),
-                "region": dict(zip(ESTIMATES, map(float, self.region), strict=False)),
+                "region": {
+                    name: None if np.isnan(value) else float(value)
+                    for name, value in zip(ESTIMATES, self.region, strict=False)
+                },
                 "semivariogram": self.semivariogram and asdict(self.semivariogram),
                 "notes": self.notes,
+                "tables": list(tables),
             }
             write_json(scratch / "run.json", record | written)
 
     def _save_map(self, path: Path) -> None:
         for method in self.methods:
-            write_layer(path, method, self.counts.hierarchy, 0, self.of(method).reset_index())
+            for position, level in enumerate(self.levels_of(method)):
+                name = re.sub(r"[^\w-]+", "_", f"{method}_{position + 1}_{level}") if position else method
+                write_layer(path, name, self.counts.hierarchy, position, self.of(method, level).reset_index())
 
     @classmethod
     def load(cls, folder: str | Path) -> "RatesResult":
         folder = Path(folder)
         record = read_json(folder / "run.json")
+        tables = {
+            name: read_table(folder / f"{file}.csv", ("age",))
+            for name, file in _TABLES.items()
+            if file in record.get("tables", _FIRST_TABLES)
+        }
         return cls(
             AgeCounts.load(folder / "counts.npz"),
             RateSettings(**record["settings"]),
             record["standard"],
             np.array(list(record["weights"].values())),
-            **{name: read_table(folder / f"{name}.csv") for name in _TABLES},
+            **tables,
             semivariogram=record["semivariogram"] and Semivariogram(**record["semivariogram"]),
             notes=tuple(record["notes"]),
         )

@@ -93,6 +93,10 @@ def level_risks(
             log_risk, regional, settings.threshold
         )
         columns["forecast"] = criteria is None
+    if criteria:
+        columns["loo"] = criteria.loo
+    if criteria and criteria.predictions is not None:
+        columns |= dict(zip(("loo_predicted", "loo_as_high", "loo_as_low"), criteria.predictions, strict=True))
     return _with_rates(pd.DataFrame(columns), counts, position, settings.rates_per(posterior.spec))
 
 

@@ -7,29 +7,37 @@ from scipy import sparse
 from scipy.special import ndtr, ndtri
 
 from nestmap.assessment.law import count_law
+from nestmap.assessment.verdicts import share_error
 from nestmap.geography.graph import Graph
 from nestmap.inference.posterior import Posterior
 from nestmap.intervals import TAILS, quantiles
 
-_DRAWS, _FEW_DRAWS, _MOST_VALUES = 400, 80, 20_000_000
+_DRAWS, _FEW_DRAWS, _MOST_VALUES = 2000, 80, 4_000_000
+_BATCHES = 8
 _FEWEST_FOR_MORAN = 8
 
 
 class Check(NamedTuple):
-    """A statistic of the data, the 95% range expected of it, and the probability of a value at least as high."""
+    """A statistic of the data, the 95% range expected of it, and the probability of a value at least as high.
+
+    `p_error` is the Monte Carlo standard error of that probability.
+    """
 
     check: str
     observed: float
     lower: float
     upper: float
     p_value: float
+    p_error: float = 0.0
 
 
 def _compare(name: str, observed: np.ndarray, replicated: np.ndarray) -> Check:
     # Ties count half, or a map with no zeros would look extreme for having none in its replicates either.
     p_value = (replicated > observed).mean() + (replicated == observed).mean() / 2
     lower, upper = quantiles(replicated.astype(float))
-    return Check(name, float(np.mean(observed)), lower, upper, float(p_value))
+    return Check(
+        name, float(np.mean(observed)), lower, upper, float(p_value), float(share_error(p_value, len(replicated)))
+    )
 
 
 def _moments_under_relabelling(weights: sparse.csr_array, centred: np.ndarray) -> tuple[float, float]:
@@ -66,7 +74,7 @@ def level_checks(posterior: Posterior, level: int, random: np.random.Generator) 
     counts = posterior.counts.at(level)
     areas = np.flatnonzero(counts.informative)
     law = (
-        count_law(posterior, level).thinned(_DRAWS if len(areas) * _DRAWS < _MOST_VALUES else _FEW_DRAWS).subset(areas)
+        count_law(posterior, level).thinned(int(np.clip(_MOST_VALUES // len(areas), _FEW_DRAWS, _DRAWS))).subset(areas)
     )
     replicated = law.draw(random)
     observed = np.clip(replicated, counts.lower[areas], counts.upper[areas])
@@ -83,7 +91,26 @@ def level_checks(posterior: Posterior, level: int, random: np.random.Generator) 
     if graph is not None:
         cases = observed.mean(axis=0)
         flat = law.exposure * max(cases.sum(), 0.5) / law.exposure.sum()
-        residuals = (cases - np.median(mean, axis=0)) / np.sqrt(np.median(variance, axis=0) + 1e-12)
         checks += morans_i("moran_raw", (cases - flat) / np.sqrt(flat), graph, areas)
-        checks += morans_i("moran_residual", residuals, graph, areas)
+        checks += _residual_pattern(observed, mean, variance, graph, areas)
     return checks
+
+
+def _residual_pattern(
+    observed: np.ndarray, mean: np.ndarray, variance: np.ndarray, graph: Graph, areas: np.ndarray
+) -> list[Check]:
+    """Moran's I of the Pearson residuals, with its Monte Carlo error from batches of the draws."""
+
+    def check(draws: slice | np.ndarray) -> list[Check]:
+        middle, spread = (np.median(values[draws], axis=0) for values in (mean, variance))
+        return morans_i(
+            "moran_residual", (observed[draws].mean(axis=0) - middle) / np.sqrt(spread + 1e-12), graph, areas
+        )
+
+    if not (found := check(slice(None))):
+        return []
+    whole, batches = found[0], np.array_split(np.arange(len(mean)), _BATCHES)
+    error = np.std([part.observed for batch in batches for part in check(batch)], ddof=1) / np.sqrt(_BATCHES)
+    sd = (whole.upper - whole.lower) / (2 * ndtri(TAILS[1]))
+    density = np.exp(-(((whole.observed - (whole.lower + whole.upper) / 2) / sd) ** 2) / 2) / np.sqrt(2 * np.pi)
+    return [whole._replace(p_error=float(density * error / sd))]

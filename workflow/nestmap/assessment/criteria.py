@@ -6,19 +6,26 @@ import numpy as np
 
 from nestmap.assessment.law import CountLaw, chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.assessment.loo import log_mean_exp, psis_loo
+from nestmap.assessment.own_effects import marginal
 from nestmap.inference.posterior import Posterior
 
 PARETO_LIMIT = 0.7
-_PREDICTIVE_DRAWS, _FEW_DRAWS = 500, 1000
+_PREDICTIVE_DRAWS, _FEW_DRAWS, _BRIEF_DRAWS = 500, 1000, 200
+_MARGINAL_VALUES = 1_000_000
 
 
 @dataclass(frozen=True)
 class LevelCriteria:
-    """`values` by name, and each area's conditional predictive ordinate and Pareto k (NaN without a count)."""
+    """`values` by name, and each area's conditional predictive ordinate and Pareto k (NaN without a count).
+
+    `loo` is its leave-one-out log density. `predictions` are the rows of `Marginal.prediction`, where there are any.
+    """
 
     values: dict[str, float]
     cpo: np.ndarray
     pareto_k: np.ndarray
+    loo: np.ndarray | None = None
+    predictions: np.ndarray | None = None
 
 
 class _Sums:
@@ -50,9 +57,15 @@ def _prediction_errors(law: CountLaw, lower: np.ndarray, upper: np.ndarray, rand
     return np.array([errors.mean(axis=0).sum(), (errors**2).mean(axis=0).sum()])
 
 
-def level_criteria(posterior: Posterior, level: int, random: np.random.Generator) -> LevelCriteria:
-    """Where each area has its own zero probability, criteria condition on it, and `*_integrated` ones do not."""
+def level_criteria(posterior: Posterior, level: int, random: np.random.Generator, brief: bool = False) -> LevelCriteria:
+    """Where each area has its own zero probability, criteria condition on it, and `*_integrated` ones do not.
+
+    `brief` is for one replicate among many: leave-one-out takes fewer draws, and predicts nothing.
+    """
     counts, whole = posterior.counts.at(level), count_law(posterior, level)
+    affordable = _BRIEF_DRAWS if brief else max(_MARGINAL_VALUES // len(counts.lower), _PREDICTIVE_DRAWS)
+    without_own = marginal(posterior, level, whole, affordable)
+    predictions = None if brief or without_own is None else np.full((3, len(counts.lower)), np.nan)
     whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole
     seen, draws = np.flatnonzero(counts.informative), len(whole.log_risk)
     own = has_own_zero_probabilities(posterior, level)
@@ -63,7 +76,10 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
         areas = seen[chunk]
         law, limits = whole.subset(areas), (counts.lower[areas], counts.upper[areas])
         log_likelihood = law.log_probability(*limits)
-        loo[areas], pareto_k[areas] = psis_loo(log_likelihood)
+        steady = log_likelihood if without_own is None else without_own.subset(areas).log_probability(*limits)
+        loo[areas], pareto_k[areas] = psis_loo(steady)
+        if without_own and predictions is not None:
+            predictions[:, areas] = without_own.subset(areas).prediction(*limits, steady, affordable // 8)
         if own:
             integrated.add(log_likelihood)
             law = law.given_own_zero_probabilities(*limits, random)
@@ -90,4 +106,4 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     if own:
         values |= {f"{name}_integrated": value for name, value in integrated.mixture_criteria().items()}
     cpo[seen] = np.exp(np.concatenate(sums.log_cpo))
-    return LevelCriteria({name: float(value) for name, value in values.items()}, cpo, pareto_k)
+    return LevelCriteria({name: float(value) for name, value in values.items()}, cpo, pareto_k, loo, predictions)

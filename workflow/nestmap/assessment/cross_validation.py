@@ -11,12 +11,15 @@ import numpy as np
 
 from nestmap.assessment.law import count_law
 from nestmap.assessment.loo import log_mean_exp
+from nestmap.assessment.own_effects import marginal
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
 from nestmap.inference.convergence import Convergence
 from nestmap.inference.posterior import Posterior
 from nestmap.models.spec import ModelSpec
 from nestmap.seeds import derive_seed, random_stream
+
+_MARGINAL_DRAWS = 4000
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,11 @@ def held_out_log_density(posterior: Posterior, complete: AreaCounts, level: int)
     """The log predictive density of each count in `complete` that the fit did not see; NaN elsewhere."""
     counts = complete.at(level)
     areas = np.flatnonzero(counts.informative & posterior.counts.at(level).missing)
-    law = count_law(replace(posterior, counts=complete), level).subset(areas)
+    law = count_law(replace(posterior, counts=complete), level)
+    # A withheld area's own effects are drawn from their prior, which few draws cover when its count is large.
+    steady = marginal(posterior, level, law, _MARGINAL_DRAWS) or law
     density = np.full(len(counts.lower), np.nan)
-    density[areas] = log_mean_exp(law.log_probability(counts.lower[areas], counts.upper[areas]))
+    density[areas] = log_mean_exp(steady.subset(areas).log_probability(counts.lower[areas], counts.upper[areas]))
     return density
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import bdtr, bdtrc, betainc, expit, gammainc, gammaincc, gammaln, log_expit, logit, xlogy
 
+from nestmap.datasets.ranges import Splits
 from nestmap.inference.posterior import Posterior, pooled
 
 _WIDEST_SUM = 12
@@ -26,7 +27,7 @@ class CountLaw:
     """Poisson with mean `exposure * exp(log_risk)`, or negative binomial with `size`, and perhaps zero-inflated.
 
     Arrays are draws by areas; `size` and `zero_logit` may have one column for all areas. With `trials`, one number for
-    each area, the counts are binomial with that mean.
+    each area, the counts are binomial with that mean. `splits` weight the values in some areas' ranges.
     """
 
     log_risk: np.ndarray
@@ -34,13 +35,15 @@ class CountLaw:
     size: np.ndarray | None = None
     zero_logit: np.ndarray | None = None
     trials: np.ndarray | None = None
+    splits: Splits | None = None
 
     def subset(self, areas: np.ndarray | slice = slice(None), draws: slice = slice(None)) -> "CountLaw":
         def part(values: np.ndarray | None) -> np.ndarray | None:
             return None if values is None else values[draws] if values.shape[1] == 1 else values[draws][:, areas]
 
         log_risk, trials = self.log_risk[draws][:, areas], None if self.trials is None else self.trials[areas]
-        return CountLaw(log_risk, self.exposure[areas], part(self.size), part(self.zero_logit), trials)
+        splits = self.splits and self.splits.among(np.arange(len(self.exposure))[areas])
+        return CountLaw(log_risk, self.exposure[areas], part(self.size), part(self.zero_logit), trials, splits)
 
     def thinned(self, most: int) -> "CountLaw":
         return self.subset(draws=slice(None, None, -(-len(self.log_risk) // most)))
@@ -49,7 +52,9 @@ class CountLaw:
         """The plug-in for DIC: the mean log risk, dispersion and zero probability."""
         size = None if self.size is None else (self.size**-0.5).mean(axis=0, keepdims=True) ** -2
         zero = None if self.zero_logit is None else logit(expit(self.zero_logit).mean(axis=0, keepdims=True))
-        return CountLaw(self.log_risk.mean(axis=0, keepdims=True, dtype=float), self.exposure, size, zero, self.trials)
+        return replace(
+            self, log_risk=self.log_risk.mean(axis=0, keepdims=True, dtype=float), size=size, zero_logit=zero
+        )
 
     @property
     def mean_at_risk(self) -> np.ndarray:
@@ -60,6 +65,16 @@ class CountLaw:
         """Binomial probabilities, short of 0 and 1 by the rounding of a log risk."""
         assert self.trials is not None
         return np.clip(self.mean_at_risk / np.maximum(self.trials, 1), 1e-300, 1 - 1e-7)
+
+    @property
+    def predictor(self) -> np.ndarray:
+        """What the effects add to: the log risk, or a binomial's log odds."""
+        return self.log_risk if self.trials is None else logit(self._shares)
+
+    def shifted(self, shift: np.ndarray) -> "CountLaw":
+        """The law with something added to its predictor."""
+        saturation = 0 if self.trials is None else np.log1p(self._shares * np.expm1(shift))
+        return replace(self, log_risk=self.log_risk + shift - saturation)
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each count's mean and variance."""
@@ -110,8 +125,26 @@ class CountLaw:
         # Where even that underflows, the nearest count holds nearly all the probability.
         return np.fmax(difference, np.maximum(self._log_mass(lower), self._log_mass(upper)))
 
+    def _log_weighted_sum(self, lower: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+        """The log of `sum over j of weights[j] P(lower + j) / P(lower)`, by Horner's rule."""
+        mean, peak = self.mean_at_risk, log_weights.max(axis=1)
+        weights, odds = np.exp(log_weights - peak[:, None]), mean if self.size is None else mean / (mean + self.size)
+        total, log_scale, shrink = np.zeros_like(mean), np.zeros_like(mean), 1.0
+        for extra in reversed(range(np.flatnonzero(weights.any(axis=0))[-1] + 1)):
+            growth = 1 if self.size is None else lower + extra + self.size
+            total = total * odds * (growth / (lower + extra + 1)) + weights[:, extra] * shrink
+            if extra % 16 == 15:
+                log_scale += np.log(np.maximum(total, 1))
+                total, shrink = np.minimum(total, 1), np.exp(-log_scale)
+        return np.log(total + 1e-300) + log_scale + peak
+
     def log_probability_at_risk(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        result, wide = self._log_mass(lower), upper - lower > _WIDEST_SUM
+        result = self._log_mass(lower)
+        if self.splits:
+            split = self.splits.units
+            result[:, split] += self.subset(split)._log_weighted_sum(lower[split], self.splits.log_weights)
+            upper = np.where(np.isin(np.arange(len(lower)), split), lower, upper)
+        wide = upper - lower > _WIDEST_SUM
         for extra in range(1, int((upper - lower)[~wide].max(initial=0)) + 1):
             areas = np.flatnonzero((lower + extra <= upper) & ~wide)
             result[:, areas] = np.logaddexp(result[:, areas], self.subset(areas)._log_mass(lower[areas] + extra))
@@ -192,6 +225,7 @@ def count_law(posterior: Posterior, level: int) -> CountLaw:
         None if dispersion is None else 1 / (pooled(dispersion).astype(float) ** 2 + 1e-8),
         None if zero_logit is None else pooled(zero_logit),
         people * counts.informative if binomial else None,
+        None if binomial else counts.splits,
     )
 
 

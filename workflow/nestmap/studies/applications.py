@@ -13,6 +13,7 @@ from nestmap.reading.companions import files_read
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
 _ZERO_INFLATED = ["zip-shared", "zip-independent", "poisson-shared", "poisson-independent"]
+_PAPERS_METHODS = ["direct", "overlap", "overlap-normal", "spatial", "bcm", "uh", "bcm-credible"]
 
 APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
     ("georgia-oral", "fit"): {"models": [*_MULTISCALE, "nested"], "cross_validate": True},
@@ -24,8 +25,9 @@ APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
     ("georgia-births", "fit"): {"likelihood": "binomial", "forecast": 3},
     ("georgia-deaths-by-year", "fit"): {"forecast": 3},
     ("georgia-oral", "detect"): {"psi": True},
-    ("kentucky-lung", "rates"): {},
-    ("kentucky-larynx", "rates"): {},
+    # Their split over ages is simulated, so a model of the age groups would have nothing to find.
+    ("kentucky-lung", "rates"): {"methods": _PAPERS_METHODS},
+    ("kentucky-larynx", "rates"): {"methods": _PAPERS_METHODS},
     ("pennsylvania-lung", "rates"): {},
 }
 """The settings of each analysis of a prepared data set."""

@@ -14,12 +14,16 @@ from nestmap.models.spec import INTERACTIONS
 ALONE = "each-period"
 """The space-time study's model that fits every period by itself."""
 
+BY_AGE = ("nested", "nested-suppressed")
+"""The rate-ratio study's model of every age group, given all counts or with those of 1 to 9 hidden."""
+
 OWN_MODELS = {
     "detection": ("detection",),
-    "rate_ratios": ("classical", "bcm", "uh"),
+    "rate_ratios": ("classical", "bcm", "uh", *BY_AGE),
     "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
 }
 _CLOSED_FORM = ("detection", "classical")
+_BY_AGE_COST = 10
 
 
 def replicate_numbers(batch: str) -> range:
@@ -72,7 +76,8 @@ class ScenarioPlan:
 
     def replicates(self, model: str) -> int:
         count = self.entry["replicates"]
-        return count if model in _CLOSED_FORM else min(count, self.config[self.study].get("fitted", count))
+        limits = ["fitted", *["fitted_by_age"] * (model in BY_AGE)] * (model not in _CLOSED_FORM)
+        return min([count, *(self.config[self.study].get(limit, count) for limit in limits)])
 
     def batches(self, model: str, folder: str | Path) -> list[str]:
         """A model's batches by name. `folder` has those that it has been fitted to so far."""
@@ -84,9 +89,10 @@ class ScenarioPlan:
         return [f"{batch.start}-{batch.stop - 1}" for batch in batches]
 
     def fits(self, model: str, batch: str) -> int:
-        """How many MCMC fits a job makes."""
+        """How many MCMC fits of the usual size a job amounts to."""
         each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") else 1
         each = self.entry["parameters"]["periods"] if model == ALONE else each
+        each = _BY_AGE_COST if self.study == "rate_ratios" and model in BY_AGE else each
         return each * len(replicate_numbers(batch))
 
     def problems(self) -> Iterator[str]:

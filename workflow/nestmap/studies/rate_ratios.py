@@ -13,10 +13,11 @@ from nestmap.datasets.standards import built_in_standard
 from nestmap.errors import InputError, suggestion
 from nestmap.intervals import quantiles
 from nestmap.rates.adjustment import Interval, case_weights
-from nestmap.rates.methods import CLASSICAL, MODEL_OF, Methods
+from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
+from nestmap.rates.nested import ByAge
 from nestmap.seeds import random_stream
 from nestmap.simulation.rate_surfaces import GENERATORS, mean_counts
-from nestmap.studies.plan import OWN_MODELS
+from nestmap.studies.plan import BY_AGE, OWN_MODELS
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ MODELS = OWN_MODELS["rate_ratios"]
 THIRDS = ("large", "medium", "small")
 # Predictive counts by age cost more than the fit, so the chains are thinned to this many draws.
 PREDICTIVE_DRAWS = 1000
+HIDDEN = (1, 9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +112,8 @@ def analyse(
     data_sets = [replace(setting.base, cases=replicate["cases"].astype(float)) for replicate in replicates]
     if model == "classical":
         return _classical(setting, data_sets)
+    if model in BY_AGE:
+        return _by_age(setting, model, numbers, data_sets)
     return _fitted(setting, model, numbers, data_sets)
 
 
@@ -143,3 +147,29 @@ def _fitted(setting: Setting, model: str, numbers: range, data_sets: Sequence[Ag
         return scores
 
     return fit_replicates(named_model(model), [counts.totals() for counts in data_sets], seeds, score)
+
+
+def suppressed(counts: AgeCounts) -> AgeCounts:
+    """The counts as CDC WONDER would show them."""
+    hidden = (HIDDEN[0] <= counts.cases) & (counts.cases <= HIDDEN[1])
+    return replace(
+        counts, cases=np.where(hidden, HIDDEN[0], counts.cases), upper=np.where(hidden, HIDDEN[1], counts.cases)
+    )
+
+
+def _by_age(setting: Setting, model: str, numbers: range, data_sets: Sequence[AgeCounts]) -> Iterator[Scores]:
+    from nestmap.inference.fitting import fit_replicates
+    from nestmap.models.catalog import named_model
+    from nestmap.studies.scoring import convergence_scores
+
+    tables = [ByAge(counts if model == NESTED else suppressed(counts), setting.weights) for counts in data_sets]
+    seeds = [setting.scenario.seed_for("fit", model, number) for number in numbers]
+
+    def score(position: int, posterior: "Posterior") -> Scores:
+        by_age = tables[position]
+        region = by_age.adjusted(by_age.regional_log_risk(posterior.log_risk[-1]))
+        ratios = (by_age.adjusted(posterior.log_risk[0]) / region)[:, 0]
+        interval = Interval(ratios.mean(axis=0), *quantiles(ratios))
+        return convergence_scores(model, posterior) | setting.score(model, interval)
+
+    return fit_replicates(named_model(NESTED), [table.cells for table in tables], seeds, score)

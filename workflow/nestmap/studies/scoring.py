@@ -55,7 +55,7 @@ def _truth_measures(posterior: Posterior, simulated: Simulated, level: int, name
 def fit_scores(model: str, posterior: Posterior, simulated: Simulated, random: np.random.Generator) -> Scores:
     scores = convergence_scores(model, posterior)
     for level, name in enumerate(posterior.counts.hierarchy.level_names):
-        criteria = level_criteria(posterior, level, random)
+        criteria = level_criteria(posterior, level, random, brief=True)
         measures: Measures = {**criteria.values, "cpo": criteria.cpo}
         measures |= _risk_measures(posterior, simulated, level, random)
         measures |= _truth_measures(posterior, simulated, level, name)
