@@ -42,6 +42,8 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates.seer": "reading.tables.seer",
     "datasets.reading_rates.standard": "reading.standard",
     "datasets.standards": {"load_standard": "reading.standard"},
+    "reporting.fit.areas": {"title opening": "reporting.fit.opening"},
+    "reporting.fit.interactive": {"svg_paths": "reporting.interactive"},
 }
 """By old module: the module that it became, or the new homes of the names that left it, separated by spaces."""
 

@@ -25,7 +25,7 @@ def _summarise(result: "DetectionResult") -> None:
     if len(result.flagged) > _MOST_LEADS:
         say("  The rest are in nodes.csv and children.csv.")
     say(summary.chance_statement(result))
-    for warning in summary.blind_spots(result):
+    for warning in (*summary.crowding(result), *summary.blind_spots(result)):
         warn(warning)
 
 

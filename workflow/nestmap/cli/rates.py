@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 def _summarise(result: "RatesResult") -> None:
-    from nestmap.reporting.rates.summary import headline
+    from nestmap.reporting.rates.summary import basis, sentences
 
     for note in result.notes:
         say(f"Note: {note}")
-    say(headline(result))
+    for line in (*sentences(result), basis(result)):
+        say(line)
 
 
 @by_position("cases id age observed population out strata name where standard limits methods boundaries")

@@ -15,7 +15,7 @@ def _plain(markup: str) -> str:
 
 
 def html_document(body: str) -> str:
-    """Wrap HTML in a page. Its first `h1` becomes the title and its `h2`s the contents."""
+    """Wrap HTML in a page. Its first `h1` becomes the title and its `h2`s the contents, which precede them."""
     title = re.search(r"<h1>(.*?)</h1>", body, re.DOTALL)
     sections: list[str] = []
 
@@ -24,6 +24,11 @@ def html_document(body: str) -> str:
         return f'<h2 id="section-{len(sections)}">{heading[1]}</h2>'
 
     body = re.sub(r"<h2>(.*?)</h2>", anchored, body.replace(title[0], "", 1) if title else body, flags=re.DOTALL)
+    opening, heading, rest = body.partition("<h2 ")
     return TEMPLATES.get_template("document.html").render(
-        title=_plain(title[1]) if title else "nestmap", sections=sections, body=body, version=version("nestmap")
+        title=_plain(title[1]) if title else "nestmap",
+        sections=sections,
+        opening=opening,
+        body=heading + rest,
+        version=version("nestmap"),
     )

@@ -1,7 +1,7 @@
 """Numbers and tables as text, HTML and LaTeX."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from numbers import Integral, Real
 from typing import Any
@@ -28,7 +28,9 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "–": "--",
     "†": r"\dag{}",
 }
-_NUMERIC = re.compile(r"[-−+<>(\[]?\s?\.?\d[\d\s.,%()±−–+\-\[\]†*/e]*(to [\d\s.,%)−\-]+)?\Z|–\Z|\Z")
+_NUMERIC = re.compile(
+    r"[-−+<>(\[]?\s?\.?\d[\d\s.,%()±−–+\-\[\]†*/e]*(to [\d\s.,%)−+\-]+|or more)?\Z|–( \(.*\))?\Z|missing\Z|\Z"
+)
 
 
 def number(value: Any, digits: int = 3) -> str:
@@ -139,3 +141,12 @@ def latex_table(cells: pd.DataFrame, caption: str) -> str:
     opening = [r"\begin{table}", rf"\caption{{{escaped(caption)}}}", rf"\begin{{tabular}}{{{alignment}}}", r"\toprule"]
     rows = [row(cells.columns), r"\midrule", *map(row, cells.itertuples(index=False))]
     return "\n".join([*opening, *rows, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+
+def span(least: float, most: float, written: Callable[[float], str]) -> str:
+    """A figure that suppressed counts may leave open.
+
+    >>> span(3, 3, str), span(3, 9, str)
+    ('3', '3 to 9')
+    """
+    return " to ".join(dict.fromkeys(map(written, (least, most))))

@@ -23,6 +23,7 @@ from nestmap.reporting.insets import with_insets
 # Beyond this many areas, borders would hide the colours and vector files would be huge.
 CROWDED = 1500
 _SPARSE = 60
+_OUTLINE = "#ff9f00"
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,13 @@ def linear_scale(label: str, *values: np.ndarray, centred: bool = False) -> Scal
     return Scale(label, Normalize(low, high), style.AMOUNT_COLOURS)
 
 
+def rate_scale(label: str, values: np.ndarray) -> Scale:
+    """Light to dark between round numbers that hold nearly all the values."""
+    low, high = np.nanquantile(values, (0.01, 0.99)) if np.isfinite(values).any() else (0, 1)
+    ticks = mpl.ticker.MaxNLocator(5).tick_values(low, max(high, 1.05 * low, 1e-3))
+    return Scale(label, Normalize(ticks[0], ticks[-1]), style.RATE_COLOURS, list(ticks))
+
+
 @lru_cache(maxsize=16)
 def flat_shapes(hierarchy: Hierarchy, level: int) -> gpd.GeoSeries:
     """A level's polygons on a plane where north is up and shapes look right."""
@@ -161,15 +169,20 @@ def draw_panel(axes: Axes, hierarchy: Hierarchy, panel: Panel, scale: Scale) -> 
 
 
 def map_grid(
-    hierarchy: Hierarchy, panels: Sequence[Panel], scale: Scale, columns: int = 4, hatching: str | None = None
+    hierarchy: Hierarchy,
+    panels: Sequence[Panel],
+    scale: Scale,
+    columns: int = 4,
+    hatching: str | None = None,
+    width: float = style.WIDTH,
 ) -> Figure:
     """Maps in rows of `columns`, with one colour bar. `hatching` says what hatched areas mean."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     west, south, east, north = _bounds(hierarchy)
     shape = float(np.clip((north - south) / (east - west), 0.3, 2))
-    panel_width = min(style.WIDTH / columns, 5.5 / shape)
-    figure = style.new_figure(rows * (panel_width * shape + 0.35) + 0.8, max(panel_width * columns, 6))
+    panel_width = min(width / columns, 0.55 * max(width, 8) / shape)
+    figure = style.new_figure(rows * (panel_width * shape + 0.35) + 0.8, max(panel_width * columns, min(width, 6)))
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat[len(panels) :]:
         axes.set_axis_off()
@@ -195,5 +208,18 @@ def map_grid(
     if hatching:
         keys.append(Patch(facecolor="none", edgecolor="#222", hatch="////", label=hatching))
     if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    return figure
+
+
+def overview_map(hierarchy: Hierarchy, values: np.ndarray, scale: Scale, marked: np.ndarray, mark: str) -> Figure:
+    """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined."""
+    figure = map_grid(hierarchy, [Panel("", values)], scale, 1, width=5.5)
+    if marked.any():
+        look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.5}
+        draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
+        keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]
+        keys += [Patch(facecolor=style.NO_VALUE, label="No value")] if figure.legends else []
+        figure.legends.clear()
         figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure

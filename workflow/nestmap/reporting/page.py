@@ -3,6 +3,7 @@
 import base64
 import re
 import textwrap
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from html import escape
@@ -12,10 +13,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from nestmap.datasets.origin import Origin
+from nestmap.reporting.fonts import borrow_fonts
 from nestmap.reporting.formatting import as_text, html_table, latex_table, plural
 from nestmap.storage import write_table
 
+MOST_AREA_ROWS = 5000
+"""A table of areas shows up to this many, so that a reader can search for their own."""
+
 _ALARM = "#a8200d"
+_UNDRAWN = (
+    "Some names are in a script that the figures cannot draw with the fonts installed; the tables have them right."
+)
 
 
 def _display(markup: str) -> None:
@@ -35,6 +43,7 @@ class Page:
     caveats: tuple[str, ...] = ()
     show: Callable[[str], None] = _display
     _filed: set[Path] = field(default_factory=set)
+    _said: set[str] = field(default_factory=set)
 
     def labelled(self, *caveats: str | None) -> "Page":
         """The same page with more caveats, such as an origin's or a failed fit's. None adds nothing."""
@@ -71,7 +80,33 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         """Show a figure, and save it as `figures/<name>.png` and `.pdf`."""
+        self.show(self._figure(name, figure, caption))
+
+    def overview(self, sentences: Iterable[str], figure: Figure | None, caption: str) -> None:
+        """What a report opens with: a few sentences, beside a map if there is one."""
+        text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+        picture = self._figure("overview", figure, caption) if figure else ""
+        self.show(f'<section class="overview"><div>{text}</div>{picture}</section>')
+
+    def _figure(self, name: str, figure: Figure, caption: str) -> str:
         stem = self._stem("figures", name)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            if not self._save(stem, figure) and _UNDRAWN not in self._said:
+                self._said.add(_UNDRAWN)
+                caption = f"{caption} {_UNDRAWN}"
+        image = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
+        return (
+            f'<figure><img src="data:image/png;base64,{image}" alt="{escape(caption)}">'
+            f"<figcaption>{escape(caption)}</figcaption></figure>"
+        )
+
+    def _save(self, stem: Path, figure: Figure) -> bool:
+        """Returns whether all its text could be drawn."""
+        for axes in figure.axes:
+            # This gives the ticks their text.
+            axes.get_xticklabels(), axes.get_yticklabels()
+        legible = borrow_fonts(figure)
         figure.draw_without_rendering()
         # Not "none": with that placeholder, saving draws the figure twice.
         figure.set_layout_engine(None)
@@ -85,11 +120,7 @@ class Page:
         bounds = figure.get_tightbbox().padded(0.08)
         figure.savefig(f"{stem}.png", dpi=130, bbox_inches=bounds)
         figure.savefig(f"{stem}.pdf", dpi=200, bbox_inches=bounds, metadata={"CreationDate": None})
-        image = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
-        self.show(
-            f'<figure><img src="data:image/png;base64,{image}" alt="{escape(caption)}">'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
+        return legible
 
     def table(
         self,
@@ -121,7 +152,7 @@ class Page:
     def frame(self, document: str, caption: str) -> None:
         """Embed a whole HTML document of our own making, such as an interactive map."""
         self.show(
-            f'<figure><iframe title="{escape(caption)}" srcdoc="{escape(document)}"></iframe>'
+            f'<figure class="interactive"><iframe title="{escape(caption)}" srcdoc="{escape(document)}"></iframe>'
             f"<figcaption>{escape(caption)}{self._stamp()}</figcaption></figure>"
         )
 

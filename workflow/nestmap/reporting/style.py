@@ -10,6 +10,7 @@ WIDTH = 10.0
 RISK_COLOURS = "RdBu_r"
 PROBABILITY_COLOURS = "rocket_r"
 AMOUNT_COLOURS = "viridis"
+RATE_COLOURS = "BuPu"
 HIGH, LOW, PLAIN = "#b2182b", "#2166ac", "#8c8c8c"
 NO_VALUE = "#bdbdbd"
 PALETTE = sns.color_palette("colorblind").as_hex()

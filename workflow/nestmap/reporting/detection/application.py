@@ -13,7 +13,7 @@ from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.detection import maps, summary
 from nestmap.reporting.formatting import decimals, interval, plural, probability_text
-from nestmap.reporting.page import Page
+from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
 _MOST_SENTENCES = 8
 _MOST_PARENTS = 40
@@ -35,12 +35,19 @@ def _setting_text(setting: PerNode) -> str:
     return f"{setting:g}"
 
 
+def title(page: Page, result: DetectionResult) -> None:
+    page.heading(result.settings.title or "Where risk is uneven", 1)
+
+
 def where_to_look(page: Page, result: DetectionResult) -> None:
-    page.warnings(*result.counts.origin.warnings)
-    page.highlight(summary.headline(result))
+    page.warnings(*result.counts.origin.warnings, *summary.crowding(result))
     flagged, runners_up = result.flagged, result.runners_up
-    if len(flagged):
-        page.bullets(summary.lead(result, node) for node in flagged.head(_MOST_SENTENCES).itertuples())
+    leads = [summary.lead(result, node) for node in flagged.head(_MOST_SENTENCES).itertuples()]
+    sentences = [summary.headline(result), *leads[:1], summary.chance_statement(result)]
+    page.overview(sentences, maps.finest_risks(result), "Each area's estimated risk, relative to its expected count.")
+    if len(leads) > 1:
+        page.text("Also flagged:")
+        page.bullets(leads[1:])
     if len(flagged) > _MOST_SENTENCES:
         page.text(f"These are the surest {_MOST_SENTENCES}; nodes.csv and children.csv have all {len(flagged):,}.")
     elif len(runners_up):
@@ -71,19 +78,14 @@ def where_to_look(page: Page, result: DetectionResult) -> None:
             "The areas that stand out. The probability and the ratio suppose that risk does differ within the parent; "
             "the ratio is shrunk towards 1. The SIR is cases over expected cases."
         )
-        page.table("high-and-low", pd.DataFrame(table), caption, values=clear, most_rows=100)
+        page.table("high-and-low", pd.DataFrame(table), caption, values=clear, most_rows=MOST_AREA_ROWS)
 
 
 def how_sure(page: Page, result: DetectionResult) -> None:
-    page.text(summary.chance_statement(result), *summary.gaps(result))
+    page.text(*summary.gaps(result))
     own = [warning for warning in result.warnings if warning not in result.counts.origin.warnings]
     page.warnings(*own, *summary.blind_spots(result))
     tested = result.nodes[result.nodes["testable"]]
-    if len(tested) >= 5 and tested["flagged"].mean() > 0.5:
-        page.warning(
-            "Most areas are flagged, so risk varies throughout and a flag singles out little. Go by the size of the "
-            "ratios, check that the expected counts allow for age, and map the risks with nestmap fit."
-        )
     if len(result.false_alarms) > 2:
         rates = result.false_alarms
         table = {

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
@@ -15,8 +16,9 @@ from nestmap.errors import listing
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting import style
 from nestmap.reporting.formatting import probability_text
-from nestmap.reporting.maps import CROWDED, Panel, Scale, draw_areas, flat_shapes, map_grid, ratio_scale
+from nestmap.reporting.maps import CROWDED, Panel, Scale, draw_areas, flat_shapes, map_grid, overview_map, ratio_scale
 from nestmap.reporting.page import Page
+from nestmap.reporting.places import level_noun
 
 _PURPLE_TO_ORANGE = ListedColormap(colormaps["PuOr_r"](np.linspace(0.15, 0.85, 255)))
 EVIDENCE = Scale("Probability that risk differs within the area", Normalize(0, 1), _PURPLE_TO_ORANGE)
@@ -64,6 +66,18 @@ def _point_out(axes: Axes, hierarchy: Hierarchy, position: int, high: pd.DataFra
             axes.annotate(name[:30], (point.x, point.y), ha="center", va="center", size=7.5, path_effects=halo)
 
 
+def finest_risks(result: DetectionResult) -> Figure | None:
+    hierarchy, children = result.counts.hierarchy, result.children
+    if hierarchy.polygons is None:
+        return None
+    risks = _column(result.areas, hierarchy.finest.name, "empirical_bayes").astype(float)
+    high = children[children["parent_flagged"].astype(bool) & (children["direction"] == HIGH)]
+    marked = np.zeros(len(risks), dtype=bool)
+    for position, level in enumerate(hierarchy.levels):
+        marked |= np.isin(level.ids, _column(high, level.name, "id").astype(str))[hierarchy.ancestors(position)]
+    return overview_map(hierarchy, risks, ratio_scale("Relative risk", risks), marked, "High within a flagged area")
+
+
 def directions(page: Page, result: DetectionResult) -> None:
     """The high and low children of the flagged parents and of the runners-up."""
     hierarchy = result.counts.hierarchy
@@ -88,9 +102,9 @@ def directions(page: Page, result: DetectionResult) -> None:
         within = "the whole region"
         if level.parents is not None:
             draw_areas(axes, hierarchy, position + 1, facecolors="none", edgecolors="#222", linewidths=0.7)
-            within = f"its {hierarchy.level_names[position + 1]}"
+            within = f"its {level_noun(hierarchy.level_names, hierarchy.level_names[position + 1]).one}"
         _point_out(axes, hierarchy, position, children[children["direction"] == HIGH])
-        axes.set_title(f"Each {level.name} against {within}")
+        axes.set_title(f"Each {level_noun(hierarchy.level_names, level.name).one} against {within}")
     if keys:
         figure.legend(handles=list(keys.values()), loc="outside lower center", ncols=3)
         page.figure(

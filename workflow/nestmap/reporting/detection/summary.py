@@ -8,9 +8,11 @@ from nestmap.analyses.detection import DetectionResult
 from nestmap.detection.tables import ANY_LEVEL, HIGH, LOW
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
-from nestmap.reporting.formatting import plural, probability_text
+from nestmap.reporting.formatting import decimals, plural, probability_text
+from nestmap.reporting.places import level_noun
 
 _MANY_CHILDREN = 50
+_FEWEST_FOR_MOST = 4
 
 
 def place(node: Any) -> str:
@@ -26,18 +28,22 @@ def children_of(result: DetectionResult, node: Any) -> pd.DataFrame:
 
 
 def standing_out(children: pd.DataFrame, direction: str, most: int = 5) -> str:
-    """The names of the high or the low children, clearest first."""
+    """The names of the high or the low children, clearest first, with their risks over their parent's."""
     chosen = children[children["direction"] == direction]
-    names = listing(chosen["name"] if direction == HIGH else chosen["name"][::-1], most)
-    # Bare codes need their level to make sense.
-    return f"{chosen['level'].iloc[0]} {names}" if names and (chosen["name"] == chosen["id"]).all() else names
+    sized = [f"{child.name} ({decimals(child.ratio)} times)" for child in chosen.itertuples()]
+    return listing(sized if direction == HIGH else sized[::-1], most)
 
 
 def lead(result: DetectionResult, node: Any) -> str:
     """Where to look within one parent."""
     children = children_of(result, node)
     named = [f"{direction} in {names}" for direction in (HIGH, LOW) if (names := standing_out(children, direction))]
-    found = "; ".join(named) or f"no single {children['level'].iloc[0]} stands out"
+    found = (
+        "; ".join(named)
+        or f"no single {level_noun(result.counts.hierarchy.level_names, children['level'].iloc[0]).one} stands out"
+    )
+    sirs = children["sir"].dropna()
+    found += f" (SIRs {decimals(sirs.min())} to {decimals(sirs.max())})" if len(sirs) and not named else ""
     return f"Within {place(node)} (probability {probability_text(node.probability)}): {found}."
 
 
@@ -65,6 +71,17 @@ def chance_statement(result: DetectionResult) -> str:
         f"With the same risk everywhere, {round(row['any_flag'] * replicates):,} of {replicates:,} simulated data sets "
         f"({row['any_flag']:.0%}) raised at least one flag; the mean was {row['mean_flags']:.2f} flags."
     )
+
+
+def crowding(result: DetectionResult) -> list[str]:
+    """Where flags are so common that they say little."""
+    tested = result.nodes[result.nodes["testable"]]
+    if len(tested) < _FEWEST_FOR_MOST or tested["flagged"].mean() <= 0.5:
+        return []
+    return [
+        "Most areas are flagged, so risk varies throughout and a flag singles out little. Go by the size of the "
+        "ratios, check that the expected counts allow for age, and map the risks with nestmap fit."
+    ]
 
 
 def blind_spots(result: DetectionResult) -> list[str]:

@@ -2,13 +2,14 @@
 
 import pandas as pd
 
-from nestmap.analyses.fit import FitResult
-from nestmap.reporting.fit import changes, statements
-from nestmap.reporting.fit.wording import bounds, rate_label, when
+from nestmap.aliases import moved_from
+from nestmap.analyses.fit import FALSE_OUTLIERS, FitResult
+from nestmap.reporting.fit import statements
+from nestmap.reporting.fit.leave_one_out import outlier_statements
+from nestmap.reporting.fit.wording import bounds, noun, rate_label, when
 from nestmap.reporting.formatting import decimals, interval, plural, probability_text
-from nestmap.reporting.page import Page
+from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
-_MOST_ROWS = 100
 _NEAREST = 5
 
 
@@ -70,53 +71,67 @@ def area_table(result: FitResult, areas: pd.DataFrame, low: bool = False) -> pd.
     return pd.DataFrame(columns)
 
 
-def title(page: Page, result: FitResult) -> None:
-    page.heading("What changed, and where" if result.periods else "Where risk is high", 1)
-
-
-def opening(page: Page, result: FitResult) -> None:
-    """What changed, which areas are high or low, how sure that is, and whether the fit is sound."""
-    page.text(f"Data: {result.counts.origin.title}. {result.counts.origin.description}".strip())
-    page.warnings(result.counts.origin.caveat, *result.warnings)
-    for line in (*changes.change_statements(result), *statements.high_and_low(result)):
-        page.highlight(line)
+def findings(page: Page, result: FitResult) -> None:
+    """What is high or low at every level, and what that means."""
     covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
     page.text(" ".join([statements.high_rule(result), *covariates, *statements.gaps_statement(result)]))
-    if doubts := statements.doubts(result):
-        where = "the warnings above and " if result.counts.origin.warnings else ""
-        page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See {where}the section on checks.")
-    else:
-        page.highlight(
-            "The fit looks sound: no check found a feature of the data that it fails to explain, and "
-            + statements.convergence_statement(result, result.models[0])
-        )
-    if 2 * len(result.high()) > result.counts.hierarchy.finest.size:
-        page.text(
-            "Most areas are high, so the label singles out little. Check that the expected counts allow for age, "
-            "and consider a higher --threshold."
-        )
+    page.bullets(statements.high_and_low(result))
 
 
 def high_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     """A table a level: its high areas or, where there are none, those that come nearest."""
     page, name = model_page(page, result, model), result.spec(model).name
+    source = statements.in_model(result, model)
     for level in result.levels:
         chosen = result.high(level, model)
-        caption = f"{plural(len(chosen), 'high area')}{when(result)} under {name}, surest first."
+        caption = f"{plural(len(chosen), 'high area')}{when(result)}{source}, surest first."
         if chosen.empty:
             chosen = result.areas(level, model).nlargest(_NEAREST, result.sides[0])
-            caption = f"no area is high{when(result)} under {name}. These come nearest."
+            caption = f"no area is high{when(result)}{source}. These come nearest."
         caption = statements.by_level(result, level, f"{caption} The SIR is cases over expected cases.")
-        page.table(f"high-{name}-{level}", area_table(result, chosen), caption, values=chosen, most_rows=_MOST_ROWS)
+        page.table(f"high-{name}-{level}", area_table(result, chosen), caption, values=chosen, most_rows=MOST_AREA_ROWS)
 
 
 def low_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     page, name = model_page(page, result, model), result.spec(model).name
     for level in result.levels:
         if len(chosen := result.low(level, model)):
-            caption = f"{plural(len(chosen), 'low area')}{when(result)} under {name}, surest first."
+            caption = (
+                f"{plural(len(chosen), 'low area')}{when(result)}{statements.in_model(result, model)}, surest first."
+            )
             table, caption = area_table(result, chosen, low=True), statements.by_level(result, level, caption)
-            page.table(f"low-{name}-{level}", table, caption, values=chosen, most_rows=_MOST_ROWS)
+            page.table(f"low-{name}-{level}", table, caption, values=chosen, most_rows=MOST_AREA_ROWS)
+
+
+def every_area(page: Page, result: FitResult, model: str | None = None) -> None:
+    for level in result.levels:
+        areas = result.areas(level, model).sort_values("mean", ascending=False, kind="stable")
+        table = area_table(result, areas)
+        limits = areas.reindex(columns=["excess", "excess_lower", "excess_upper"]).to_numpy(float)
+        table["Excess cases (95%)"] = [
+            interval(cases, lower, upper, int(abs(cases) < 100)) for cases, lower, upper in limits
+        ]
+        caption = (
+            f"All {noun(result, level).counted(len(areas))}{when(result)}, highest risk first. The excess is fitted "
+            "less expected cases."
+        )
+        model_page(page, result, model).table(f"areas-{level}", table, caption, values=areas, most_rows=MOST_AREA_ROWS)
+
+
+def outliers(page: Page, result: FitResult, model: str | None = None) -> None:
+    if not (lines := outlier_statements(result, model)):
+        return
+    page.heading("Areas out of line with their neighbours", 2)
+    page.text(
+        f"{lines[0]} Each count is set against what the model predicts for it from all the other areas. The smoothing "
+        "pulls such an area towards its neighbours, so look at its own count too, and check it for errors."
+    )
+    if len(found := result.outliers(model)):
+        table = area_table(result, found).iloc[:, :-1]
+        table.insert(list(table).index("Cases") + 1, "Predicted from the others", found["loo_predicted"].tolist())
+        table["P(as extreme)"] = ["<0.0001" if p < 1e-4 else decimals(p, 4) for p in found["p_value"]]
+        caption = f"The most surprising first. Chance is expected to account for at most {FALSE_OUTLIERS:.0%} of them."
+        model_page(page, result, model).table("out-of-line", table, caption, values=found, most_rows=MOST_AREA_ROWS)
 
 
 def inexact_counts(page: Page, result: FitResult, model: str | None = None) -> None:
@@ -134,4 +149,7 @@ def inexact_counts(page: Page, result: FitResult, model: str | None = None) -> N
         "Areas without an exact count. The prediction is for a fresh count from the fitted model, so it is not "
         "confined to a suppressed count's range."
     )
-    model_page(page, result, model).table("inexact-counts", table, caption, values=chosen, most_rows=_MOST_ROWS)
+    model_page(page, result, model).table("inexact-counts", table, caption, values=chosen, most_rows=MOST_AREA_ROWS)
+
+
+__getattr__ = moved_from(__name__)

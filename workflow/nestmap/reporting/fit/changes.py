@@ -6,8 +6,8 @@ import pandas as pd
 from nestmap.analyses.fit import FitResult
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.errors import listing
-from nestmap.reporting.fit.wording import area_labels, by_level, false_alarm_text, outcome
-from nestmap.reporting.formatting import decimals, plural
+from nestmap.reporting.fit.wording import area_labels, false_alarm_text, noun, outcome
+from nestmap.reporting.formatting import decimals
 
 
 def step_name(result: FitResult) -> str:
@@ -35,6 +35,8 @@ def region_statement(result: FitResult, model: str | None = None) -> str:
     trend, periods, shown = region_trend(result, model), result.counts.periods, outcome(result, model)
     rise, sure = trend["probability_rise"], result.settings.certainty
     verdict = "rose" if rise >= sure else "fell" if 1 - rise >= sure else "had no clear trend"
+    if result.near_the_line(max(rise, 1 - rise), result.areas(result.levels[-1], model)).any():
+        verdict = f"had a borderline {'rise' if rise > 0.5 else 'fall'}"
     relative = ", relative to its size" if shown.per else ""
     fitted = region_rows(result, model).iloc[: len(periods)].set_index("period")[shown.columns[0]]
     return (
@@ -57,20 +59,25 @@ def departing(result: FitResult, level: str, model: str | None = None) -> dict[s
     }
 
 
+def borderline_trends(result: FitResult, level: str, model: str | None = None) -> pd.Series:
+    """The areas that another seed might move into or out of `departing`."""
+    outpacing = result.trends_of(level, model)["probability_outpacing"]
+    return result.near_the_line(np.maximum(outpacing, 1 - outpacing), result.areas(level, model))
+
+
 def departure_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
     labels = area_labels(result.trends_of(level, model))
+    total, near = noun(result, level).counted(len(labels)), labels[borderline_trends(result, level, model)]
+    borderline = f" Borderline: {listing(near, most)}." if len(near) else ""
     found = {side: rows for side, rows in departing(result, level, model).items() if len(rows)}
     if not found:
-        return by_level(
-            result, level, f"no area of {len(labels):,} has a trend that clearly differs from the region's."
-        )
+        return f"None of {total} has a trend that clearly differs from the region's.{borderline}"
     parts = [
-        f"{len(rows):,} of {plural(len(labels), 'area')} {side} against the region: "
-        f"{listing(labels[rows.index], most)}."
+        f"{len(rows):,} of {total} {side} against the region: {listing(labels[rows.index], most)}."
         for side, rows in found.items()
     ]
     share = expected_false_alarms(pd.concat(found.values())["probability"].to_numpy())
-    return by_level(result, level, " ".join([*parts, false_alarm_text(share)]))
+    return " ".join([*parts, false_alarm_text(share)]) + borderline
 
 
 def change_statements(result: FitResult, model: str | None = None) -> list[str]:

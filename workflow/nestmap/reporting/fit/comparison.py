@@ -1,5 +1,7 @@
 """The sections that compare models: criteria, and scores on withheld areas."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,8 +9,11 @@ from nestmap.analyses.fit import FitResult
 from nestmap.assessment.criteria import PARETO_LIMIT
 from nestmap.reporting.fit import maps, statements
 from nestmap.reporting.fit.areas import model_page
+from nestmap.reporting.fit.leave_one_out import choice_statements, loo_scores
+from nestmap.reporting.fit.wording import noun
 from nestmap.reporting.formatting import decimals, joined, with_error
 from nestmap.reporting.page import Page
+from nestmap.reporting.places import level_noun
 
 HEADINGS = {
     "deviance": "Deviance",
@@ -37,29 +42,54 @@ def counted_twice(result: FitResult) -> list[str]:
 def criteria(page: Page, result: FitResult) -> None:
     if twice := counted_twice(result):
         page.warning(
-            f"Under {joined(twice)}, each case is counted at every level. Where such a model shares effects between "
+            f"In {joined(twice)}, each case is counted at every level. Where such a model shares effects between "
             "levels, a coarse area's total is predicted from its own parts, which flatters its coarse DIC and WAIC "
             "and narrows its intervals. Only cross-validation compares these models fairly."
         )
     values = pd.concat({level: criteria_by_model(result, level) for level in result.levels}, names=["level"])
     values = values.reset_index()
-    table = {"Level": values["level"], "Model": [statements.model_label(result, model) for model in values["model"]]}
+    table = {
+        "Level": [noun(result, level).heading for level in values["level"]],
+        "Model": [statements.model_label(result, model) for model in values["model"]],
+    }
     for name, heading in HEADINGS.items():
         table[heading] = [decimals(value, 2 if name in ("mape", "mspe") else 1) for value in values[name]]
     table[f"Pareto k > {PARETO_LIMIT}"] = values["high_pareto_k"]
     caption = (
         "Criteria, to be compared within a level. Lower is better, except for the sum of log CPO; differences in "
         "DIC, WAIC or LOOIC under about 2 mean little. pD and pWAIC count effective parameters. MAPE and MSPE are the "
-        "mean absolute and squared errors of predicted counts."
+        "mean absolute and squared errors of predicted counts. Where each area has an effect of its own, WAIC and CPO "
+        "are optimistic; LOOIC integrates that effect out."
     )
     model_page(page, result, *result.models).table("criteria", pd.DataFrame(table), caption, values=values)
     if values["high_pareto_k"].any():
         worst = values.loc[values["high_pareto_k"].idxmax()]
+        areas = noun(result, worst["level"]).counted(int(worst["high_pareto_k"]))
         page.text(
-            f"Pareto k is above {PARETO_LIMIT} in up to {worst['high_pareto_k']:,.0f} areas ({worst['model']}, by "
-            f"{worst['level']}). There an area's own count largely sets its risk, so LOOIC, WAIC and CPO are "
-            "unreliable and tend to be optimistic. The risks are not affected."
+            f"Pareto k is above {PARETO_LIMIT} in up to {areas}{statements.in_model(result, worst['model'])}. "
+            "There LOOIC is unreliable, and tends to be optimistic. The risks are not affected."
         )
+
+
+def leave_one_out(page: Page, result: FitResult) -> None:
+    if not (lines := choice_statements(result)):
+        return
+    page.highlight(" ".join(lines))
+    scores = loo_scores(result)
+    table = {
+        "Model": [statements.model_label(result, model) for model in scores["model"]],
+        "Leave-one-out score": [decimals(score, 1) for score in scores["elpd_loo"]],
+        "Difference ± standard error": [
+            "reference" if row.model == row.best else with_error(row.difference, row.error)
+            for row in scores.itertuples()
+        ],
+        "Ranked": np.where(scores["obstacle"] == "", "yes", "no"),
+    }
+    caption = (
+        f"The summed log density of each {noun(result).one}'s count, predicted from the others; higher is better. A "
+        "model is clearly worse if it is over two standard errors and over 4 behind."
+    )
+    model_page(page, result, *result.models).table("leave-one-out", pd.DataFrame(table), caption, values=scores)
 
 
 def paired_error(differences: np.ndarray, groups: np.ndarray) -> float:
@@ -91,14 +121,15 @@ def held_out_scores(result: FitResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["level", "model", "score", "best", "difference", "error", "sound"])
 
 
-def held_out_statement(scores: pd.DataFrame) -> str:
-    """One level's rows of `held_out_scores` in a sentence."""
+def held_out_statement(scores: pd.DataFrame, levels: Sequence[str] = ()) -> str:
+    """One level's rows of `held_out_scores` in a sentence. `levels` are all the map's."""
     level, best = scores["level"].iloc[0], scores["best"].iloc[0]
+    level = level_noun(levels or [level], level).many
     if not scores["sound"].any():
-        return f"By {level}, no model converged in every fit, so none can be called best."
+        return f"Among {level}, no model converged in every fit, so none can be called best."
     others = scores[scores["sound"] & (scores["model"] != best)]
     clear = others["difference"] < -2 * others["error"]
-    parts = [f"By {level}, {best} has the best score on withheld areas."]
+    parts = [f"Among {level}, {best} has the best score on withheld areas."]
     if clear.any():
         parts.append(f"Worse by over two standard errors: {joined(list(others.loc[clear, 'model']))}.")
     if not clear.all():
@@ -115,7 +146,7 @@ def held_out(page: Page, result: FitResult) -> None:
             page.text("The models were not cross-validated; --cross-validate scores them on areas they have not seen.")
         return
     for _, rows in scores.groupby("level", sort=False) if len(result.models) > 1 else ():
-        page.highlight(held_out_statement(rows))
+        page.highlight(held_out_statement(rows, result.levels))
     fits = result.convergence.set_index("model")
     failed = {
         model: f" ({fit['unconverged_folds']} of {fit['folds']} folds not converged)"
@@ -142,5 +173,5 @@ def held_out(page: Page, result: FitResult) -> None:
 
 def risk_maps(page: Page, result: FitResult) -> None:
     if len(result.models) > 1:
-        caption = "Posterior mean risks under each model, on one scale."
+        caption = "Posterior mean risks in each model, on one scale."
         maps.by_model(page, result, "risks-by-model", caption, levels=maps.detailed_levels(result)[:2])

@@ -13,6 +13,7 @@ from nestmap.reporting import style
 from nestmap.reporting.fit import statements
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.fit.parameters import estimates
+from nestmap.reporting.fit.wording import noun
 from nestmap.reporting.formatting import decimals, number, probability_text
 from nestmap.reporting.page import Page
 
@@ -123,7 +124,9 @@ def _figure(value: float) -> str:
     return number(int(value) if value % 1 == 0 else value)
 
 
-def _verdict(check: str, p_value: float) -> str:
+def _verdict(check: str, p_value: float, borderline: bool) -> str:
+    if borderline:
+        return "borderline"
     if check in _MORAN:
         unlike = "neighbours unlike" if p_value > 1 - statements.SURPRISING else "no pattern"
         return "neighbours alike" if p_value < statements.SURPRISING else unlike
@@ -150,20 +153,22 @@ def checks(page: Page, result: FitResult, model: str | None = None) -> None:
     page.text(statements.checks_statement(result, model), statements.moran_statement(result, model))
     if statements.failed_checks(result, model):
         page.text(_remedies(result, model))
-    rows = result.checks[result.checks["model"] == name]
+    rows = statements.judged_checks(result, model)
     titles = {check: text.removeprefix("the ") for check, text in statements.CHECKS.items()} | _MORAN
     table = {
-        "Level": rows["level"],
+        "Level": [noun(result, level).heading for level in rows["level"]],
         "Feature": rows["check"].map(titles),
         "In the data": list(map(_figure, rows["observed"])),
         "95% range": [f"{_figure(row.lower)} to {_figure(row.upper)}" for row in rows.itertuples()],
         "P(as high)": list(map(probability_text, rows["p_value"])),
-        "Result": list(map(_verdict, rows["check"], rows["p_value"])),
+        "Result": list(map(_verdict, rows["check"], rows["p_value"], rows["borderline"])),
     }
     caption = (
-        f"Checks of {name}. The range is that of data simulated from the fit or, for Moran's I, of no spatial "
-        "pattern. The discrepancy is Freeman and Tukey's. Smoothing tends to leave neighbours' residuals unlike, which "
-        "is no fault. The checks use the data twice, so passing them is weak evidence."
+        f"Checks{statements.in_model(result, model)}. The range is that of data simulated from the fit or, for Moran's "
+        "I, of no spatial pattern. The discrepancy is Freeman and Tukey's. Smoothing tends to leave neighbours' "
+        "residuals unlike, which "
+        "is no fault. The checks use the data twice, so passing them is weak evidence. A borderline result is "
+        "within Monte Carlo error of failing."
     )
     if result.counts.at(0).suppressed.any():
         caption += " A suppressed count stands for the value in its range that is nearest to the simulated one."

@@ -6,13 +6,11 @@ import numpy as np
 
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting.fit.areas import model_page, risk_name
-from nestmap.reporting.fit.statements import model_label
-from nestmap.reporting.fit.wording import bounds, when
+from nestmap.reporting.fit.statements import in_model, model_label
+from nestmap.reporting.fit.wording import bounds, noun, when
+from nestmap.reporting.interactive import MOST_AREAS as MOST_AREAS
 from nestmap.reporting.maps import CROWDED, Panel, Scale, exceedance_scale, map_grid, probability_scale, ratio_scale
 from nestmap.reporting.page import Page
-
-MOST_AREAS = 20_000
-"""A larger level gets only the maps of its risks and exceedance probabilities."""
 
 
 def has_map(result: FitResult) -> bool:
@@ -20,6 +18,7 @@ def has_map(result: FitResult) -> bool:
 
 
 def detailed_levels(result: FitResult) -> list[int]:
+    """A larger level gets only the maps of its risks and exceedance probabilities."""
     levels = result.counts.hierarchy.levels if has_map(result) else ()
     return [position for position, level in enumerate(levels) if level.size <= MOST_AREAS]
 
@@ -41,11 +40,14 @@ def _show(
     page.figure(name, map_grid(result.counts.hierarchy, panels, scale, columns), caption)
 
 
+def _heading(result: FitResult, level: int) -> str:
+    return noun(result, result.levels[level]).heading + when(result)
+
+
 def _by_level(result: FitResult, name: str, model: str | None) -> list[Panel]:
-    label = model_label(result, result.spec(model).name)
     return [
-        Panel(f"{level}{when(result)}: {label}", column(result, name, k, model), k)
-        for k, level in enumerate(result.levels)
+        Panel(f"{_heading(result, k)}{in_model(result, model)}", column(result, name, k, model), k)
+        for k in range(len(result.levels))
     ]
 
 
@@ -66,7 +68,7 @@ def risks(page: Page, result: FitResult, model: str | None = None) -> None:
     """Each level's posterior mean between its 95% limits."""
     if not has_map(result):
         return
-    titles = {"lower": "lower 95% limit", "mean": "posterior mean", "upper": "upper 95% limit"}
+    titles = {"lower": "lower 95% limit", "mean": "estimate", "upper": "upper 95% limit"}
     detailed = detailed_levels(result)
     grids = {
         "risks": [(k, name) for k in detailed for name in titles],
@@ -79,8 +81,7 @@ def risks(page: Page, result: FitResult, model: str | None = None) -> None:
     }
     for file, cells in grids.items():
         panels = [
-            Panel(f"{result.levels[k]}{when(result)}: {titles[name]}", column(result, name, k, model), k)
-            for k, name in cells
+            Panel(f"{_heading(result, k)}: {titles[name]}", column(result, name, k, model), k) for k, name in cells
         ]
         if panels:
             scale = ratio_scale(risk_name(result, model), *(panel.values for panel in panels), quantile=0.97)
@@ -92,7 +93,7 @@ def raw_and_smoothed(page: Page, result: FitResult, model: str | None = None) ->
     inflated = bool(result.spec(model).zero_inflated)
     titles = {"sir": "raw SIR"} | ({"overall_mean": "overall risk"} if inflated else {"mean": "smoothed risk"})
     panels = [
-        Panel(f"{result.levels[k]}{when(result)}: {title}", column(result, name, k, model), k)
+        Panel(f"{_heading(result, k)}: {title}", column(result, name, k, model), k)
         for k in detailed_levels(result)[:2]
         for name, title in titles.items()
     ]
@@ -119,7 +120,7 @@ def by_model(
     """A column of `result.risks` with a map for each model and level; by default on a scale for relative risks."""
     models = list(models or result.models)
     panels = [
-        Panel(f"{model_label(result, model)}\n{result.levels[k]}{when(result)}", column(result, values, k, model), k)
+        Panel(f"{model_label(result, model)}\n{_heading(result, k)}", column(result, values, k, model), k)
         for k in detailed_levels(result)
         if levels is None or k in levels
         for model in models
@@ -148,7 +149,12 @@ def structural_zeros(page: Page, result: FitResult, model: str | None = None) ->
             "--zero-probability common estimates the share instead."
         )
     if has_map(result):
-        panels = [Panel(result.levels[k], column(result, "structural_zero", k, model), k) for k in spec.zero_inflated]
-        caption = f"The probability under {spec.name} that an area is a structural zero. It is 0 wherever a case arose."
+        panels = [
+            Panel(_heading(result, k), column(result, "structural_zero", k, model), k) for k in spec.zero_inflated
+        ]
+        caption = (
+            f"The probability that an area is a structural zero{in_model(result, model)}. It is 0 wherever a case "
+            "arose."
+        )
         scale = probability_scale("Probability of a structural zero")
         _show(model_page(page, result, model), result, "structural-zeros", panels, scale, 3, caption)

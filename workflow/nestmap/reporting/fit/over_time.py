@@ -9,12 +9,11 @@ from nestmap.reporting import style
 from nestmap.reporting.fit import changes, maps
 from nestmap.reporting.fit.areas import estimate_columns, model_page, predictions
 from nestmap.reporting.fit.parameters import shares_statement
-from nestmap.reporting.fit.wording import Outcome, area_labels, by_level, outcome
+from nestmap.reporting.fit.wording import Outcome, area_labels, by_level, noun, outcome
 from nestmap.reporting.formatting import interval, probability_text
 from nestmap.reporting.maps import CROWDED, Panel, Scale, linear_scale, map_grid, ratio_scale
-from nestmap.reporting.page import Page
+from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
-_MOST_ROWS = 100
 _MOST_SERIES = 6
 
 
@@ -68,7 +67,14 @@ def trend_maps(page: Page, result: FitResult, model: str | None = None) -> None:
     for position, level in enumerate(result.levels[:3]):
         trends = result.trends_of(level, model)
         marked = trends.index.isin(pd.concat(changes.departing(result, level, model).values()).index)
-        panels.append(Panel(level, trends["change"].to_numpy(float), position, marked if marked.any() else None))
+        panels.append(
+            Panel(
+                noun(result, level).heading,
+                trends["change"].to_numpy(float),
+                position,
+                marked if marked.any() else None,
+            )
+        )
     hatching = "Clearly unlike the region's trend" if any(panel.hatched is not None for panel in panels) else None
     scale = trend_colours(result, np.concatenate([panel.values for panel in panels]))
     figure = map_grid(result.counts.hierarchy, panels, scale, 1 if len(panels[0].values) > CROWDED else 3, hatching)
@@ -109,7 +115,7 @@ def trend_tables(page: Page, result: FitResult, model: str | None = None) -> Non
         }
         caption = by_level(result, level, "the areas that clearly rose against the region, then those that fell.")
         shown = model_page(page, result, model)
-        shown.table(f"trends-{level}", pd.DataFrame(table), caption, values=rows, most_rows=_MOST_ROWS)
+        shown.table(f"trends-{level}", pd.DataFrame(table), caption, values=rows, most_rows=MOST_AREA_ROWS)
 
 
 def forecasts(page: Page, result: FitResult, model: str | None = None) -> None:
@@ -127,7 +133,7 @@ def forecasts(page: Page, result: FitResult, model: str | None = None) -> None:
     columns = {"Area": area_labels(rows), **estimate_columns(result, rows), "Cases (95%)": predictions(rows)}
     caption = by_level(result, level, f"the forecast for {result.periods[-1]}.")
     shown_page = model_page(page, result, model)
-    shown_page.table(f"forecast-{level}", pd.DataFrame(columns), caption, values=rows, most_rows=_MOST_ROWS)
+    shown_page.table(f"forecast-{level}", pd.DataFrame(columns), caption, values=rows, most_rows=MOST_AREA_ROWS)
 
 
 def sections(page: Page, result: FitResult, model: str | None = None) -> None:
@@ -145,6 +151,7 @@ def sections(page: Page, result: FitResult, model: str | None = None) -> None:
             f"against the region if its trend is the greater with a probability of {result.settings.certainty:g} or "
             "more, even if both are falling."
         )
+        page.bullets(changes.change_statements(result, model)[1:])
         if maps.has_map(result):
             trend_maps(page, result, model)
         departing_series(page, result, model)

@@ -6,6 +6,7 @@ import pandas as pd
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting.fit import methods, statements
 from nestmap.reporting.fit.areas import intervals, model_page
+from nestmap.reporting.fit.wording import noun
 from nestmap.reporting.formatting import decimals, interval, joined
 from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
@@ -76,16 +77,15 @@ def variance_shares(page: Page, result: FitResult, model: str | None = None) -> 
         return
     shares = rows.loc[[f"variance_share_{level}" for level in levels]]
     parts = [
-        f"{share.mean:.0%} by {level} ({share.lower:.0%} to {share.upper:.0%})"
+        f"{share.mean:.0%} between {noun(result, level).many} ({share.lower:.0%} to {share.upper:.0%})"
         for level, share in zip(levels, shares.itertuples(), strict=True)
     ]
     vague = " The data say little about this split." if (shares["upper"] - shares["lower"]).max() > 0.7 else ""
-    label = statements.model_label(result, result.spec(model).name)
     varying = ("lasting " if result.periods else "") + (
         "variation in log odds" if _on_odds(result, model) else "variation in log risk"
     )
-    page.text(f"Under {label}, the unexplained {varying} divides into {joined(parts)}.{vague}")
-    table = {"Level": levels, "Share of variance": intervals(shares)}
+    page.text(f"The unexplained {varying}{statements.in_model(result, model)} divides into {joined(parts)}.{vague}")
+    table = {"Level": [noun(result, level).heading for level in levels], "Share of variance": intervals(shares)}
     for heading, stem in (("Standard deviation", "sd"), ("Spatial share", "mixing")):
         found = rows.reindex([f"{stem}_{level}" for level in levels])
         table[heading] = list(np.where(found["mean"].isna(), "–", intervals(found)))
@@ -111,15 +111,18 @@ def rate_ratios(page: Page, result: FitResult, models: list[str] | None = None) 
                 digits = int(np.clip(1 - np.floor(np.log10(slopes["sd"].iloc[0] + 1e-12)), 2, 8))
                 sign = "higher risk" if sd[1] > 1 else "lower risk" if sd[2] < 1 else "no clear difference"
                 label = statements.model_label(result, model)
-                rows.append((label, level, covariate, interval(unit[0], unit[1], unit[2], digits), interval(*sd), sign))
+                per_sd = "–" if np.isin(result.counts.covariates[covariate], (0, 1)).all() else interval(*sd)
+                place = noun(result, level).heading
+                rows.append((label, place, covariate, interval(unit[0], unit[1], unit[2], digits), per_sd, sign))
     if rows:
         columns = ["Model", "Level", "Covariate", "Per unit", "Per standard deviation", "More of it goes with"]
         caption = (
             "Rate ratios (95% intervals): the factor by which risk changes as a covariate rises, from the posterior "
-            "mean of the slope. They compare areas, and say nothing of cause or of individuals."
+            "mean of the slope. For a category, it is the ratio to the reference. They compare areas, and say nothing "
+            "of cause or of individuals."
         )
         if odds := [model for model in models or result.models if _on_odds(result, model)]:
-            caption += f" Under {joined(odds)}, which is binomial, they are odds ratios instead."
+            caption += f" In {joined(odds)}, which is binomial, they are odds ratios instead."
         shown = model_page(page, result, *(models or result.models))
         shown.table("rate-ratios", pd.DataFrame(rows, columns=columns), caption)
 
@@ -155,6 +158,7 @@ def priors(page: Page, result: FitResult) -> None:
 
 
 def data(page: Page, result: FitResult) -> None:
+    page.text(f"Data: {result.counts.origin.title}.")
     describe_input(page, result.counts.origin, result.counts.hierarchy)
 
 

@@ -8,7 +8,7 @@ from nestmap.analyses.fit import FitResult
 from nestmap.reporting import style
 from nestmap.reporting.fit.areas import model_page, risk_name
 from nestmap.reporting.fit.changes import region_rows
-from nestmap.reporting.fit.wording import when
+from nestmap.reporting.fit.wording import noun, when
 from nestmap.reporting.maps import CROWDED
 from nestmap.reporting.page import Page
 
@@ -40,12 +40,12 @@ def ranked_risks(page: Page, result: FitResult, model: str | None = None) -> Non
             axes.vlines(part.index + 1, part["lower"], part["upper"], _TINTS[colour], lw=0.8, rasterized=crowded)
             axes.plot(part.index + 1, part["median"], ".", color=colour, ms=4, label=label, rasterized=crowded)
         axes.axhline(usual * result.settings.threshold, color="#222", lw=0.8)
-        axes.set(title=level + when(result), xlabel="Areas, in order of risk", yscale="log")
+        axes.set(title=noun(result, level).heading + when(result), xlabel="Areas, in order of risk", yscale="log")
         axes.locator_params(axis="x", integer=True, nbins=5)
         style.plain_log_ticks(axes.yaxis)
     row[0].set_ylabel(risk_name(result, model))
     caption = (
-        "Posterior medians and 95% intervals. Where intervals overlap widely, the order of the areas means little."
+        "Estimates (medians) and 95% intervals. Where intervals overlap widely, the order of the areas means little."
     )
     if result.counts.hierarchy.finest.size > _MOST_RANKED:
         caption += f" At most {_MOST_RANKED:,} evenly spaced areas of a level are drawn."
@@ -67,7 +67,7 @@ def shrinkage(page: Page, result: FitResult, model: str | None = None) -> None:
         size = 1.5 if crowded else 3.5
         axes.plot(expected, raw, "o", color=_RAW, mfc="none", ms=size, mew=0.6, label="Raw SIR", rasterized=crowded)
         axes.plot(expected, fitted, "o", color=_PLAIN, ms=size, mew=0, label=label, rasterized=crowded)
-        axes.set(title=level + when(result), xlabel="Expected cases")
+        axes.set(title=noun(result, level).heading + when(result), xlabel="Expected cases")
         if areas.empty:
             axes.text(0.5, 0.5, "No exact counts", ha="center", transform=axes.transAxes)
             axes.set(xticks=[], yticks=[])

@@ -3,17 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
 from nestmap.analyses.inputs import graph_summary
 from nestmap.assessment.risks import expected_false_alarms
+from nestmap.assessment.verdicts import is_borderline
 from nestmap.errors import listing
 from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
 from nestmap.reporting.fit.changes import change_statements
+from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
+from nestmap.reporting.fit.overall import overall_statement, threshold_advice
 from nestmap.reporting.fit.wording import area_labels as area_labels
-from nestmap.reporting.fit.wording import bounds, false_alarm_text, when
+from nestmap.reporting.fit.wording import bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import by_level as by_level
 from nestmap.reporting.formatting import joined, plural
 
@@ -53,18 +57,33 @@ def model_label(result: FitResult, model: str) -> str:
     return f"{model} (not converged)" if unconverged(result, [model]) else model
 
 
+def in_model(result: FitResult, model: str | None = None) -> str:
+    """Names the model only where a reader must know: among several, or if it did not converge."""
+    name = result.spec(model).name
+    return f" in the model {model_label(result, name)}" if len(result.models) > 1 or unconverged(result) else ""
+
+
+def borderline_areas(result: FitResult, side: str, level: str | None = None, model: str | None = None) -> pd.DataFrame:
+    """The areas that are borderline `high` or `low`."""
+    areas, column = result.borderline(level, model), result.sides[side == "low"]
+    return areas[areas[column] >= 0.5] if column in areas else areas[:0]
+
+
 def _side_statement(result: FitResult, level: str, model: str | None, most: int, side: str) -> str:
     areas, found = result.areas(level, model), getattr(result, side)(level, model)
+    labels, total = area_labels(areas), noun(result, level).counted(len(areas))
+    near = labels[borderline_areas(result, side, level, model).index]
+    borderline = (
+        f" Borderline, so that another seed might decide otherwise: {listing(near, most)}." if len(near) else ""
+    )
     if found.empty:
-        return by_level(result, level, f"no area of {len(areas):,} is clearly {side}{when(result)}.")
+        return f"None of {total} is clearly {side}{when(result)}.{borderline}"
     share = expected_false_alarms(found[result.sides[side == "low"]].to_numpy())
-    uncounted = area_labels(areas)[found.index[found["count_status"] == "missing"]]
+    uncounted = labels[found.index[found["count_status"] == "missing"]]
     inferred = f" {side.title()} with no count of its own: {listing(uncounted, most)}." if len(uncounted) else ""
-    return by_level(
-        result,
-        level,
-        f"{len(found):,} of {plural(len(areas), 'area')} {'is' if len(found) == 1 else 'are'} {side}{when(result)}: "
-        f"{listing(area_labels(areas)[found.index], most)}. {false_alarm_text(share)}{inferred}",
+    return (
+        f"{len(found):,} of {total} {'is' if len(found) == 1 else 'are'} {side}{when(result)}: "
+        f"{listing(labels[found.index], most)}. {false_alarm_text(share)}{inferred}{borderline}"
     )
 
 
@@ -83,7 +102,7 @@ def high_rule(result: FitResult, model: str | None = None) -> str:
     risk = "relative risk, given that the area is at risk," if spec.zero_inflated else "relative risk"
     return (
         f"High means that the {risk} exceeds {bounds(result)[0]} with a probability of at least "
-        f"{100 * settings.certainty:g}%, under the model {model_label(result, spec.name)}. Low means that it is as "
+        f"{100 * settings.certainty:g}%{in_model(result, model)}. Low means that it is as "
         f"surely under {bounds(result)[1]}."
     )
 
@@ -101,43 +120,74 @@ def convergence_statement(result: FitResult, model: str) -> str:
     )
 
 
-def _checks(result: FitResult, model: str | None) -> pd.DataFrame:
-    return result.checks[result.checks["model"] == result.spec(model).name]
+def judged_checks(result: FitResult, model: str | None = None) -> pd.DataFrame:
+    """A model's rows of `checks`, and whether each `failed` or is `borderline`.
+
+    Smoothing itself makes neighbours' residuals a little unlike, so only their being alike counts.
+    """
+    rows = result.checks[result.checks["model"] == result.spec(model).name]
+    predictive = rows["check"].isin(CHECKS)
+    tail = np.where(predictive, np.minimum(rows["p_value"], 1 - rows["p_value"]), rows["p_value"])
+    counts = predictive | (rows["check"] == "moran_residual")
+    near = counts & is_borderline(tail, SURPRISING, rows.get("p_error", 0))
+    return rows.assign(failed=counts & (tail < SURPRISING) & ~near, borderline=near)
+
+
+def _features(result: FitResult, checks: pd.DataFrame) -> list[str]:
+    names = CHECKS | {"moran_residual": "the spatial pattern left"}
+    several = len(result.levels) > 1
+    return [names[row.check] + f" among {noun(result, row.level).many}" * several for row in checks.itertuples()]
 
 
 def failed_checks(result: FitResult, model: str | None = None) -> list[str]:
-    """The features of the data that the model does not reproduce."""
-    checks = _checks(result, model)
-    failed = checks[checks["check"].isin(CHECKS) & ~checks["p_value"].between(SURPRISING, 1 - SURPRISING)]
-    return [f"{CHECKS[row.check]} by {row.level}" for row in failed.itertuples()]
+    """The features of the data that the model clearly does not reproduce."""
+    checks = judged_checks(result, model)
+    return _features(result, checks[checks["check"].isin(CHECKS) & checks["failed"]])
+
+
+def borderline_checks(result: FitResult, model: str | None = None) -> list[str]:
+    checks = judged_checks(result, model)
+    return _features(result, checks[checks["borderline"]])
 
 
 def correlated_levels(result: FitResult, model: str | None = None) -> list[str]:
-    """The levels where neighbours' residuals are alike. Smoothing itself makes them a little unlike."""
-    checks = _checks(result, model)
-    return list(checks.loc[(checks["check"] == "moran_residual") & (checks["p_value"] < SURPRISING), "level"])
+    """The levels where neighbours' residuals are clearly alike."""
+    checks = judged_checks(result, model)
+    return list(checks.loc[(checks["check"] == "moran_residual") & checks["failed"], "level"])
 
 
 def moran_statement(result: FitResult, model: str | None = None) -> str:
-    checks = _checks(result, model)
+    checks = judged_checks(result, model)
     residual = checks[checks["check"] == "moran_residual"]
     if residual.empty:
         return "Residual Moran's I was not computed: too few areas have neighbours and differing counts."
     raw = checks[checks["check"] == "moran_raw"].set_index("level")["observed"]
     values = ", ".join(
-        f"{row.level} {row.observed:.2f}" + (f" ({raw[row.level]:.2f} before fitting)" if row.level in raw else "")
+        f"{noun(result, row.level).many} {row.observed:.2f}"
+        + (f" ({raw[row.level]:.2f} before fitting)" if row.level in raw else "")
         for row in residual.itertuples()
     )
-    left = correlated_levels(result, model)
-    verdict = f"Spatial pattern remains by {joined(left)}" if left else "No sign of clustering left unexplained"
-    return f"Residual Moran's I: {values}. {verdict}."
+    left, near = (
+        [noun(result, level).many for level in residual["level"][residual[key]]] for key in ("failed", "borderline")
+    )
+    verdicts = [f"Spatial pattern remains among {joined(left)}."] * bool(left) + [
+        f"Borderline among {joined(near)}."
+    ] * bool(near)
+    return f"Residual Moran's I: {values}. {' '.join(verdicts) or 'No sign of clustering left unexplained.'}"
 
 
 def checks_statement(result: FitResult, model: str | None = None) -> str:
-    failed, count = failed_checks(result, model), int(_checks(result, model)["check"].isin(CHECKS).sum())
+    checks = judged_checks(result, model)
+    checks = checks[checks["check"].isin(CHECKS)]
+    failed, near = (_features(result, checks[checks[key]]) for key in ("failed", "borderline"))
+    borderline = f" Borderline: {joined(near)}." if near else ""
     if failed:
-        return f"{len(failed)} of {count} predictive checks failed: {joined(failed)}."
-    return f"All {count} predictive checks passed."
+        return f"{len(failed)} of {len(checks)} predictive checks failed: {joined(failed)}.{borderline}"
+    return (
+        f"None of {len(checks)} predictive checks clearly failed.{borderline}"
+        if near
+        else f"All {len(checks)} predictive checks passed."
+    )
 
 
 def doubts(result: FitResult, model: str | None = None) -> list[str]:
@@ -174,6 +224,10 @@ def terminal_summary(result: FitResult) -> list[str]:
         *(convergence_statement(result, model) for model in result.models),
         moran_statement(result),
         checks_statement(result),
+        *choice_statements(result),
+        *outlier_statements(result),
+        overall_statement(result),
+        *threshold_advice(result),
         *change_statements(result),
         high_rule(result),
         *(f"  {line}" for line in high_and_low(result)),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
+from nestmap.reporting.places import Noun, level_noun
+from nestmap.reporting.places import area_labels as area_labels
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,18 @@ def rate_label(result: FitResult, model: str | None = None) -> str:
     return "Per cent" if per == 100 else f"Cases per {per:,g}" if per < 1e6 else f"Cases per {per:,.0f}"
 
 
+def rate_unit(result: FitResult, model: str | None = None) -> str:
+    """What follows a rate in a sentence."""
+    label = rate_label(result, model)
+    return "%" if label == "Per cent" else label.removeprefix("Cases")
+
+
 def outcome(result: FitResult, model: str | None = None) -> Outcome:
     """The proportion under a binomial model, and otherwise the relative risk."""
     if result.spec(model).likelihood != "binomial":
         return Outcome("relative risk", "Relative risk", "", ("mean", "lower", "upper"))
     per, label = result.settings.rates_per(result.spec(model)), rate_label(result, model)
-    unit = "%" if per == 100 else label.removeprefix("Cases")
-    return Outcome("proportion", label, unit, ("rate", "rate_lower", "rate_upper"), per)
+    return Outcome("proportion", label, rate_unit(result, model), ("rate", "rate_lower", "rate_upper"), per)
 
 
 def when(result: FitResult) -> str:
@@ -50,15 +57,13 @@ def bounds(result: FitResult) -> tuple[str, str]:
     return ("the region's",) * 2 if threshold == 1 else (f"{high} times the region's", f"{low} times the region's")
 
 
+def noun(result: FitResult, level: str | None = None) -> Noun:
+    return level_noun(result.levels, level or result.levels[0])
+
+
 def by_level(result: FitResult, level: str, text: str) -> str:
-    """A sentence about one level. A lone level goes unnamed, as its column is often just `id`."""
-    return f"By {level}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
-
-
-def area_labels(areas: pd.DataFrame) -> pd.Series:
-    """Names, with the id where two areas share one."""
-    names = areas["name"].astype(str)
-    return names.where(~names.duplicated(keep=False), names + " [" + areas["id"].astype(str) + "]")
+    """A sentence about one level. A lone level goes unnamed."""
+    return f"Among {noun(result, level).many}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
 
 
 def false_alarm_text(share: float) -> str:

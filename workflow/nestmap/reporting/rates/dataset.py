@@ -9,12 +9,13 @@ import pandas as pd
 from nestmap.analyses.rates import RatesResult
 from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
-from nestmap.rates.methods import MODEL_OF
-from nestmap.reporting.formatting import interval, number
+from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
+from nestmap.reporting.formatting import number, span
 from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
-from nestmap.reporting.rates import figures
-from nestmap.reporting.rates.summary import count_sides, headline
+from nestmap.reporting.rates import areas, figures
+from nestmap.reporting.rates.areas import with_limits as with_limits
+from nestmap.reporting.rates.summary import count_sides, headline, when
 
 QUESTIONS = {
     "direct": "How does the area's rate compare with that of the rest of the region?",
@@ -24,17 +25,10 @@ QUESTIONS = {
     "bcm": "What ratio might new counts show, if areas resemble their neighbours?",
     "uh": "What ratio might new counts show, if areas resemble the region?",
     "bcm-credible": "What is the area's underlying ratio, if areas resemble their neighbours?",
+    "nested": "The same, at each age and level, and whatever counts are withheld.",
 }
 FEW_CASES = 16
 _EXTREMES = 5
-
-
-def with_limits(rows: pd.DataFrame, column: str, decimals: int) -> list[str]:
-    """Each row's `rate` or `ratio` and its limits, as text."""
-    return [
-        "–" if np.isnan(value) else interval(value, lower, upper, decimals)
-        for value, lower, upper in rows[[column, f"{column}_lower", f"{column}_upper"]].to_numpy()
-    ]
 
 
 @dataclass(frozen=True)
@@ -59,15 +53,34 @@ class DatasetReport:
         failed = self.result.unconverged
         return self.page.labelled(f"NOT CONVERGED: {', '.join(failed)}" if failed else None)
 
+    @property
+    def leading_page(self) -> Page:
+        """The page for what shows only the leading method."""
+        return self.model_page if self.result.leading in self.result.unconverged else self.page
+
+    def opening(self) -> None:
+        self.page.heading(self.result.settings.title or "Age-adjusted rates", 1)
+        areas.opening(self.leading_page, self.result)
+
+    def published(self) -> None:
+        areas.interactive_map(self.leading_page, self.result)
+        areas.tables(self.leading_page, self.result)
+        areas.over_time(self.leading_page, self.result)
+        areas.by_age(self.model_page, self.result)
+
     def summary(self) -> None:
         result, page, counts = self.result, self.page, self.result.counts
         page.highlight(headline(result))
         page.warnings(counts.origin.caveat, *result.warnings)
         if not counts.origin.ledger:
             page.describe(replace(counts.origin, caveat=None))
+        self.notes()
+
+    def notes(self) -> None:
+        result, page = self.result, self.page
         if result.notes:
             page.bullets(result.notes)
-        if few := int((counts.cases.sum(axis=1)[counts.populated] < FEW_CASES).sum()):
+        if few := int((result.of(result.leading)["count_upper"] < FEW_CASES).sum()):
             page.text(f"Areas with fewer than {FEW_CASES} cases, whose unsmoothed rates are unstable: {few}.")
 
     def data(self) -> None:
@@ -76,34 +89,47 @@ class DatasetReport:
 
     def ages(self) -> None:
         counts = self.result.counts
+        fewest, most = (np.nansum(bound, axis=0) for bound in (counts.cases, counts.most))
+        people = np.where(np.isnan(counts.cases), 0, counts.population).sum(axis=0)
+        per_case = PER / np.where(people > 0, people, np.nan)
+        exact = (fewest == most).all()
         columns = {
             "Age": [str(group) for group in counts.ages],
-            "Cases": counts.cases.sum(axis=0),
-            "Population": counts.population.sum(axis=0),
-            "Rate per 100,000": PER * counts.age_specific_rates,
+            "Cases": fewest if exact else [span(*cases, "{:,.0f}".format) for cases in zip(fewest, most, strict=True)],
+            "Population": people,
+            "Rate per 100,000": fewest * per_case
+            if exact
+            else [span(*rates, number) for rates in zip(fewest * per_case, most * per_case, strict=True)],
             "Standard's weight": self.result.weights,
         }
-        self.page.table(f"{self.prefix}ages", pd.DataFrame(columns), "The whole region by age group.")
+        self.page.table(
+            f"{self.prefix}ages", pd.DataFrame(columns), "The whole region's counts by age group, in all periods."
+        )
 
     def maps(self, column: str, title: str = "") -> None:
         """Map `rate` or `ratio`: the direct estimate, the model's, and their difference."""
         result, quantity = self.result, "Age-adjusted rates" if column == "rate" else "Rate ratios"
         if result.counts.hierarchy.polygons is None or result.rates[column].isna().all():
             return
-        model = [method for method in MODEL_OF if method in result.methods][:1]
-        classical = [method for method in result.methods if method not in MODEL_OF][:1]
+        model = [method for method in (NESTED, *MODEL_OF) if method in result.methods][:1]
+        classical = [
+            method for method in CLASSICAL if method in result.methods and result.of(method)[column].notna().any()
+        ][:1]
+        if not model + classical:
+            return
         page = self.model_page if model else self.page
         figure = figures.estimate_maps(result, column, classical + model)
-        page.figure(f"{self.prefix}{column}-maps", figure, f"{title} {quantity} by area.".strip())
-        if model and classical == ["direct"]:
+        page.figure(f"{self.prefix}{column}-maps", figure, f"{title} {quantity} by area{when(result)}.".strip())
+        if model and classical == ["direct"] and result.counts.upper is None:
             figure = figures.difference_map(result, column, model[0])
             caption = f"{title} What the model changes: red where it raises the {column}, blue where it lowers it."
             page.figure(f"{self.prefix}{column}-difference", figure, caption.strip())
 
     def caterpillar(self) -> None:
-        if not self.result.has_ratios:
+        if not self.result.has_ratios or self.result.of(self.result.leading)["ratio"].isna().all():
             return
-        others = [method for method in ("bcm-credible", "bcm", "uh") if method in self.result.methods]
+        wanted = ("overlap", "bcm-credible") if self.result.leading == NESTED else ("bcm-credible", "bcm", "uh")
+        others = [method for method in wanted if method in self.result.methods]
         figure = figures.caterpillar(self.result, list(dict.fromkeys([self.result.leading, *others[:2]])))
         caption = "Each area's ratio with its 95% interval. An arrow marks an interval that runs past the edge."
         self.model_page.figure(f"{self.prefix}caterpillar", figure, caption)
@@ -123,19 +149,20 @@ class DatasetReport:
         self._area_tables("areas", order, np.arange(len(order)) + 1, "Every area, highest first")
 
     def _ranked(self) -> pd.Index:
-        return self.result.of(self.result.leading)["rate"].dropna().sort_values(ascending=False, kind="stable").index
+        rows = self.result.of(self.result.leading).dropna(subset="rate_upper")
+        return rows["rate"].sort_values(ascending=False, kind="stable").index
 
     def _area_tables(self, name: str, ids: pd.Index, ranks: np.ndarray, caption: str) -> None:
         result = self.result
         rows = {method: result.of(method).loc[ids] for method in result.methods}
         first = rows[self.result.leading]
-        leading = pd.DataFrame({"Rank": ranks, "Area": first["name"].to_numpy(), "Cases": first["observed"].to_numpy()})
-        values = result.rates[result.rates["id"].isin(ids)]
+        leading = pd.DataFrame({"Rank": ranks, "Area": first["name"].to_numpy(), "Cases": areas.cases_text(first)})
+        values = pd.concat(rows.values()).reset_index()
         # The classical methods share one rate and its gamma limits.
-        rates = {method if method in MODEL_OF else "direct": table for method, table in rows.items()}
+        rates = {"direct" if method in CLASSICAL else method: table for method, table in rows.items()}
         shown = [("rates", "rate", rates, 1, "Age-adjusted rates per 100,000")]
         for stem, fitted, how in (("ratios", False, "in closed form"), ("model-ratios", True, "from the models")):
-            tables = {method: table for method, table in rows.items() if (method in MODEL_OF) == fitted}
+            tables = {method: table for method, table in rows.items() if (method not in CLASSICAL) == fitted}
             if tables and result.has_ratios:
                 shown.append((stem, "ratio", tables, 2, f"Ratios to the region {how}"))
         for stem, column, tables, decimals, meaning in shown:

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 from scipy.stats import zscore
 
 from nestmap.analyses.rates import RatesResult
-from nestmap.rates.methods import METHODS
+from nestmap.rates.methods import COMPARED, METHODS
 from nestmap.rates.regression import robust_line
 from nestmap.reporting import maps, style
 
-COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7), strict=True)}
+COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7, 5), strict=True)}
 SIDES = {"Above the region": style.HIGH, "Interval includes 1": style.PLAIN, "Below the region": style.LOW}
 MOST_NAMED = 160
+_TITLES = {"direct": "direct (unsmoothed)", "nested": "nested (smoothed)"}
 _LONGEST_NAME = 40
 
 
@@ -28,7 +29,7 @@ def estimate_maps(result: RatesResult, column: str, methods: Sequence[str]) -> F
         scale = maps.linear_scale("Age-adjusted rate per 100,000", *values)
     else:
         scale = maps.ratio_scale("Ratio to the region's age-adjusted rate", *values)
-    panels = [maps.Panel(method, mapped) for method, mapped in zip(methods, values, strict=True)]
+    panels = [maps.Panel(_TITLES.get(method, method), mapped) for method, mapped in zip(methods, values, strict=True)]
     return maps.map_grid(result.counts.hierarchy, panels, scale)
 
 
@@ -57,7 +58,7 @@ def caterpillar(result: RatesResult, methods: Sequence[str]) -> Figure:
     grid = figure.subplots(1, len(methods), sharex=True, sharey=True, squeeze=False)[0]
     uppers = np.concatenate([rows["ratio_upper"] for rows in tables])
     # A few enormous intervals would squeeze all the others; they run off the edge instead.
-    highest = max(1.0, *(rows["ratio"].max() for rows in tables))
+    highest = np.nanmax([1.0, *(rows["ratio"].max() for rows in tables)])
     edge = 1.04 * min(np.max(uppers[np.isfinite(uppers)], initial=highest), 2.5 * highest)
     for axes, method, rows in zip(grid, methods, tables, strict=True):
         colours = [SIDES[side] for side in sides(rows)]
@@ -121,10 +122,12 @@ def length_boxes(results: Mapping[str, RatesResult], methods: Sequence[str] = ME
 
 def coverage_dots(averages: pd.DataFrame, criteria: Mapping[str, str]) -> Figure:
     """A panel for each criterion, a row for each scenario and a dot for each method."""
-    rows = averages[(averages["level"] == "all") & averages["criterion"].isin(list(criteria))]
+    rows = averages[
+        (averages["level"] == "all") & averages["model"].isin(COMPARED) & averages["criterion"].isin(list(criteria))
+    ]
     figure = style.new_figure(1.5 + 0.36 * rows["scenario"].nunique())
     grid = figure.subplots(1, len(criteria), sharey=True)
-    methods = [method for method in METHODS if method in set(rows["model"])]
+    methods = [method for method in COMPARED if method in set(rows["model"])]
     for axes, (criterion, label) in zip(grid, criteria.items(), strict=True):
         shown = rows[rows["criterion"] == criterion]
         look = {"palette": COLOURS, "dodge": True, "jitter": False, "legend": False}

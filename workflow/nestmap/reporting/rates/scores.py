@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nestmap.rates.methods import METHODS, MODEL_OF
+from nestmap.rates.methods import COMPARED, MODEL_OF
 from nestmap.studies.rate_ratios import Setting
 from nestmap.studies.results import ScenarioScores, mean_and_error
 from nestmap.studies.scenario import Scenario
@@ -40,7 +40,10 @@ class Run:
 
     @property
     def methods(self) -> list[str]:
-        return [method for method in METHODS if (method, "all", "length") in self.scores.scores]
+        return [method for method in COMPARED if self.scored(method)]
+
+    def scored(self, method: str) -> bool:
+        return (method, "all", "length") in self.scores.scores
 
     def values(self, method: str, criterion: str, group: str = "all") -> np.ndarray:
         return self.scores[method, group, criterion]
@@ -50,7 +53,7 @@ class Run:
 
     def converged(self, method: str) -> np.ndarray:
         """Whether each fit behind a method converged; empty for a method without a model."""
-        keys = [key for key in self.scores.scores if key[0] == MODEL_OF.get(method) and key[2] == "converged"]
+        keys = [key for key in self.scores.scores if key[0] == MODEL_OF.get(method, method) and key[2] == "converged"]
         return self.scores[keys[0]] == 1 if keys else np.ones(0, dtype=bool)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from nestmap.rates.methods import CLASSICAL, METHODS
 from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, overall, sign_verdict
 from nestmap.reporting.rates.scores import Run
+from nestmap.studies.plan import BY_AGE
 from nestmap.studies.rate_ratios import THIRDS
 from nestmap.studies.results import mean_and_error, paired_difference
 
@@ -173,3 +174,36 @@ def advice(table: pd.DataFrame) -> Iterator[str]:
         f"What ratio might a county show in another period of the same length? {choice} covered a new ratio "
         f"{_record(row, 'predictive_coverage')}.{too_wide if row['coverage'] > NOMINAL + TOLERANCE else ''}"
     )
+
+
+def by_age_performance(runs: Sequence[Run]) -> pd.DataFrame:
+    """The models of the age groups beside the two methods that ask the same, on the very same data sets."""
+    rows = []
+    for run in runs:
+        fitted = [model for model in BY_AGE if run.scored(model)]
+        for method in filter(run.scored, ("overlap", "bcm-credible", *fitted) if fitted else ()):
+            count = len(run.values(fitted[0], "length"))
+            coverage, error = mean_and_error(run.values(method, "coverage")[:count])
+            length, squared = (run.values(method, name)[:count].mean() for name in ("length", "mse"))
+            worst = min(run.values(method, "coverage", third)[:count].mean() for third in THIRDS)
+            failed = int((~run.converged(method)[:count]).sum())
+            rows.append((run.name, method, count, coverage, error, worst, length, squared**0.5, failed))
+    names = ["scenario", "method", "data_sets", "coverage", "error", "lowest_coverage", "length", "rmse", "unconverged"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def by_age_advice(table: pd.DataFrame) -> Iterator[str]:
+    """From the table of `by_age_performance`."""
+    means = table.groupby("method")[["coverage", "length", "rmse"]].mean()
+    means["lowest_coverage"] = table.groupby("method")["lowest_coverage"].min()
+    questions = "What rates should be published, by age and at every level?", "And where counts of 1 to 9 are hidden?"
+    for model, question in zip(BY_AGE, questions, strict=True):
+        if model in means.index:
+            row = means.loc[model]
+            choice = "Use nested." if row["coverage"] >= NOMINAL - TOLERANCE else "nested is too sure of itself here."
+            against = "".join(
+                f" Its error was {row['rmse'] / means.loc[other, 'rmse']:.2f} times that of {other} on all the counts."
+                for other in ("overlap" if model == BY_AGE[0] else BY_AGE[0],)
+                if other in means.index
+            )
+            yield f"{question} {choice} It covered the true ratio {_record(row, 'coverage')}.{against}"

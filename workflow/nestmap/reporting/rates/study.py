@@ -19,9 +19,16 @@ from nestmap.reporting.rates import figures
 from nestmap.reporting.rates.application_findings import BOTH, application_findings, published_comparison
 from nestmap.reporting.rates.dataset import QUESTIONS, DatasetReport
 from nestmap.reporting.rates.scores import Run, load_runs
-from nestmap.reporting.rates.simulation_findings import advice, performance, simulation_findings
+from nestmap.reporting.rates.simulation_findings import (
+    advice,
+    by_age_advice,
+    by_age_performance,
+    performance,
+    simulation_findings,
+)
 from nestmap.storage import read_json
 from nestmap.studies import applications
+from nestmap.studies.plan import BY_AGE
 from nestmap.studies.rate_ratios import THIRDS
 
 DATASETS = {"common": "kentucky-lung", "rare": "kentucky-larynx", "real": "pennsylvania-lung"}
@@ -57,7 +64,7 @@ class StudyReport:
 
     @cached_property
     def _fits(self) -> np.ndarray:
-        models = dict.fromkeys(MODEL_OF.values())
+        models = dict.fromkeys([*MODEL_OF.values(), *BY_AGE])
         return np.concatenate([np.ones(0, bool), *(run.converged(model) for run in self.runs for model in models)])
 
     @property
@@ -100,7 +107,8 @@ class StudyReport:
     def advice(self) -> None:
         if not self.runs:
             return self.page.text("No scenario was run, so there is no measured coverage to advise from.")
-        table = performance(self.runs)
+        if (table := performance(self.runs)).empty:
+            return
         self.page.bullets(advice(table))
         columns = {
             "Method": table.index,
@@ -114,6 +122,23 @@ class StudyReport:
         }
         caption = "Means over all scenarios. The worst is the lowest of any scenario and third of the counties."
         self.page.table("performance", pd.DataFrame(columns), caption)
+
+    def by_age(self) -> None:
+        if (table := by_age_performance(self.runs)).empty:
+            return
+        self.page.bullets(by_age_advice(table))
+        columns = {
+            "Scenario": table["scenario"],
+            "Method": table["method"],
+            "Data sets": table["data_sets"],
+            "Covers the true ratio": list(map(with_error, table["coverage"], table["error"])),
+            "In the worst third": table["lowest_coverage"],
+            "Mean length": table["length"],
+            "RMSE of the estimate": table["rmse"],
+            "Not converged": table["unconverged"],
+        }
+        caption = "The model of the age groups, with all counts and with those of 1 to 9 hidden. It is not the paper's."
+        self.page.table("by-age", pd.DataFrame(columns), caption, values=table)
 
     def findings(self) -> None:
         simulated, applied = map(findings_table, self._findings)
@@ -132,7 +157,7 @@ class StudyReport:
             cases, _ = parameters.pop("cases"), parameters.pop("truth_replicates")
             truth = run.setting.truth.estimate[run.setting.groups["all"]]
             values = listing(f"{name.replace('_', ' ')} {value:g}" for name, value in parameters.items())
-            failed = sum((~run.converged(model)).sum() for model in set(MODEL_OF.values()))
+            failed = sum((~run.converged(model)).sum() for model in {*MODEL_OF.values(), *BY_AGE})
             rows.append((run.name, run.description, cases, values, f"{truth.min():.2f} to {truth.max():.2f}", failed))
         names = ["Scenario", "Truth", "Cases", "Parameters", "True ratios", "Fits not converged"]
         self.page.table("table-1", pd.DataFrame(rows, columns=names), "Table 1. The scenarios.")

@@ -1,8 +1,17 @@
 """A result in a few sentences, for the terminal and the top of a report."""
 
+import numpy as np
+import pandas as pd
+
 from nestmap.analyses.rates import RatesResult
+from nestmap.assessment.verdicts import is_borderline, share_error
 from nestmap.intervals import TAILS
-from nestmap.reporting.formatting import number, plural
+from nestmap.rates.methods import NESTED
+from nestmap.reporting.formatting import decimals, span
+from nestmap.reporting.places import Noun, area_labels, level_noun, standing_out
+
+# About the effective draws behind a tail's probability in a fit that converged.
+_EFFECTIVE_DRAWS = 2000
 
 
 def count_sides(result: RatesResult, method: str) -> tuple[int, int]:
@@ -11,17 +20,87 @@ def count_sides(result: RatesResult, method: str) -> tuple[int, int]:
     return int((rows["ratio_lower"] > 1).sum()), int((rows["ratio_upper"] < 1).sum())
 
 
-def headline(result: RatesResult) -> str:
-    areas = int(result.counts.populated.sum())
-    rate, lower, upper = (number(float(value), 4) for value in result.region)
-    text = (
-        f"{plural(round(result.counts.cases.sum()), 'case')} in {plural(areas, 'area')}. Together their rate, adjusted "
-        f"to the {result.standard} standard, is {rate} per 100,000 ({lower} to {upper})."
+def noun(result: RatesResult, level: str | None = None) -> Noun:
+    return level_noun(result.levels, level or result.levels[0])
+
+
+def when(result: RatesResult) -> str:
+    return f" in {result.counts.periods[-1]}" if result.counts.periods else ""
+
+
+def rate_digits(result: RatesResult) -> int:
+    """Decimals that show the region's rate to at least two figures."""
+    return int(np.clip(1 - np.floor(np.log10(np.nanmax(result.region_rates["rate_upper"]))), 1, 4))
+
+
+def standing(rows: pd.DataFrame) -> pd.Series:
+    """Each row against the region: `above`, `below`, either as `borderline above`, or else blank."""
+    side = np.select([rows["ratio_lower"] > 1, rows["ratio_upper"] < 1], ["above", "below"], "")
+    above = rows.reindex(columns=["probability_above"])["probability_above"].to_numpy(float)
+    near = is_borderline(np.maximum(above, 1 - above), TAILS[1], share_error(TAILS[1], _EFFECTIVE_DRAWS))
+    return pd.Series(np.where(near, np.where(above > 0.5, "borderline above", "borderline below"), side), rows.index)
+
+
+def region_sentence(result: RatesResult) -> str:
+    series, digits = result.region_series.dropna(subset="rate_upper"), rate_digits(result)
+    if series.empty:
+        return "Every area lacks a count, so the region has no unsmoothed rate."
+    last = series.iloc[-1]
+
+    def rate_of(row: pd.Series) -> str:
+        limits = " to ".join(decimals(row[name], digits) for name in ("rate_lower", "rate_upper"))
+        return (
+            f"{limits} per 100,000"
+            if np.isnan(row["rate"])
+            else f"{decimals(row['rate'], digits)} per 100,000 ({limits})"
+        )
+
+    areas = noun(result).counted(int((result.of(result.leading)["population"] > 0).sum()))
+    cases = (
+        ""
+        if np.isnan(last["count_lower"])
+        else f"{span(last['count_lower'], last['count_upper'], '{:,.0f}'.format)} cases and "
     )
+    period = f" in {last['period']}" if result.counts.periods else ""
+    earlier = f", against {rate_of(series.iloc[0])} in {series['period'].iloc[0]}" if len(series) > 1 else ""
+    return f"The {areas} had {cases}an age-adjusted rate of {rate_of(last)}{period}{earlier}."
+
+
+def side_sentence(result: RatesResult, side: str, level: str | None = None) -> str:
+    """On the areas that are `above` or `below` the region."""
+    rows = result.of(result.leading, level).reset_index()
+    labels, sides, digits = area_labels(rows), standing(rows), rate_digits(result)
+    found = rows[sides == side]
+    found = found.loc[found["rate"].fillna(found["rate_lower"]).sort_values(ascending=side == "below").index]
+    described = [
+        f"{labels[at]} ({decimals(rate, digits)})" if pd.notna(rate) else labels[at]
+        for at, rate in found["rate"].items()
+    ]
+    most, near = "highest" if side == "above" else "lowest", list(labels[sides == f"borderline {side}"])
+    return standing_out(noun(result, level), described, f"{side} the region's rate{when(result)}", most, near)
+
+
+def sentences(result: RatesResult) -> list[str]:
+    sides = [side_sentence(result, side) for side in ("above", "below")] if result.has_ratios else []
+    return [region_sentence(result), *sides]
+
+
+def basis(result: RatesResult) -> str:
+    """What the sentences rest on."""
+    adjusted = f"Rates are adjusted to the {result.standard} standard, with 95% limits."
     if not result.has_ratios:
-        return text
-    above, below = count_sides(result, result.leading)
-    return (
-        f"{text} Areas whose {result.leading} interval is wholly above it: {above}; wholly below: {below}. With no "
-        f"real differences, chance alone would put up to {TAILS[0] * areas:.1f} on each side on average."
-    )
+        return adjusted
+    rows = result.of(result.leading).dropna(subset="rate_upper")
+    unreliable = f" Too uncertain to be called reliable: {noun(result).counted(int((~rows['reliable']).sum()))}."
+    if result.leading == NESTED:
+        how = "The areas' rates are smoothed: each borrows from its neighbours and from its other age groups."
+    else:
+        how = (
+            f"Areas are compared by the method {result.leading}. With no real differences, chance alone would put up "
+            f"to {TAILS[0] * len(rows):.1f} on each side on average."
+        )
+    return f"{adjusted} {how}{unreliable * (not rows['reliable'].all())}"
+
+
+def headline(result: RatesResult) -> str:
+    return " ".join([*sentences(result), basis(result)])

@@ -1,0 +1,74 @@
+"""What leave-one-out says: which model to use, and which areas are out of line. Nothing here draws."""
+
+import numpy as np
+import pandas as pd
+
+from nestmap.analyses.fit import FitResult
+from nestmap.assessment.criteria import PARETO_LIMIT
+from nestmap.errors import listing
+from nestmap.reporting.fit.wording import area_labels, noun
+from nestmap.reporting.formatting import joined
+
+# A smaller difference is no reason to change models, whatever its standard error (Sivula and others 2020).
+_NEGLIGIBLE = 4
+_MOST_UNRELIABLE = 0.05
+
+
+def _obstacle(result: FitResult, model: str) -> str:
+    """Why a model's score cannot be compared, if it cannot."""
+    spec, shapes = result.spec(model), result.series(model=model)["pareto_k"].dropna()
+    if not result.convergence.set_index("model").loc[model, "converged"]:
+        return "did not converge"
+    if spec.fitted == "all" and spec.inherited and len(result.levels) > 1:
+        return "still sees each count in its parent's total"
+    return "has too many high Pareto k" if (shapes > PARETO_LIMIT).mean() > _MOST_UNRELIABLE else ""
+
+
+def loo_scores(result: FitResult) -> pd.DataFrame:
+    """Each model's summed log density of the finest counts, and its paired difference from the best ranked one's."""
+    if "loo" not in result.risks:
+        return pd.DataFrame()
+    scores = pd.DataFrame({model: result.series(model=model)["loo"] for model in result.models}).dropna()
+    obstacles = pd.Series({model: _obstacle(result, model) for model in result.models})
+    totals = scores.sum()
+    best = (totals[obstacles == ""] if (obstacles == "").any() else totals).idxmax()
+    differences = scores.sub(scores[best], axis=0)
+    columns = {"elpd_loo": totals, "best": best, "difference": differences.sum()}
+    columns |= {"error": differences.std() * np.sqrt(len(scores)), "obstacle": obstacles}
+    return pd.DataFrame(columns).rename_axis("model").reset_index()
+
+
+def choice_statements(result: FitResult) -> list[str]:
+    """Of the models that predict about as well as the best, the first that the user named."""
+    if len(result.models) < 2 or (scores := loo_scores(result)).empty:
+        return []
+    ranked, unranked = scores[scores["obstacle"] == ""], scores[scores["obstacle"] != ""]
+    lines = [
+        f"Not ranked by leave-one-out: {joined(list(rows['model']))}, because {'each' if len(rows) > 1 else 'it'} "
+        f"{reason}."
+        for reason, rows in unranked.groupby("obstacle", sort=False)
+    ]
+    if len(ranked) < 2:
+        fair = "" if result.periods or "held_out" in result.risks else " --cross-validate compares any models fairly."
+        return [*lines, f"That leaves no two models to choose between by leave-one-out.{fair}"]
+    worse = (ranked["difference"] < -2 * ranked["error"]) & (ranked["difference"] < -_NEGLIGIBLE)
+    chosen, best = ranked["model"][~worse].iloc[0], ranked["best"].iloc[0]
+
+    def gaps(rows: pd.DataFrame) -> str:
+        return joined([f"{row.model} ({row.difference:z.1f} ± {row.error:.1f})" for row in rows.itertuples()])
+
+    parts = [f"Use {chosen}. Each count is best predicted from the others by {best}."]
+    parts += [f"Not clearly worse: {gaps(rows)}."] if len(rows := ranked[~worse & (ranked["model"] != best)]) else []
+    parts += [f"Clearly worse: {gaps(ranked[worse])}."] if worse.any() else []
+    return [" ".join(parts), *lines]
+
+
+def outlier_statements(result: FitResult, model: str | None = None) -> list[str]:
+    """None where leave-one-out predicts nothing."""
+    areas, found = result.areas(model=model), result.outliers(model)
+    if "loo_predicted" not in areas or areas["loo_predicted"].isna().all():
+        return []
+    if found.empty:
+        return [f"No {noun(result).one}'s count is out of line with its neighbours'."]
+    sides = np.where(found["loo_as_high"] < found["loo_as_low"], " (more cases)", " (fewer cases)")
+    return [f"Out of line with their neighbours: {listing(area_labels(areas)[found.index] + sides, 5)}."]

@@ -1,0 +1,147 @@
+"""A map to explore, in one HTML document that loads nothing."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from nestmap.geography.hierarchy import Hierarchy
+from nestmap.reporting import style
+from nestmap.reporting.document import TEMPLATES
+from nestmap.reporting.formatting import joined
+from nestmap.reporting.maps import Scale, flat_shapes
+from nestmap.reporting.page import Page
+from nestmap.reporting.places import area_labels, level_noun
+
+MOST_AREAS = 20_000
+_SIDE = 20_000
+"""Coordinates are whole numbers up to this."""
+
+_MOST_POINTS = 200_000
+_MOST_CELLS = 250_000
+
+
+@dataclass(frozen=True)
+class MapLevel:
+    """`rows` are a level's areas, period after period, with a column for each measure.
+
+    `facts` are texts by heading, for each row or each area. `series` are the estimate, its limits and the raw value.
+    """
+
+    rows: pd.DataFrame
+    facts: Mapping[str, Sequence[str]]
+    series: Sequence[Any] = ()
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The first `fitted` of the periods have data. `region` is like a level's series."""
+
+    periods: Sequence[str]
+    fitted: int
+    label: str
+    region: Sequence[Any]
+
+
+def svg_paths(shapes: np.ndarray, bounds: np.ndarray) -> list[str]:
+    """Outlines in whole-number steps with y downwards, simplified as far as is needed to bound their size."""
+    west, south, east, north = bounds
+    unit = max(east - west, north - south) / _SIDE
+    for tolerance in (1, 3, 9, 27):
+        simplified = shapely.simplify(shapes, tolerance * unit)
+        if shapely.get_num_coordinates(simplified).sum() <= _MOST_POINTS:
+            break
+    parts, owners = shapely.get_parts(simplified, return_index=True)
+    rings, part_of = shapely.get_rings(parts, return_index=True)
+    points = np.rint((shapely.get_coordinates(rings) - (west, north)) * (1, -1) / unit).astype(int)
+    paths = [""] * len(shapes)
+    for owner, ring in zip(
+        owners[part_of], np.split(points, shapely.get_num_coordinates(rings).cumsum()), strict=False
+    ):
+        steps = " ".join(map(str, np.diff(ring[:-1], axis=0).ravel().tolist())).replace(" -", "-")
+        paths[owner] += f"M{ring[0, 0]} {ring[0, 1]}l{steps}z"
+    return paths
+
+
+def _hex(colours: np.ndarray) -> str:
+    """Six digits for each RGBA row."""
+    return np.rint(colours[:, :3] * 255).astype(np.uint8).tobytes().hex()
+
+
+def _legend(name: str, scale: Scale) -> dict[str, Any]:
+    ticks = np.array(scale.ticks)
+    if scale.classed:
+        places, samples = np.linspace(0, 1, len(ticks)), (ticks[1:] + ticks[:-1]) / 2
+    else:
+        places, samples = np.asarray(scale.norm(ticks)), scale.norm.inverse(np.linspace(0, 1, 41))
+    labels = list(zip(places.tolist(), scale.tick_labels, strict=True))
+    return {"name": name, "label": scale.label, "colours": _hex(scale.fills(samples)), "ticks": labels}
+
+
+def _as_text(series: Sequence[Any]) -> list[str]:
+    return [" ".join(f"{value:.4g}" for value in column) for column in series]
+
+
+def shown_levels(hierarchy: Hierarchy, periods: int) -> list[int]:
+    """Those that a browser can draw."""
+    levels = hierarchy.levels if hierarchy.polygons is not None else ()
+    return [k for k, level in enumerate(levels) if level.size <= MOST_AREAS and level.size * periods <= _MOST_CELLS]
+
+
+def document(
+    hierarchy: Hierarchy,
+    levels: Mapping[int, MapLevel],
+    measures: Mapping[str, tuple[str, Scale]],
+    source: str,
+    timeline: Timeline | None = None,
+) -> str:
+    """`measures` have the name and scale of each column that can be shown. `source` says what made the figures."""
+    bounds, described = flat_shapes(hierarchy, 0).total_bounds, []
+    for position, shown in levels.items():
+        level = hierarchy.levels[position]
+        entry: dict[str, Any] = {
+            "name": level_noun(hierarchy.level_names, level.name).heading,
+            "areas": area_labels(shown.rows[: level.size]).tolist(),
+            "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds)),
+            "colours": [_hex(scale.fills(shown.rows[name].to_numpy(float))) for name, (_, scale) in measures.items()],
+            "facts": [[heading, "|".join(texts)] for heading, texts in shown.facts.items()],
+        }
+        if timeline:
+            entry |= {
+                "series": _as_text(shown.series),
+                "parents": None if level.parents is None else level.parents.tolist(),
+            }
+        described.append(entry)
+    extent = bounds[2:] - bounds[:2]
+    content = {
+        "size": (extent / extent.max() * _SIDE).tolist(),
+        "levels": described,
+        "measures": [_legend(*measure) for measure in measures.values()],
+        "noValue": style.NO_VALUE,
+    }
+    if timeline:
+        content["time"] = vars(timeline) | {"region": _as_text(timeline.region)}
+    return TEMPLATES.get_template("map.html").render(content=content, source=source)
+
+
+def explain_omissions(page: Page, hierarchy: Hierarchy, periods: int, file: str) -> None:
+    """Say what the map lacks, and that the GeoPackage `file` has it."""
+    names, shown = hierarchy.level_names, shown_levels(hierarchy, periods)
+    if hierarchy.polygons is None:
+        page.text("There are no maps, because no polygons were given. Add --boundaries to get them.")
+    elif omitted := [level_noun(names, level).many for position, level in enumerate(names) if position not in shown]:
+        page.text(
+            f"The interactive map leaves out the {joined(omitted)}: over {MOST_AREAS:,} areas"
+            f"{f' or {_MOST_CELLS:,} cells' if periods else ''} would slow a browser down. "
+            f"Open {file} in a GIS to explore them."
+        )
+
+
+def instructions(timed: bool) -> str:
+    return (
+        "Point at an area, or find it by name, for its figures. Drag to move; double-click to zoom. Once the map "
+        "is selected, the wheel, the arrow keys, + and − work too."
+    ) + (" The slider sets the period. Click an area for its series." if timed else "")

@@ -1,0 +1,148 @@
+"""The sections that a health department publishes from: the leading method's rates, by area, age and period."""
+
+import numpy as np
+import pandas as pd
+
+from nestmap.analyses.rates import RatesResult
+from nestmap.detection.tree import ROOT
+from nestmap.rates.methods import NESTED
+from nestmap.reporting import interactive, maps, style
+from nestmap.reporting.formatting import interval, span
+from nestmap.reporting.page import MOST_AREA_ROWS, Page
+from nestmap.reporting.places import area_labels
+from nestmap.reporting.rates import summary
+
+_RATE = "Age-adjusted rate per 100,000"
+_RATIO = "Ratio to the region's rate"
+_MOST_AGE_ROWS = 2000
+
+
+def with_limits(rows: pd.DataFrame, column: str, decimals: int) -> list[str]:
+    """Each row's `rate` or `ratio` and its limits, as text. Withheld counts may leave only the limits."""
+    return [
+        "–" if np.isnan(lower) else interval(value, lower, upper, decimals)
+        for value, lower, upper in rows[[column, f"{column}_lower", f"{column}_upper"]].to_numpy(float)
+    ]
+
+
+def cases_text(rows: pd.DataFrame) -> list[str]:
+    bounds = rows[["count_lower", "count_upper"]].to_numpy(float)
+    return ["missing" if np.isnan(fewest) else span(fewest, most, "{:,.0f}".format) for fewest, most in bounds]
+
+
+def _facts(result: RatesResult, rows: pd.DataFrame) -> dict[str, list[str]]:
+    facts = {
+        "Cases": cases_text(rows),
+        "Rate per 100,000 (95%)": with_limits(rows, "rate", summary.rate_digits(result)),
+    }
+    if result.has_ratios:
+        facts |= {
+            "Ratio to the region (95%)": with_limits(rows, "ratio", 2),
+            "Against the region": list(summary.standing(rows)),
+        }
+    return facts | {"Reliable": list(np.where(rows["reliable"], "yes", "no"))}
+
+
+def _has_map(result: RatesResult) -> bool:
+    return result.counts.hierarchy.polygons is not None and result.series(result.leading)["rate"].notna().any()
+
+
+def opening(page: Page, result: RatesResult) -> None:
+    page.warnings(result.counts.origin.caveat, *result.warnings)
+    rows, figure = result.of(result.leading), None
+    if _has_map(result):
+        rates, above = rows["rate"].to_numpy(float), (summary.standing(rows) == "above").to_numpy()
+        scale = maps.rate_scale(_RATE + summary.when(result), rates)
+        figure = maps.overview_map(result.counts.hierarchy, rates, scale, above, "Above the region")
+    page.overview(
+        summary.sentences(result), figure, "Smoothed rates." if result.leading == NESTED else "Unsmoothed rates."
+    )
+    page.text(summary.basis(result))
+
+
+def _unsmoothed(result: RatesResult, level: str) -> pd.DataFrame | None:
+    """The closed-form rows to set beside the smoothed ones."""
+    others = [method for method in ("direct", "overlap") if method in result.methods and result.leading == NESTED]
+    return result.series(others[0], level) if others else None
+
+
+def tables(page: Page, result: RatesResult) -> None:
+    for level in result.levels_of(result.leading):
+        rows, noun = result.of(result.leading, level).reset_index(), summary.noun(result, level)
+        table = pd.DataFrame({"Area": area_labels(rows), **_facts(result, rows)})
+        if (raw := _unsmoothed(result, level)) is not None:
+            table["Unsmoothed rate (95%)"] = with_limits(raw.tail(len(rows)), "rate", summary.rate_digits(result))
+        order = rows[rows["population"] > 0].sort_values(["rate", "rate_lower"], ascending=False, kind="stable").index
+        if level != result.levels[0] and result.has_ratios:
+            page.text(" ".join(summary.side_sentence(result, side, level) for side in ("above", "below")))
+        caption = (
+            f"All {noun.counted(len(order))}{summary.when(result)}, highest first. A rate is reliable if it is at "
+            "least as large as its interval is wide."
+        )
+        page.table(f"rates-{level}", table.loc[order], caption, values=rows.loc[order], most_rows=MOST_AREA_ROWS)
+
+
+def _series(rows: pd.DataFrame, raw: pd.DataFrame | None) -> list[np.ndarray]:
+    counted = np.full(len(rows), np.nan) if raw is None else raw["rate"].to_numpy(float)
+    return [*rows[["rate", "rate_lower", "rate_upper"]].to_numpy(float).T, counted]
+
+
+def interactive_map(page: Page, result: RatesResult) -> None:
+    hierarchy, periods, method = result.counts.hierarchy, result.counts.periods, result.leading
+    interactive.explain_omissions(page, hierarchy, len(periods), "rates.gpkg")
+    levels = {}
+    for position in interactive.shown_levels(hierarchy, len(periods)) if _has_map(result) else ():
+        if (level := result.levels[position]) in result.levels_of(method):
+            rows = result.series(method, level)
+            levels[position] = interactive.MapLevel(
+                rows, _facts(result, rows), _series(rows, _unsmoothed(result, level))
+            )
+    if not levels:
+        return
+    shown = pd.concat([level.rows for level in levels.values()])
+    measures = {"rate": ("Rate", maps.rate_scale(_RATE, shown["rate"].to_numpy(float)))}
+    if shown["ratio"].notna().any():
+        measures["ratio"] = "Ratio to the region", maps.ratio_scale(_RATIO, shown["ratio"].to_numpy(float))
+    timeline = (
+        interactive.Timeline(periods, len(periods), _RATE, _series(result.region_series, None)) if periods else None
+    )
+    source = "Smoothed rates" if method == NESTED else f"Method: {method}"
+    page.frame(
+        interactive.document(hierarchy, levels, measures, source, timeline), interactive.instructions(bool(periods))
+    )
+
+
+def over_time(page: Page, result: RatesResult) -> None:
+    if not result.counts.periods:
+        return
+    page.heading("The region over time", 2)
+    rows, figure = result.region_series, style.new_figure(3.4)
+    axes, steps = figure.subplots(), np.arange(len(rows))
+    axes.fill_between(steps, rows["rate_lower"], rows["rate_upper"], color=style.LOW, alpha=0.25, lw=0)
+    axes.plot(steps, rows["rate"], "o-", color=style.LOW, ms=4)
+    every = -(-len(rows) * max(4, rows["period"].str.len().max()) // 56)
+    axes.set_xticks(steps[::every], rows["period"].iloc[::every])
+    axes.set(ylabel=_RATE, ylim=(0, None))
+    page.figure(
+        "region-over-time", figure, "The whole region's rate with its 95% interval. rates.csv has every area's."
+    )
+
+
+def by_age(page: Page, result: RatesResult) -> None:
+    if result.age_rates.empty:
+        return
+    page.heading("By age group", 2)
+    periods = result.counts.periods
+    rows = result.age_rates[result.age_rates["period"] == periods[-1]] if periods else result.age_rates
+    rows = rows[rows["population"] > 0]
+    fitting = [level for level in (ROOT, *result.levels) if (rows["level"] == level).sum() <= _MOST_AGE_ROWS]
+    shown = rows[rows["level"].isin(fitting)]
+    areas = pd.factorize(shown["level"] + "/" + shown["id"])[0]
+    shown = shown.iloc[np.argsort(areas, kind="stable")]
+    facts = {key: texts for key, texts in _facts(result, shown).items() if key != "Against the region"}
+    table = pd.DataFrame({"Area": shown["name"].to_numpy(), "Age": shown["age"].to_numpy(), **facts})
+    caption = (
+        f"Smoothed rates by age{summary.when(result)}; each ratio is to the region's rate at that age. age_rates.csv "
+        "has them all."
+    )
+    page.table("rates-by-age", table, caption, values=shown, most_rows=MOST_AREA_ROWS)
