@@ -13,6 +13,7 @@ zero_inflated:
 
 detection:
   replicates: 100
+  fitted: 8
 
 rate_ratios:
   replicates: 100

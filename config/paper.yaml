@@ -10,6 +10,7 @@ zero_inflated:
 
 detection:
   replicates: 100
+  fitted: 100
 
 rate_ratios:
   replicates: 1000

@@ -10,7 +10,7 @@ LAYERS = [
     "datasets",
     "reading",
     "models",
-    "simulation detection rates",
+    "simulation detection rates scanning",
     "inference",
     "assessment",
     "analyses",

@@ -6,28 +6,28 @@ detection:
       dataset: grid
       generator: square
       parameters: {size: 0}
-      models: [detection]
+      models: [detection, scan, nested]
     landscape-2:
       description: A 2 x 2 square in the corner, which fills one parent.
       dataset: grid
       generator: square
       parameters: {size: 2, row: 0, column: 0}
-      models: [detection]
+      models: [detection, scan, nested]
     landscape-3:
       description: A 2 x 2 square that straddles four parents.
       dataset: grid
       generator: square
       parameters: {size: 2, row: 1, column: 1}
-      models: [detection]
+      models: [detection, scan, nested]
     landscape-4:
       description: A 4 x 4 square in the corner, which fills one grandparent.
       dataset: grid
       generator: square
       parameters: {size: 4, row: 0, column: 0}
-      models: [detection]
+      models: [detection, scan, nested]
     landscape-5:
       description: A 4 x 4 square that straddles all four quadrants.
       dataset: grid
       generator: square
       parameters: {size: 4, row: 7, column: 7}
-      models: [detection]
+      models: [detection, scan, nested]

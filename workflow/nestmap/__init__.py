@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 from nestmap import aliases
 
 if TYPE_CHECKING:
-    from nestmap.api import InputError, adjusted_rates, detect, fit, load, report
+    from nestmap.api import InputError, adjusted_rates, detect, fit, load, report, scan
 
-__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report"]
+__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report", "scan"]
 
 aliases.install()
 

@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 from nestmap.analyses.catalog import analysis
 from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
-from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions
+from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions, ScanOptions
 from nestmap.options.declaration import Source, declared
 
 if TYPE_CHECKING:
     from nestmap.analyses.detection import DetectionResult
     from nestmap.analyses.fit import FitResult
     from nestmap.analyses.rates import RatesResult
+    from nestmap.analyses.scan import ScanResult
 
     Cases: TypeAlias = Source
-    Result: TypeAlias = FitResult | DetectionResult | RatesResult
+    Result: TypeAlias = FitResult | DetectionResult | RatesResult | ScanResult
 
-__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report"]
+__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report", "scan"]
 
-_TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv"}
+_TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv", "scan": "clusters.csv"}
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
 
@@ -81,6 +82,19 @@ def detect(cases: Source, **options: Any) -> "DetectionResult":
 def adjusted_rates(cases: Source, **options: Any) -> "RatesResult":
     """Age-adjusted rates and their ratios to the whole region's, from cases and people by area and age group."""
     return _analyse("rates", cases, options)
+
+
+@_taking(ScanOptions)
+def scan(cases: Source, **options: Any) -> "ScanResult":
+    """Find clusters in space, or in space and time, with Kulldorff's scan statistic.
+
+    >>> import pandas as pd
+    >>> cases = pd.DataFrame({"area": list("abcde"), "cases": [30, 28, 9, 11, 8], "e": 17.2, "x": range(5), "y": 0})
+    >>> result = scan(cases, id="area", observed="cases", expected="e", x="x", y="y")
+    >>> list(result.members["id"]), bool(result.clusters["p_value"][0] < 0.001)
+    (['a', 'b'], True)
+    """
+    return _analyse("scan", cases, options)
 
 
 def _kind(folder: Path) -> str:

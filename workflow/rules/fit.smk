@@ -30,7 +30,7 @@ rule analyse_dataset:
         f"{RESULTS}/benchmarks/jobs/analyse_dataset/{{dataset}}/{{analysis}}.tsv"
     wildcard_constraints:
         dataset=r"[^/]+",
-        analysis="fit|detect|rates",
+        analysis="fit|detect|rates|scan",
     # These are the longest jobs, so they start first.
     priority: 1
     conda:

@@ -123,6 +123,7 @@ properties:
     default: {}
     properties:
       replicates: {<<: *replicates, default: 100}
+      fitted: {<<: *replicates, description: "How many of the replicates, from the first, `scan` and `nested` are run on."}
       only: *only
       scenarios: *scenarios
   rate_ratios:
@@ -146,7 +147,7 @@ properties:
       only: *only
       scenarios: *scenarios
   datasets:
-    description: Your own data sets by name, each with the options of the commands `fit`, `detect` or `rates`.
+    description: Your own data sets by name, each with the options of the commands `fit`, `detect`, `rates` or `scan`.
     type: object
     default: {}
     propertyNames:
@@ -154,7 +155,7 @@ properties:
       pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
     # Its properties follow from the declarations in nestmap/options.
     additionalProperties:
-      description: The analyses of one of the user's data sets; give at least one of `fit`, `detect` and `rates`.
+      description: The analyses of one of the user's data sets; give at least one of `fit`, `detect`, `rates` and `scan`.
       type: object
       additionalProperties: false
       minProperties: 1

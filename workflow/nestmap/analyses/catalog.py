@@ -1,4 +1,4 @@
-"""The three analyses behind one face, so that the commands, the API and the workflow run them the same way."""
+"""The analyses behind one face, so that the commands, the API and the workflow run them the same way."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
@@ -37,7 +37,7 @@ class Analysis:
 
 
 def analysis(name: str) -> Analysis:
-    """Import `fit`, `detect` or `rates`, and nothing of the other two."""
+    """Import `fit`, `detect`, `rates` or `scan`, and nothing of the others."""
     if name == "rates":
         from nestmap.analyses import rates
         from nestmap.datasets.age_counts import AgeCounts
@@ -67,6 +67,19 @@ def analysis(name: str) -> Analysis:
             lambda request, settings: read_counts(request, need_graph=settings.psi),
             detection.detect_anomalies,
             detection.STORED_FILES,
+        )
+
+    if name == "scan":
+        from nestmap.analyses import scan
+
+        return Analysis(
+            CountsRequest,
+            scan.ScanSettings,
+            AreaCounts,
+            scan.ScanResult,
+            scan.read_for,
+            scan.scan_for_clusters,
+            scan.STORED_FILES,
         )
 
     from nestmap.analyses import fit

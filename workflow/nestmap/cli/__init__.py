@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from nestmap.cli import detect, fit, rates, run
+from nestmap.cli import detect, fit, rates, run, scan
 from nestmap.cli.console import fail
 from nestmap.errors import InputError
 from nestmap.models.catalog import MODELS
@@ -16,6 +16,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 app.command(epilog=f"Models: {', '.join(MODELS)}.")(fit.fit)
 app.command()(detect.detect)
 app.command()(rates.rates)
+app.command()(scan.scan)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
 
 

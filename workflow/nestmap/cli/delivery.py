@@ -1,4 +1,4 @@
-"""What the three analysis commands share: results arrive whole, and nothing of the user's is overwritten."""
+"""What the analysis commands share: results arrive whole, and nothing of the user's is overwritten."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path

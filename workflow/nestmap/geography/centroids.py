@@ -39,6 +39,16 @@ def projected_centroids(hierarchy: Hierarchy) -> np.ndarray:
     return shapely.get_coordinates(shapely.centroid(flatten(hierarchy.polygons)))
 
 
+def locations(hierarchy: Hierarchy) -> np.ndarray:
+    """Each finest area's point or centroid: in degrees east and north or, without a coordinate system, as it is."""
+    assert hierarchy.polygons is not None
+    points = hierarchy.points
+    if points is None:
+        flatten, restore = local_plane(hierarchy.polygons, hierarchy.crs)
+        points = shapely.get_coordinates(restore(shapely.centroid(flatten(hierarchy.polygons))))
+    return points if hierarchy.crs is None else np.column_stack(_degrees(points, hierarchy.crs))
+
+
 def nearest_areas(polygons: np.ndarray, crs: str | None, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each of `areas`, the nearest other area and the gap to it: in kilometres, or in the map's own units.
 

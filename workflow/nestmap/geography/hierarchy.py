@@ -39,11 +39,15 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
-    """Nested levels, finest first. `polygons` are shapely geometries of the finest areas, in `crs`."""
+    """Nested levels, finest first. `polygons` are shapely geometries of the finest areas, in `crs`.
+
+    Where the areas were given as `points`, those are their coordinates, and the polygons only symbols.
+    """
 
     levels: tuple[Level, ...]
     polygons: np.ndarray | None = None
     crs: str | None = None
+    points: np.ndarray | None = None
 
     @classmethod
     def from_memberships(
@@ -152,6 +156,7 @@ class Hierarchy:
             encoded = shapely.to_wkb(self.polygons)
             arrays["polygon_bytes"] = np.frombuffer(b"".join(encoded), dtype=np.uint8)
             arrays["polygon_ends"] = np.cumsum([len(polygon) for polygon in encoded])
+        arrays |= {} if self.points is None else {"points": self.points}
         return arrays, {"levels": self.level_names, "crs": self.crs}
 
     @classmethod
@@ -167,4 +172,4 @@ class Hierarchy:
 
             pieces = np.split(arrays["polygon_bytes"], arrays["polygon_ends"][:-1])
             polygons = shapely.from_wkb([piece.tobytes() for piece in pieces])
-        return cls(tuple(levels), polygons, header["crs"])
+        return cls(tuple(levels), polygons, header["crs"], arrays.get("points"))

@@ -20,9 +20,13 @@ def _unsupported(spec: ModelSpec, counts: AreaCounts) -> Iterator[str]:
         yield f"The interaction {spec.interaction} is one of areas and periods. Give --time, or leave it out."
     if counts.periods and counts.at(0).informative.reshape(counts.steps, -1).any(axis=1).sum() < 2:
         yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
-    if binomial and counts.population is None:
+    yield from binomial_problems(counts) if binomial else ()
+
+
+def binomial_problems(counts: AreaCounts) -> Iterator[str]:
+    if counts.population is None:
         yield "--likelihood binomial needs the people that the cases are out of. Give --population, not --expected."
-    elif binomial and counts.population is not None:
+    else:
         lower, _, people = counts.strata or (counts.observed[None], None, counts.population[None])
         faults = {
             "there are more cases than people": lower > people,

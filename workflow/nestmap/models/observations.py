@@ -109,7 +109,7 @@ def _padded(intervals: Intervals) -> Intervals:
     return Intervals(*(values[order % rows] for values in intervals[:3]))._replace(used=(order < rows).astype(float))
 
 
-def _imputed(level: LevelCounts, intervals: Intervals | None, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def imputed(level: LevelCounts, intervals: Intervals | None, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each count's expectation given its range, and the share of an exact count's information that the range has."""
     cases, trust = np.where(level.informative, level.lower, 0), np.ones(len(means))
     if intervals is not None:
@@ -133,7 +133,7 @@ def _poisson_observations(spec: ModelSpec, counts: AreaCounts, position: int) ->
         exposure * ((level.lower + level.upper)[seen].sum() / 2 + 0.5) / exposure.sum() if not counts.ages else exposure
     )
     for _ in range(1 if intervals is None else _IMPUTATIONS):
-        cases, trust = _imputed(level, intervals, means)
+        cases, trust = imputed(level, intervals, means)
         overall = (cases.sum() + 0.5) / exposure.sum()
         if counts.layers > 1:
             # Each layer's factor times each area's, so that an area's precision changes little between periods.

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 
 from nestmap.options.declaration import Option
 from nestmap.options.inputs import CountInputs, ModelInputs, RateInputs
-from nestmap.options.settings import OUTPUT, DetectionChoices, FitChoices, RateChoices
+from nestmap.options.settings import OUTPUT, DetectionChoices, FitChoices, RateChoices, ScanChoices
 from nestmap.progress import Progress
 
 
@@ -42,9 +42,15 @@ class RatesOptions(Watched, RateChoices, RateInputs):
     pass
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ScanOptions(Watched, ScanChoices, CountInputs):
+    pass
+
+
 COMMANDS: dict[str, tuple[type, type]] = {
     "fit": (ModelInputs, FitChoices),
     "detect": (CountInputs, DetectionChoices),
     "rates": (RateInputs, RateChoices),
+    "scan": (CountInputs, ScanChoices),
 }
 """Each command's inputs and settings."""

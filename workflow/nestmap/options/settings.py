@@ -165,3 +165,38 @@ class RateChoices(Seeded):
             "--method",
         ),
     ] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanChoices(Seeded):
+    heading: ClassVar[str] = "Scan"
+
+    likelihood: Annotated[
+        str,
+        Option(None, "Binomial is for cases out of people, where they are common.", choices=("poisson", "binomial")),
+    ] = "poisson"
+    direction: Annotated[str, Option(None, "The clusters to look for.", choices=("high", "low", "both"))] = "high"
+    max_share: Annotated[
+        float, Option("SHARE", "The largest share of the people at risk in a cluster.", schema=_between(0, 1))
+    ] = 0.5
+    max_radius: Annotated[
+        float | None,
+        Option("KM", "A cluster's largest radius; with --x and --y, in their units.", schema={"exclusiveMinimum": 0}),
+    ] = None
+    max_areas: Annotated[int | None, Option("N", "The most areas in a cluster.", schema={"minimum": 1})] = None
+    max_periods: Annotated[
+        int | None, Option("N", "The most periods in a cluster; half of them unless given.", schema={"minimum": 1})
+    ] = None
+    prospective: Annotated[bool, Option(None, "Look only for clusters that last into the latest period.")] = False
+    pool_periods: Annotated[bool, Option(None, "Sum the periods, for a purely spatial scan.")] = False
+    trend: Annotated[
+        str | None,
+        Option(
+            None,
+            "Allow for the region's trend: as a straight line, or period by period.",
+            choices=("linear", "periods"),
+        ),
+    ] = None
+    replicates: Annotated[
+        int, Option("N", "The simulated data sets behind the p-values.", schema=_whole(19, 999_999))
+    ] = 999

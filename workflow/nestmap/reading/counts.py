@@ -25,22 +25,28 @@ _COMMON = 0.1
 
 
 def read_counts(
-    request: CountsRequest, need_graph: bool = True, *, by_period: bool = False, binomial: bool = False
+    request: CountsRequest,
+    need_graph: bool = True,
+    *,
+    by_period: bool = False,
+    binomial: bool = False,
+    ranges: bool = False,
 ) -> AreaCounts:
     """Read and check everything; one `InputError` names all that is wrong. Areas come sorted by id.
 
     `need_graph` is for fitting: it demands neighbours or boundaries, and applies the limits of the models. `by_period`
-    keeps the periods of `--time` apart, and `binomial` the strata.
+    keeps the periods of `--time` apart, and `binomial` the strata. `ranges` treats suppressed counts as a fit does.
 
     >>> cases = pd.DataFrame({"area": ["b", "a"], "cases": ["<5", "3"], "e": [1.5, 2.5]})
     >>> counts = read_counts(CountsRequest(cases, "area", "cases", expected="e"), need_graph=False)
     >>> counts.observed.tolist(), counts.upper.tolist()
     ([3.0, 0.0], [3.0, 4.0])
     """
+    ranges = ranges or need_graph
     counts = area_counts(
-        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial, need_graph
+        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial, ranges
     )
-    _check(counts, request, need_graph)
+    _check(counts, request, ranges)
     return counts
 
 
@@ -137,7 +143,8 @@ def _warnings(counts: AreaCounts, homeless: np.ndarray, binomial: bool) -> Itera
         others = " Or count those without the outcome, if they are few." if share > 1 - _COMMON else ""
         yield (
             f"The cases are {share:.0%} of the people. If nobody can be a case twice, Poisson counts do not suit so "
-            f"common an outcome, and will miss real differences. Use nestmap fit --likelihood binomial.{others}"
+            "common an outcome, and will miss real differences. Use nestmap fit --likelihood binomial, which scan "
+            f"takes too.{others}"
         )
 
 

@@ -18,7 +18,7 @@ _CONVERGENCE_TABLES = {"fit": "convergence.csv", "detect": "psi.csv", "rates": "
 def _fit_counts(results: Path, report: Report, config: Mapping[str, Any]) -> tuple[int, int]:
     """How many of a report's fits did not converge, and how many there are."""
     failed = total = 0
-    for dataset, analysis in report.analyses:
+    for dataset, analysis in (entry for entry in report.analyses if entry[1] in _CONVERGENCE_TABLES):
         fits = read_table(results / "analyses" / dataset / analysis / _CONVERGENCE_TABLES[analysis])
         failed += int((~fits["converged"].astype(bool)).sum()) + sum(fits.get("unconverged_folds", ()))
         total += len(fits) + sum(fits.get("folds", ()))

@@ -182,7 +182,9 @@ def map_grid(
     west, south, east, north = _bounds(hierarchy)
     shape = float(np.clip((north - south) / (east - west), 0.3, 2))
     panel_width = min(width / columns, 0.55 * max(width, 8) / shape)
-    figure = style.new_figure(rows * (panel_width * shape + 0.35) + 0.8, max(panel_width * columns, min(width, 6)))
+    figure = style.new_figure(
+        rows * (panel_width * shape + 0.35) + 0.8, max(panel_width * columns, min(0.7 * width, 6))
+    )
     grid = figure.subplots(rows, columns, squeeze=False)
     for axes in grid.flat[len(panels) :]:
         axes.set_axis_off()

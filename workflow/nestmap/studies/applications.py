@@ -9,6 +9,7 @@ from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
 from nestmap.options.checks import as_keys, input_problems
+from nestmap.options.commands import COMMANDS
 from nestmap.reading.companions import files_read
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
@@ -43,7 +44,7 @@ PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
 class Report:
     """A report and what it reads: a study's scenarios, analyses as (data set, analysis), and further data sets.
 
-    The templates `fit`, `detect` and `rates` are given their one analysis; the others are given all results.
+    The templates named after a command are given their one analysis; the others are given all results.
     """
 
     title: str
@@ -55,7 +56,7 @@ class Report:
 
     @property
     def of_one_analysis(self) -> bool:
-        return self.template in ("fit", "detect", "rates")
+        return self.template in COMMANDS
 
 
 _REPORTS = {

@@ -11,8 +11,10 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors, levels_by_scale
-from nestmap.errors import InputError
+from nestmap.errors import InputError, suggestion
 from nestmap.simulation.landscapes import Landscape, quadtree
+from nestmap.studies.finding_cells import by_detection, by_exceedance, by_scan, cell_scores
+from nestmap.studies.plan import OWN_MODELS
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 
 MODEL = "detection"
@@ -54,15 +56,23 @@ def analyse(
     scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
 ) -> Iterator[Scores]:
     """Score each level of parents. `power` and `false_alarm` are the shares of its uneven and even nodes flagged."""
-    if model != MODEL:
-        raise InputError(f"Scenario {scenario.name}: the detection study has no model {model!r}. Use [{MODEL}].")
+    if model not in (known := OWN_MODELS["detection"]):
+        raise InputError(
+            f"Scenario {scenario.name}: the detection study has no model {model!r}. {suggestion(model, known)}"
+        )
     landscape, settings = _landscape(scenario, base), settings_of(scenario.parameters)
     hierarchy = quadtree(landscape.side)
+    data_sets = [
+        AreaCounts(hierarchy, replicate["observed"].astype(float), landscape.exposures) for replicate in replicates
+    ]
+    if model != MODEL:
+        yield from (by_scan if model == "scan" else by_exceedance)(scenario, landscape, numbers, data_sets)
+        return
     priors = NodePriors.resolve(settings, hierarchy)
     tree = priors.tree
     expected, uneven = tree.totals(landscape.exposures), landscape.uneven(tree)
-    for replicate in replicates:
-        counts = tree.totals(replicate["observed"])
+    for data in data_sets:
+        counts = tree.totals(data.observed)
         splits = SplitModel.for_counts(tree, counts, expected, priors.concentration)
         log_factors = splits.log_bayes_factors(counts)
         local, under_tree, under_uniform = (
@@ -84,4 +94,4 @@ def analyse(
                 "uniform_tree_probability": under_uniform[nodes],
             }
             scores |= {(MODEL, level.name, criterion): value for criterion, value in measured.items()}
-        yield scores
+        yield scores | cell_scores(MODEL, landscape, *by_detection(data, settings))

@@ -18,7 +18,7 @@ BY_AGE = ("nested", "nested-suppressed")
 """The rate-ratio study's model of every age group, given all counts or with those of 1 to 9 hidden."""
 
 OWN_MODELS = {
-    "detection": ("detection",),
+    "detection": ("detection", "scan", "nested"),
     "rate_ratios": ("classical", "bcm", "uh", *BY_AGE),
     "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
 }
@@ -74,9 +74,12 @@ class ScenarioPlan:
         generator, parameters = self.entry["generator"], self.entry["parameters"]
         return {"name": self.name, "seed": self.config["seed"], "generator": generator, "parameters": parameters}
 
+    def _is_by_age(self, model: str) -> bool:
+        return self.study == "rate_ratios" and model in BY_AGE
+
     def replicates(self, model: str) -> int:
         count = self.entry["replicates"]
-        limits = ["fitted", *["fitted_by_age"] * (model in BY_AGE)] * (model not in _CLOSED_FORM)
+        limits = ["fitted", *["fitted_by_age"] * self._is_by_age(model)] * (model not in _CLOSED_FORM)
         return min([count, *(self.config[self.study].get(limit, count) for limit in limits)])
 
     def batches(self, model: str, folder: str | Path) -> list[str]:
@@ -92,7 +95,7 @@ class ScenarioPlan:
         """How many MCMC fits of the usual size a job amounts to."""
         each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") else 1
         each = self.entry["parameters"]["periods"] if model == ALONE else each
-        each = _BY_AGE_COST if self.study == "rate_ratios" and model in BY_AGE else each
+        each = _BY_AGE_COST if self._is_by_age(model) else each
         return each * len(replicate_numbers(batch))
 
     def problems(self) -> Iterator[str]:

@@ -35,6 +35,7 @@ class Areas:
     graph: Graph | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    points: np.ndarray | None = None
 
 
 def read_areas(
@@ -120,10 +121,13 @@ def read_areas(
     graph = graph and Graph.from_pairs(len(order), np.argsort(order)[graph.edges])
     if graph and need_graph:
         notes += _connection_notes(graph, labels, polygons, crs)
+    points = None
     if whole and polygons is not None and whole.has_only_points:
+        import shapely
+
         from nestmap.geography.points import discs
 
-        polygons = discs(polygons, crs)
+        points, polygons = shapely.get_coordinates(polygons), discs(polygons, crs)
         kind = "longitude and latitude" if crs == "EPSG:4326" else "points on a plane"
         notes.append(f"The areas are known only by {kind}, so the maps show a disc for each and no outlines.")
     warnings = [*(listed.warnings if listed else ())]
@@ -133,7 +137,7 @@ def read_areas(
             "separate areas, and one hides the other on the maps. If both count the same people, leave one out with "
             "--where COLUMN!=CODE; if not, give both the same code."
         )
-    return Areas(labels, order, polygons, crs, graph, tuple(notes), tuple(warnings))
+    return Areas(labels, order, polygons, crs, graph, tuple(notes), tuple(warnings), points)
 
 
 def _collisions(given: list[str], matched: list[str]) -> list[str]:

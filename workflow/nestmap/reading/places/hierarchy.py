@@ -1,6 +1,7 @@
 """The hierarchy of a table's areas, from whichever of the tables and the map describes them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -90,6 +91,7 @@ def locate(
     hierarchy = Hierarchy.from_memberships(
         {level: areas.ids} | memberships, areas.graph, areas.polygons, areas.crs, titles
     )
+    hierarchy = replace(hierarchy, points=areas.points)
     return Located(hierarchy, areas.order, {column: values[..., areas.order] for column, values in covariates.items()})
 
 

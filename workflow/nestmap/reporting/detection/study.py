@@ -58,7 +58,9 @@ def load_runs(results: str | Path) -> list[LandscapeRun]:
     runs = []
     for name, entry in read_json(Path(results) / "run.json")["settings"]["detection"]["scenarios"].items():
         scores = ScenarioScores.load(Path(results) / "scores" / "detection" / f"{name}.npz")
-        levels = list(dict.fromkeys(level for _, level, _ in scores.scores))
+        levels = [level for _, level, criterion in scores.scores if criterion == "local_probability"]
+        if not levels:
+            continue
         probabilities = {prior: [scores[MODEL, level, prior] for level in levels] for prior in _PRIORS}
         landscape = landscape_of(entry["parameters"], 2 ** len(levels))
         tree = Tree.from_hierarchy(quadtree(landscape.side))

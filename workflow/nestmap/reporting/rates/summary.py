@@ -5,6 +5,7 @@ import pandas as pd
 
 from nestmap.analyses.rates import RatesResult
 from nestmap.assessment.verdicts import is_borderline, share_error
+from nestmap.datasets.ages import AgeGroup
 from nestmap.intervals import TAILS
 from nestmap.rates.methods import NESTED
 from nestmap.reporting.formatting import decimals, span
@@ -61,9 +62,11 @@ def region_sentence(result: RatesResult) -> str:
         if np.isnan(last["count_lower"])
         else f"{span(last['count_lower'], last['count_upper'], '{:,.0f}'.format)} cases and "
     )
+    covered = AgeGroup(result.counts.ages[0].start, result.counts.ages[-1].end)
+    ages = "" if covered == (0, np.inf) else f" at ages {covered}"
     period = f" in {last['period']}" if result.counts.periods else ""
     earlier = f", against {rate_of(series.iloc[0])} in {series['period'].iloc[0]}" if len(series) > 1 else ""
-    return f"The {areas} had {cases}an age-adjusted rate of {rate_of(last)}{period}{earlier}."
+    return f"The {areas} had {cases}an age-adjusted rate{ages} of {rate_of(last)}{period}{earlier}."
 
 
 def side_sentence(result: RatesResult, side: str, level: str | None = None) -> str:

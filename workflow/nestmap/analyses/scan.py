@@ -1,0 +1,204 @@
+"""A scan of one data set for clusters: its tables and its files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
+from nestmap.analyses.layers import write_layer
+from nestmap.datasets.counts import AreaCounts
+from nestmap.errors import InputError, plural
+from nestmap.geography.centroids import locations
+from nestmap.models.checks import binomial_problems
+from nestmap.progress import Progress
+from nestmap.provenance import run_record
+from nestmap.reading.counts import CountsRequest, read_counts
+from nestmap.scanning.baseline import Baseline, baseline_of
+from nestmap.scanning.clusters import Cluster, find_clusters, null_ratios
+from nestmap.scanning.dispersion import extra_variation, has_trend
+from nestmap.scanning.settings import ScanSettings
+from nestmap.scanning.windows import Windows
+from nestmap.seeds import random_stream
+from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
+
+__all__ = ["ScanResult", "ScanSettings", "scan_for_clusters"]
+
+SIGNIFICANT = 0.05
+MAP_FILE = "clusters.gpkg"
+_TABLES = ("clusters", "members", "replicates")
+STORED_FILES = (*(f"{name}.csv" for name in _TABLES), *INPUT_FILES, "counts.npz", "run.json", MAP_FILE)
+_CLUSTER_COLUMNS = [
+    "rank",
+    "log_likelihood_ratio",
+    "p_value",
+    "observed",
+    "expected",
+    "relative_risk",
+    "start",
+    "end",
+    "direction",
+    "areas",
+    "centre",
+    "radius",
+    "p_monte_carlo",
+    "p_gumbel",
+]
+_MEMBER_COLUMNS = ["rank", "id", "name", "observed", "expected", "suppressed", "missing"]
+_MOST_PEOPLE = 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class ScanResult(OfInput):
+    """The tables of a scan, each saved as `<name>.csv`; docs/scan.md explains their columns.
+
+    `dispersion` is how many times the supposed variance the counts have outside the clusters, or 1 if not clearly more.
+    """
+
+    counts: AreaCounts
+    settings: ScanSettings
+    clusters: pd.DataFrame
+    members: pd.DataFrame
+    replicates: pd.DataFrame
+    dispersion: float = 1.0
+
+    @cached_property
+    def baseline(self) -> Baseline:
+        return baseline_of(self.counts, self.settings.binomial, self.settings.trend)
+
+    @property
+    def significant(self) -> pd.DataFrame:
+        """The clusters with a p-value of 0.05 or less."""
+        return self.clusters[self.clusters["p_value"] <= SIGNIFICANT]
+
+    def inside(self, rank: int) -> np.ndarray:
+        """A cluster's areas, as a mask in the map's order."""
+        return np.isin(
+            self.counts.hierarchy.finest.ids, self.members.loc[self.members["rank"] == rank, "id"].to_numpy(str)
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        if self.dispersion == 1:
+            return super().warnings
+        law, factor = "binomial" if self.settings.binomial else "Poisson", self.dispersion
+        null = self.replicates["log_likelihood_ratio"].to_numpy()
+        ratios = self.significant["log_likelihood_ratio"].to_numpy()
+        standing = int((ratios / factor > np.quantile(null, 1 - SIGNIFICANT)).sum())
+        left = f" With the ratios divided by that, {standing} of {plural(len(ratios), 'cluster')} would stand." * bool(
+            len(ratios)
+        )
+        return [
+            *super().warnings,
+            f"Even outside the clusters, the counts vary {factor:,.1f} times as much as {law} counts do, so the "
+            f"p-values are too small.{left} Adjust for more strata, or use nestmap fit, which allows for such "
+            "variation.",
+        ]
+
+    def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
+        """`inputs` are the options that the counts were read with, for `run.json`."""
+        origin = self.counts.origin
+        label = {"caveat": origin.caveat} if origin.caveat else {}
+        with atomic_folder(folder) as scratch:
+            for name in _TABLES:
+                write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
+            record = run_record(asdict(self.settings)) | save_input(scratch, self.counts, folder)
+            more = {"checksums": dict(origin.checksums), "inputs": dict(inputs or {}), "dispersion": self.dispersion}
+            write_json(scratch / "run.json", record | more)
+            self._save_map(scratch / MAP_FILE, label)
+
+    def _save_map(self, path: Path, label: Mapping[str, str]) -> None:
+        hierarchy, baseline = self.counts.hierarchy, self.baseline
+        totals = {"observed": baseline.observed.sum(axis=1), "expected": baseline.expected.sum(axis=1)}
+        joined = self.members[["id", "rank"]].merge(self.clusters[["rank", "p_value", "relative_risk"]], on="rank")
+        areas = pd.DataFrame({"id": hierarchy.finest.ids, **totals}).merge(joined, "left", "id")
+        write_layer(path, "areas", hierarchy, 0, areas.astype({"rank": "Int64"}).assign(**label))
+        if len(self.clusters):
+            outlines = self.members[["id", "rank"]].merge(self.clusters.assign(**label), on="rank")
+            write_layer(path, "clusters", hierarchy, 0, outlines, merged_by="rank")
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "ScanResult":
+        folder = Path(folder)
+        record = read_json(folder / "run.json")
+        tables = {name: read_table(folder / f"{name}.csv", ("start", "end", "centre")) for name in _TABLES}
+        settings = ScanSettings(**record["settings"])
+        return cls(AreaCounts.load(folder / "counts.npz"), settings, **tables, dispersion=record["dispersion"])
+
+
+def _prepare(counts: AreaCounts, settings: ScanSettings) -> tuple[AreaCounts, Baseline, Windows]:
+    """The counts with what a reader must be told of them, or the reasons why they cannot be scanned."""
+    hierarchy, finest, source = counts.hierarchy, counts.at(0), counts.origin.title
+    if hierarchy.polygons is None:
+        raise InputError(
+            "A scan needs to know where the areas lie. Give --boundaries, --longitude and --latitude, or --x and --y."
+        )
+    settings.check_periods(counts)
+    if problems := list(binomial_problems(counts)) if settings.binomial else []:
+        raise InputError(*problems)
+    baseline = baseline_of(counts, settings.binomial, settings.trend)
+    if not baseline.total:
+        raise InputError(f"{source}: there are no cases, so there can be no cluster. Check the column of cases.")
+    if settings.binomial and not baseline.total < baseline.sizes.sum() < _MOST_PEOPLE:
+        cause = "everybody is a case" if baseline.sizes.sum() < _MOST_PEOPLE else "there are over a billion people"
+        raise InputError(f"{source}: {cause}. Check the columns, or leave out --likelihood binomial.")
+    notes, warnings = [], []
+    if suppressed := int(finest.suppressed.sum()):
+        warnings.append(
+            f"Suppressed counts ({suppressed:,}) are each taken as their mean within their range if there were no "
+            "cluster. That raises no false alarm, but can hide a cluster of small counts."
+        )
+    if finest.missing.any():
+        notes.append("Missing counts are left out of the scan, together with their expected counts.")
+    if counts.periods and not settings.trend and has_trend(baseline):
+        notes.append(
+            "The whole region's rate changes over time, which can itself make a cluster. --trend allows for it."
+        )
+    windows = settings.windows(locations(hierarchy), hierarchy.crs is not None, baseline)
+    return replace(counts, origin=counts.origin.adding(notes, warnings)), baseline, windows
+
+
+def read_for(request: CountsRequest, settings: ScanSettings) -> AreaCounts:
+    counts = read_counts(request, False, by_period=not settings.pool_periods, binomial=settings.binomial, ranges=True)
+    return _prepare(counts, settings)[0]
+
+
+def _tables(counts: AreaCounts, baseline: Baseline, clusters: Sequence[Cluster]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    level, finest, rows = counts.hierarchy.finest, counts.at(0), []
+    members: list[tuple[Any, ...]] = []
+    gaps = [mask.reshape(counts.steps, -1).T for mask in (finest.suppressed, finest.missing)]
+    observed, expected = baseline.observed, baseline.expected
+    for rank, cluster in enumerate(clusters, start=1):
+        cases, due, *lacking = (
+            values[cluster.areas, cluster.periods].sum(axis=1) for values in (observed, expected, *gaps)
+        )
+        ids = level.ids[cluster.areas]
+        members += zip([rank] * len(ids), ids, level.labels[cluster.areas], cases, due, *lacking, strict=True)
+        with np.errstate(divide="ignore"):
+            risk = cases.sum() / due.sum() / (max(observed.sum() - cases.sum(), 0) / (expected.sum() - due.sum()))
+        periods = counts.periods[cluster.periods] or (None,)
+        found = rank, cluster.ratio, cluster.p_value, cases.sum(), due.sum(), risk, periods[0], periods[-1]
+        place = "high" if risk > 1 else "low", len(ids), ids[0], cluster.radius
+        rows.append((*found, *place, cluster.p_monte_carlo, cluster.p_gumbel))
+    table = pd.DataFrame(rows, columns=_CLUSTER_COLUMNS).astype({"rank": int, "p_value": float})
+    return table, pd.DataFrame(members, columns=_MEMBER_COLUMNS).astype({"rank": int, "id": str})
+
+
+def scan_for_clusters(
+    counts: AreaCounts, settings: ScanSettings | None = None, progress: Progress | None = None
+) -> ScanResult:
+    """Find the most unusual windows, and judge them against replicates that have no cluster."""
+    settings = settings or ScanSettings()
+    counts, baseline, windows = _prepare(counts, settings)
+    report = partial(progress or (lambda task, done: None), "replicates")
+    null = null_ratios(
+        windows, baseline, settings.sides, settings.replicates, random_stream(settings.seed, "scan"), report
+    )
+    clusters = find_clusters(windows, baseline, settings.sides, null)
+    dispersion = extra_variation(baseline, [cluster for cluster in clusters if cluster.p_value <= SIGNIFICANT])
+    replicates = pd.DataFrame({"log_likelihood_ratio": null})
+    return ScanResult(counts, settings, *_tables(counts, baseline, clusters), replicates, dispersion)

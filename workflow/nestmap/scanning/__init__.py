@@ -1,0 +1,1 @@
+"""Kulldorff's (1997, 2001) scan statistic: the most unusual of many circles, against chance."""
