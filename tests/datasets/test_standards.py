@@ -89,3 +89,17 @@ def test_a_faulty_standard_is_refused(tmp_path, content, message):
 def test_a_misspelt_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'who2000'"):
         load_standard("who200")
+
+
+@pytest.mark.parametrize(
+    ("name", "starts", "oldest"),
+    [
+        ("europe2013", [0, 85, 90, 95], [1500 / 100_000, 800 / 100_000, 200 / 100_000]),
+        ("who2000", [0, 85, 90, 95, 100], [0.0044, 0.0015, 0.0004, 0.00005]),
+        ("us2000", [0, 85, 90], [2_678_567 / 274_633_642, 1_580_606 / 274_633_642]),
+        ("us2000", [0, 85, 87], [0.015508]),
+    ],
+)
+def test_the_oldest_ages_have_their_published_weights(name, starts, oldest):
+    _, weights = load_standard(name).match(counts_in(groups_starting_at(starts)))
+    assert weights[1:] == pytest.approx(oldest, abs=3e-6)

@@ -160,3 +160,13 @@ def test_coarse_risks_agree_with_fine_ones_in_every_draw():
     counts = counts_on(two_levels())
     fine, coarse = (np.exp(pooled(values)) for values in fit_model(named_model("aggregated"), counts).log_risk)
     np.testing.assert_allclose(coarse @ counts.at(1).expected, fine @ counts.expected, rtol=1e-5)
+
+
+def test_doubled_chains_keep_every_other_draw_and_their_posterior():
+    designs, effort = [build_design(named_model("aggregated"), counts_on(two_levels()))], Effort(100, 1000, 6)
+    first = run_chains(designs, [0], effort)
+    before = first[0].draws["log_risk/0"].copy()
+    draws = run_chains(designs, [1], effort.doubling, earlier=first)[0].draws["log_risk/0"]
+    np.testing.assert_array_equal(draws[:, :500], before[:, 1::2])
+    assert not np.isin(draws[:, 600:, 0], before).all()
+    assert_same_posterior(draws[:, :500], draws[:, 500:])

@@ -15,7 +15,7 @@ from nestmap.inference.posterior import Draws
 from nestmap.inference.runtime import sampling_runtime
 from nestmap.inference.splitting import THREE_STAGE
 from nestmap.inference.target import Position, site_shapes, starting_position
-from nestmap.models.design import Design
+from nestmap.models.design import VARIANCES, Design
 from nestmap.threads import in_parallel
 
 CHAINS = 4
@@ -37,6 +37,7 @@ class Effort:
     A trajectory averages `steps` gradients. With a `length`, in posterior standard deviations, it takes as many
     more as that needs at the tuned step size; data sets then run alone, so that none affects another's draws.
     Trajectories are up to the share `spread` shorter or longer, so that no mode's period is matched every time.
+    Every fourth is `far` times as long: short ones renew the risks, and long ones carry the slowest scales across.
     """
 
     warmup: int
@@ -46,6 +47,7 @@ class Effort:
     thin: int = 1
     acceptance: float = 0.8
     spread: float = 0.5
+    far: float = 1.0
 
     @property
     def doubling(self) -> "Effort":
@@ -113,7 +115,9 @@ class _Lockstep:
         root = {name: np.ones(shape) for name, shape in self.shapes.items()}
         root[SCALARS] = np.diag([0.7 if name.startswith("location") else 0.15 for name in self.scalars])
         dimension = sum(map(math.prod, self.shapes.values()))
-        self.tuning = self.stacked([Tuning(np.log(0.3 * dimension**-0.25), root)] * len(designs))
+        self.tuning = self.stacked(
+            [Tuning(np.log(0.3 * dimension**-0.25), root, self.design.observations[0].variances)] * len(designs)
+        )
         self.parts = _parts(designs)
 
     def packed(self, position: Position) -> Position:
@@ -162,14 +166,17 @@ class _Lockstep:
         return state, np.mean(log_steps, axis=0), trace._replace(log_step=steps)
 
     def advance(self, gain: np.ndarray | float) -> Trace:
-        steps = float(self.effort.steps)
+        steps, settling = float(self.effort.steps), self.iteration < self.effort.warmup / 2
+        far = 1.0 if settling else self.effort.far
         if self.effort.length and self.iteration:
             # Steps are tiny until the chains reach the posterior's bulk, which short trajectories do as soon.
-            most = 2 * steps if self.iteration < self.effort.warmup / 2 else _MOST_STEPS
+            most = 2 * steps if settling else _MOST_STEPS
             steps = np.clip(self.effort.length / np.exp(self.tuning.log_step[0]), steps, most)
         spread = 1 + self.effort.spread * (2 * ((self.iteration + np.arange(BLOCK)) * _GOLDEN % 1) - 1)
+        spread *= np.where((self.iteration + np.arange(BLOCK)) % 4 == 3, far, 1)
         lengths = _STAGES * np.maximum(1, np.rint(steps * spread / _STAGES)).astype(np.int32)
-        lengths[0] = lengths[0] if self.iteration else _STAGES
+        # A move from an infinite energy is accepted whatever its error, so it is kept short.
+        lengths[0] = lengths[0] if np.isfinite(self.state.energy).all() else _STAGES
         schedule = Schedule(
             lengths, np.full(BLOCK, gain, self.dtype), np.full(BLOCK, self.effort.acceptance, self.dtype)
         )
@@ -199,17 +206,24 @@ class _Lockstep:
         )
         self.iteration = BLOCK
 
+    def guess_again(self, variances: np.ndarray) -> None:
+        """New variances change the coordinates' meaning, and so the energy of the present position."""
+        self.tuning = self.tuning._replace(variances=np.median(variances[BLOCK // 2 :], axis=(0, 2)))
+        self.state = self.state._replace(energy=np.full_like(self.state.energy, np.inf))
+
     def warm_up(self, tick: Callable[[], None]) -> None:
         blocks = self.effort.warmup // BLOCK
         ends = window_ends(blocks)
         window: list[Trace] = []
         for block in range(1, blocks + 1):
             trace = self.advance(2.5 / (3 + np.arange(BLOCK) + BLOCK * len(window)) ** 0.75)
-            self.visited(trace)
+            visited = self.visited(trace)
             window.append(trace._replace(proposed={}))
             if block in ends:
                 roots = [estimate_root(window, lane, self.scalars) for lane in range(len(self.streams))]
                 self.tuning, window = self.tuning._replace(root=self.stacked(roots)), []
+                if VARIANCES in visited and block < max(ends):
+                    self.guess_again(visited[VARIANCES])
             tick()
         settled = np.concatenate([trace.log_step for trace in window])[BLOCK // 3 :]
         self.tuning = self.tuning._replace(log_step=settled.mean(axis=0))

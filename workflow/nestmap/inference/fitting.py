@@ -36,15 +36,15 @@ SINGLE_EFFORTS = (
     Effort(warmup=400, draws=1000, steps=8, length=2.2, thin=2, acceptance=0.9),
     Effort(warmup=600, draws=1000, steps=12, length=3, thin=5, acceptance=0.98),
 )
-# The rough part of a large field is not whitened, so its trajectories are longer.
-LARGE_MAP_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=9, length=3, acceptance=0.85),
-    Effort(warmup=400, draws=1000, steps=24, length=5, thin=2, acceptance=0.95),
-)
 # A quarter of a period leaves most coordinates independent of where they were, in size as well as in sign.
 TIME_EFFORTS = (
     Effort(warmup=200, draws=1000, steps=6, length=1.9, acceptance=0.9, spread=0.2),
     Effort(warmup=400, draws=1000, steps=12, length=3, thin=2, acceptance=0.95),
+)
+# A sparse field is whitened only roughly, which slows its spatial share.
+LARGE_MAP_EFFORTS = (
+    Effort(warmup=200, draws=1000, steps=6, length=1.7, acceptance=0.88, spread=0.15, far=3.5),
+    Effort(warmup=400, draws=1000, steps=24, length=5, thin=2, acceptance=0.95),
 )
 NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
 
@@ -117,8 +117,8 @@ class _Fit:
 
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
-        one_period = LARGE_MAP_EFFORTS if self.design.large else SINGLE_EFFORTS
-        first, second = TIME_EFFORTS if self.counts.layers > 1 else one_period
+        small = TIME_EFFORTS if self.counts.layers > 1 else SINGLE_EFFORTS
+        first, second = LARGE_MAP_EFFORTS if self.design.large else small
         posterior = self.attempt(first, progress)
         if not posterior.convergence.converged:
             # Its draws would double the memory that the next attempt needs.

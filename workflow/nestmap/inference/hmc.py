@@ -26,10 +26,14 @@ _DIVERGENCE = 1000.0
 
 
 class Tuning(NamedTuple):
-    """One data set's step size and the root of its inverse mass: a matrix for the scalars, elsewhere a diagonal."""
+    """One data set's step size and the root of its inverse mass: a matrix for the scalars, elsewhere a diagonal.
+
+    On a large map, `variances` replace those of the finest observations.
+    """
 
     log_step: Any
     root: Position
+    variances: Any = None
 
 
 class State(NamedTuple):
@@ -130,6 +134,8 @@ def _run_block(
     Arguments from `observations` on have data sets on their first axis. `noise` and the trace have iterations first,
     then data sets, then chains.
     """
+
+    observations = (observations[0]._replace(variances=tuning.variances), *observations[1:])
 
     def advance(data: Any, state: State, tuning: Tuning, noise: Noise, plan: Schedule) -> tuple[Any, Trace]:
         def evaluate(position: Position) -> tuple[Array, dict[str, Array]]:

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from nestmap.inference.programs import KeptProgram
-from nestmap.models.design import Design, Geometry, Layout, Observations
+from nestmap.models.design import VARIANCES, Design, Geometry, Layout, Observations
 
 Position = dict[str, Any]
 """The model's sample sites by name."""
@@ -31,8 +31,9 @@ def potential(
 
 
 def reported(values: dict[str, Array]) -> dict[str, Array]:
-    """What a sampler keeps. The changes over time are in the log risks, and would triple their size."""
-    return {name: value for name, value in values.items() if "/change/" not in name}
+    """What a sampler keeps. Changes, and a large map's effects in layers, are in the log risks and would swell them."""
+    dropped = ("u/", "v/") if VARIANCES in values else ("u/change/", "v/change/")
+    return {name: value for name, value in values.items() if not name.startswith(dropped)}
 
 
 def _is_latent(site: dict[str, Any]) -> bool:

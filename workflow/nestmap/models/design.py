@@ -24,6 +24,7 @@ from nestmap.models.rough_change import guided
 from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
 
 __all__ = [
+    "VARIANCES",
     "Design",
     "Field",
     "Geometry",
@@ -37,9 +38,13 @@ __all__ = [
     "suppressed_intervals",
 ]
 
+VARIANCES = "variances"
+"""The quantity whose mean would be the best `Observations.variances`."""
+
 # Single precision keeps the log likelihood's rounding error near 0.01 up to this norm of the counts.
 _SINGLE_PRECISION_NORM = 1e5
 _PLENTIFUL_MEAN = 15
+_FIRST_GUESS = (0.05, 0.01)
 
 
 @dataclass(frozen=True)
@@ -136,6 +141,8 @@ def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_L
     )
     if counts.layers > 1:
         observations = (guided(counts, observations[0], {level for _, level in layout.changes}),)
+    if counts.layers > 1 and 0 in geometry.fields and geometry.fields[0].rough is not None:
+        observations = (observations[0]._replace(variances=np.array(_FIRST_GUESS)), *observations[1:])
     double = spec.likelihood == "negative-binomial" or any(
         np.linalg.norm(level.reference) > _SINGLE_PRECISION_NORM
         or (level.intervals is not None and level.intervals.counts.max() > 1000)

@@ -7,43 +7,19 @@ it is the non-centred form, and with many the centred one.
 Areas lie on the last axis. Changes over time have a further axis before it, with a field for each mode of the periods.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models.geometry import Field, Matrix, Rough
+from nestmap.models.algebra import mean_over_areas, over_areas, sums, times
+from nestmap.models.algebra import to_children as to_children
+from nestmap.models.geometry import Field, Matrix
+from nestmap.models.rough_field import centred_values, plain_values, remainder
 from nestmap.models.sites import unconstrained
 from nestmap.models.spec import Priors
-
-# Step lengths of Chebyshev's iteration for eigenvalues of 0.12 to 1.6: four for a main effect, one for the changes.
-_RELAXATIONS = {
-    axes: [1 / (0.86 + 0.74 * math.cos(math.pi * (step + 0.5) / steps)) for step in range(steps)]
-    for axes, steps in ((1, 4), (2, 1))
-}
-
-
-@jax.custom_vjp
-def _times(values: Array, matrix: Matrix) -> Array:
-    return values @ matrix.entries
-
-
-_times.defvjp(
-    lambda values, matrix: (values @ matrix.entries, matrix),
-    lambda matrix, weights: (weights @ matrix.transposed, None),
-)
-
-
-def over_areas(values: Array) -> Array:
-    """The sum, in a shape that broadcasts against the values."""
-    return values.sum(axis=-1, keepdims=values.ndim > 1)
-
-
-def _mean(values: Array) -> Array:
-    return values.mean(axis=-1, keepdims=values.ndim > 1)
 
 
 class Evidence(NamedTuple):
@@ -71,18 +47,8 @@ def pooled(parts: list[Evidence]) -> Evidence:
     return jax.tree.map(lambda *values: sum(values[1:], values[0]), *parts)
 
 
-def _sums(values: Array, membership: Matrix | Array, size: int) -> Array:
-    if isinstance(membership, Matrix):
-        return _times(values, membership)
-    return jax.ops.segment_sum(values.T, membership, size, mode="promise_in_bounds").T
-
-
 def to_parents(evidence: Evidence, membership: Matrix | Array, size: int) -> Evidence:
-    return Evidence(*(_sums(values, membership, size) for values in evidence))
-
-
-def to_children(values: Array, membership: Matrix | Array) -> Array:
-    return _times(values, membership.T) if isinstance(membership, Matrix) else values.T[membership].T
+    return Evidence(*(sums(values, membership, size) for values in evidence))
 
 
 def _normal(name: str, scale: Array, evidence: Evidence) -> Array:
@@ -104,82 +70,13 @@ def independent_effect_in_haze(level: int | str, scale: Array, evidence: Evidenc
     """
     name, width = f"areas/{level}", jax.lax.rsqrt(1 + scale**2 * evidence.precision)
     noise, mean = width * unconstrained(name, *evidence.pull.shape), width**2 * scale * evidence.pull
-    precision = _mean(evidence.precision * width**2) / _mean(width**2)
+    precision = mean_over_areas(evidence.precision * width**2) / mean_over_areas(width**2)
     kept = 1 / (1 + precision * haze)
     wider = jnp.sqrt((1 + scale**2 * precision) / (1 + scale**2 * precision * kept))
-    corrections = (wider - 1) * _times(noise, field.vectors) + (kept * wider**2 - 1) * _times(mean, field.vectors)
-    standard = noise + mean + _times(corrections, field.vectors.T)
+    corrections = (wider - 1) * times(noise, field.vectors) + (kept * wider**2 - 1) * times(mean, field.vectors)
+    standard = noise + mean + times(corrections, field.vectors.T)
     numpyro.factor(f"{name}:prior", jnp.sum(jnp.log(width) - 0.5 * standard**2) + jnp.log(wider).sum())
     return scale * standard
-
-
-def _apply_laplacian(values: Array, rough: Rough) -> Array:
-    # Without the barrier XLA works each value out again for every neighbour that reads it.
-    values = jax.lax.optimization_barrier(values.T)
-
-    def at(positions: Array) -> Array:
-        return values.at[positions].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-    areas, others = rough.extra_pairs
-    differences = len(rough.neighbours) * values - sum(map(at, rough.neighbours))
-    return rough.weights * differences.at[areas].add(at(areas) - at(others)).T
-
-
-@jax.custom_vjp
-def _roughness(values: Array, rough: Rough) -> Array:
-    """Half the ICAR quadratic form. Its gradient is written out, because autodiff would scatter where this gathers."""
-    return 0.5 * jnp.sum(values * _apply_laplacian(values, rough))
-
-
-def _roughness_forward(values: Array, rough: Rough) -> tuple[Array, Array]:
-    gradient = _apply_laplacian(values, rough)
-    return 0.5 * jnp.sum(values * gradient), gradient
-
-
-_roughness.defvjp(_roughness_forward, lambda gradient, weight: (weight * gradient, None))
-
-
-@jax.custom_vjp
-def _laplacian(values: Array, rough: Rough) -> Array:
-    return _apply_laplacian(values, rough)
-
-
-_laplacian.defvjp(
-    lambda values, rough: (_apply_laplacian(values, rough), rough),
-    lambda rough, weights: (_apply_laplacian(weights, rough), None),
-)
-
-
-def _rough_values(name: str, scale: Array, field: Field, rough: Rough, evidence: Evidence) -> Array:
-    """A unit field, as its departure from a rough solution for its posterior mean, in units of each area's spread.
-
-    The solution is a few steps of Chebyshev's iteration. A shift has no Jacobian, however it was found.
-    """
-    weight, pull = scale**2 * evidence.precision, scale * evidence.pull
-    widths = rough.widths * jax.lax.rsqrt(1 + weight * rough.widths**2)
-    numpyro.factor(f"{name}:jacobian", jnp.log(widths).sum())
-    mean: Any = 0.0
-    for count, length in enumerate(_RELAXATIONS[pull.ndim]):
-        mean += length * widths**2 * (pull - weight * mean - _laplacian(mean, rough) if count else pull)
-    # What the caller replaces is left out, or its spare priors would tie the intercept to every area.
-    mean -= _mean(mean)
-    if pull.ndim == 1:
-        mean -= _times(_times(mean, field.vectors), field.vectors.T)
-    return mean + widths * unconstrained(name, *pull.shape)
-
-
-def _rough_remainder(name: str, values: Array, smooth: Array, field: Field, rough: Rough) -> Array:
-    """Make `values` a unit ICAR field, but for their coefficients `smooth` on the modes, which the caller replaces.
-
-    Those coefficients and each component's mean are given spare normal priors, so that the density is proper.
-    """
-    sums = _sums(values, rough.components, len(rough.component_shares))
-    means = sums * rough.component_shares
-    islands = jnp.where(rough.component_shares == 0, sums, 0)
-    spare = jnp.sum(smooth**2) + jnp.sum(means * sums)
-    log_density = 0.5 * (jnp.sum(field.values * smooth**2) - spare / field.local_variance - jnp.sum(islands**2))
-    numpyro.factor(f"{name}:prior", log_density - _roughness(values, rough))
-    return values - to_children(means, rough.components)
 
 
 def spatial_effect(
@@ -190,21 +87,22 @@ def spatial_effect(
     plentiful: bool = False,
     relaxed: bool = False,
     haze: Array | None = None,
+    guess: Array | None = None,
 ) -> Array:
     """`relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more.
 
-    `haze` is further variance between each mode and the data.
+    `haze` is further variance between each mode and the data. `guess` is that of `centred_values`.
     """
     # Modes need one precision for all areas. Capping each at what its neighbours allow keeps a city from dominating.
     local = scale**2 * field.local_variance
     cap = 1 / (1 + evidence.precision * local)
     if plentiful:
         # One area without a count would dominate the plain mean and leave the modes far too loose.
-        log_gain = _mean(jnp.log1p(evidence.precision * local))
+        log_gain = mean_over_areas(jnp.log1p(evidence.precision * local))
         weights, precision = cap * jnp.exp(log_gain), jnp.expm1(log_gain) / (local + 1e-12)
     else:
-        weights = cap / _mean(cap)
-        precision = _mean(evidence.precision * weights)
+        weights = cap / mean_over_areas(cap)
+        precision = mean_over_areas(evidence.precision * weights)
 
     def coefficients(pull: Array) -> Array:
         seen = Evidence(precision, pull)
@@ -213,18 +111,18 @@ def spatial_effect(
         )
 
     if field.rough is None:
-        return _times(coefficients(_times(evidence.pull * weights, field.vectors)), field.vectors.T)
+        return times(coefficients(times(evidence.pull * weights, field.vectors)), field.vectors.T)
     name = f"rough/{level}"
     if relaxed:
-        modes = coefficients(_times(evidence.pull * weights, field.vectors))
-        values = _rough_values(name, scale, field, field.rough, evidence.beyond(_times(modes, field.vectors.T)))
-        smooth = _times(values, field.vectors)
+        modes = coefficients(times(evidence.pull * weights, field.vectors))
+        pull = scale * evidence.beyond(times(modes, field.vectors.T)).pull
+        values, variances = centred_values(name, field, scale**2 * evidence.precision, pull, guess)
+        smooth = times(values, field.vectors)
     else:
-        values = unconstrained(name, len(cap)) * field.rough.widths
-        pull, smooth = _times(jnp.stack([evidence.pull * weights, values]), field.vectors)
+        values, variances = plain_values(name, field.rough)
+        pull, smooth = times(jnp.stack([evidence.pull * weights, values]), field.vectors)
         modes = coefficients(pull)
-    remainder = _rough_remainder(name, values, smooth, field, field.rough)
-    return scale * remainder + _times(modes - scale * smooth, field.vectors.T)
+    return scale * remainder(name, values, variances, smooth, field) + times(modes - scale * smooth, field.vectors.T)
 
 
 def intercept(priors: Priors, level: int, evidence: Evidence) -> Array:

@@ -39,6 +39,7 @@ class Rough(NamedTuple):
     widths: Any
     components: Any
     component_shares: Any
+    diagonal: Any
 
 
 class Field(NamedTuple):
@@ -83,7 +84,9 @@ def _rough(spectrum: Spectrum) -> Rough:
     shares[graph.components[spectrum.free]] = 0
     extra = np.stack([adjacency.row[~fits], adjacency.col[~fits]])
     widths = np.maximum(spectrum.diagonal, 1) ** -0.5
-    return Rough(table, extra, spectrum.weights, widths, membership(graph.components), shares)
+    return Rough(
+        table, extra, spectrum.weights, widths, membership(graph.components), shares, spectrum.weights * graph.degrees
+    )
 
 
 def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit: int) -> Field | None:

@@ -8,7 +8,7 @@ from jax import Array
 
 from nestmap.models import ages, sites
 from nestmap.models.change import change
-from nestmap.models.design import Geometry, Layout, Observations
+from nestmap.models.design import VARIANCES, Geometry, Layout, Observations
 from nestmap.models.effects import Evidence
 from nestmap.models.likelihood import binomial_log_likelihood, binomial_log_risk, log_likelihood
 from nestmap.models.passes import Intercepts, pass_down, pass_up
@@ -35,6 +35,15 @@ def _regression(priors: Priors, level: int, data: Observations) -> Array | float
     return jnp.sum(data.covariates * slopes, axis=1)
 
 
+def _guess(layout: Layout, scales: Scales, data: Observations) -> Array | None:
+    """The precision that the data would add to the finest unit field at the guessed variances."""
+    if data.variances is None:
+        return None
+    numpyro.deterministic(VARIANCES, jnp.stack([jnp.square(scales.get((kind, 0), 0.0)) for kind in ("u", "v")]))
+    precision = data.precision.reshape(layout.layers, -1).sum(axis=0)
+    return data.variances[0] * precision / (1 + data.variances[1] * precision)
+
+
 def _evenly(left: Evidence, rough: Array) -> Evidence:
     """Modes need one precision for all steps. That errs only on what is `left` beyond the `rough` departures."""
     precision = left.precision.mean(axis=0, keepdims=True)
@@ -50,7 +59,7 @@ def _in_layers(
     by_age = cells if data.ages is None else cells.beyond(data.ages.rough)
     left = by_age if data.rough_change is None else by_age.beyond(data.rough_change[:, None])
     passed = [pass_up(layout, geometry, scales, 0, left.summed((0, 1)))]
-    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(priors))
+    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(priors), _guess(layout, scales, data))
     total = main
     if layout.steps > 1:
         changes, walk = change(layout, geometry, _evenly(left.summed(1).beyond(main), data.rough_change), main)

@@ -64,6 +64,7 @@ class Observations(NamedTuple):
     from a rough estimate to keep precision. Near there the likelihood is like a normal one with `precision` and
     precision-weighted mean `pull`; that only guides the parameterisation, as does `rough_change`, an estimate for each
     period and area. With `trials`, the counts are binomial, and these are on the scale of the log odds ratio.
+    `variances` are a guess at those of the finest u and v of a large map in layers. A sampler may improve it.
     """
 
     counts: Any
@@ -79,6 +80,7 @@ class Observations(NamedTuple):
     rough_change: Any = None
     trials: Trials | None = None
     ages: AgeGuide | None = None
+    variances: Any = None
 
 
 def standardised_covariates(counts: AreaCounts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

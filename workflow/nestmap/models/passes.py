@@ -62,9 +62,17 @@ def _haze(geometry: Geometry, scales: Scales, level: int) -> Array | None:
 
 
 def pass_down(
-    layout: Layout, geometry: Geometry, scales: Scales, passed: list[dict[int, Evidence]], intercepts: Intercepts
+    layout: Layout,
+    geometry: Geometry,
+    scales: Scales,
+    passed: list[dict[int, Evidence]],
+    intercepts: Intercepts,
+    guess: Array | None = None,
 ) -> list[Array]:
-    """Draw intercepts and effects from the coarsest level down. Returns their sum for each fitted level."""
+    """Draw intercepts and effects from the coarsest level down. Returns their sum for each fitted level.
+
+    `guess` is for the finest level's field, if that is sparse.
+    """
     sums = [jnp.zeros_like(passed[fitted][layout.top(fitted)].pull) for fitted in range(len(passed))]
 
     def users(effect: Effect) -> list[int]:
@@ -95,7 +103,14 @@ def pass_down(
             add(
                 ("u", level),
                 effects.spatial_effect(
-                    site, scales["u", level], field, evidence, layout.plentiful, layout.layers > 1, haze
+                    site,
+                    scales["u", level],
+                    field,
+                    evidence,
+                    layout.plentiful,
+                    layout.layers > 1,
+                    haze,
+                    None if level else guess,
                 ),
             )
         for fitted in starting:
