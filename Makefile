@@ -6,7 +6,7 @@ ARGS ?=
 BIN := .venv/bin
 LOCK := envs/requirements.txt
 BENCH_LOCK := envs/requirements-bench.txt
-BENCHMARKS := speed scale detection reading space_time
+BENCHMARKS := speed scale detection reading space_time rates scan
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
 	--extra dev --extra slurm
 

@@ -17,7 +17,10 @@ class Folder:
     def command(self, *arguments, **config):
         self.path.mkdir(exist_ok=True)
         (self.path / "settings.json").write_text(json.dumps(config))
-        options = ["--snakefile", str(self.snakefile), "--configfile", "settings.json", "--cores", "1"]
+        # These tests are about the rules, so they leave out the detection study's slower models.
+        quick = {f"landscape-{number}": {"models": ["detection"]} for number in range(1, 6)}
+        (self.path / "quick.json").write_text(json.dumps({"detection": {"scenarios": quick}}))
+        options = ["--snakefile", str(self.snakefile), "--configfile", "quick.json", "settings.json", "--cores", "1"]
         return [sys.executable, "-m", "snakemake", *options, *arguments]
 
     def run(self, *arguments, succeeds=True, **config):

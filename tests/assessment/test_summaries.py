@@ -85,7 +85,7 @@ def test_morans_i_and_its_test_are_esda_s(seed):
     theirs = Moran(values, WSP(sparse.csr_matrix(graph.adjacency)).to_W(), permutations=0)
     null = stats.norm(theirs.EI, theirs.seI_rand)
     [check] = morans_i("test", values, graph, np.arange(size))
-    assert check[1:] == pytest.approx((theirs.I, *null.interval(0.95), null.sf(theirs.I)))
+    assert check[1:5] == pytest.approx((theirs.I, *null.interval(0.95), null.sf(theirs.I)))
 
 
 def test_morans_i_is_left_out_where_it_cannot_vary():

@@ -65,11 +65,17 @@ def lattice(side):
     return AreaCounts(hierarchy, random.poisson(expected * risk).astype(float), expected)
 
 
-def us_counties_by_year(path, years=20):
-    """Write simulated counts, about 25 a cell, for the counties of the contiguous states."""
+def us_counties():
+    """The counties of the contiguous states, in their states."""
     ids = [code for code in every_county().query("years == ''").index if code[:2] not in ("02", "15") and code < "57"]
     options = {"id": "id", "observed": "n", "expected": "e", "boundaries": "us-counties", "levels": ["state"]}
-    hierarchy = nestmap.fit(pd.DataFrame({"id": ids, "n": 1, "e": 1}), dry_run=True, **options).counts.hierarchy
+    return nestmap.fit(pd.DataFrame({"id": ids, "n": 1, "e": 1}), dry_run=True, **options).counts.hierarchy
+
+
+def us_counties_by_year(path, years=20):
+    """Write simulated counts, about 25 a cell."""
+    hierarchy = us_counties()
+    ids = hierarchy.finest.ids
     plan, random = ScenarioPlan("space_time", "drift", resolve_config({})), np.random.default_rng(0)
     parameters = {key: value for key, value in plan.entry["parameters"].items() if key != "cases"}
     risk = np.exp(log_risks(hierarchy, random, **parameters | {"periods": years}))[:years]

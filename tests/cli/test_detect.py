@@ -45,7 +45,9 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     gpd.GeoDataFrame({"area": [f"0{number}" for number in range(1, 7)]}, geometry=squares, crs=3857).to_file(boundaries)
     said = run(cases, out, "--boundaries", boundaries).output
 
-    assert "Within group <b>$N$ (probability >0.99): high in area 01; low in area 03." in said
+    ratios = read_table(out / "children.csv").set_index("id")["ratio"]
+    sized = f"high in 01 ({ratios['01']:.2f} times); low in 03 ({ratios['03']:.2f} times)."
+    assert f"Within group <b>$N$ (probability >0.99): {sized}" in said
     assert "Missing counts (1 area)" in said and "Suppressed counts (1 area)" in said
     assert {path.name for path in out.iterdir()} == {*STORED_FILES, "report.html", "figures", "tables"}
     assert read_table(out / "nodes.csv")["id"].tolist() == ["all", "<b>$N$", "=S"]

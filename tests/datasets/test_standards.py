@@ -47,7 +47,7 @@ def test_narrow_groups_are_pooled_and_a_part_of_the_ages_is_rescaled():
     ("ages", "named"),
     [
         (groups_starting_at([0, 18, 45]), "0-17, 18-44"),
-        (groups_starting_at([0, 80, 90]), r"80-89, 90\+"),
+        (groups_starting_at([0, 80, 87]), r"80-86, 87\+"),
         ([AgeGroup(18, 20), AgeGroup(20, 25)], "18-19"),
     ],
 )

@@ -145,6 +145,7 @@ def test_a_fit_that_never_converges_ends_with_nuts_and_is_flagged(monkeypatch):
     sound = fit_model(spec, counts)
     monkeypatch.setattr(fitting, "REAL_DATA", Rule(rhat=1.01, ess_bulk=1e6))
     monkeypatch.setattr(fitting, "NUTS", replace(fitting.NUTS, warmup=300, thin=1))
+    monkeypatch.setattr(fitting, "_MOST_DOUBLINGS", 1)
     tasks = set()
     flagged = fit_model(spec, counts, progress=lambda task, done: tasks.add(task))
     assert (flagged.convergence.converged, flagged.convergence.sampler, flagged.convergence.attempts) == (
@@ -152,7 +153,7 @@ def test_a_fit_that_never_converges_ends_with_nuts_and_is_flagged(monkeypatch):
         "nuts",
         3,
     )
-    assert len(tasks) == 3
+    assert len(tasks) == 5 and "aggregated, 2 times as long" in tasks
     assert_same_posterior(flagged.log_risk[0], sound.log_risk[0])
 
 

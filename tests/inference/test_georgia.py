@@ -52,7 +52,7 @@ def test_parameters_and_criteria_match_the_reference(mirror, model):
 
     random = np.random.default_rng(0)
     batches = [
-        replace(posterior, log_risk=tuple(values[:, first : first + 100] for values in posterior.log_risk))
+        replace(posterior, effects={}, log_risk=tuple(values[:, first : first + 100] for values in posterior.log_risk))
         for first in range(0, 1000, 100)
     ]
     for level, printed in enumerate(BY_LEVEL[model]):

@@ -109,8 +109,12 @@ def test_duplicates_are_refused(more):
 def test_a_withheld_count_is_never_zero_unless_asked(mark):
     table = long_table()
     table.loc[3, "cases"] = mark
-    with pytest.raises(InputError, match="suppressed or missing count in row 4"):
-        read(table)
+    if mark in ("Suppressed", "^", "~"):
+        with pytest.raises(InputError, match="suppressed count of unstated range in row 4"):
+            read(table)
+    kept = read(table, suppressed="1-9")
+    bounds = {"<5": [0, 4], "": [np.nan] * 2, "NA": [np.nan] * 2}.get(mark, [1, 9])
+    np.testing.assert_array_equal([kept.cases[1, 0], kept.upper[1, 0]], bounds)
     zeroed, omitted = read(table, withheld="zero"), read(table, withheld="missing")
     assert_plain(zeroed, "counted as 0: b aged 0-39")
     assert "counted as 0" in zeroed.origin.caveat
@@ -123,7 +127,7 @@ def test_an_absent_row_is_never_zero_unless_asked(tables):
     with pytest.raises(InputError, match="rows are absent for b aged 0-39"):
         read(*gapped)
     assert "absent rows" in read(*gapped, absent_strata="empty").origin.caveat
-    assert read(*gapped, absent_strata="missing").populated.tolist() == [True, False, True]
+    assert np.isnan(read(*gapped, absent_strata="missing").cases).any(axis=1).tolist() == [False, True, False]
 
 
 def test_cases_without_population_are_named():

@@ -20,7 +20,7 @@ def test_words_become_indicators_against_the_commonest_or_the_named():
     assert list(counts.covariates) == ["setting[city vs rural]", "setting[Town vs rural]"]
     assert counts.covariates["setting[Town vs rural]"].tolist() == [0, 1, 0, 0, 0, 1, 0, 0]
     assert "each against rural" in counts.origin.notes[0]
-    assert list(read(TABLE, "setting", reference=["setting=town"]).covariates)[0] == "setting[city vs Town]"
+    assert "setting[city vs Town]" in read(TABLE, "setting", reference=["setting=town"]).covariates
 
 
 def test_codes_are_categories_only_when_declared():

@@ -19,7 +19,7 @@ def read(table, **options):
 
 
 def by_area(counts):
-    return dict(zip(counts.hierarchy.finest.ids, counts.observed, strict=True))
+    return dict(zip(counts.hierarchy.finest.ids, counts.observed.reshape(counts.steps, -1).sum(axis=0), strict=True))
 
 
 def assert_balanced(ledger, read):

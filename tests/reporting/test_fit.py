@@ -34,21 +34,25 @@ def with_exceedance(result, values):
 
 
 def with_p_values(result, **p_values):
-    return replace(result, checks=result.checks.assign(p_value=result.checks["check"].map(p_values).fillna(0.5)))
+    return replace(
+        result, checks=result.checks.assign(p_value=result.checks["check"].map(p_values).fillna(0.5), p_error=0.001)
+    )
 
 
 def test_the_headline_names_high_areas_surest_first_with_the_share_of_false_alarms(unmapped):
     result = with_exceedance(unmapped, [0.95, 0.949, 0.99])
     assert statements.high_statement(result, "county") == (
-        "By county, 2 of 12 areas are high: c02, c00. Expected share of false alarms: 3.0%."
+        "2 of 12 counties are high: c02, c00. Expected share of false alarms: 3.0%. Borderline, so that another seed "
+        "might decide otherwise: c00, c01."
     )
-    assert statements.high_statement(result, "district") == "By district, no area of 4 is clearly high."
+    assert statements.high_statement(result, "district") == "None of 4 districts is clearly high."
 
 
-def test_a_lone_level_goes_unnamed(unmapped):
-    counts = replace(unmapped.counts, hierarchy=unmapped.counts.hierarchy.finest_only())
+def test_a_level_named_after_its_ids_is_called_areas(unmapped):
+    hierarchy = unmapped.counts.hierarchy.finest_only()
+    counts = replace(unmapped.counts, hierarchy=replace(hierarchy, levels=(replace(hierarchy.finest, name="id"),)))
     result = with_exceedance(synthetic_fit(counts), [])
-    assert statements.high_statement(result, "county") == "No area of 12 is clearly high."
+    assert statements.high_statement(result, "id") == "None of 12 areas is clearly high."
 
 
 def test_a_high_area_without_a_count_is_named_as_such(troubled):
@@ -174,7 +178,7 @@ def test_a_model_with_a_failed_fit_or_fold_cannot_win_the_cross_validation(troub
 
 
 def test_models_that_count_cases_twice_get_a_warning(troubled, unmapped, tmp_path):
-    assert "Under shared, each case is counted at every level" in shown(tmp_path, comparison.criteria, troubled)
+    assert "In shared, each case is counted at every level" in shown(tmp_path, comparison.criteria, troubled)
     assert "flatters" not in shown(tmp_path, comparison.criteria, unmapped)
 
 
@@ -186,8 +190,8 @@ def test_without_polygons_maps_are_left_out(unmapped, tmp_path):
 
 
 def test_a_level_too_large_to_explore_is_named(troubled, tmp_path, monkeypatch):
-    monkeypatch.setattr(maps, "MOST_AREAS", 10)
-    assert "leaves out county" in shown(tmp_path, interactive.interactive_map, troubled)
+    monkeypatch.setattr("nestmap.reporting.interactive.MOST_AREAS", 10)
+    assert "leaves out the counties" in shown(tmp_path, interactive.interactive_map, troubled)
     assert interactive.map_document(troubled).count('"paths"') == 1
 
 
@@ -196,7 +200,8 @@ def test_the_report_is_one_file_with_the_caveat_on_every_table(troubled, tmp_pat
     render_report("fit", tmp_path / "report.html", {"results": tmp_path / "fit", "assets": tmp_path})
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     headings = re.findall(r"<h2[^>]*>(.*?)</h2>", html)
-    assert headings[0] == "In brief"
+    assert (headings[0], headings[-1]) == ("High and low areas", "Checks")
+    assert html.index('class="overview"') < html.index("<nav") and not re.search("By county|[Uu]nder nested", html)
     assert {"Structural zeros", "Missing and suppressed counts"} < set(headings)
     assert not re.search(r'(src|href)="(?!data:|#)', html)
     assert not re.search(r">[^<]*\bnan\b", html)

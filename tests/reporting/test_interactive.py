@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import shapely
 from small_maps import counts_on, counts_over_time, two_levels, with_gaps
@@ -12,6 +13,7 @@ from synthetic_fits import shown, synthetic_fit
 
 from nestmap.reporting.document import html_document
 from nestmap.reporting.fit.interactive import interactive_map, svg_paths
+from nestmap.reporting.page import Page
 
 AWKWARD = "</script><img src=x onerror=\"document.title='run'\"> & | $x$ {{ 1 }}"
 
@@ -81,7 +83,7 @@ def test_levels_and_measures_switch_by_keyboard(frame, result):
     assert frame.is_visible("#none")
     frame.press("#level", "ArrowDown")
     assert len(fills()) == 9
-    assert frame.input_value("#level") == "<b>district</b>"
+    assert frame.input_value("#level") == "<b>district</b> areas"
 
 
 def test_areas_are_described_in_plain_text(frame, result):
@@ -140,3 +142,25 @@ def test_choosing_an_area_draws_its_series_with_its_parent_s(frame, timed):
     values = [*own["mean"], *own["upper"], *own["lower"][::-1], *parent["mean"], *own["sir"].dropna()]
     assert len(raw) == 3 and np.corrcoef(drawn, values)[0, 1] == pytest.approx(-1, abs=1e-6)
     assert parent["name"].iloc[0] in frame.inner_text("#key")
+
+
+def test_a_long_table_starts_short_and_sorts_and_searches_on_a_phone(browser, tmp_path):
+    table = pd.DataFrame({"Area": [AWKWARD, "Zürich", *(f"Area {row}" for row in range(38))]})
+    table["Rate (95%)"] = ["–", *(f"{rate:,} (1 to 9,999)" for rate in range(1020, 825, -5))]
+    markup = []
+    Page(tmp_path, show=markup.append).table("areas", table, "Areas.")
+    page = browser.new_page(offline=True, viewport={"width": 360, "height": 700})
+    page.set_content(html_document("".join(markup)))
+
+    def areas():
+        return page.locator("tbody td:first-child").all_text_contents()
+
+    assert areas() == list(table["Area"][:10]) and page.inner_text("[role=status]") == "Showing 10 of 40 rows."
+    page.click("text=Rate (95%)")
+    assert areas()[:2] == ["Area 37", "Area 36"]
+    page.click("text=Rate (95%)")
+    page.click("text=Show all")
+    assert areas() == [*table["Area"][1:], AWKWARD]
+    page.fill("[type=search]", "ZURI")
+    assert areas() == ["Zürich"] and page.evaluate("document.documentElement.scrollWidth") == 360
+    page.close()

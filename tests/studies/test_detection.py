@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from nestmap.datasets.catalog import prepare
 from nestmap.datasets.counts import AreaCounts
 from nestmap.detection.tree import Tree
 from nestmap.errors import InputError
@@ -84,3 +85,13 @@ def test_the_truly_uneven_nodes_are_those_the_paper_describes(name, uneven):
 def test_a_square_off_the_grid_is_refused(grid):
     with pytest.raises(InputError, match=r"Scenario edge: .* leaves the grid"):
         run(Scenario("edge", 1, "square", {"size": 4, "row": 13}), grid, range(1))
+
+
+@pytest.mark.parametrize("model", ["detection", "scan", "nested"])
+def test_every_method_points_to_a_plain_square(model, tmp_path):
+    prepare("grid").save(base := tmp_path / "grid.npz")
+    scenario = Scenario("plain", 1, "square", {"size": 2, "row": 0, "column": 0, "risk": 12})
+    replicates = list(detection.simulate(scenario, base, range(1)))
+    [scores] = detection.analyse(scenario, base, model, range(1), replicates)
+    assert [scores[model, "cells", name] for name in ("alarm", "power", "sensitivity")] == [1, 1, 1]
+    assert scores[model, "cells", "precision"] == 4 / (4 + scores[model, "cells", "false_cells"]) >= 0.5

@@ -45,7 +45,11 @@ def test_a_run_records_its_config_packages_and_checksums(original):
     assert record["packages"]["numpy"] == np.__version__
     assert len(record["checksums"]["incd.csv"]) == 64
     scenario = read_json(original.path / "results/scores/detection/landscape-2.json")
-    assert scenario["settings"] == {"seed": 1, **record["settings"]["detection"]["scenarios"]["landscape-2"]}
+    assert scenario["settings"] == {
+        "seed": 1,
+        "fitted": 8,
+        **record["settings"]["detection"]["scenarios"]["landscape-2"],
+    }
     assert list(scenario["checksums"]) == ["results/data/grid.npz"]
 
 

@@ -50,7 +50,7 @@ def record_run(path: str, config: Mapping[str, Any], own_files: Sequence[str]) -
 def record_scenario(path: str, config: Mapping[str, Any], wildcards: Any, base: str) -> None:
     """Store what a scenario's tables were made from, which stays true when later runs change other settings."""
     study, name = wildcards.study, wildcards.scenario
-    fitted = {key: value for key, value in config[study].items() if key == "fitted"}
+    fitted = {key: value for key, value in config[study].items() if key.startswith("fitted")}
     write_json(path, run_record({"seed": config["seed"], **config[study]["scenarios"][name], **fitted}, [base]))
 
 

@@ -17,6 +17,7 @@ from nestmap.rates.checks import (
     age_pattern_notes,
     check_counts,
     choose_methods,
+    ledger_for,
     population_notes,
     range_notes,
     stray_estimate_notes,
@@ -52,7 +53,8 @@ def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCount
     check_counts(counts)
     chosen = choose_methods(counts, settings.methods)[0]
     warnings = [*withheld_warnings(counts, weights), *unbounded_age_warnings(counts, weights, chosen)]
-    return replace(counts, origin=counts.origin.adding(warnings=warnings)), weights, standard.title
+    origin = replace(counts.origin.adding(warnings=warnings), ledger=ledger_for(counts, chosen))
+    return replace(counts, origin=origin), weights, standard.title
 
 
 def _compared(methods: Methods, method: str, posteriors: Mapping[str, "Posterior"], seed: int) -> list[pd.DataFrame]:

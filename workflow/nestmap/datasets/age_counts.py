@@ -64,7 +64,10 @@ class AgeCounts:
     def totals(self) -> AreaCounts:
         """Observed and expected cases of each area, which is all that a model with one risk an area needs."""
         observed = self.cases.sum(axis=1).astype(float)
-        return AreaCounts(self.hierarchy, observed, self.expected.sum(axis=1), origin=self.origin)
+        upper = None if self.upper is None else self.upper.sum(axis=1)
+        return AreaCounts(
+            self.hierarchy, observed, self.expected.sum(axis=1), upper, origin=self.origin, periods=self.periods
+        )
 
     def summed(self, values: np.ndarray, level: int | None) -> np.ndarray:
         """Values like `cases` as periods by areas by ages, for the areas of a level or else for the whole region."""

@@ -23,8 +23,9 @@ def simulated_population(state: str, total: float, seed: int) -> np.ndarray:
     """Lognormal county sizes, with about the age structure of the US in 2000."""
     stream, size = random_stream(seed, "placeholder population", state), counties(state).finest.size
     infants, toddlers, *others = built_in_standard("us2000").sizes
+    oldest = len(FIVE_YEAR_GROUPS) - 2
     shares = stream.lognormal(0, 1, (size, 1)) * stream.lognormal(0, 0.1, (size, len(FIVE_YEAR_GROUPS)))
-    shares *= [infants + toddlers, *others]
+    shares *= [infants + toddlers, *others[:oldest], sum(others[oldest:])]
     return np.ceil(total * shares / shares.sum())
 
 

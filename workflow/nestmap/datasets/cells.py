@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nestmap.datasets.ages import AgeGroup
+from nestmap.datasets.expected import bounded_rates
 from nestmap.datasets.ledger import LeftOut
 from nestmap.datasets.origin import Origin
+from nestmap.datasets.ranges import Parts
 from nestmap.geography.hierarchy import Hierarchy
 
 
@@ -21,7 +23,8 @@ class Cells:
     A count lies in `[lower, upper]`, which are NaN where it is missing; `counted` is the part of it that the table gave
     as numbers. `size` is the population or, if `size_is_expected`, the expected count. `people` is the same, but counts
     only once those whom several strata share, as the stages of a disease do. A covariate has a value for each area
-    or, if it changes, a row of them for each period.
+    or, if it changes, a row of them for each period. Where a count is suppressed, rows that would be summed stay apart,
+    and `part` numbers their labels.
     """
 
     hierarchy: Hierarchy
@@ -40,6 +43,15 @@ class Cells:
     strata: tuple[str, ...] = ()
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
+    part: np.ndarray | None = None
+
+    def parts(self, units: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Parts:
+        """The cells as parts of the counts `units`. Each is expected to have its own stratum's regional rate."""
+        if self.size_is_expected:
+            return Parts(units, lower, upper, self.size)
+        labels = [self.age, self.stratum, *([] if self.part is None else [self.part])]
+        strata = np.unique(np.ravel_multi_index(labels, [codes.max() + 1 for codes in labels]), return_inverse=True)[1]
+        return Parts(units, lower, upper, self.size * bounded_rates(strata, self.size, lower, upper)[strata])
 
     def by_area(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.area, values, self.hierarchy.finest.size)

@@ -183,9 +183,9 @@ class ScanChoices(Seeded):
         float | None,
         Option("KM", "A cluster's largest radius; with --x and --y, in their units.", schema={"exclusiveMinimum": 0}),
     ] = None
-    max_areas: Annotated[int | None, Option("N", "The most areas in a cluster.", schema={"minimum": 1})] = None
+    max_areas: Annotated[int | None, Option("N", "The most areas in a cluster.", schema=_whole(1, 1_000_000))] = None
     max_periods: Annotated[
-        int | None, Option("N", "The most periods in a cluster; half of them unless given.", schema={"minimum": 1})
+        int | None, Option("N", "The most periods in a cluster; half of them unless given.", schema=_whole(1, 1000))
     ] = None
     prospective: Annotated[bool, Option(None, "Look only for clusters that last into the latest period.")] = False
     pool_periods: Annotated[bool, Option(None, "Sum the periods, for a purely spatial scan.")] = False

@@ -1,6 +1,7 @@
 """What stops a comparison of rates, and what its reader should be told."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from scipy.special import chdtrc
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import MAX_FITTED_CELLS
+from nestmap.datasets.ledger import Ledger, LeftOut
 from nestmap.errors import InputError, listing, plural
 from nestmap.rates.adjustment import adjust
 from nestmap.rates.methods import COMPARED, METHODS, MODEL_OF, NESTED, possible_methods
@@ -16,6 +18,7 @@ from nestmap.rates.nested import ByAge
 _LARGE_CELL = 5
 _MOST_DISPERSION = 1.5
 _MATTERS = 0.05
+_INCOMPLETE = "areas with a missing cell"
 
 
 def check_counts(counts: AgeCounts) -> None:
@@ -90,6 +93,19 @@ def range_notes(counts: AgeCounts, chosen: Sequence[str]) -> Iterator[str]:
         smoothed = " The smoothed rates predict them." if NESTED in chosen else ""
         unsmoothed = " The unsmoothed methods leave those areas out, also from the region." if closed else ""
         yield f"Counts are missing in {_named(counts, missing)}.{smoothed}{unsmoothed}"
+
+
+def ledger_for(counts: AgeCounts, chosen: Sequence[str]) -> Ledger | None:
+    """Only the model uses the other cells of an area that lacks a count."""
+    ledger, lacking = counts.origin.ledger, np.isnan(counts.cases).any(axis=1, keepdims=True)
+    if not (ledger and counts.parts and lacking.any()) or NESTED in chosen or _INCOMPLETE in dict(ledger.left_out):
+        return ledger
+    unused, parts = lacking & ~np.isnan(counts.cases), counts.parts
+    cases = float(parts.lower[unused.ravel()[parts.units] & (parts.lower == parts.upper)].sum())
+    left_out = (*ledger.left_out, LeftOut(_INCOMPLETE, cases))
+    return replace(
+        ledger, used=ledger.used - cases, left_out=left_out, size=ledger.size - counts.population[unused].sum()
+    )
 
 
 def unbounded_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Sequence[str]) -> Iterator[str]:

@@ -7,8 +7,7 @@ import numpy as np
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import finest_groups
 from nestmap.datasets.cells import Cells
-from nestmap.datasets.expected import bounded_rates
-from nestmap.datasets.ranges import MAX_RANGE_WIDTH, Parts
+from nestmap.datasets.ranges import MAX_RANGE_WIDTH
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
@@ -70,9 +69,7 @@ def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
 def _with_ranges(counts: AgeCounts, most: np.ndarray, cells: Cells, grid: Grid) -> AgeCounts:
     peopled = (counts.population > 0)[grid.units, cells.age]
     lower, upper = (np.where(peopled, bound, 0) for bound in (cells.lower, cells.upper))
-    strata = cells.age * (cells.stratum.max() + 1) + cells.stratum
-    expected = cells.size * bounded_rates(strata, cells.size, lower, upper)[strata]
-    parts = Parts(grid.units * len(counts.ages) + cells.age, lower, upper, expected)
+    parts = cells.parts(grid.units * len(counts.ages) + cells.age, lower, upper)
     if (wide := most - counts.cases > MAX_RANGE_WIDTH).any():
         ids = counts.hierarchy.finest.ids
         raise InputError(

@@ -21,7 +21,9 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
     dated = tuple(label for label in timed[0].in_order().labels if label in timed[0].spans) if timed else ()
     area = replace(rows.area, codes=np.argsort(located.order)[rows.area.codes], labels=ids)
     spanned = [axis.in_order() for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
-    rows = rows.summed([area, *spanned, *rows.having(Role.STRATUM)])
+    # A suppressed cell's own range says more than that of a sum.
+    apart = rows.having(Role.SUMMED) if (rows.lower < rows.upper).any() and not request.fractional else []
+    rows = rows.summed([area, *spanned, *rows.having(Role.STRATUM), *apart])
     if request.fractional:
         rows = gaps.whole_numbers(rows, request.fractional)
 
@@ -57,4 +59,5 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
         tuple(map(PARTS.join, zip(*(axis.labels[axis.codes[first]] for axis in layers), strict=True))),
         located.covariates,
         replace(origin.adding(warnings=filter(None, [*log.warnings, caveat])), ledger=ledger),
+        rows.groups(rows.having(Role.SUMMED)) if apart else None,
     )

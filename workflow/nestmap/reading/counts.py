@@ -9,7 +9,7 @@ import pandas as pd
 from nestmap.datasets.cells import Cells
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts, Strata
 from nestmap.datasets.expected import expected_counts
-from nestmap.datasets.ranges import Parts, split_weights
+from nestmap.datasets.ranges import split_weights
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
@@ -83,7 +83,7 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
         population=None if cells.size_is_expected else grid.sum(cells.people)[sized],
     )
     if split and counts.upper is not None:
-        counts = replace(counts, splits=split_weights(Parts(grid.units, lower, upper, expected), len(fewest)))
+        counts = replace(counts, splits=split_weights(cells.parts(grid.units, lower, upper), len(fewest)))
     if binomial and strata.any() and not cells.size_is_expected:
         parts = grid.sum(lower, strata), grid.sum(upper, strata), grid.sum(cells.size, strata)[:, sized]
         counts = replace(counts, strata=Strata(*parts))
