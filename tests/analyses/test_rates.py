@@ -79,7 +79,7 @@ def test_without_boundaries_the_methods_that_need_none_remain(counts):
     bare = replace(counts, hierarchy=Hierarchy.from_memberships({"county": counts.hierarchy.finest.ids}))
     result = compare_rates(bare)
     assert result.methods == ["direct", "overlap", "overlap-normal", "uh"]
-    assert "left out: spatial, bcm, bcm-credible" in result.notes[0]
+    assert "left out: nested, spatial, bcm, bcm-credible" in result.notes[0]
     with pytest.raises(InputError, match="Give --boundaries"):
         compare_rates(bare, RateSettings(methods=("spatial",)))
 

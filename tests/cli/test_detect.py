@@ -55,7 +55,7 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     assert layer["direction"][:3].tolist() == ["high", "unclear", "low"]
     report = (out / "report.html").read_text()
     assert "group &lt;b&gt;$N$" in report and "<b>$N$" not in report
-    assert report.index("Where to look</h2>") < report.index("How sure</h2>")
+    assert report.index('class="overview"') < report.index("How sure</h2>")
 
     assert "not written by this run" not in said
     again = run(cases, out, "--no-report").output

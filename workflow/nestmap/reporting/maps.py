@@ -23,7 +23,7 @@ from nestmap.reporting.insets import with_insets
 # Beyond this many areas, borders would hide the colours and vector files would be huge.
 CROWDED = 1500
 _SPARSE = 60
-_OUTLINE = "#ff9f00"
+_OUTLINE = "#000"
 
 
 @dataclass(frozen=True)
@@ -215,10 +215,13 @@ def map_grid(
 
 
 def overview_map(hierarchy: Hierarchy, values: np.ndarray, scale: Scale, marked: np.ndarray, mark: str) -> Figure:
-    """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined."""
+    """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined.
+
+    Outlines on most of the areas would only hide the colours, and are left off.
+    """
     figure = map_grid(hierarchy, [Panel("", values)], scale, 1, width=5.5)
-    if marked.any():
-        look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.5}
+    if 0 < marked.mean() <= 0.5:
+        look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.3}
         draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
         keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]
         keys += [Patch(facecolor=style.NO_VALUE, label="No value")] if figure.legends else []

@@ -34,10 +34,12 @@ def standing_out(children: pd.DataFrame, direction: str, most: int = 5) -> str:
     return listing(sized if direction == HIGH else sized[::-1], most)
 
 
-def lead(result: DetectionResult, node: Any) -> str:
+def lead(result: DetectionResult, node: Any, most: int = 3) -> str:
     """Where to look within one parent."""
     children = children_of(result, node)
-    named = [f"{direction} in {names}" for direction in (HIGH, LOW) if (names := standing_out(children, direction))]
+    named = [
+        f"{direction} in {names}" for direction in (HIGH, LOW) if (names := standing_out(children, direction, most))
+    ]
     found = (
         "; ".join(named)
         or f"no single {level_noun(result.counts.hierarchy.level_names, children['level'].iloc[0]).one} stands out"

@@ -57,7 +57,8 @@ def choice_statements(result: FitResult) -> list[str]:
     def gaps(rows: pd.DataFrame) -> str:
         return joined([f"{row.model} ({row.difference:z.1f} ± {row.error:.1f})" for row in rows.itertuples()])
 
-    parts = [f"Use {chosen}. Each count is best predicted from the others by {best}."]
+    why = "best" if chosen == best else f"about as well as the best, {best}"
+    parts = [f"Use {chosen}. It predicts each count from the others {why}."]
     parts += [f"Not clearly worse: {gaps(rows)}."] if len(rows := ranked[~worse & (ranked["model"] != best)]) else []
     parts += [f"Clearly worse: {gaps(ranked[worse])}."] if worse.any() else []
     return [" ".join(parts), *lines]

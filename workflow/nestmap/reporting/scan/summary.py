@@ -25,6 +25,8 @@ def p_text(p_value: float) -> str:
     >>> [p_text(value) for value in (0.2481, 0.00015, 1e-9)]
     ['0.25', '0.00015', '<0.00001']
     """
+    if p_value > 0.99:
+        return ">0.99"
     return "<0.00001" if p_value < 1e-5 else np.format_float_positional(p_value, 2, fractional=False, trim="-")
 
 
@@ -58,7 +60,7 @@ def described(result: ScanResult, cluster: Any) -> str:
         else f"{decimals(cluster.relative_risk)} times the risk elsewhere"
     )
     p_value = p_text(cluster.p_value)
-    chance = f"p {p_value[0]} {p_value[1:]}" if p_value.startswith("<") else f"p = {p_value}"
+    chance = f"p {p_value[0]} {p_value[1:]}" if p_value[0] in "<>" else f"p = {p_value}"
     return (
         f"{place_text(result, cluster)}{when}: {cases} where {number(cluster.expected)} were expected, {risk} "
         f"({chance})."
@@ -85,7 +87,11 @@ def sentences(result: ScanResult) -> list[str]:
     if not found.iloc[0]:
         caution = "That is no all-clear, since few cases can hide a real excess."
         return [headline(result), f"The nearest to one is {described(result, clusters[0])}", caution]
-    following = [f"The next is {described(result, clusters[1])}"] if len(found) > 1 and found.iloc[1] else []
+    following = (
+        [f"The next is {described(result, clusters[1])}"]
+        if len(found) > 1 and found.iloc[1]
+        else ["No other cluster is clearly more than chance."]
+    )
     return [headline(result), f"The most unusual is {described(result, clusters[0])}", *following]
 
 
