@@ -6,7 +6,7 @@ from importlib.metadata import version
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.models.spec import Effect, ModelSpec
-from nestmap.reporting.fit.wording import bounds
+from nestmap.reporting.fit.wording import bounds, noun
 from nestmap.reporting.formatting import joined, plural
 
 _KINDS = {"u": "spatial (ICAR)", "v": "independent normal"}
@@ -75,16 +75,17 @@ def _terms(result: FitResult, spec: ModelSpec, effects: tuple[Effect, ...]) -> s
     terms = ["an intercept", *([f"linear terms in {joined(covariates)}"] if covariates else [])]
     for level in sorted({level for _, level in effects}):
         kinds = [_KINDS[kind] for kind, place in effects if place == level]
+        name = noun(result, result.levels[level]).one
         if spec.priors.effects == "pc" and len(kinds) == 2:
-            terms.append(f"a scaled BYM2 effect of {result.levels[level]}")
+            terms.append(f"a scaled BYM2 effect of {name}")
         else:
-            terms += [f"{'an' if kind[0] == 'i' else 'a'} {kind} effect of {result.levels[level]}" for kind in kinds]
+            terms += [f"{'an' if kind[0] == 'i' else 'a'} {kind} effect of {name}" for kind in kinds]
     return joined(terms)
 
 
 def model_text(result: FitResult, model: str | None = None) -> str:
     """The likelihood and the terms of each level's log risk."""
-    spec, names = result.spec(model), result.levels
+    spec, names = result.spec(model), [noun(result, level).one for level in result.levels]
     fitted = spec.fitted_levels(len(names))
     law = "Poisson" if spec.likelihood == "poisson" else "negative binomial"
     sentences = [

@@ -79,6 +79,8 @@ def tables(page: Page, result: RatesResult) -> None:
             f"All {noun.counted(len(order))}{summary.when(result)}, highest first. A rate is reliable if it is at "
             "least as large as its interval is wide."
         )
+        if result.counts.upper is not None:
+            caption += " Where withheld counts leave an unsmoothed figure open, a dash stands before its limits."
         page.table(f"rates-{level}", table.loc[order], caption, values=rows.loc[order], most_rows=MOST_AREA_ROWS)
 
 

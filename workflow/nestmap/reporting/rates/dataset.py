@@ -25,7 +25,7 @@ QUESTIONS = {
     "bcm": "What ratio might new counts show, if areas resemble their neighbours?",
     "uh": "What ratio might new counts show, if areas resemble the region?",
     "bcm-credible": "What is the area's underlying ratio, if areas resemble their neighbours?",
-    "nested": "The same, at each age and level, and whatever counts are withheld.",
+    "nested": "What is its underlying ratio, if areas resemble their neighbours at each age?",
 }
 FEW_CASES = 16
 _EXTREMES = 5

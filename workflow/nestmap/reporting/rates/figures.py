@@ -26,7 +26,7 @@ def estimate_maps(result: RatesResult, column: str, methods: Sequence[str]) -> F
     """Each method's `rate` or `ratio`, on one colour scale."""
     values = [result.of(method)[column].to_numpy() for method in methods]
     if column == "rate":
-        scale = maps.linear_scale("Age-adjusted rate per 100,000", *values)
+        scale = maps.rate_scale("Age-adjusted rate per 100,000", np.concatenate(values))
     else:
         scale = maps.ratio_scale("Ratio to the region's age-adjusted rate", *values)
     panels = [maps.Panel(_TITLES.get(method, method), mapped) for method, mapped in zip(methods, values, strict=True)]
