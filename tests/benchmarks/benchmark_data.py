@@ -13,6 +13,8 @@ from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.store import SourceStore
 from nestmap.datasets.us_counties import every_county
 from nestmap.geography.grid import nested_grid
+from nestmap.geography.hierarchy import Hierarchy
+from nestmap.geography.spectrum import draw_fields, icar_spectrum
 from nestmap.pipeline.config import resolve_config
 from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.simulation.histories import log_risks
@@ -84,3 +86,19 @@ def us_counties_by_year(path, years=20):
     pd.DataFrame(cells | {"observed": random.poisson(expected * risk.ravel()), "expected": expected}).to_csv(
         path, index=False
     )
+
+
+def tracts(side):
+    """Simulated counts, about eight an area, on a grid of tracts in counties of 25 in states of 49 counties."""
+    grid, random = nested_grid(side, ("tract",)), np.random.default_rng(side)
+    rows, columns = np.divmod(np.arange(side * side), side)
+    memberships = {
+        name: [f"{name[0]}{row}-{column}" for row, column in zip(rows // width, columns // width, strict=True)]
+        for name, width in (("tract", 1), ("county", 5), ("state", 35))
+    }
+    hierarchy, log_risk = Hierarchy.from_memberships(memberships, grid.finest.graph, grid.polygons), 0.0
+    for position, (level, sd) in enumerate(zip(hierarchy.levels, (0.25, 0.15, 0.1), strict=True)):
+        effect = draw_fields(icar_spectrum(level.graph, True), 1, random)[0] + random.normal(size=level.size)
+        log_risk += sd / np.sqrt(2) * effect[hierarchy.ancestors(position)]
+    expected = random.gamma(4, 2, side * side)
+    return AreaCounts(hierarchy, random.poisson(expected * np.exp(log_risk)).astype(float), expected)

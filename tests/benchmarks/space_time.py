@@ -45,14 +45,14 @@ def spain():
 
 def nestmap_hmc(counts):
     from nestmap.inference.chains import Effort, run_chains
-    from nestmap.inference.fitting import TIME_EFFORTS
+    from nestmap.inference.efforts import SINGLE_EFFORTS
     from nestmap.models.design import build_design
     from nestmap.models.options import resolve_model
 
     design = build_design(resolve_model("nested+binomial"), counts)
     run_chains([design], [0], Effort(warmup=50, draws=25, steps=1))
     began = time.process_time()
-    [sample] = run_chains([design], [1], TIME_EFFORTS[0])
+    [sample] = run_chains([design], [1], SINGLE_EFFORTS[0])
     names = ("intercept", "sd", "mixing", "across", "along", "log_risk")
     reported = [np.atleast_3d(values) for name, values in sample.draws.items() if name.startswith(names)]
     return np.dstack(reported), time.process_time() - began

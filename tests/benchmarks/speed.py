@@ -21,7 +21,8 @@ from peers import numpyro_nuts, pymc_nutpie
 
 from nestmap.inference.chains import Effort, run_chains
 from nestmap.inference.diagnostics import diagnose
-from nestmap.inference.fitting import BATCH_EFFORTS, LANES, LARGE_MAP_EFFORTS
+from nestmap.inference.efforts import BATCH_EFFORTS, LARGE_MAP_EFFORTS
+from nestmap.inference.fitting import LANES
 from nestmap.models.catalog import named_model
 from nestmap.models.design import build_design
 from nestmap.storage import write_table

@@ -42,6 +42,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates.seer": "reading.tables.seer",
     "datasets.reading_rates.standard": "reading.standard",
     "datasets.standards": {"load_standard": "reading.standard"},
+    "inference.fitting": {"SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.efforts"},
     "reporting.fit.areas": {"title opening": "reporting.fit.opening"},
     "reporting.fit.interactive": {"svg_paths": "reporting.interactive"},
 }

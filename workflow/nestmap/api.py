@@ -6,7 +6,7 @@ from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
-from nestmap.analyses.catalog import analysis
+from nestmap.analyses.catalog import analysis, running
 from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
 from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions, ScanOptions
@@ -45,9 +45,10 @@ def _taking(record: Callable[_Options, object]) -> Callable[[Callable[..., _Resu
 
 def _analyse(name: str, cases: Source, options: dict[str, Any]) -> Any:
     chosen, progress, dry_run = analysis(name), options.pop("progress", None), options.pop("dry_run", False)
-    request, settings = chosen.split({"cases": cases, **options})
-    counts = chosen.read(request, settings)
-    return DryRun(counts) if dry_run else chosen.run(counts, settings, progress)
+    with running(options.pop("cores", None)):
+        request, settings = chosen.split({"cases": cases, **options})
+        counts = chosen.read(request, settings)
+        return DryRun(counts) if dry_run else chosen.run(counts, settings, progress)
 
 
 @_taking(FitOptions)

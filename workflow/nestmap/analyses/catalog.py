@@ -1,12 +1,14 @@
 """The analyses behind one face, so that the commands, the API and the workflow run them the same way."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from nestmap.errors import InputError, suggestion
 from nestmap.progress import Progress
+from nestmap.threads import using_cores
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,15 @@ class Analysis:
             )
         request, settings = ({key: options[key] for key in known if options.get(key) is not None} for known in names)
         return self.request(**request), self.settings(**settings)
+
+
+@contextmanager
+def running(cores: int | None = None) -> Iterator[None]:
+    """Goes around a whole analysis, so that a long fit can be resumed until its results are safe."""
+    from nestmap.inference.checkpoints import resumable
+
+    with using_cores(cores), resumable():
+        yield
 
 
 def analysis(name: str) -> Analysis:
@@ -105,6 +116,7 @@ def analyse_into(
     else:
         request, settings = chosen.split(options)
         data, inputs = chosen.read(request, settings), request.settings()
-    result = chosen.run(data, settings, progress)
-    result.save(folder, inputs)
+    with running():
+        result = chosen.run(data, settings, progress)
+        result.save(folder, inputs)
     return result

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from nestmap.assessment.law import count_law
+from nestmap.assessment.law import chunks, count_law
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.storage import FORMAT_VERSION, check_version
 
@@ -41,7 +41,8 @@ def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
         areas[f"{name}_id"] = level.ids.astype(object)
         axes = {"chain": chains, "draw": draws, **lengths, f"{name}_id": level.size}
         dimensions, shape = tuple(axes), tuple(axes.values())
-        log_risk = posterior.log_risk[position][:, ::every].astype(np.float32, copy=False)
+        log_risk = posterior.log_risk[position][:, ::every]
+        log_risk = log_risk if log_risk.dtype == np.float16 else log_risk.astype(np.float32, copy=False)
         sampled[f"log_risk_{name}"] = dimensions, log_risk.reshape(shape)
         observed[f"observed_{name}"] = dimensions[2:], counts.observed.reshape(shape[2:])
         if size <= _MOST_AREAS_IN_FULL:
@@ -63,8 +64,18 @@ def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
 
 
 def write_draws(path: Path, posterior: Posterior) -> None:
+    """NetCDF has no half precision, and widening all such draws at once would triple their memory."""
+    import h5netcdf
+
     for position, (group, dataset) in enumerate(_groups(posterior).items()):
-        dataset.to_netcdf(path, mode="a" if position else "w", group=group, engine="h5netcdf")
+        halves = [name for name, values in dataset.items() if values.dtype == np.float16]
+        dataset.drop_vars(halves).to_netcdf(path, mode="a" if position else "w", group=group, engine="h5netcdf")
+        for name in halves:
+            with h5netcdf.File(path, "a") as file:
+                stored = file[group].create_variable(name, dataset[name].dims, np.float32)
+                for chain, values in enumerate(dataset[name].to_numpy()):
+                    for draws in chunks(len(values), values[0].size // 20):
+                        stored[chain, draws] = values[draws].astype(np.float32)
 
 
 def read_parameter_draws(path: Path, names: list[str]) -> Draws:
@@ -81,4 +92,6 @@ def to_arviz(posterior: Posterior) -> Any:
     import xarray as xr
 
     groups: dict[str, Any] = dict(_groups(posterior))
+    for name, values in list(groups["posterior"].items()):
+        groups["posterior"][name] = values.astype(np.result_type(values, np.float32), copy=False)
     return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)

@@ -19,6 +19,7 @@ from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError, suggestion
+from nestmap.inference.needs import check_memory
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable, steadier
 from nestmap.models.spec import ModelSpec
@@ -259,6 +260,7 @@ def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
     _check(counts, settings)
+    check_memory(counts, len(specs), announce=True)
     posteriors, parts = {}, []
     for spec in specs:
         validation = None

@@ -94,8 +94,10 @@ def compare_rates(
     regions, age_rates = [closed_form_region(counts, weights, settings.limits)], pd.DataFrame()
     if NESTED in chosen:
         from nestmap.analyses.smoothed_rates import smoothed_tables
+        from nestmap.inference.needs import check_memory
 
         by_age = ByAge(counts, weights)
+        check_memory(by_age.cells, announce=True)
         posteriors[NESTED] = _fit(NESTED, by_age.cells, settings.seed, progress)
         smoothed, region, age_rates = smoothed_tables(by_age, posteriors[NESTED])
         tables, regions = [*tables, smoothed], [*regions, region]

@@ -1,10 +1,12 @@
 """Measures of fit and prediction for one level. Log likelihoods keep every constant."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from nestmap.assessment.law import CountLaw, chunks, count_law, has_own_zero_probabilities, is_huge
+from nestmap.assessment.law import CountLaw, by_chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.assessment.loo import log_mean_exp, psis_loo
 from nestmap.assessment.own_effects import marginal
 from nestmap.inference.posterior import Posterior
@@ -28,31 +30,37 @@ class LevelCriteria:
     predictions: np.ndarray | None = None
 
 
-class _Sums:
-    """Sums over areas of what the deviance criteria need."""
+class _Sums(NamedTuple):
+    """Sums over areas of what the deviance criteria need. `deviance` has one for each draw."""
 
-    def __init__(self, draws: int) -> None:
-        self.deviance = np.zeros(draws)
-        self.density = self.variance = 0.0
-        self.log_cpo: list[np.ndarray] = []
+    deviance: np.ndarray
+    density: float
+    variance: float
+    log_cpo: float
 
-    def add(self, log_likelihood: np.ndarray) -> None:
-        self.deviance -= 2 * log_likelihood.sum(axis=1)
-        self.density += log_mean_exp(log_likelihood).sum()
-        self.variance += log_likelihood.var(axis=0, ddof=1).sum()
-        self.log_cpo.append(-log_mean_exp(-log_likelihood))
+    @classmethod
+    def of(cls, log_likelihood: np.ndarray, log_cpo: np.ndarray | None = None) -> "_Sums":
+        log_cpo = -log_mean_exp(-log_likelihood) if log_cpo is None else log_cpo
+        density, variance = log_mean_exp(log_likelihood).sum(), log_likelihood.var(axis=0, ddof=1).sum()
+        return cls(-2 * log_likelihood.sum(axis=1), density, variance, log_cpo.sum())
+
+    @classmethod
+    def total(cls, parts: Iterable["_Sums"]) -> "_Sums":
+        return cls._make(map(sum, zip(*parts, strict=True)))
 
     def mixture_criteria(self) -> dict[str, float]:
         return {
             "dic3": 2 * self.deviance.mean() + 2 * self.density,
             "dicr": self.deviance.mean() + self.deviance.var(ddof=1) / 2,
-            "mpl": np.concatenate(self.log_cpo).sum(),
+            "mpl": self.log_cpo,
         }
 
 
-def _prediction_errors(law: CountLaw, lower: np.ndarray, upper: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _prediction_errors(
+    law: CountLaw, lower: np.ndarray, upper: np.ndarray, draws: int, random: np.random.Generator
+) -> np.ndarray:
     """Absolute and squared errors summed over areas. A prediction inside a suppressed count's range has none."""
-    predicted = law.thinned(_PREDICTIVE_DRAWS).draw(random)
+    predicted = law.thinned(draws).draw(random)
     errors = np.abs(predicted - np.clip(predicted, lower, upper))
     return np.array([errors.mean(axis=0).sum(), (errors**2).mean(axis=0).sum()])
 
@@ -68,26 +76,33 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     predictions = None if brief or without_own is None else np.full((3, len(counts.lower)), np.nan)
     whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole
     seen, draws = np.flatnonzero(counts.informative), len(whole.log_risk)
+    # The errors are means over the areas too, so many areas need few draws.
+    predictive = int(np.clip(_MARGINAL_VALUES // len(seen), 50, _PREDICTIVE_DRAWS))
     own = has_own_zero_probabilities(posterior, level)
-    sums, integrated = _Sums(draws), _Sums(draws)
-    plug_in, errors = 0.0, np.zeros(2)
     loo, pareto_k, cpo = np.full((3, len(counts.lower)), np.nan)
-    for chunk in chunks(len(seen), draws):
+
+    def assess(chunk: slice, stream: np.random.Generator) -> tuple[_Sums, _Sums, np.ndarray]:
         areas = seen[chunk]
         law, limits = whole.subset(areas), (counts.lower[areas], counts.upper[areas])
-        log_likelihood = law.log_probability(*limits)
-        steady = log_likelihood if without_own is None else without_own.subset(areas).log_probability(*limits)
+        plain = conditional = steady = law.log_probability(*limits)
+        if without_own:
+            steady = (part := without_own.subset(areas)).log_probability(*limits)
+            if predictions is not None:
+                predictions[:, areas] = part.prediction(*limits, steady, affordable // 8)
         loo[areas], pareto_k[areas] = psis_loo(steady)
-        if without_own and predictions is not None:
-            predictions[:, areas] = without_own.subset(areas).prediction(*limits, steady, affordable // 8)
         if own:
-            integrated.add(log_likelihood)
-            law = law.given_own_zero_probabilities(*limits, random)
-            log_likelihood = law.log_probability(*limits)
-        sums.add(log_likelihood)
-        plug_in -= 2 * law.at_posterior_mean().log_probability(*limits).sum()
-        errors += _prediction_errors(law, *limits, random)
+            law = law.given_own_zero_probabilities(*limits, stream)
+            conditional = law.log_probability(*limits)
+        cpo[areas] = np.exp(log_cpo := -log_mean_exp(-conditional))
+        sums, plug_in = _Sums.of(conditional, log_cpo), -2 * law.at_posterior_mean().log_probability(*limits).sum()
+        return (
+            sums,
+            _Sums.of(plain) if own else sums,
+            np.append(plug_in, _prediction_errors(law, *limits, predictive, stream)),
+        )
 
+    conditionals, plains, others = zip(*by_chunks(assess, len(seen), draws, random), strict=True)
+    sums, integrated, (plug_in, *errors) = _Sums.total(conditionals), _Sums.total(plains), np.sum(others, axis=0)
     deviance = sums.deviance.mean()
     values = {
         "deviance": deviance,
@@ -97,7 +112,7 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
         "waic": -2 * (sums.density - sums.variance),
         **sums.mixture_criteria(),
         "elpd_loo": loo[seen].sum(),
-        "p_loo": (integrated if own else sums).density - loo[seen].sum(),
+        "p_loo": integrated.density - loo[seen].sum(),
         "looic": -2 * loo[seen].sum(),
         "high_pareto_k": (pareto_k > PARETO_LIMIT).sum(),
         "mape": errors[0] / len(seen),
@@ -105,5 +120,4 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     }
     if own:
         values |= {f"{name}_integrated": value for name, value in integrated.mixture_criteria().items()}
-    cpo[seen] = np.exp(np.concatenate(sums.log_cpo))
     return LevelCriteria({name: float(value) for name, value in values.items()}, cpo, pareto_k, loo, predictions)

@@ -1,25 +1,37 @@
 """The distribution of a level's counts in each posterior draw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import bdtr, bdtrc, betainc, expit, gammainc, gammaincc, gammaln, log_expit, logit, xlogy
 
 from nestmap.datasets.ranges import Splits
 from nestmap.inference.posterior import Posterior, pooled
+from nestmap.threads import in_parallel
+
+_Part = TypeVar("_Part")
 
 _WIDEST_SUM = 12
 """Ranges up to this wide are summed count by count."""
 
-_CELLS = 2_000_000
-"""Draws times areas worked on at once, which bounds memory on a large map."""
+_CELLS = 320_000
+"""Draws times areas worked on at once, which bounds memory and stays within the processor's cache."""
 
 
 def chunks(count: int, width: int) -> Iterator[slice]:
     """Slices over `count` items that each take `width` numbers."""
     step = max(1, _CELLS // width)
     return (slice(first, first + step) for first in range(0, count, step))
+
+
+def by_chunks(
+    work: Callable[[slice, np.random.Generator], _Part], count: int, width: int, random: np.random.Generator
+) -> list[_Part]:
+    """Work through `chunks` on the usable cores. Each has its own random stream, so their number changes nothing."""
+    slices = list(chunks(count, width))
+    return in_parallel(lambda task: work(*task), zip(slices, random.spawn(len(slices)), strict=True), len(slices) > 1)
 
 
 @dataclass(frozen=True)
@@ -235,4 +247,4 @@ def has_own_zero_probabilities(posterior: Posterior, level: int) -> bool:
 
 def is_huge(law: CountLaw) -> bool:
     """Whether all the draws would take longer to work through than they took to sample."""
-    return law.log_risk.size > 100_000_000
+    return law.log_risk.size > 20_000_000

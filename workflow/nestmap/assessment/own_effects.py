@@ -6,11 +6,13 @@ over that leaves one which the area's count hardly moves.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import ndtr
 
-from nestmap.assessment.law import CountLaw
+from nestmap.assessment.law import CountLaw, chunks
+from nestmap.assessment.loo import log_mean_exp
 from nestmap.geography.spectrum import DENSE_LIMIT, icar_spectrum
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.observations import range_trust
@@ -32,7 +34,7 @@ class Marginal:
     sd: np.ndarray
 
     def subset(self, areas: np.ndarray) -> "Marginal":
-        return Marginal(self.law.subset(areas), self.centre[:, areas], self.sd[:, areas])
+        return Marginal(self.law.subset(areas), self.centre[:, areas].astype(float), self.sd[:, areas].astype(float))
 
     def _mode(self, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The shift's mode and spread given the count, by Fisher scoring. A zero that may be structural says little."""
@@ -55,7 +57,7 @@ class Marginal:
             shift = mode + node * spread
             density = np.log(weight) + (node**2 - ((shift - self.centre) / self.sd) ** 2) / 2
             terms.append(self.law.shifted(shift).log_probability(lower, upper) + density)
-        return logsumexp(terms, axis=0) + np.log(spread / self.sd) - np.log(2 * np.pi) / 2
+        return log_mean_exp(np.array(terms)) + np.log(len(terms)) + np.log(spread / self.sd) - np.log(2 * np.pi) / 2
 
     def prediction(self, lower: np.ndarray, upper: np.ndarray, log_probability: np.ndarray, most: int) -> np.ndarray:
         """From the other areas alone: the mean count, and the chances of one at least as high and at least as low.
@@ -91,6 +93,20 @@ def _variances(posterior: Posterior, level: int, kinds: list[str]) -> dict[str, 
     return {kind: draws[f"sd_{name}"] ** 2 * shares[kind] for kind in kinds}
 
 
+def _given_the_rest(posterior: Posterior, level: int, effects: dict[Any, Any]) -> tuple[Any, Any]:
+    """The mean and sd of the shift in each area's predictor, from each kind of effect's draws and variances."""
+    centre, variance = 0.0, 1e-12
+    if "v" in effects:
+        centre, variance = centre - effects["v"][0], variance + effects["v"][1]
+    if "u" in effects and (graph := posterior.counts.hierarchy.levels[level].graph) is not None:
+        spectrum = icar_spectrum(graph, posterior.spec.priors.effects == "pc", DENSE_LIMIT)
+        sizes, (field, scale) = np.bincount(graph.components)[graph.components], effects["u"]
+        free = spectrum.free | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
+        centre = centre + free * ((graph.adjacency @ field.T).T / np.maximum(graph.degrees, 1) - field)
+        variance = variance + scale * free / np.where(free, spectrum.diagonal, 1)
+    return centre, np.sqrt(variance)
+
+
 def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marginal | None:
     """Up to `most` of the draws of a level's `law`, or None where no effect belongs to one count alone."""
     kinds = [
@@ -98,17 +114,14 @@ def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marg
     ]
     if not kinds or not posterior.is_fitted(level) or posterior.counts.layers > 1:
         return None
-    kept = slice(None, None, -(-len(law.log_risk) // most))
+    # On a very large map, the effects were kept with only some of the log risks.
+    held = len(pooled(next(values for (_, place), values in posterior.effects.items() if place == level)))
+    spacing, every = len(law.log_risk) // held, -(-held // most)
+    kept = slice(spacing - 1, None, spacing * every)
     variances = {kind: values[kept] for kind, values in _variances(posterior, level, list(kinds)).items()}
-    effects = {kind: pooled(posterior.effects[kind, level])[kept].astype(float) for kind in kinds}
-    centre, variance = np.zeros((2, *effects[kinds[0]].shape))
-    if "v" in kinds:
-        centre, variance = centre - effects["v"], variance + variances["v"]
-    if "u" in kinds and (graph := posterior.counts.hierarchy.levels[level].graph) is not None:
-        spectrum = icar_spectrum(graph, posterior.spec.priors.effects == "pc", DENSE_LIMIT)
-        sizes = np.bincount(graph.components)[graph.components]
-        free = spectrum.free | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
-        around = (graph.adjacency @ effects["u"].T).T / np.maximum(graph.degrees, 1)
-        centre += free * (around - effects["u"])
-        variance += variances["u"] * free / np.where(free, spectrum.diagonal, 1)
-    return Marginal(law.subset(draws=kept), centre, np.sqrt(variance + 1e-12))
+    effects = {kind: pooled(posterior.effects[kind, level])[::every] for kind in kinds}
+    centre, sd = np.empty((2, *effects[kinds[0]].shape), np.float32)
+    for draws in chunks(*centre.shape):
+        given = {kind: (effects[kind][draws].astype(float), variances[kind][draws]) for kind in kinds}
+        centre[draws], sd[draws] = _given_the_rest(posterior, level, given)
+    return Marginal(law.subset(draws=kept), centre, sd)

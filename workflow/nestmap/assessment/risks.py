@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from nestmap.assessment.law import chunks, count_law, has_own_zero_probabilities, is_huge
+from nestmap.assessment.law import by_chunks, chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.inference.posterior import Posterior
-from nestmap.intervals import TAILS, quantiles
+from nestmap.intervals import TAILS, in_order, quantiles, quantiles_of_ordered
 from nestmap.threads import in_parallel
 
 # Programs import it under this name too.
@@ -23,10 +23,10 @@ def summarise_risk(log_risk: np.ndarray, threshold: float = 1.0) -> dict[str, np
     """The mean, median, 95% limits and probability of exceeding `threshold`, from draws by areas."""
 
     def summary(areas: slice) -> list[np.ndarray]:
-        risk = risk_draws(log_risk[:, areas])
-        return [risk.mean(axis=0), *quantiles(risk, (0.5, *TAILS)), (risk > threshold).mean(axis=0)]
+        risk = risk_draws(in_order(log_risk[:, areas].astype(np.result_type(log_risk, np.float32))))
+        return [risk.mean(axis=0), *quantiles_of_ordered(risk, (0.5, *TAILS)), (risk > threshold).mean(axis=0)]
 
-    parts = in_parallel(summary, chunks(log_risk.shape[1], len(log_risk)), worth_it=log_risk.size > 10_000_000)
+    parts = in_parallel(summary, chunks(log_risk.shape[1], len(log_risk)), worth_it=log_risk.size > 1_000_000)
     return dict(zip(("mean", "median", "lower", "upper", "exceedance"), np.concatenate(parts, axis=1), strict=True))
 
 
@@ -61,11 +61,13 @@ def predicted_counts(posterior: Posterior, level: int, random: np.random.Generat
     """The mean and 95% limits of a new count in each area, whether or not its own was seen."""
     complete = replace(posterior.counts, observed=np.zeros(len(posterior.counts.observed)), upper=None)
     law = count_law(replace(posterior, counts=complete), level)
-    parts = []
-    for areas in chunks(len(law.exposure), len(law.log_risk)):
-        part = law.subset(areas).thinned(500 if is_huge(law) else 2000)
-        parts.append([part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(random)))])
-    return np.concatenate(parts, axis=1)
+    law = law.thinned(500 if is_huge(law) else 2000)
+
+    def predict(areas: slice, stream: np.random.Generator) -> list[np.ndarray]:
+        part = law.subset(areas)
+        return [part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(stream)))]
+
+    return np.concatenate(by_chunks(predict, len(law.exposure), len(law.log_risk), random), axis=1)
 
 
 def expected_false_alarms(exceedance: np.ndarray) -> float:

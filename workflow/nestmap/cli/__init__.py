@@ -1,16 +1,19 @@
 """The `nestmap` command. Each subcommand imports its machinery only when it runs."""
 
+import atexit
+import gc
 import io
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from nestmap.cli import detect, fit, rates, run, scan
 from nestmap.cli.console import fail
-from nestmap.errors import InputError
+from nestmap.cli.delivery import ReportError
+from nestmap.errors import InputError, printable
 from nestmap.models.catalog import MODELS
+from nestmap.provenance import package_version
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command(epilog=f"Models: {', '.join(MODELS)}.")(fit.fit)
@@ -22,7 +25,7 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
 
 def _show_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"nestmap {version('nestmap')}")
+        typer.echo(f"nestmap {package_version('nestmap')}")
         raise typer.Exit
 
 
@@ -40,11 +43,17 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # An area's name must not stop a run in a terminal that cannot show it.
             stream.reconfigure(errors="backslashreplace")
+    # Imports make many lasting objects, which the default would sweep again and again, and once more on the way out.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:
         fail(str(error))
         sys.exit(2)
+    except ReportError as error:
+        fail(printable(str(error)))
+        sys.exit(1)
     except OSError as error:
         fail(
             f"{error.filename or 'A file'}: {error.strerror or error}. Check the path, its permissions and free space."

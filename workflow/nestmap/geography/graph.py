@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,13 @@ class Graph:
 
     def shared_links(self, other: "Graph") -> int:
         return int(np.isin(self.edges @ [self.size, 1], other.edges @ [self.size, 1]).sum())
+
+    def patches(self, count: int) -> np.ndarray:
+        """Number each area by the nearest of `count` scattered ones. A component that has none is one patch."""
+        centres = np.random.default_rng(0).choice(self.size, count, replace=False)
+        links = sparse.csr_matrix(self.adjacency)
+        nearest = dijkstra(links, indices=centres, unweighted=True, min_only=True, return_predecessors=True)[2]
+        return np.unique(np.where(nearest < 0, self.size + self.components, nearest), return_inverse=True)[1]
 
     def coarsen(self, parents: np.ndarray, size: int) -> "Graph":
         """Parents are neighbours when any two of their children are."""

@@ -12,7 +12,8 @@ from scipy.special import ndtri
 
 from nestmap.threads import in_parallel
 
-_CHUNK = 64
+_CHUNK = 32
+_FEW_LAGS = 21
 
 
 class Diagnostics(NamedTuple):
@@ -27,19 +28,43 @@ def _scores(count: int) -> np.ndarray:
     return ndtri((np.arange(2 * count - 1) / 2 + 5 / 8) / (count + 1 / 4)).astype(np.float32)
 
 
-def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's draws as normal scores, and in order."""
-    rows, count = draws.shape
-    order = (np.argsort(draws, axis=1) + count * np.arange(rows)[:, None]).ravel()
-    ordered = draws.ravel()[order]
-    first = np.empty(len(ordered), dtype=bool)
-    first[1:] = ordered[1:] != ordered[:-1]
-    first[::count] = True
-    starts = np.flatnonzero(first)
-    ties = np.diff(starts, append=len(ordered))
-    scores = np.empty(len(ordered), dtype=np.float32)
-    scores[order] = np.repeat(_scores(count)[2 * (starts % count) + ties - 1], ties)
-    return scores.reshape(rows, count), ordered.reshape(rows, count)
+def _order(draws: np.ndarray) -> np.ndarray:
+    """Each row's `argsort`. Single precision goes by radix on its two halves, which is up to three times as fast."""
+    if draws.dtype != np.float32:
+        return np.argsort(draws, axis=1)
+    bits = draws.view(np.int32)
+    keys = bits ^ ((bits >> 31) & 0x7FFFFFFF)
+    low = np.argsort(keys.astype(np.uint16), axis=1, kind="stable")
+    return _taken(low, np.argsort(_taken((keys >> 16).astype(np.int16), low), axis=1, kind="stable"))
+
+
+def _flat(positions: np.ndarray) -> np.ndarray:
+    return positions + positions.shape[1] * np.arange(len(positions))[:, None]
+
+
+def _taken(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    return values.take(_flat(positions))
+
+
+def _normal_scores(ordered: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The scores of each row's draws, given those `ordered` and where they came from."""
+    count = ordered.shape[1]
+    places, steps = np.arange(count, dtype=np.int32), np.ones((len(ordered), count + 1), dtype=bool)
+    steps[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    first = np.maximum.accumulate(steps[:, :-1] * places, axis=1)
+    from_end = np.maximum.accumulate(steps[:, :0:-1] * places, axis=1)[:, ::-1]
+    scores = np.empty(ordered.size, dtype=np.float32)
+    scores[_flat(order)] = _scores(count).take(first - from_end + (count - 1))
+    return scores
+
+
+def _folded_scores(ordered: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The same for distances from the median. They form two sorted runs, which a stable sort merely merges."""
+    middle = ordered.shape[1] // 2
+    outwards = np.r_[middle - 1 : -1 : -1, middle : ordered.shape[1]]
+    distances = np.abs(ordered - ordered[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)).take(outwards, axis=1)
+    merged = np.argsort(distances, axis=1, kind="stable")
+    return _normal_scores(_taken(distances, merged), _taken(order.take(outwards, axis=1), merged))
 
 
 def _rhat(halves: np.ndarray) -> np.ndarray:
@@ -49,23 +74,34 @@ def _rhat(halves: np.ndarray) -> np.ndarray:
     )
 
 
-def _ess(halves: np.ndarray) -> np.ndarray:
-    """Geyer's initial monotone sequence estimate."""
-    _, chains, length = halves.shape
-    means = halves.mean(axis=2, keepdims=True)
+def _autocovariances(centred: np.ndarray, lags: int) -> np.ndarray:
+    _, chains, length = centred.shape
+    if lags <= _FEW_LAGS:
+        sums = [np.vecdot(centred[..., lag:], centred[..., : length - lag]).sum(axis=1) for lag in range(lags)]
+        return np.stack(sums, axis=1) / (chains * length)
     padded = fft.next_fast_len(2 * length, real=True)
-    spectrum = fft.rfft(halves - means, padded, axis=2)
-    covariance = fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded, axis=1)[:, :length] / length
+    spectrum = fft.rfft(centred, padded, axis=2)
+    return fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), padded, axis=1)[:, :lags] / length
+
+
+def _ess(halves: np.ndarray, most_lags: float = _FEW_LAGS) -> np.ndarray:
+    """Geyer's initial monotone sequence estimate. Only the rows whose sequence is longer get all the lags."""
+    _, chains, length = halves.shape
+    means, lags = halves.mean(axis=2, keepdims=True), int(min(most_lags, length))
+    covariance = _autocovariances(halves - means, lags)
     within = covariance[:, :1] * length / (length - 1)
     correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
     correlation[:, 0] = 1
-    last = (length - 1) // 2
+    last = (lags - 1) // 2
     pairs = correlation[:, 0 : 2 * last : 2] + correlation[:, 1 : 2 * last : 2]
     used = np.logical_and.accumulate(pairs > 0, axis=1)
-    used[:, -1] = False
+    longer, used[:, -1] = used[:, -1] & (lags < length), False
     following = np.take_along_axis(correlation, 2 * used.sum(axis=1, keepdims=True), axis=1)[:, 0]
     time = -1 + 2 * (np.minimum.accumulate(pairs, axis=1) * used).sum(axis=1) + np.maximum(following, 0)
-    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+    sizes = chains * length / np.maximum(time, 1 / np.log10(chains * length))
+    if longer.any():
+        sizes[longer] = _ess(halves[longer], length)
+    return sizes
 
 
 def _diagnose_chunk(draws: np.ndarray, tail: bool) -> np.ndarray:
@@ -74,9 +110,8 @@ def _diagnose_chunk(draws: np.ndarray, tail: bool) -> np.ndarray:
         [draws[:, : length // 2], draws[:, length - length // 2 :]], dtype=np.result_type(draws, np.float32)
     )
     flat, shape = np.ascontiguousarray(halves.reshape(-1, rows).T), (rows, 2 * chains, length // 2)
-    scores, ordered = _normal_scores(flat)
-    middle = flat.shape[1] // 2
-    folded = _normal_scores(np.abs(flat - ordered[:, middle - 1 : middle + 1].mean(axis=1, keepdims=True)))[0]
+    ordered = _taken(flat, order := _order(flat))
+    scores, folded = _normal_scores(ordered, order), _folded_scores(ordered, order)
     rhat = np.maximum(_rhat(scores.reshape(shape)), _rhat(folded.reshape(shape)))
     tails = np.full(rows, np.nan)
     if tail:
@@ -92,5 +127,5 @@ def diagnose(draws: np.ndarray, tail: bool = True) -> Diagnostics:
         with np.errstate(divide="ignore", invalid="ignore"):
             return _diagnose_chunk(draws[..., first : first + _CHUNK], tail)
 
-    chunks = in_parallel(chunk, range(0, draws.shape[2], _CHUNK), worth_it=draws.size > 5_000_000)
+    chunks = in_parallel(chunk, range(0, draws.shape[2], _CHUNK), worth_it=draws.size > 500_000)
     return Diagnostics(*np.concatenate(chunks, axis=1))

@@ -9,9 +9,13 @@ from typing import Any
 import jax
 import numpy as np
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.counts import AreaCounts
-from nestmap.inference.chains import Effort, Sample, run_chains
+from nestmap.inference.chains import Sample, run_chains
+from nestmap.inference.checkpoints import resumable
 from nestmap.inference.convergence import REAL_DATA, REPLICATE, Rule
+from nestmap.inference.efforts import BATCH_EFFORTS, NUTS, Effort, batch_effort, single_efforts
+from nestmap.inference.needs import check_memory
 from nestmap.inference.posterior import Posterior, build_posterior
 from nestmap.models.checks import check_fittable
 from nestmap.models.design import Design, build_design
@@ -22,40 +26,14 @@ from nestmap.seeds import derive_seed
 LANES = 8
 """Data sets sampled in lockstep. A short batch is padded to this, so that no result depends on how work was split."""
 
-BATCH_EFFORTS = (
-    Effort(warmup=100, draws=300, steps=6, acceptance=0.82),
-    Effort(warmup=0, draws=300, steps=12),
-    Effort(warmup=200, draws=500, steps=12, thin=2, acceptance=0.88),
-)
-TIME_BATCH_EFFORTS = (
-    Effort(warmup=125, draws=350, steps=9, acceptance=0.82),
-    Effort(warmup=0, draws=350, steps=14),
-    Effort(warmup=200, draws=500, steps=16, thin=2, acceptance=0.88),
-)
-SINGLE_EFFORTS = (
-    Effort(warmup=400, draws=1000, steps=8, length=2.2, thin=2, acceptance=0.9),
-    Effort(warmup=600, draws=1000, steps=12, length=3, thin=5, acceptance=0.98),
-)
-# A quarter of a period leaves most coordinates independent of where they were, in size as well as in sign.
-TIME_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=6, length=1.9, acceptance=0.9, spread=0.2),
-    Effort(warmup=400, draws=1000, steps=12, length=3, thin=2, acceptance=0.95),
-)
-# A sparse field is whitened only roughly, which slows its spatial share.
-LARGE_MAP_EFFORTS = (
-    Effort(warmup=200, draws=1000, steps=6, length=1.7, acceptance=0.88, spread=0.15, far=3.5),
-    Effort(warmup=400, draws=1000, steps=24, length=5, thin=2, acceptance=0.95),
-)
-NUTS = Effort(warmup=1000, draws=1000, steps=256, thin=3, acceptance=0.95)
-
 # Replicates that miss wait for a batch's worth of others, but no longer than this many replicates.
 _LONGEST_WAIT = 104
 # Real data with more divergent transitions than this get smaller steps, even if the rule is met.
 _MOST_DIVERGENCES = 4
 # Chains that miss the rule by no more than this R-hat are doubled in length, up to this many times.
 _PROMISING_RHAT, _MOST_DOUBLINGS = 1.05, 2
-# Over time and beyond this many cells, NUTS would take hours or days.
-_MOST_CELLS_FOR_NUTS = 5_000
+# Beyond this many cells, in one layer and in several, NUTS would take hours or days.
+_MOST_CELLS_FOR_NUTS = 20_000, 5_000
 
 
 @dataclass
@@ -117,8 +95,7 @@ class _Fit:
 
     def alone(self, progress: Progress | None = None) -> Posterior:
         """Go through the remaining efforts outside any batch."""
-        small = TIME_EFFORTS if self.counts.layers > 1 else SINGLE_EFFORTS
-        first, second = LARGE_MAP_EFFORTS if self.design.large else small
+        first, second = single_efforts(self.design)
         posterior = self.attempt(first, progress)
         if not posterior.convergence.converged:
             # Its draws would double the memory that the next attempt needs.
@@ -130,14 +107,16 @@ class _Fit:
         return posterior
 
     def _last_resort(self, posterior: Posterior, progress: Progress | None) -> Posterior:
-        hopeless = self.counts.layers > 1 and self.design.cells > _MOST_CELLS_FOR_NUTS
+        hopeless = self.design.cells > _MOST_CELLS_FOR_NUTS[self.counts.layers > 1]
         return posterior if posterior.convergence.converged or hopeless else self.attempt(NUTS, progress)
 
 
 def fit_model(spec: ModelSpec, counts: AreaCounts, seed: int = 1, progress: Progress | None = None) -> Posterior:
     """Fit real data, to the rule `REAL_DATA`. A fit that never meets it is returned too: see its `convergence`."""
     check_fittable(spec, counts)
-    return _Fit(spec, counts, seed, REAL_DATA).alone(progress)
+    check_memory(counts)
+    with resumable():
+        return _Fit(spec, counts, seed, REAL_DATA).alone(progress)
 
 
 def _run_batch(fits: Sequence[_Fit]) -> Iterator[Posterior]:
@@ -145,8 +124,7 @@ def _run_batch(fits: Sequence[_Fit]) -> Iterator[Posterior]:
     began = time.process_time()
     designs, seeds = [fit.design for fit in padded], [fit.next_seed for fit in padded]
     earlier = [fit.latest for fit in padded if fit.latest]
-    efforts = TIME_BATCH_EFFORTS if fits[0].counts.layers > 1 else BATCH_EFFORTS
-    samples = run_chains(designs, seeds, efforts[fits[0].attempts], earlier=earlier)
+    samples = run_chains(designs, seeds, batch_effort(designs[0], fits[0].attempts), earlier=earlier)
     seconds = (time.process_time() - began) / LANES
     for fit, sample in zip(fits, samples, strict=False):
         fit.latest = sample
@@ -198,3 +176,6 @@ def fit_replicates(
         while following in assessed:
             yield assessed.pop(following)
             following += 1
+
+
+__getattr__ = moved_from(__name__)

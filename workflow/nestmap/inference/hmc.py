@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, export
 
+from nestmap.inference.patches import Patched, patched_sites, with_patch_sums, with_patches_spread
 from nestmap.inference.programs import KeptProgram
 from nestmap.inference.splitting import THREE_STAGE
 from nestmap.inference.target import Position, potential, reported
@@ -26,7 +27,7 @@ _DIVERGENCE = 1000.0
 
 
 class Tuning(NamedTuple):
-    """One data set's step size and the root of its inverse mass: a matrix for the scalars, elsewhere a diagonal.
+    """One data set's step size and the root of its inverse mass: a matrix for the scalars, elsewhere diagonals.
 
     On a large map, `variances` replace those of the finest observations.
     """
@@ -93,19 +94,23 @@ def _kinetic(momentum: Position) -> Array:
     return 0.5 * jnp.stack([jnp.sum(values**2) for values in momentum.values()]).sum()
 
 
-def _transition(evaluate: Any, tuning: Tuning, steps: Array, state: State, noise: Noise) -> tuple[State, Array, Any]:
+def _transition(
+    evaluate: Any, patched: Patched, tuning: Tuning, steps: Array, state: State, noise: Noise
+) -> tuple[State, Array, Any]:
     """One chain's move. Returns its new state, the energy error, and the quantities at the proposal."""
     step = jnp.exp(tuning.log_step) * (0.7 + 0.5 * noise.jitter)
 
     def kick(momentum: Position, gradient: Position, share: Array) -> Position:
-        return _moved(momentum, -share * step, _times(tuning.root, gradient, transpose=True))
+        force = _times(tuning.root, with_patch_sums(gradient, patched, momentum), transpose=True)
+        return _moved(momentum, -share * step, force)
 
     kicks, drifts = jnp.array(THREE_STAGE, dtype=step.dtype)
 
     def stage(count: Array, phase: Any) -> Any:
         position, momentum, gradient = phase
         momentum = kick(momentum, gradient, kicks[count % len(kicks)])
-        position = _moved(position, step * drifts[count % len(drifts)], _times(tuning.root, momentum))
+        velocity = with_patches_spread(_times(tuning.root, momentum), patched)
+        position = _moved(position, step * drifts[count % len(drifts)], velocity)
         return position, momentum, jax.grad(evaluate, has_aux=True)(position)[0]
 
     # Half a kick back and half a kick forward close the ends of the trajectory, with one gradient to compile.
@@ -142,7 +147,9 @@ def _run_block(
             energy, values = potential(layout, geometry, data, unpack(position, scalars))
             return energy, reported(values)
 
-        state, error, (accepted, values) = jax.vmap(partial(_transition, evaluate, tuning, plan.steps))(state, noise)
+        state, error, (accepted, values) = jax.vmap(
+            partial(_transition, evaluate, patched_sites(geometry), tuning, plan.steps)
+        )(state, noise)
         log_step = tuning.log_step + plan.gain * (jnp.exp(-jnp.maximum(error, 0)).mean() - plan.target)
         return (state, log_step), Trace(state.position, state.gradient, log_step, error > _DIVERGENCE, accepted, values)
 

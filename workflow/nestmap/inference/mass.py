@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nestmap.inference.hmc import SCALARS, Trace
+from nestmap.inference.patches import Patched, patch_roots
 from nestmap.inference.target import Position
 
 # Scalars move this much faster than their spread suggests, up to this many radians in a unit of time.
@@ -39,7 +40,9 @@ def _scalar_root(position: np.ndarray, gradient: np.ndarray, names: Sequence[str
     return root * np.minimum(_SCALAR_BOOST, _SCALAR_FREQUENCY / frequency)
 
 
-def estimate_root(window: Sequence[Trace], lane: int, scalars: Sequence[str]) -> Position:
+def estimate_root(
+    window: Sequence[Trace], lane: int, scalars: Sequence[str], patched: Patched | None = None
+) -> Position:
     """Match the spread of draws to that of gradients, which needs far fewer draws than a variance (as in nutpie)."""
     root = {}
     for name in window[0].position:
@@ -51,4 +54,6 @@ def estimate_root(window: Sequence[Trace], lane: int, scalars: Sequence[str]) ->
             root[name] = (
                 (position.var(axis=0).mean(axis=0) + 1e-4) / (gradient.var(axis=0).mean(axis=0) + 1e-4)
             ) ** 0.25
+        if patched and name in patched:
+            root |= patch_roots(gradient.reshape(-1, gradient.shape[-1]), name, patched[name])
     return root

@@ -10,7 +10,8 @@ import numpy as np
 import numpyro
 from numpyro.infer.hmc import hmc
 
-from nestmap.inference.chains import CHAINS, Effort, Sample
+from nestmap.inference.chains import Sample
+from nestmap.inference.efforts import CHAINS, Effort
 from nestmap.inference.runtime import sampling_runtime
 from nestmap.inference.target import Position, potential, reported, site_shapes, starting_position
 from nestmap.models.design import Design, Layout

@@ -5,9 +5,10 @@ so JAX still decides whether the compiled program suits this processor and these
 """
 
 import hashlib
+import warnings
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ import numpy as np
 from jax import export
 
 from nestmap.inference.runtime import compiler_options, program_folder
+from nestmap.provenance import package_version
 from nestmap.storage import atomic_file
 
 _DIGEST_BYTES = 32
@@ -33,7 +35,11 @@ def _code_digest() -> str:
 
 
 # Read on import, so that it is the code that this process runs.
-_CODE = _code_digest(), jax.__version__, version("numpyro"), np.__version__
+_CODE = _code_digest(), jax.__version__, package_version("numpyro"), np.__version__
+
+
+def code_version() -> object:
+    return _CODE
 
 
 def _path(*signature: object) -> Path | None:
@@ -56,6 +62,21 @@ def _write(path: Path, traced: export.Exported) -> None:
     trace = bytes(traced.serialize())
     with suppress(OSError), atomic_file(path) as scratch:
         scratch.write_bytes(_digest(trace) + trace)
+
+
+def _compiled(lowered: Any, options: dict[str, Any]) -> Any:
+    """JAX warns of a program that a killed process left truncated, and would never write it again."""
+    with suppress(UserWarning), warnings.catch_warnings():
+        warnings.filterwarnings("error", "Error reading persistent compilation cache")
+        return lowered.compile(options)
+    folder = program_folder()
+    for path in folder.glob("jit_call-*-cache") if folder else ():
+        try:
+            zlib.decompress(path.read_bytes())
+        except (OSError, zlib.error):
+            with suppress(OSError):
+                path.unlink()
+    return lowered.compile(options)
 
 
 class Signature(NamedTuple):
@@ -83,7 +104,7 @@ class KeptProgram:
         with self._compiling:
             if signature not in self.loaded:
                 lowered = jax.jit(self._trace(signature).call).lower(*signature.types)
-                self.loaded[signature] = lowered.compile(compiler_options(self.brief))
+                self.loaded[signature] = _compiled(lowered, compiler_options(self.brief))
         return self.loaded[signature](*leaves)
 
     def eval_shape(self, *arguments: Any) -> Any:

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
 
+from nestmap.resources import cache_folder
 from nestmap.threads import usable_threads
 
 _FASTER = {
@@ -16,20 +17,28 @@ _FASTER = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
     "xla_backend_optimization_level": 1,
 }
+_MOST_CACHED_BYTES = 1e9
 _SOONER = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
+
+
+def trim(folder: Path, most_bytes: float) -> None:
+    """Remove the files that were used longest ago, until the rest fit."""
+    found = []
+    for path in folder.iterdir():
+        with suppress(OSError):
+            about = path.stat()
+            found.append((max(about.st_atime, about.st_mtime), about.st_size, path))
+    for _, size, path in sorted(found, reverse=True):
+        if (most_bytes := most_bytes - size) < 0:
+            with suppress(OSError):
+                path.unlink()
 
 
 @cache
 def _keep_compiled_programs() -> None:
     """Compiling costs more than most fits, so programs are kept on disk, unless the user has chosen a place."""
-    if jax.config.values["jax_compilation_cache_dir"]:
-        return
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "nestmap" / "programs"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return
-    if os.access(folder, os.W_OK):
+    if not jax.config.values["jax_compilation_cache_dir"] and (folder := cache_folder("programs")):
+        trim(folder, _MOST_CACHED_BYTES)
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
 

@@ -12,7 +12,17 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import DENSE_LIMIT
-from nestmap.models.geometry import Field, Geometry, Matrix, Rough, membership, path_field, spatial_field, with_overlaps
+from nestmap.models.geometry import (
+    Field,
+    Geometry,
+    Matrix,
+    Rough,
+    membership,
+    path_field,
+    spatial_field,
+    with_few_modes,
+    with_overlaps,
+)
 from nestmap.models.observations import (
     Intervals,
     Observations,
@@ -122,7 +132,7 @@ def _structure(
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
     layout = Layout(replace(spec, name=""), sizes, predictors)
     if steps * ages == 1:
-        return layout, Geometry(memberships, fields)
+        return layout, Geometry(memberships, fields | ({0: with_few_modes(fields[0])} if 0 in fields else {}))
     layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]), ages=ages)
     paths = (path_field(spec, length) if length > 1 else None for length in (steps, ages))
     return layout, Geometry(memberships, fields, *paths)

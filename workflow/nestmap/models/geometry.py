@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nestmap.errors import InputError
+from nestmap.geography.graph import Graph
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import Spectrum, draw_fields, icar_spectrum, path_spectrum
 from nestmap.models.mixing_prior import mixing_log_density
@@ -13,6 +14,8 @@ from nestmap.models.spec import ModelSpec
 # Up to this many entries, a matrix product moves values between levels faster than indexing does.
 _DENSE_MEMBERSHIP = 40_000
 _PROBES = 48
+_PATCH_SIZE, _FEWEST_PATCHES = 8, 20
+_FEW_MODES = 12
 
 
 class Matrix(NamedTuple):
@@ -31,7 +34,7 @@ class Matrix(NamedTuple):
 
 
 class Rough(NamedTuple):
-    """The sparse form of what a large field's modes leave out."""
+    """The sparse form of what a large field's modes leave out. `patches` are for `inference.patches`."""
 
     neighbours: Any
     extra_pairs: Any
@@ -40,6 +43,7 @@ class Rough(NamedTuple):
     components: Any
     component_shares: Any
     diagonal: Any
+    patches: tuple[Any, ...] = ()
 
 
 class Field(NamedTuple):
@@ -71,6 +75,15 @@ def membership(groups: np.ndarray) -> Matrix | np.ndarray:
     return Matrix.of(np.eye(count)[groups]) if len(groups) * count <= _DENSE_MEMBERSHIP else groups
 
 
+def _patches(graph: Graph) -> tuple[np.ndarray, ...]:
+    """Each area's patch of neighbours, then each patch's larger patch, and so on."""
+    found, count = [], graph.size
+    while (count := count // _PATCH_SIZE) >= _FEWEST_PATCHES:
+        found.append(graph.patches(count))
+        graph = graph.coarsen(found[-1], found[-1].max() + 1)
+    return tuple(found)
+
+
 def _rough(spectrum: Spectrum) -> Rough:
     """Neighbours as a table padded with the area itself; pairs past its width are listed apart."""
     graph = spectrum.graph
@@ -84,8 +97,9 @@ def _rough(spectrum: Spectrum) -> Rough:
     shares[graph.components[spectrum.free]] = 0
     extra = np.stack([adjacency.row[~fits], adjacency.col[~fits]])
     widths = np.maximum(spectrum.diagonal, 1) ** -0.5
+    diagonal = spectrum.weights * graph.degrees
     return Rough(
-        table, extra, spectrum.weights, widths, membership(graph.components), shares, spectrum.weights * graph.degrees
+        table, extra, spectrum.weights, widths, membership(graph.components), shares, diagonal, _patches(graph)
     )
 
 
@@ -130,6 +144,14 @@ def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, 
                 fields[level] = fields[level]._replace(parent_variance=least)
             fields[coarser].from_below[level] = np.maximum(variances - least, 0)
     return fields
+
+
+def with_few_modes(field: Field) -> Field:
+    """Where the modes serve one field alone, reading all of them at each gradient costs more than they save."""
+    if field.rough is None:
+        return field
+    vectors = np.ascontiguousarray(field.vectors.entries[:, :_FEW_MODES])
+    return field._replace(vectors=Matrix.of(vectors), values=field.values[:_FEW_MODES])
 
 
 def path_field(spec: ModelSpec, steps: int) -> Field:

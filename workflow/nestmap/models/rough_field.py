@@ -33,6 +33,8 @@ def _inverse_root(degree: int) -> list[float]:
 
 
 _POLYNOMIAL = _inverse_root(4)
+# The sampler's patches add about this factor to the variance that it gives a lasting effect's broadest patterns.
+_PATCH_GAIN = 30
 
 
 def _apply_laplacian(values: Array, rough: Rough) -> Array:
@@ -98,7 +100,7 @@ def _posterior_mean(field: Field, rough: Rough, widths: Array, weight: Array, pu
 
 def plain_values(name: str, rough: Rough) -> tuple[Array, Array]:
     """Values for `remainder`, and the variance that standard normal coordinates give a broad pattern of them."""
-    return rough.widths * unconstrained(name, len(rough.widths)), rough.widths**2
+    return rough.widths * unconstrained(name, len(rough.widths)), _PATCH_GAIN * rough.widths**2
 
 
 def centred_values(name: str, field: Field, weight: Array, pull: Array, guess: Array | None) -> tuple[Array, Array]:
@@ -111,9 +113,9 @@ def centred_values(name: str, field: Field, weight: Array, pull: Array, guess: A
     position, gain = unconstrained(name, *pull.shape), jnp.ones(())
     if guess is not None:
         position, gain = _broadened(position, rough, guess)
-    widths = _widths(rough, weight)
+    widths, loose = _widths(rough, weight), _PATCH_GAIN if pull.ndim == 1 else 1
     numpyro.factor(f"{name}:jacobian", jnp.log(widths).sum())
-    return _posterior_mean(field, rough, widths, weight, pull) + widths * position, (widths * gain) ** 2
+    return _posterior_mean(field, rough, widths, weight, pull) + widths * position, loose * (widths * gain) ** 2
 
 
 def remainder(name: str, values: Array, variances: Array, smooth: Array, field: Field) -> Array:

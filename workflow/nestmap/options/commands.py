@@ -11,9 +11,12 @@ from nestmap.progress import Progress
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rehearsed:
+    """How an analysis is run, which is no part of its results."""
+
     heading: ClassVar[str] = OUTPUT
 
     dry_run: Annotated[bool, Option(None, "Read the input, account for every case, and stop.")] = False
+    cores: Annotated[int | None, Option("N", "The cores to use; up to four unless given. It changes no result.")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

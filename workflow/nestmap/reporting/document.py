@@ -2,10 +2,11 @@
 
 import re
 from html import unescape
-from importlib.metadata import version
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
+
+from nestmap.provenance import package_version
 
 TEMPLATES = Environment(loader=FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True)
 
@@ -30,5 +31,5 @@ def html_document(body: str) -> str:
         sections=sections,
         opening=opening,
         body=heading + rest,
-        version=version("nestmap"),
+        version=package_version("nestmap"),
     )

@@ -1,16 +1,18 @@
 """Run a notebook template with papermill and keep its prose and outputs as one HTML file."""
 
+import ast
 import json
 import os
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import papermill
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from markdown_it import MarkdownIt
 
 from nestmap.reporting.document import html_document
@@ -18,12 +20,22 @@ from nestmap.resources import PROJECT
 from nestmap.storage import atomic_file
 
 _KERNEL = "nestmap"
+Paths = Mapping[str, str | Path]
 
 
-def _own_kernel(folder: Path) -> AsyncKernelManager:
+def _imports(source: Path) -> str:
+    """A template's imports from nestmap."""
+    cells = json.loads(source.read_text(encoding="utf-8"))["cells"]
+    code = ast.parse("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"))
+    found = (node for node in code.body if isinstance(node, ast.ImportFrom) and "nestmap" in (node.module or ""))
+    return "".join(f"{ast.unparse(node)}\n" for node in found)
+
+
+def _own_kernel(folder: Path, imports: str) -> AsyncKernelManager:
     """A kernel that runs this interpreter, whichever kernels the machine has registered."""
     (folder / _KERNEL).mkdir()
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--HistoryManager.enabled=False"]
+    launch = f"import gc\ngc.set_threshold(100_000)\n{imports}from ipykernel.kernelapp import launch_new_instance\nlaunch_new_instance()"
+    command = [sys.executable, "-P", "-c", launch, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
     spec = {"argv": command, "display_name": _KERNEL, "language": "python", "env": {"MPLBACKEND": "agg"}}
     (folder / _KERNEL / "kernel.json").write_text(json.dumps(spec))
     # Socket files in a private folder, rather than ports that jobs starting together can race for.
@@ -45,20 +57,35 @@ def _shown(notebook: Any) -> Iterator[str]:
                 yield output.data["text/html"]
 
 
-def render_report(template: str | Path, html: str | Path, parameters: Mapping[str, str | Path]) -> None:
-    """Render a template, given by path or by its name in `reports/`. Its parameters are paths."""
-    from jupyter_core.utils import run_sync
-
+@contextmanager
+def renderer(template: str | Path, early: bool = False) -> Iterator[Callable[[str | Path, Paths], None]]:
+    """Yield `render_report` for one template. An `early` kernel starts now, and imports while the caller works."""
     source = Path(template) if Path(template).suffix == ".ipynb" else PROJECT / "reports" / f"{template}.ipynb"
-    paths = {name: str(Path(path).absolute()) for name, path in parameters.items()}
+
+    def render(html: str | Path, parameters: Paths) -> None:
+        import papermill
+
+        paths = {name: str(Path(path).absolute()) for name, path in parameters.items()}
+        executed = papermill.execute_notebook(
+            str(source), None, paths, kernel_name=_KERNEL, language="python", progress_bar=False, km=kernel
+        )
+        with atomic_file(html) as target:
+            target.write_text(html_document("\n".join(_shown(executed))), encoding="utf-8")
+
     with tempfile.TemporaryDirectory(prefix="nestmap-") as scratch:
-        kernel = _own_kernel(Path(scratch))
+        kernel = _own_kernel(Path(scratch), _imports(source) if early else "")
         try:
-            executed = papermill.execute_notebook(
-                str(source), None, paths, kernel_name=_KERNEL, language="python", progress_bar=False, km=kernel
-            )
+            # A kernel that will not start is the report's failure, and shows when that is due.
+            if early:
+                with suppress(Exception):
+                    run_sync(kernel.start_kernel)()
+            yield render
         finally:
             if kernel.has_kernel:
                 run_sync(kernel.shutdown_kernel)(now=True)
-    with atomic_file(html) as target:
-        target.write_text(html_document("\n".join(_shown(executed))), encoding="utf-8")
+
+
+def render_report(template: str | Path, html: str | Path, parameters: Paths) -> None:
+    """Render a template, given by path or by its name in `reports/`. Its parameters are paths."""
+    with renderer(template) as render:
+        render(html, parameters)

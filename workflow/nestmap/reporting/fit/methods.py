@@ -1,11 +1,11 @@
 """A model's record in words: its priors, and a paragraph for a paper's methods."""
 
 from dataclasses import replace
-from importlib.metadata import version
 
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.models.spec import Effect, ModelSpec
+from nestmap.provenance import package_version
 from nestmap.reporting.fit.wording import bounds, noun
 from nestmap.reporting.formatting import joined, plural
 
@@ -132,7 +132,7 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
     fit = result.convergence.set_index("model").loc[spec.name]
     sentences = [
         f"Relative risks of {plural(result.counts.hierarchy.finest.size, 'area')} were estimated with the "
-        f"{spec.name} model of nestmap {version('nestmap')}.",
+        f"{spec.name} model of nestmap {package_version('nestmap')}.",
         model_text(result, model),
         "Suppressed counts entered the likelihood as intervals." if finest.suppressed.any() else "",
         "Missing counts were left out of the likelihood and predicted." if finest.missing.any() else "",

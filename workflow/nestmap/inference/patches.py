@@ -1,0 +1,64 @@
+"""Momenta that move whole patches of a sparse field at once.
+
+Moved area by area, a field's broad patterns change slowly, and so do the scales that they inform. The root of the
+inverse mass therefore has a further column for each patch of neighbours, at several sizes, as in the additive multigrid
+preconditioner of Bramble, Pasciak and Xu (1990): `root = [diag(r), P₁ diag(r₁), P₂ diag(r₂), ...]`, where a column of
+P raises the field evenly over one patch. Any constant root leaves the posterior as it is.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from nestmap.inference.target import Position
+from nestmap.models.design import Geometry, Rough
+
+# A patch's frequency, as a share of an area's. Patches overlap, so at full speed they would shorten the step.
+_SPEED = 0.7
+
+Patched = dict[str, Rough]
+
+
+def patched_sites(geometry: Geometry) -> Patched:
+    return {f"rough/{level}": field.rough for level, field in geometry.fields.items() if field.rough is not None}
+
+
+def _names(site: str, rough: Rough) -> Iterator[tuple[str, Any]]:
+    return ((f"{site}/patches/{depth}", patches) for depth, patches in enumerate(rough.patches))
+
+
+def patch_shapes(sites: Patched) -> dict[str, tuple[int, ...]]:
+    return {name: (int(patches.max()) + 1,) for site in sites for name, patches in _names(site, sites[site])}
+
+
+def with_patch_sums(gradient: Position, sites: Patched, shapes: Position) -> Position:
+    """Add `Pᵀ gradient` for each size of patch."""
+    sums = {}
+    for site, rough in sites.items():
+        values = gradient[site] / rough.widths
+        for name, patches in _names(site, rough):
+            values = jax.ops.segment_sum(values, patches, shapes[name].shape[-1], mode="promise_in_bounds")
+            sums[name] = values
+    return gradient | sums
+
+
+def with_patches_spread(velocity: Position, sites: Patched) -> Position:
+    """Fold the patches' velocities into their areas'."""
+    areas = dict(velocity)
+    for site, rough in sites.items():
+        broad: Any = 0.0
+        for name, patches in reversed(list(_names(site, rough))):
+            broad = (areas.pop(name) + broad).at[patches].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        areas[site] = areas[site] + broad / rough.widths
+    return areas
+
+
+def patch_roots(gradients: np.ndarray, site: str, rough: Rough) -> Position:
+    """From one site's gradients, one to a row. Their variance along a column of P is the curvature there."""
+    roots, values = {}, gradients / rough.widths
+    for name, patches in _names(site, rough):
+        values = np.array([np.bincount(patches, row) for row in values])
+        roots[name] = _SPEED / np.sqrt(values.var(axis=0) + 1e-6)
+    return roots
