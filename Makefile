@@ -6,14 +6,14 @@ ARGS ?=
 BIN := .venv/bin
 LOCK := envs/requirements.txt
 BENCH_LOCK := envs/requirements-bench.txt
-BENCHMARKS := speed scale detection reading space_time rates scan
+BENCHMARKS := speed laplace scale detection reading space_time rates scan
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
 	--extra dev --extra slurm
 
 # uv is much the faster, but only pip knows of a package index that is named in pip's own settings.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) || $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: run test lint bench lock setup
+.PHONY: run test lint docs bench lock setup
 .NOTPARALLEL:
 
 run: setup
@@ -28,6 +28,9 @@ lint: setup
 	$(BIN)/mypy
 	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow/Snakefile workflow/rules
 	$(BIN)/snakemake --lint
+
+docs: setup
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: .venv/bench-installed
 	mkdir -p results/benchmarks

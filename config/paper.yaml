@@ -4,6 +4,30 @@ data:
 
 multiscale:
   replicates: 200
+  # Other readings of the paper, for sensitivity. The generator that it describes stays the headline.
+  scenarios:
+    grid-convolution-rook:
+      description: "Sensitivity: rook neighbours"
+      reading_of: grid-convolution
+      dataset: grid
+      generator: convolution
+      models: [independent]
+    grid-convolution-conjectured: &conjectured
+      description: "Sensitivity: a conjectured generator, whose sweeps have an sd of 1 / neighbours"
+      reading_of: grid-convolution
+      dataset: grid-queen
+      generator: convolution
+      parameters: {field: conjectured}
+      models: [shared, shared-bym, independent, aggregated]
+    georgia-convolution-conjectured:
+      <<: *conjectured
+      reading_of: georgia-convolution
+      dataset: georgia-map
+    georgia-rare-conjectured:
+      <<: *conjectured
+      reading_of: georgia-rare
+      dataset: georgia-map
+      parameters: {intercept: -2, field: conjectured}
 
 zero_inflated:
   replicates: 200

@@ -50,9 +50,11 @@ dependencies:
       - fonttools==4.69.1
       - frozenlist==1.8.0 ; python_full_version == '3.12.*'
       - geopandas==1.2.1
+      - ghp-import==2.1.0
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6
+      - griffelib==2.4.1
       - h5netcdf==1.9.0
       - h5py==3.16.0
       - humanfriendly==10.1
@@ -75,15 +77,23 @@ dependencies:
       - jupyter-client==8.10.0
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
+      - latex2mathml==3.81.1
       - lazy-loader==0.6 ; python_full_version >= '3.12'
       - libpysal==4.14.1 ; python_full_version < '3.12'
       - libpysal==4.15.1 ; python_full_version >= '3.12'
       - librt==0.17.0 ; platform_python_implementation != 'PyPy'
+      - markdown==3.11.4
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - matplotlib-inline==0.2.2
       - mdurl==0.1.2
+      - mergedeep==1.3.4
+      - mkdocs==1.6.1
+      - mkdocs-autorefs==1.4.5
+      - mkdocs-get-deps==0.2.2
+      - mkdocstrings==1.0.8
+      - mkdocstrings-python==2.0.11
       - ml-dtypes==0.6.0
       - multidict==7.2.1 ; python_full_version == '3.12.*'
       - multipledispatch==1.0.0
@@ -120,6 +130,8 @@ dependencies:
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0
+      - pymdown-extensions==12.3 ; python_full_version < '3.11.5'
+      - pymdown-extensions==14.0 ; python_full_version >= '3.11.5'
       - pyogrio==0.13.0
       - pyparsing==3.3.4
       - pyproj==3.7.2 ; python_full_version < '3.12'
@@ -130,6 +142,7 @@ dependencies:
       - python-dateutil==4.0.0
       - pytokens==0.4.1
       - pyyaml==6.0.5
+      - pyyaml-env-tag==1.1
       - pyzmq==27.3.0
       - rdata==1.1.0
       - referencing==0.37.0
@@ -178,6 +191,7 @@ dependencies:
       - tzdata==2026.6
       - urllib3==2.8.1
       - uv==0.13.15
+      - watchdog==7.1.1
       - wcwidth==0.9.6
       - wrapt==2.5.2
       - xarray==2026.9.0 ; python_full_version < '3.12'

@@ -4,7 +4,7 @@ multiscale:
   scenarios:
     grid-gamma:
       description: Independent Gamma(1, 1) risks on the grid, every expected count 1
-      dataset: grid
+      dataset: grid-queen
       generator: gamma
       parameters: {expected: one}
       models: &paper [shared, shared-bym, independent, aggregated]
@@ -27,7 +27,7 @@ multiscale:
       models: *paper
     grid-convolution:
       description: Convolution risks on the grid
-      dataset: grid
+      dataset: grid-queen
       generator: convolution
       models: *paper
     georgia-fixed-u:
@@ -44,7 +44,7 @@ multiscale:
       models: *paper
     grid-fixed-uv:
       description: One convolution surface on the grid for all replicates
-      dataset: grid
+      dataset: grid-queen
       generator: convolution
       parameters: {fixed: [u, v]}
       models: *paper

@@ -1,15 +1,18 @@
 """The data sets that the sampler's benchmarks run on."""
 
+import math
 import os
 import tempfile
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 import nestmap
 from nestmap.datasets.catalog import DATASETS, prepare
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import MAX_FITTED_AREAS, AreaCounts
 from nestmap.datasets.store import SourceStore
 from nestmap.datasets.us_counties import every_county
 from nestmap.geography.grid import nested_grid
@@ -90,7 +93,7 @@ def us_counties_by_year(path, years=20):
 
 def tracts(side):
     """Simulated counts, about eight an area, on a grid of tracts in counties of 25 in states of 49 counties."""
-    grid, random = nested_grid(side, ("tract",)), np.random.default_rng(side)
+    grid, random = nested_grid(side, ("tract",), queen=True), np.random.default_rng(side)
     rows, columns = np.divmod(np.arange(side * side), side)
     memberships = {
         name: [f"{name[0]}{row}-{column}" for row, column in zip(rows // width, columns // width, strict=True)]
@@ -102,3 +105,17 @@ def tracts(side):
         log_risk += sd / np.sqrt(2) * effect[hierarchy.ancestors(position)]
     expected = random.gamma(4, 2, side * side)
     return AreaCounts(hierarchy, random.poisson(expected * np.exp(log_risk)).astype(float), expected)
+
+
+def write_tracts(path):
+    """As many as a model takes, on cells of two kilometres."""
+    counts = tracts(math.isqrt(MAX_FITTED_AREAS))
+    hierarchy = counts.hierarchy
+    table = {
+        name: level.ids[hierarchy.ancestors(k)]
+        for k, (name, level) in enumerate(zip(("id", "county", "state"), hierarchy.levels, strict=True))
+    }
+    table |= {"observed": counts.observed, "expected": counts.expected}
+    gpd.GeoDataFrame(table, geometry=shapely.transform(hierarchy.polygons, lambda xy: 2000 * xy), crs=5070).to_file(
+        path
+    )

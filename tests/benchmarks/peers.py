@@ -100,12 +100,36 @@ def textbook_pymc(counts):
     return model
 
 
-def pymc_nutpie(datasets):
+def tuned_pymc(counts):
+    """As an expert might: u on the map's eigenmodes, and scales with a sign, so that chains pass through zero."""
+    import pymc as pm
+
+    from nestmap.geography.spectrum import icar_spectrum
+
+    def scale(name):
+        signed = pm.Uniform(f"signed_{name}", -100, 100, initval=0.5, default_transform=None)
+        pm.Deterministic(name, abs(signed))
+        return signed
+
+    levels, data = counts.hierarchy.levels, level_data(counts)
+    with pm.Model() as model:
+        roots = [(modes := icar_spectrum(level.graph)).vectors / np.sqrt(modes.values) for level in levels]
+        spatial = [scale(f"sd_u{k}") * (root @ pm.Normal(f"z{k}", shape=root.shape[1])) for k, root in enumerate(roots)]
+        for k, level in enumerate(levels):
+            log_risk = pm.Flat(f"intercept{k}") + spatial[k] + scale(f"sd_v{k}") * pm.Normal(f"v{k}", shape=level.size)
+            if level.parents is not None:
+                log_risk += spatial[k + 1][level.parents]
+            pm.Deterministic(f"log_risk{k}", log_risk)
+            pm.Potential(f"y{k}", (data[f"y{k}"] * log_risk - data[f"e{k}"] * pm.math.exp(log_risk)).sum())
+    return model
+
+
+def pymc_nutpie(datasets, model=textbook_pymc):
     """nutpie with its default tuning, 4 chains of 1,000 draws. Each data set is compiled in, as constants."""
     import nutpie
 
     began = time.process_time()
-    programs = {counts: nutpie.compile_pymc_model(textbook_pymc(counts)) for counts in set(datasets)}
+    programs = {counts: nutpie.compile_pymc_model(model(counts)) for counts in set(datasets)}
     compiling, fits = (time.process_time() - began) / len(programs), []
     for seed, counts in enumerate(datasets, start=1):
         began = time.process_time()

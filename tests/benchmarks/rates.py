@@ -3,6 +3,7 @@
 Name cases after the output file to run only those. The counts of the US are simulated.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -10,10 +11,10 @@ from pathlib import Path
 import benchmark_data
 import numpy as np
 import pandas as pd
-from scale import run
+from scale import NESTMAP, run, tabulate
 
 from nestmap.geography.spectrum import draw_fields, icar_spectrum
-from nestmap.storage import read_table, write_table
+from nestmap.storage import read_table
 
 AGES = ["< 1", "1-4", "5-14", "15-24", "25-34", "35-44", "45-54", "55-64", "65-74", "75-84", "85+"]
 SHARES = np.array([1.2, 4.9, 12.7, 13.2, 13.8, 12.6, 12.8, 12.9, 9.2, 4.7, 2.0]) / 100
@@ -25,12 +26,12 @@ def smoothed(table, *options):
     shown = table["deaths"].astype(object).mask(table["deaths"].between(1, 9), "Suppressed")
     columns = {"Notes": "", "County Code": table["county"], "Age Groups": table["age"] + " years", "Deaths": shown}
     with tempfile.TemporaryDirectory() as scratch:
-        export = Path(scratch) / "export.txt"
+        export, out = Path(scratch) / "export.txt", Path(os.environ.get("BENCHMARK_OUT", scratch))
         pd.DataFrame(columns | {"Population": table["population"]}).to_csv(export, sep="\t", index=False)
-        command = ["-c", "from nestmap.cli import main; main()", "rates", export, *COLUMNS, "--suppressed", "1-9"]
-        command += ["--boundaries", "us-counties", *options, "--out", scratch]
-        _, cost = run(*command, JAX_COMPILATION_CACHE_DIR=str(Path(scratch) / "cache"))
-        fit = read_table(Path(scratch) / "fits.csv").iloc[0]
+        command = [*NESTMAP, "rates", export, *COLUMNS, "--suppressed", "1-9"]
+        command += ["--boundaries", "us-counties", *options, "--out", out]
+        _, cost = run(*command, XDG_CACHE_HOME=str(Path(scratch) / "cache"))
+        fit = read_table(out / "fits.csv").iloc[0]
     return {"cells": len(table), "hidden": (shown == "Suppressed").mean(), **cost, **fit[["converged", "rhat", "ess"]]}
 
 
@@ -56,11 +57,5 @@ def us_table():
 CASES = {"michigan": michigan, "us": lambda: smoothed(us_table(), "--level", "state")}
 
 
-def main(output, *cases):
-    table = pd.DataFrame([{"case": case, **row} for case in cases or CASES if (row := CASES[case]())])
-    write_table(output, table)
-    print(table.round(3).to_string(index=False))
-
-
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    tabulate(CASES, *sys.argv[1:])

@@ -1,81 +1,104 @@
-"""Large maps: the whole `nestmap fit` of Spain, and how a gradient's cost and memory grow with the number of areas.
+"""Single fits from files to report, up to the largest map allowed, and how a gradient's cost grows with the map.
 
-Each measurement is a process of its own, so that peak memory is its alone. All counts are simulated.
+Name cases after the output file to run only those. All counts but the example's are simulated.
 """
 
 import json
 import os
-import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import benchmark_data
 import pandas as pd
+import psutil
 
+from nestmap.resources import PROJECT
 from nestmap.storage import read_table, write_table
 
-SIDES = (71, 142, 283)
+NESTMAP = ["-c", "from nestmap.cli import main; main()"]
+COLUMNS = ["--id", "id", "--observed", "observed", "--expected", "expected"]
 
 
-def run(*command, **environment):
-    """The output, wall seconds and peak megabytes of a Python process."""
-    began = time.monotonic()
-    with subprocess.Popen(
-        [sys.executable, *map(str, command)], stdout=subprocess.PIPE, env=os.environ | environment
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"Failed: {command}")
-    return output, {"wall_seconds": time.monotonic() - began, "peak_mb": usage.ru_maxrss / 1024}
+def run(*command, program=sys.executable, **environment):
+    """The output and wall seconds of a process, and the most megabytes that it and its children held together."""
+    began, peak = time.monotonic(), 0
+    with tempfile.TemporaryFile() as output:
+        process = psutil.Popen([program, *map(str, command)], stdout=output, env=os.environ | environment)
+        while process.poll() is None:
+            with suppress(psutil.Error, psutil.TimeoutExpired):
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+                process.wait(0.1)
+        if process.returncode:
+            raise SystemExit(f"Failed: {command}")
+        output.seek(0)
+        return output.read(), {"wall_seconds": time.monotonic() - began, "peak_mb": peak / 2**20}
 
 
 def gradient_cost(side):
-    """Runs that differ only in their leapfrog steps differ by the cost of that many gradients."""
-    from nestmap.inference.chains import CHAINS, Effort, run_chains
+    """The CPU time of a block of long trajectories, once the program is compiled."""
+    from nestmap.inference.efforts import CHAINS, Effort
+    from nestmap.inference.hmc import BLOCK
+    from nestmap.inference.lockstep import Lockstep
+    from nestmap.inference.runtime import sampling_runtime
     from nestmap.models.catalog import named_model
     from nestmap.models.design import build_design
 
-    counts = benchmark_data.lattice(side)
-    began = time.process_time()
-    design = build_design(named_model("nested"), counts)
-    setup, seconds = time.process_time() - began, {}
-    for steps in (1, 2, 18):
-        began = time.process_time()
-        run_chains([design], [0], Effort(warmup=50, draws=25, steps=steps))
-        seconds[steps] = time.process_time() - began
-    return {"setup_seconds": setup, "gradient_microseconds": 1e6 * (seconds[18] - seconds[2]) / (16 * 75 * CHAINS)}
+    with sampling_runtime(double=False):
+        chains = Lockstep([build_design(named_model("nested"), benchmark_data.lattice(side))], [0], Effort(0, 50, 3))
+        chains.sample()
+        chains.effort, began = Effort(0, 50, 30, spread=0), time.process_time()
+        chains.sample()
+    return {"gradient_microseconds": 1e6 * (time.process_time() - began) / (30 * BLOCK * CHAINS)}
 
 
-def whole_fit(*arguments):
-    """With an empty cache of compiled programs, from reading the files to the finished report."""
+def whole_fit(*arguments, warm=False):
+    """From reading the files to the finished report, with nothing compiled. `warm` times a second run too.
+
+    With BENCHMARK_OUT set, the results are kept there.
+    """
     with tempfile.TemporaryDirectory() as scratch:
-        command = ["-c", "from nestmap.cli import main; main()", "fit", *arguments]
-        _, cost = run(*command, "--out", scratch, JAX_COMPILATION_CACHE_DIR=str(Path(scratch) / "cache"))
-        fit = read_table(Path(scratch) / "convergence.csv").iloc[0]
-    return {**cost, **fit[["converged", "rhat", "ess_bulk", "ess_tail", "attempts"]]}
+        out = Path(os.environ.get("BENCHMARK_OUT", scratch))
+        fit = partial(run, *NESTMAP, "fit", *arguments, "--out", out, XDG_CACHE_HOME=str(Path(scratch) / "cache"))
+        cost = fit()[1] | ({"warm_seconds": fit()[1]["wall_seconds"]} if warm else {})
+        found = read_table(out / "convergence.csv").iloc[0]
+    return {**cost, **found[["converged", "rhat", "ess_bulk", "ess_tail", "attempts"]]}
 
 
-def spain_fit(folder):
-    columns = ["--id", "id", "--observed", "observed", "--expected", "expected", "--name", "name"]
-    geography = ["--level", "province_code", "--level", "region", "--boundaries", folder / "municipalities.geojson"]
-    return {"case": "spain", "areas": 7907, **whole_fit(folder / "cases.csv", *columns, *geography)}
+def example():
+    columns = ["--id", "county", "--name", "name", "--observed", "deaths", "--population", "population"]
+    geography = ["--level", "district", "--boundaries", PROJECT / "data/boundaries/georgia.geojson"]
+    return whole_fit(PROJECT / "data/example.csv", *columns, *geography, "--boundary-id", "id", warm=True)
 
 
-def main(output):
-    rows = [spain_fit(folder)] if (folder := benchmark_data.example_folder("spain")) else []
-    for side in SIDES:
-        printed, cost = run(__file__, "--side", side, OMP_NUM_THREADS="1")
-        rows.append({"case": "lattice", "areas": side * side, "peak_mb": cost["peak_mb"], **json.loads(printed)})
-    table = pd.DataFrame(rows).assign(counts="simulated")
+def spain():
+    if folder := benchmark_data.example_folder("spain"):
+        geography = ["--level", "province_code", "--level", "region", "--boundaries", folder / "municipalities.geojson"]
+        return whole_fit(folder / "cases.csv", *COLUMNS, "--name", "name", *geography)
+
+
+def tracts():
+    with tempfile.TemporaryDirectory() as scratch:
+        benchmark_data.write_tracts(path := Path(scratch) / "simulated.gpkg")
+        return whole_fit(path, *COLUMNS, "--level", "county", "--level", "state")
+
+
+def gradient(side):
+    return json.loads(run(__file__, "--side", side, OMP_NUM_THREADS="1", NESTMAP_THREADS="1")[0])
+
+
+CASES = {"example": example, "spain": spain, "tracts": tracts}
+CASES |= {f"gradient-{side * side}": partial(gradient, side) for side in (71, 283)}
+
+
+def tabulate(cases, output, *chosen):
+    table = pd.DataFrame([{"case": case, **row} for case in chosen or cases if (row := cases[case]())])
     write_table(output, table)
     print(table.round(3).to_string(index=False))
 
 
 if __name__ == "__main__":
-    if sys.argv[1] == "--side":
-        print(json.dumps(gradient_cost(int(sys.argv[2]))))
-    else:
-        main(sys.argv[1])
+    print(json.dumps(gradient_cost(int(sys.argv[2])))) if sys.argv[1] == "--side" else tabulate(CASES, *sys.argv[1:])

@@ -13,13 +13,11 @@ from pathlib import Path
 
 import benchmark_data
 import numpy as np
-import pandas as pd
 from peers import space_time_nutpie
-from scale import run, whole_fit
+from scale import run, tabulate, whole_fit
 
 import nestmap
 from nestmap.resources import PROJECT
-from nestmap.storage import write_table
 
 BIRTHS = {"id": "county", "observed": "low_weight", "population": "births", "time": "year", "likelihood": "binomial"}
 BIRTHS |= {"boundaries": str(PROJECT / "data" / "boundaries" / "georgia.geojson"), "boundary_id": "id"}
@@ -85,11 +83,5 @@ CASES = {
 }
 
 
-def main(output, *cases):
-    table = pd.DataFrame([{"case": case, **row} for case in cases or CASES if (row := CASES[case]())])
-    write_table(output, table)
-    print(table.round(3).to_string(index=False))
-
-
 if __name__ == "__main__":
-    print(json.dumps(sample(*sys.argv[2:]))) if sys.argv[1] == "--sample" else main(*sys.argv[1:])
+    print(json.dumps(sample(*sys.argv[2:]))) if sys.argv[1] == "--sample" else tabulate(CASES, *sys.argv[1:])

@@ -1,27 +1,29 @@
-"""Effective draws per CPU second of `shared-bym`: nestmap, textbook NumPyro NUTS and PyMC with nutpie, on one core.
+"""Effective draws per CPU second of `shared-bym`: nestmap, NumPyro NUTS and PyMC with nutpie, on one core.
 
 Warm-up is counted and compiling is not. The effective size is the smallest bulk ESS over the intercepts, standard
 deviations and all log risks. nestmap fits a batch of eight data sets, and the others the first three in turn.
-Times and sizes are means over those three.
+Times and sizes are means over those three. `nestmap-single` fits each alone, as `nestmap fit` does.
+Name data sets after the output file to run only those.
 """
 
 import os
 
-os.environ |= {"OMP_NUM_THREADS": "1", "PJRT_NPROC": "1", "JAX_ENABLE_COMPILATION_CACHE": "false"}
+os.environ |= {"OMP_NUM_THREADS": "1", "NESTMAP_THREADS": "1", "JAX_ENABLE_COMPILATION_CACHE": "false"}
 
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 
 import benchmark_data
 import numpy as np
 import pandas as pd
-from peers import numpyro_nuts, pymc_nutpie
+from peers import numpyro_nuts, pymc_nutpie, tuned_pymc
 
 from nestmap.inference.chains import Effort, run_chains
 from nestmap.inference.diagnostics import diagnose
-from nestmap.inference.efforts import BATCH_EFFORTS, LARGE_MAP_EFFORTS
+from nestmap.inference.efforts import BATCH_EFFORTS, single_efforts
 from nestmap.inference.fitting import LANES
 from nestmap.models.catalog import named_model
 from nestmap.models.design import build_design
@@ -31,10 +33,10 @@ COMPARED = 3
 
 
 def nestmap_hmc(datasets):
-    """The studies' batch settings with the peers' 1,000 draws a chain; a lone large map gets its own settings."""
-    effort = replace(BATCH_EFFORTS[0], draws=1000) if len(datasets) > 1 else LARGE_MAP_EFFORTS[0]
+    """The studies' batch settings with the peers' 1,000 draws a chain; a lone fit gets its own settings."""
     began = time.process_time()
     designs = [build_design(named_model("shared-bym"), counts) for counts in datasets]
+    effort = replace(BATCH_EFFORTS[0], draws=1000) if len(datasets) > 1 else single_efforts(designs[0])[0]
     prepared = time.process_time()
     run_chains(designs, range(len(designs)), Effort(warmup=50, draws=25, steps=1))
     compiled = time.process_time()
@@ -46,6 +48,11 @@ def nestmap_hmc(datasets):
     return compiled - prepared, [(np.dstack(parts), seconds) for parts in reported]
 
 
+def nestmap_single(datasets):
+    runs = [nestmap_hmc([counts]) for counts in datasets]
+    return runs[0][0], [fits[0] for _, fits in runs]
+
+
 def measure(sampler, function, name, datasets):
     compiling, fits = function(datasets if sampler == "nestmap" else datasets[:COMPARED])
     fits = fits[:COMPARED]
@@ -55,6 +62,7 @@ def measure(sampler, function, name, datasets):
     row |= {
         "compile_seconds": compiling,
         "fits": len(fits),
+        "precision": "single" if sampler.startswith("nestmap") else "double",
         "worst_rhat": max(found.rhat.max() for found in diagnostics),
     }
     real = name == "georgia-oral" and not datasets[0].origin.placeholder
@@ -62,19 +70,24 @@ def measure(sampler, function, name, datasets):
     return row | {"counts": "real" if real else "simulated"}
 
 
-def main(output):
+def main(output, *chosen):
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    samplers = {"nestmap": nestmap_hmc, "numpyro": numpyro_nuts, "nutpie": pymc_nutpie}
-    if not find_spec("nutpie"):
+    samplers = {"nestmap": nestmap_hmc, "nestmap-single": nestmap_single, "numpyro": numpyro_nuts}
+    if find_spec("nutpie"):
+        samplers |= {"nutpie": pymc_nutpie, "nutpie-tuned": partial(pymc_nutpie, model=tuned_pymc)}
+    else:
         print("Skipping nutpie: install the extra `bench`.")
-        del samplers["nutpie"]
-    batches = {"georgia-oral": [benchmark_data.georgia()] * LANES}
-    batches |= {name: benchmark_data.replicates(name, LANES) for name in ("georgia-convolution", "grid-convolution")}
-    rows = [measure(*sampler, name, datasets) for name, datasets in batches.items() for sampler in samplers.items()]
-    if folder := benchmark_data.example_folder("spain"):
-        del samplers["numpyro"]
-        rows += [measure(*sampler, "spain", [benchmark_data.spain(folder)]) for sampler in samplers.items()]
+    rows = []
+    for name in chosen or ("georgia-oral", "georgia-convolution", "grid-convolution", "spain"):
+        if name != "spain":
+            oral = name == "georgia-oral"
+            datasets = [benchmark_data.georgia()] * LANES if oral else benchmark_data.replicates(name, LANES)
+            rows += [measure(*sampler, name, datasets) for sampler in samplers.items()]
+        elif folder := benchmark_data.example_folder("spain"):
+            # The tuned model's dense matrix would have 62 million entries.
+            able = [sampler for sampler in samplers.items() if sampler[0] in ("nestmap-single", "nutpie")]
+            rows += [measure(*sampler, name, [benchmark_data.spain(folder)]) for sampler in able]
     table = pd.DataFrame(rows)
     nutpie = table[table["sampler"] == "nutpie"].set_index("dataset")["ess_per_second"]
     table["times_nutpie"] = table["ess_per_second"] / table["dataset"].map(nutpie)
@@ -83,4 +96,4 @@ def main(output):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

@@ -10,7 +10,9 @@ import shapely
 import typer
 from typer.testing import CliRunner
 
+import nestmap
 from nestmap.analyses.detection import STORED_FILES, DetectionSettings
+from nestmap.cli.delivery import ReportError
 from nestmap.cli.detect import detect
 from nestmap.errors import InputError
 from nestmap.storage import read_table
@@ -96,9 +98,9 @@ def test_a_reports_table_never_replaces_an_input(tmp_path):
     (tmp_path / "tables").mkdir()
     for name in ("cases.csv", "sensitivity.csv"):
         (tmp_path / "tables" / name).write_text(TABLE)
-    with pytest.raises(InputError, match="would replace it"):
+    with pytest.raises(InputError, match=r"results are saved in .* would replace it"):
         run(tmp_path / "tables" / "sensitivity.csv", tmp_path)
-    assert [file.read_text() for file in tmp_path.rglob("*.*")] == [TABLE, TABLE]
+    assert [file.read_text() for file in (tmp_path / "tables").iterdir()] == [TABLE, TABLE]
     assert run(tmp_path / "tables" / "cases.csv", tmp_path, "--no-report").exit_code == 0
 
 
@@ -115,3 +117,18 @@ def test_tables_need_neither_jax_nor_plotting(cases, tmp_path):
     )
     command = [sys.executable, "-c", script, cases, *COLUMNS, "--out", tmp_path / "out", "--no-report"]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1] == "set()"
+
+
+def test_a_report_that_fails_costs_no_results(cases, tmp_path, monkeypatch):
+    def broken(*_, **__):
+        raise RuntimeError("Kernel died")
+
+    monkeypatch.setattr("papermill.execute_notebook", broken)
+    with pytest.raises(ReportError, match=r"results are saved in .*Kernel died"):
+        run(cases, tmp_path / "out")
+    assert len(nestmap.load(tmp_path / "out").nodes) and not (tmp_path / "out" / "report.html").exists()
+
+
+def test_no_cores_are_refused(cases, tmp_path):
+    with pytest.raises(InputError, match="cores is 0"):
+        run(cases, tmp_path / "out", "--cores", "0")

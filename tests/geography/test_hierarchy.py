@@ -38,3 +38,11 @@ def test_every_level_of_the_grid_has_rook_neighbours_that_its_squares_confirm():
 def test_the_finest_level_can_stand_alone():
     (level,) = nested_grid(4).finest_only().levels
     assert (level.size, level.parents) == (16, None)
+
+
+def test_a_queen_grid_links_the_squares_that_touch_at_all():
+    grid = nested_grid(8, queen=True)
+    for position, level in enumerate(grid.levels):
+        shapes = grid.shapes(position).geometry.to_numpy()
+        touching = np.argwhere(np.triu(shapely.touches(shapes[:, None], shapes)))
+        np.testing.assert_array_equal(level.graph.edges, touching)

@@ -46,10 +46,11 @@ def test_the_sparse_form_gives_the_dense_form_s_posterior():
     for limit in (1000, 10):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("nestmap.geography.spectrum.SMOOTH_MODES", 6)
+            patch.setattr("nestmap.models.geometry._FEWEST_PATCHES", 2)
             design = build_design(spec, counts, dense_limit=limit)
         [sample] = run_chains([design], [0], Effort(300, 2000, 12, acceptance=0.9))
         draws.append(np.dstack([sample.draws[name] for name in ("intercept/0", "sd_u/0", "sd_v/0", "log_risk/0")]))
-    assert design.geometry.fields[0].rough is not None
+    assert design.geometry.fields[0].rough.patches
     assert_same_posterior(*draws)
 
 

@@ -93,3 +93,27 @@ def test_a_setting_that_jax_does_not_know_is_left_out(monkeypatch):
     known = runtime.compiler_options.__wrapped__()
     monkeypatch.setattr(runtime, "_FASTER", runtime._FASTER | {"xla_no_such_setting": 1})
     assert runtime.compiler_options.__wrapped__() == known != {}
+
+
+def test_a_truncated_compiled_program_is_replaced(tmp_path):
+    script = """
+import numpy as np
+from nestmap.inference.programs import KeptProgram
+def double(values): return 2 * values
+print(KeptProgram(double, static=0)(np.ones(1)))
+"""
+    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    command = {"args": [sys.executable, "-c", script], "env": os.environ | settings, "capture_output": True}
+    subprocess.run(**command, check=True)
+    [program] = tmp_path.glob("jit_call-*")
+    program.write_bytes(program.read_bytes()[:100])
+    done = subprocess.run(**command, text=True)
+    assert (done.stdout, done.stderr) == ("[2.]\n", "") and program.stat().st_size > 100
+
+
+def test_the_cache_keeps_what_was_used_last(tmp_path):
+    for name, (used, written) in {"old": (1, 1), "reread": (9, 0), "new": (5, 5)}.items():
+        (tmp_path / name).write_bytes(bytes(100))
+        os.utime(tmp_path / name, (used, written))
+    runtime.trim(tmp_path, 250)
+    assert {path.name for path in tmp_path.iterdir()} == {"reread", "new"}

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install the last commit from a wheel and from a git URL, and use each installation in an empty folder.
+# Install the last commit from a wheel, from a git URL and with the lowest versions allowed, and use each in an empty folder.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 uv=${UV:-$checkout/.venv/bin/uv}
@@ -18,18 +18,21 @@ install() {
 }
 install wheel "$scratch"/dist/*.whl
 install git "nestmap @ git+file://$scratch/clone"
+"$uv" venv --quiet --python "${PYTHON:-python3}" "$scratch/lowest/venv"
+"$uv" pip install --quiet --python "$scratch/lowest/venv" --resolution lowest-direct \
+    --requirement "$scratch/clone/pyproject.toml" --extra slurm "$scratch"/dist/*.whl
 rm -rf "$scratch/clone"
 
 nestmap() {
     "../venv/bin/nestmap" "$@" >../output.txt 2>&1 || { cat ../output.txt; exit 1; }
 }
-for route in wheel git; do
+for route in ${ROUTES:-wheel git lowest}; do
     mkdir "$scratch/$route/empty"
     cd "$scratch/$route/empty"
 
     nestmap run --configfile config/paper.yaml -n
     grep "that are due" ../output.txt
-    nestmap run detection --cores 1 --config "detection={replicates: 4, only: [landscape-2]}"
+    nestmap run detection --cores 1 --config "detection={replicates: 4, fitted: 2, only: [landscape-2]}"
     test -s results/tables/detection/landscape-2.csv
     test -s results/reports/detection.html
 
@@ -38,5 +41,9 @@ for route in wheel git; do
     nestmap fit cases.csv --id area --observed cases --expected expected --level region --neighbours neighbours.csv --out fit
     test -s fit/risks.csv
     test -s fit/report.html
-    echo "Installed from $route: nestmap run and nestmap fit work."
+    nestmap fit --help
+    if [ "$route" = lowest ]; then
+        nestmap run --profile workflow/profiles/slurm --slurm-no-account --slurm-status-command squeue --list-rules
+    fi
+    echo "Installation $route: nestmap run and nestmap fit work."
 done

@@ -19,8 +19,11 @@ def test_the_index_flags_placeholders_and_fits_that_did_not_converge(tmp_path, m
     fits = pd.DataFrame({"converged": [True, sound], "folds": 18, "unconverged_folds": [0, 0 if sound else 2]})
     write_table(tmp_path / "analyses" / "georgia-oral" / "fit" / "convergence.csv", fits)
 
+    (tmp_path / "reports").mkdir()
+    (tmp_path / "reports" / "georgia.html").write_text('<section class="overview">An answer</section>The rest')
     index.write_index(tmp_path / "reports" / "index.html", CONFIG)
     page = (tmp_path / "reports" / "index.html").read_text()
     assert '<a href="georgia.html">Oral &lt;cancer&gt;</a>' in page
+    assert "Where is oral cancer high" in page and "An answer" in page and "The rest" not in page
     assert ("Some sources could not be had" in page) != sound
     assert ("Every fit converged (38 in all)" if sound else "did not converge: 3 of 38") in page

@@ -164,3 +164,26 @@ def test_a_long_table_starts_short_and_sorts_and_searches_on_a_phone(browser, tm
     page.fill("[type=search]", "ZURI")
     assert areas() == ["Zürich"] and page.evaluate("document.documentElement.scrollWidth") == 360
     page.close()
+
+
+@pytest.fixture
+def crowded(monkeypatch):
+    monkeypatch.setattr("nestmap.reporting.interactive.CROWDED", 20)
+
+
+def test_a_crowded_level_is_a_picture_whose_areas_answer_and_appear_on_zooming(crowded, frame, result):
+    assert frame.get_attribute("#picture", "href").startswith("data:image/png")
+    before = frame.get_attribute("#picture", "href")
+    frame.select_option("#measure", index=1)
+    assert frame.get_attribute("#picture", "href") != before
+    frame.evaluate("document.getElementById('areas').replaceChildren()")
+    room = frame.locator("#map").bounding_box()
+    frame.hover("#map", position={"x": room["width"] / 2 + 20, "y": room["height"] / 2 + 20})
+    assert frame.inner_text("#tip strong") == "r3c3"
+    for _ in range(5):
+        frame.click("#closer")
+    frame.wait_for_selector("#areas path")
+    frame.page.wait_for_timeout(300)
+    assert 4 <= frame.locator("#areas path").count() < 20
+    frame.select_option("#level", index=1)
+    assert frame.locator("#areas path").count() == 9 and not frame.is_visible("#picture")

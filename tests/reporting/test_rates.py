@@ -10,7 +10,7 @@ from nestmap.datasets import kentucky
 from nestmap.datasets.origin import Origin
 from nestmap.pipeline.config import resolve_config
 from nestmap.rates.methods import CLASSICAL
-from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR
+from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABLE
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates.application_findings import application_findings, published_comparison
 from nestmap.reporting.rates.dataset import DatasetReport
@@ -76,6 +76,13 @@ def test_findings_on_data_follow_the_numbers(result):
     assert {finding.verdict for finding in application_findings({"common": simulated})} == {NOT_RUN}
     row = published_comparison({"common": result}).loc["bcm_excess_length"]
     assert [row["Common: paper"], row["Common: here"]] == pytest.approx([0.3, 0.3])
+
+
+def test_a_few_hundred_cases_count_neither_for_nor_against_the_paper(result):
+    few = replace(result, counts=replace(result.counts, cases=result.counts.cases // 100))
+    assert few.counts.cases.sum() < 1000
+    findings = application_findings({"common": result, "rare": few})
+    assert [verdict(findings, words) for words in ("under 10%", "smooths")] == [UNTESTABLE, HOLDS]
 
 
 def test_findings_on_the_simulation_follow_the_scores(study):

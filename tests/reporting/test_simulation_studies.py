@@ -12,7 +12,7 @@ from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.grid import nested_grid
 from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, PARTLY, UNCLEAR
-from nestmap.reporting.multiscale import agreement, figures, findings, nested, tables
+from nestmap.reporting.multiscale import agreement, figures, findings, nested, readings, tables
 from nestmap.reporting.page import Page
 from nestmap.reporting.simulation.claims import Check, Claim, alike, beats, show_checks, show_findings, unbiased
 from nestmap.reporting.simulation.figures import show_coverage
@@ -201,3 +201,26 @@ def test_a_config_without_scenarios_still_has_a_report(tmp_path):
     show_differences(page, {}, "shared", ["dic"])
     tables.show_tables(page, {}, comparison, "1")
     assert "Table 1 needs the scenario grid-gamma" in shown[-1]
+
+
+def test_a_differing_figure_gets_its_cause(monkeypatch):
+    printed = {("shared", "dic"): "100", ("shared", "waic"): "100", ("shared", "mspe"): "200"}
+    printed |= {("independent", "dic"): "200", ("aggregated", "dic"): "150"}
+    table = pd.concat(
+        [published(criterion, value).assign(model=model) for (model, criterion), value in printed.items()]
+    )
+    monkeypatch.setattr(readings, "multiscale_simulation", lambda: table)
+    scores = ScenarioScores({(model, LOWER, criterion): np.full(4, 200.0) for model, criterion in printed})
+    other = replace(run_of("dic", "other", shared=np.full(4, 101), independent=np.full(4, 9)), reading_of="s")
+    runs = {"s": Run("s", "", scores, BASE), "other": other}
+    comparison = readings.with_causes(agreement.compare(runs, table), runs)
+    assert comparison["cause"].tolist() == [readings.EXPLAINED, readings.UNEXPLAINED, "", "", readings.IMPOSSIBLE]
+    assert readings.cause_counts(comparison).iloc[-1].tolist() == ["All", 3, 1, 1, 1]
+    assert readings.side_by_side(comparison, runs)["Figures that agree"].tolist() == ["", "2 of 5", "1 of 2"]
+
+
+def test_a_folded_page_hides_only_long_tables(tmp_path):
+    shown = []
+    for rows in (3, 30):
+        Page(tmp_path, show=shown.append, folded=True).table("t", pd.DataFrame({"a": range(rows)}), "Table 1. <A> b. C")
+    assert "<details>" not in shown[0] and shown[1].startswith("<details><summary>Table 1. &lt;A&gt; b. C (30 rows)")

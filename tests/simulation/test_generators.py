@@ -105,3 +105,10 @@ def test_scaling_draws_district_counts_with_an_expected_count_of_one(draw):
     districts = replicates[0].counts.at(1)
     assert set(districts.expected) == set(districts.exposure) == {1}
     assert_mean([np.mean((one.counts.at(1).observed - one.risk(1)) ** 2 / one.risk(1)) for one in replicates], 1)
+
+
+@pytest.mark.parametrize(("power", "sd"), [(0.5, 1 / 3), (1, 1 / 9)])
+def test_the_last_area_swept_has_the_conditional_sd_of_its_reading(power, sd):
+    star, random = Graph.from_pairs(10, [(leaf, 9) for leaf in range(9)]), np.random.default_rng(0)
+    fields = np.array([swept_icar(star, 1, random, power) for _ in range(800)])
+    assert (fields[:, 9] - fields[:, :9].mean(axis=1)).std() == pytest.approx(sd, rel=4 / np.sqrt(1600))

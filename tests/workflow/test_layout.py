@@ -54,12 +54,16 @@ def test_the_conda_environment_has_the_locks_pins():
     assert read("envs/environment.yaml")["dependencies"][-1] == {"pip": LOCK}
 
 
-def test_the_post_deploy_script_gives_a_bare_environment_this_nestmap(tmp_path):
+def test_the_post_deploy_script_gives_a_bare_environment_whichever_nestmap_runs_the_workflow(tmp_path):
     venv.create(tmp_path, symlinks=True)
     environment = {"PATH": f"{tmp_path / 'bin'}:{os.defpath}", "NESTMAP_PACKAGE": nestmap.__path__[0]}
     subprocess.run(["bash", PROJECT / "envs" / "environment.post-deploy.sh"], env=environment, check=True)
     code = "from nestmap.resources import PROJECT; print(PROJECT)"
     assert subprocess.check_output(["python", "-c", code], env=environment, text=True).strip() == str(PROJECT)
+    (other := tmp_path / "other" / "nestmap").mkdir(parents=True)
+    (other / "__init__.py").write_text("print('another release')")
+    environment["NESTMAP_PACKAGE"] = str(other)
+    assert subprocess.check_output(["python", "-c", "import nestmap"], env=environment) == b"another release\n"
 
 
 def test_no_profile_wipes_a_sites_account():

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 from nestmap.errors import InputError
+from nestmap.pipeline import snakemake_internals as internals
 from nestmap.pipeline.config import SIMULATIONS, STUDIES, resolve_config
 from nestmap.pipeline.files import Files, conda_environment, fits_due
 from nestmap.pipeline.job_resources import measured_needs
@@ -47,20 +48,22 @@ def job_resources(rule_name, fits=lambda wildcards: 1):
 
 
 def announce_fits():
-    if workflow.dag is not None and (jobs := list(workflow.dag.needrun_jobs(exclude_finished=False))):
+    if jobs := internals.jobs_due(workflow):
         print(fits_due(jobs), file=sys.stderr)
 
 
-OTHER_LOCKS = lift_stale_locks() if workflow.is_main_process else set()
+OTHER_LOCKS = lift_stale_locks() if internals.is_main_process(workflow) else set()
 
-# A dry run has no hook of its own.
-if workflow.output_settings.dryrun:
+if internals.is_dry_run(workflow):
     atexit.register(announce_fits)
 
 
 onstart:
     claim_locks(OTHER_LOCKS)
-    if workflow.local_exec:
-        # Snakemake's submission limiter gains a timer with every job, and after some hundreds they fill a core.
-        workflow.scheduler.job_rate_limiter = None
+    internals.stop_limiting_submissions(workflow)
     announce_fits()
+
+
+onsuccess:
+    if internals.is_main_process(workflow):
+        print(FILES.where_to_read(), file=sys.stderr)

@@ -15,8 +15,8 @@ def retry_or_warn(dataset):
     store = SourceStore.around(rules.download_source.output[0], config["data"])
     lacking = store.lacking(dataset)
     due = [name for name in lacking if store.is_due(name)]
-    # As --forcerun does, since no file's date shows that a source has come within reach.
-    workflow.dag.forcefiles.update(store.receipt(name) for name in due)
+    # No file's date shows that a source has come within reach.
+    internals.force_files(workflow, (store.receipt(name) for name in due))
     if due != lacking:
         logger.warning(placeholder_warning([name for name in lacking if name not in due], dataset))
 
@@ -24,6 +24,6 @@ def retry_or_warn(dataset):
 @cache
 def source_receipts(dataset=None):
     """The receipts of a data set's sources, or of all sources."""
-    if workflow.is_main_process:
+    if internals.is_main_process(workflow):
         retry_or_warn(dataset)
     return [STORE.receipt(name) for name in (DATASETS[dataset].sources if dataset else sources())]

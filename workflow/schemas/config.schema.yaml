@@ -107,6 +107,10 @@ properties:
               minimum: 1
               maximum: 100000
               default: null
+            reading_of:
+              description: The multiscale scenario of which this is another reading. The report sets the two side by side.
+              type: [string, "null"]
+              default: null
   zero_inflated:
     description: The zero-inflated study (Aregay et al. 2018).
     type: object

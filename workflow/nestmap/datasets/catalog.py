@@ -27,6 +27,7 @@ DATASETS = {
     "georgia-2008-expected": Recipe("georgia", "expected_in_2008", ("county_population",)),
     "georgia-map": Recipe("maps", "georgia"),
     "grid": Recipe("maps", "grid"),
+    "grid-queen": Recipe("maps", "queen_grid"),
     "kentucky-lung": Recipe("kentucky", "lung", ("kentucky", "lung_incidence")),
     "kentucky-larynx": Recipe("kentucky", "larynx", ("kentucky",)),
     "kentucky-males": Recipe("kentucky", "males", ("kentucky",)),

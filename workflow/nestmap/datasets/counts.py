@@ -14,7 +14,7 @@ from nestmap.datasets.ranges import Splits
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
-MAX_FITTED_AREAS = 250_000
+MAX_FITTED_AREAS = 90_000
 MAX_FITTED_CELLS = 500_000
 
 _repeated = lru_cache(maxsize=4)(Hierarchy.repeated)

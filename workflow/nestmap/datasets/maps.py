@@ -20,3 +20,8 @@ def georgia(files: Files = None, seed: int = 0) -> AreaCounts:
 
 def grid(files: Files = None, seed: int = 0) -> AreaCounts:
     return _empty(nested_grid(), Origin("A nested grid", "16 by 16 cells, within 8 by 8, within 4 by 4."))
+
+
+def queen_grid(files: Files = None, seed: int = 0) -> AreaCounts:
+    about = "16 by 16 cells, within 8 by 8, within 4 by 4. Cells that touch at a corner are neighbours too."
+    return _empty(nested_grid(queen=True), Origin("A nested grid", about))

@@ -92,9 +92,15 @@ class Files:
         """The reports of one target, or of `all`."""
         return [self.path("reports", f"{name}.html") for name in reports_of(self.config, target)]
 
+    def where_to_read(self) -> str:
+        """What a run ends by saying. A single target leaves the index unwritten, or behind its reports."""
+        index = Path(self.path("reports", "index.html")).absolute()
+        pages = sorted(index.parent.glob("*.html"), key=lambda page: page.stat().st_mtime_ns)
+        return f"Start reading at {pages[-1]}" if pages else f"The results are in {index.parents[1]}"
+
 
 def conda_environment() -> str:
-    """The environment's file. Its post-deploy script is told where this package is."""
+    """The environment's file. Its jobs are told where this package is."""
     os.environ["NESTMAP_PACKAGE"] = str(Path(__file__).resolve().parents[1])
     return str(PROJECT / "envs" / "environment.yaml")
 

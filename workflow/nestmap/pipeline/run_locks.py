@@ -8,7 +8,8 @@ from pathlib import Path
 
 import psutil
 
-_LOCKS = Path(".snakemake", "locks")
+from nestmap.pipeline.snakemake_internals import LOCKS
+
 _OWNERS = Path(".snakemake", "lock_owners")
 
 Locks = set[tuple[str, int]]
@@ -17,7 +18,7 @@ Locks = set[tuple[str, int]]
 
 def _locks() -> Locks:
     found = set()
-    for path in _LOCKS.glob("*.lock"):
+    for path in LOCKS.glob("*.lock"):
         with suppress(FileNotFoundError):
             found.add((path.name, path.stat().st_mtime_ns))
     return found
@@ -36,7 +37,7 @@ def lift_stale_locks() -> Locks:
         if not _is_running(int(owner.stem)):
             with suppress(FileNotFoundError, json.JSONDecodeError):
                 for name, _ in _locks() & set(map(tuple, json.loads(owner.read_text()))):
-                    (_LOCKS / name).unlink()
+                    (LOCKS / name).unlink()
             owner.unlink(missing_ok=True)
     return _locks()
 

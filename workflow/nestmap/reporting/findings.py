@@ -1,11 +1,15 @@
 """A paper's conclusions, each set against what was measured."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
+from nestmap.reporting.formatting import joined
+
 HOLDS, PARTLY, FAILS, UNCLEAR, NOT_RUN = "holds", "holds in part", "does not hold", "inconclusive", "not run"
+UNTESTABLE = "cannot be tested"
 NOTHING_TESTED = "These counts are simulated, so they test none of the paper's findings."
 
 
@@ -31,10 +35,25 @@ def overall(verdicts: Sequence[str]) -> str:
     >>> overall([HOLDS, HOLDS]), overall([HOLDS, FAILS]), overall([UNCLEAR, FAILS]), overall([])
     ('holds', 'holds in part', 'does not hold', 'not run')
     """
-    distinct = set(verdicts) - {NOT_RUN}
+    distinct = set(verdicts) - {NOT_RUN, UNTESTABLE}
     if len(distinct) <= 1:
-        return next(iter(distinct), NOT_RUN)
+        return next(iter(distinct), UNTESTABLE if UNTESTABLE in verdicts else NOT_RUN)
     return PARTLY if distinct & {HOLDS, PARTLY} else FAILS
+
+
+def tally(findings: Sequence[Finding], source: str = "") -> str:
+    """A sentence that counts the verdicts. Findings that were not tested count neither for nor against.
+
+    >>> tally([Finding("", verdict, "") for verdict in (HOLDS, HOLDS, FAILS, UNTESTABLE)])
+    "Of the paper's 3 findings that were tested, 2 held and 1 did not hold. 1 more could not be tested."
+    """
+    words = {HOLDS: "held", PARTLY: "held in part", UNCLEAR: "stayed open", FAILS: "did not hold"}
+    counts = Counter(finding.verdict for finding in findings)
+    if not (tested := sum(counts[verdict] for verdict in words)):
+        return f"This run tests none of the paper's findings{source}."
+    parts = joined([f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]])
+    untested = f" {len(findings) - tested} more could not be tested." if tested < len(findings) else ""
+    return f"Of the paper's {tested} findings{source}{' that were tested' * bool(untested)}, {parts}.{untested}"
 
 
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
-"""The page that links every report."""
+"""The front page: each report's question, and the answer and picture that it opens with."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from nestmap.datasets.origin import Origin
 from nestmap.pipeline.files import Files
 from nestmap.reporting.document import TEMPLATES, html_document
 from nestmap.storage import atomic_file, read_header, read_table
-from nestmap.studies.applications import Report, reports_of
+from nestmap.studies.applications import QUESTIONS, Report, reports_of
 from nestmap.studies.plan import scenario_plans
 from nestmap.studies.results import stored_failures
 
@@ -28,6 +29,13 @@ def _fit_counts(results: Path, report: Report, config: Mapping[str, Any]) -> tup
     return failed, total
 
 
+def _overview(report: Path) -> str:
+    """Markup that `Page.overview` made, and in which users' text is escaped already."""
+    text = report.read_text(encoding="utf-8") if report.is_file() else ""
+    found = re.search(r'<section class="overview.*?</section>', text, re.DOTALL)
+    return found[0] if found else ""
+
+
 def write_index(html: str | Path, config: Mapping[str, Any]) -> None:
     """`html` lies in the folder `reports` of the results."""
     results = Path(html).parents[1]
@@ -41,6 +49,8 @@ def write_index(html: str | Path, config: Mapping[str, Any]) -> None:
             {
                 "name": name,
                 "title": report.title,
+                "question": QUESTIONS.get(name),
+                "overview": _overview(Path(html).with_name(f"{name}.html")),
                 "replicates": sorted({plan.entry["replicates"] for plan in plans}),
                 "scenarios": len(plans),
                 "origins": {origin.title: origin for origin in origins if origin.caveat or report.study is None},

@@ -16,8 +16,11 @@ from nestmap.reporting.maps import Scale, flat_shapes
 from nestmap.reporting.page import Page
 from nestmap.reporting.places import area_labels, level_noun
 
-MOST_AREAS = 20_000
-_SIDE = 20_000
+MOST_AREAS = 100_000
+CROWDED = 20_000
+"""A level with more areas is shown as a picture until the reader zooms in."""
+
+_SIDE, _CROWDED_SIDE = 20_000, 200_000
 """Coordinates are whole numbers up to this."""
 
 _MOST_POINTS = 200_000
@@ -46,12 +49,14 @@ class Timeline:
     region: Sequence[Any]
 
 
-def svg_paths(shapes: np.ndarray, bounds: np.ndarray) -> list[str]:
+def svg_paths(shapes: np.ndarray, bounds: np.ndarray, side: int = _SIDE) -> list[str]:
     """Outlines in whole-number steps with y downwards, simplified as far as is needed to bound their size."""
     west, south, east, north = bounds
-    unit = max(east - west, north - south) / _SIDE
-    for tolerance in (1, 3, 9, 27):
-        simplified = shapely.simplify(shapes, tolerance * unit)
+    unit = max(east - west, north - south) / side
+    # A city's tracts keep their shapes, however coarse the countryside becomes.
+    most = np.maximum(0.1 * np.sqrt(shapely.area(shapes)), unit)
+    for tolerance in (1, 3, 9, 27) if side == _SIDE else (270,):
+        simplified = shapely.simplify(shapes, np.minimum(tolerance * unit, most))
         if shapely.get_num_coordinates(simplified).sum() <= _MOST_POINTS:
             break
     parts, owners = shapely.get_parts(simplified, return_index=True)
@@ -100,12 +105,14 @@ def document(
 ) -> str:
     """`measures` have the name and scale of each column that can be shown. `source` says what made the figures."""
     bounds, described = flat_shapes(hierarchy, 0).total_bounds, []
+    side = _CROWDED_SIDE if hierarchy.levels[min(levels)].size > CROWDED else _SIDE
     for position, shown in levels.items():
         level = hierarchy.levels[position]
         entry: dict[str, Any] = {
             "name": level_noun(hierarchy.level_names, level.name).heading,
             "areas": area_labels(shown.rows[: level.size]).tolist(),
-            "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds)),
+            "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds, side)),
+            "crowded": level.size > CROWDED,
             "colours": [_hex(scale.fills(shown.rows[name].to_numpy(float))) for name, (_, scale) in measures.items()],
             "facts": [[heading, "|".join(texts)] for heading, texts in shown.facts.items()],
         }
@@ -117,7 +124,7 @@ def document(
         described.append(entry)
     extent = bounds[2:] - bounds[:2]
     content = {
-        "size": (extent / extent.max() * _SIDE).tolist(),
+        "size": (extent / extent.max() * side).tolist(),
         "levels": described,
         "measures": [_legend(*measure) for measure in measures.values()],
         "noValue": style.NO_VALUE,

@@ -20,6 +20,8 @@ from nestmap.storage import write_table
 MOST_AREA_ROWS = 5000
 """A table of areas shows up to this many, so that a reader can search for their own."""
 
+_WIDEST_BESIDE = 7
+_MOST_UNFOLDED_ROWS = 7
 _ALARM = "#a8200d"
 _UNDRAWN = (
     "Some names are in a script that the figures cannot draw with the fonts installed; the tables have them right."
@@ -36,7 +38,7 @@ def _display(markup: str) -> None:
 class Page:
     """Shows prose, figures and tables, and files the last two under `assets`.
 
-    `caveats` are stamped on every figure and table, in every format.
+    `caveats` are stamped on every figure and table, in every format. A `folded` page shows its long tables on request.
     """
 
     assets: str | Path
@@ -44,6 +46,7 @@ class Page:
     show: Callable[[str], None] = _display
     _filed: set[Path] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
+    folded: bool = False
 
     def labelled(self, *caveats: str | None) -> "Page":
         """The same page with more caveats, such as an origin's or a failed fit's. None adds nothing."""
@@ -83,10 +86,11 @@ class Page:
         self.show(self._figure(name, figure, caption))
 
     def overview(self, sentences: Iterable[str], figure: Figure | None, caption: str) -> None:
-        """What a report opens with: a few sentences, beside a map if there is one."""
+        """What a report opens with: a few sentences, beside a map or above a wide figure."""
         text = "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
         picture = self._figure("overview", figure, caption) if figure else ""
-        self.show(f'<section class="overview"><div>{text}</div>{picture}</section>')
+        wide = " wide" if figure and figure.get_figwidth() > _WIDEST_BESIDE else ""
+        self.show(f'<section class="overview{wide}"><div>{text}</div>{picture}</section>')
 
     def _figure(self, name: str, figure: Figure, caption: str) -> str:
         stem = self._stem("figures", name)
@@ -144,10 +148,14 @@ class Page:
         if len(table) > most_rows:
             caption += f" The first {most_rows:,} of {plural(len(table), 'row')} are shown; the CSV has them all."
         Path(f"{stem}.tex").write_text(latex_table(cells, f"{caption} {caveat}".strip()), encoding="utf-8")
-        self.show(
+        markup = (
             f'<figure class="table"><figcaption>{escape(caption)}{self._stamp()}</figcaption>'
             f'<div class="scroll" tabindex="0">{html_table(cells)}</div></figure>'
         )
+        if self.folded and len(table) > _MOST_UNFOLDED_ROWS:
+            title = re.split(r"(?<=[a-z)]{2})\. ", caption)[0].rstrip(".")
+            markup = f"<details><summary>{escape(title)} ({plural(len(table), 'row')})</summary>{markup}</details>"
+        self.show(markup)
 
     def frame(self, document: str, caption: str) -> None:
         """Embed a whole HTML document of our own making, such as an interactive map."""

@@ -12,6 +12,8 @@ from nestmap.simulation.truth import Simulated, Streams
 
 Truth = dict[str, Any]
 
+_POWERS = {"sweeps": 0.5, "conjectured": 1.0}
+
 
 def _expected(base: AreaCounts, kind: str, streams: Streams) -> np.ndarray:
     size = base.hierarchy.finest.size
@@ -29,7 +31,11 @@ def _effects(hierarchy: Hierarchy, level: int, sd_u: float, sd_v: float, field: 
     areas, prefix = hierarchy.levels[level], "coarse_" if level else ""
     assert areas.graph is not None
     spatial = streams(f"{prefix}u")
-    u = swept_icar(areas.graph, sd_u, spatial) if field == "sweeps" else sd_u * exact_icar(areas.graph, spatial)
+    u = (
+        sd_u * exact_icar(areas.graph, spatial)
+        if field == "exact"
+        else swept_icar(areas.graph, sd_u, spatial, _POWERS[field])
+    )
     v = sd_v * streams(f"{prefix}v").normal(size=areas.size)
     return {f"u/{level}": u, f"v/{level}": v, f"sd_u/{level}": sd_u, f"sd_v/{level}": sd_v}
 

@@ -34,7 +34,7 @@ APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
 """The settings of each analysis of a prepared data set."""
 
 # Configs are older than these built-in names, so a user's own data set takes their place.
-_YIELDING = ("georgia-births", "georgia-deaths-by-year")
+_YIELDING = ("georgia-births", "georgia-deaths-by-year", "grid-queen")
 
 PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
 """A user's data sets with these names take the place of the stand-ins in the rate-ratio report."""
@@ -86,6 +86,17 @@ _REPORTS = {
     ),
     "space_time": Report("The space-time simulation study", "space_time", "space_time", study="space_time"),
 }
+
+
+QUESTIONS = {
+    "georgia": "Where is oral cancer high, and do counties and districts inform each other?",
+    "georgia-deaths": "Where do people die at the highest rate, before allowing for age?",
+    "multiscale": "Does sharing an effect between geographic levels make better maps?",
+    "zero_inflated": "What helps when most areas have no cases?",
+    "detection": "Which method finds a cluster, and which cries wolf?",
+    "rate_ratios": "Which interval should go with an area's age-adjusted rate ratio?",
+}
+"""What the index asks before each built-in report's answer."""
 
 
 def supplied_originals(config: Mapping[str, Any]) -> dict[str, str]:

@@ -28,9 +28,9 @@ convolution:
     coarse_sd_u: {description: The conditional sd of the parent's u., type: number, minimum: 0, maximum: 3, default: 0}
     coarse_sd_v: {description: The sd of the parent's v., type: number, minimum: 0, maximum: 3, default: 0}
     field:
-      description: "How u is drawn: by the paper's four Gibbs passes (`sweeps`) or `exact`."
+      description: "How u is drawn: by the paper's four Gibbs passes (`sweeps`), by those with an sd of 1 / neighbours in place of its root (`conjectured`), or `exact`."
       type: string
-      enum: [sweeps, exact]
+      enum: [sweeps, conjectured, exact]
       default: sweeps
     fixed:
       description: What is drawn once for all replicates.

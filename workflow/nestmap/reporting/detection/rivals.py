@@ -1,14 +1,18 @@
 """Detection, the scan and the nested model on the same landscapes, and when to use which."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from nestmap.reporting import style
 from nestmap.reporting.detection.study import SIMULATED
+from nestmap.reporting.findings import Finding, tally
 from nestmap.reporting.formatting import decimals, joined, with_error
 from nestmap.reporting.page import Page
+from nestmap.reporting.simulation.figures import BARS, add_legend, draw_dots
 from nestmap.storage import read_json
 from nestmap.studies.finding_cells import CELLS
 from nestmap.studies.results import ScenarioScores
@@ -80,3 +84,26 @@ def compare(page: Page, results: str | Path) -> None:
         "p ≤ 0.05, and fit to the cells whose risk exceeds the region's with a probability of 0.95."
     )
     page.table("methods-compared", pd.DataFrame(rows), caption, values=scores)
+
+
+def _figure(scores: pd.DataFrame) -> Figure:
+    figure, shown = style.new_figure(3.6), ("alarm", "sensitivity", "precision")
+    models, scenarios = list(scores["model"].unique()), list(scores["scenario"].unique())
+    for axes, criterion in zip(figure.subplots(1, len(shown), sharey=True), shown, strict=True):
+        found = scores[scores["criterion"] == criterion].set_index(["model", "scenario"])[["value", "mcse"]]
+        averages = 100 * found.reindex(pd.MultiIndex.from_product([models, scenarios])).to_numpy(float)
+        draw_dots(axes, [_COMMANDS[model] for model in models], scenarios, averages.reshape(len(models), -1, 2))
+        axes.set(xlabel=_HEADINGS[criterion], xlim=(-4, 104))
+    add_legend(figure)
+    return figure
+
+
+def answer(page: Page, results: str | Path, findings: Sequence[Finding]) -> None:
+    """The study's opening."""
+    scores, failed = cell_scores(results)
+    page = page.labelled(SIMULATED, f"Includes {failed:,} fits that did not converge." if failed else None)
+    compared = not scores.empty and scores["model"].nunique() > 1
+    caption = f"Three ways of finding a square of tripled risk. The first landscape has none. {BARS}"
+    page.overview(
+        [tally(findings), *(advice(scores) if compared else ())], None if scores.empty else _figure(scores), caption
+    )

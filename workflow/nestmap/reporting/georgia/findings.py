@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.findings import FAILS, HOLDS, NOTHING_TESTED, UNCLEAR, Finding, findings_table, overall
+from nestmap.reporting.findings import FAILS, HOLDS, NOTHING_TESTED, UNCLEAR, Finding, findings_table, overall, tally
 from nestmap.reporting.fit import comparison, statements
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.formatting import joined
+from nestmap.reporting.maps import overview_map, ratio_scale
 from nestmap.reporting.page import Page
 
 SHARING, SEPARATE = ["shared", "shared-bym"], ["independent", "aggregated"]
@@ -105,6 +106,24 @@ def judge(result: FitResult) -> list[Finding]:
     return statements.as_far_as_tested(result, PAPER, [*_on_criteria(*levels), *_on_risks(result)])
 
 
+def answer(page: Page, result: FitResult) -> None:
+    """The report's opening: who is high by `nested`, the paper's verdicts, and the fair comparison."""
+    model = "nested" if "nested" in result.models else result.models[0]
+    areas, high = result.areas(model=model), result.high(model=model)
+    named = f": {joined(list(high['name'][:8]))}" if 0 < len(high) <= 8 else ""
+    sentences = [
+        f"Under {model}, risk is very likely above the state's in {len(high)} of {len(areas)} counties{named}.",
+        NOTHING_TESTED if result.counts.origin.placeholder else tally(judge(result), " about Georgia"),
+        *[comparison.held_out_statement(rows) for _, rows in comparison.held_out_scores(result).groupby("level")][-1:],
+    ]
+    risks, marked = areas["mean"].to_numpy(), areas["id"].isin(high["id"]).to_numpy()
+    figure = overview_map(
+        result.counts.hierarchy, risks, ratio_scale("Relative risk", risks), marked, "Very likely high"
+    )
+    model_page(page, result, *result.models).overview(sentences, figure, f"Smoothed relative risks under {model}.")
+    page.warnings(result.counts.origin.caveat, *result.warnings)
+
+
 def paper_findings(page: Page, result: FitResult) -> None:
     for warning in result.warnings:
         page.warning(warning)
@@ -112,9 +131,7 @@ def paper_findings(page: Page, result: FitResult) -> None:
     if result.counts.origin.placeholder:
         page.warning(NOTHING_TESTED)
     else:
-        verdicts = pd.Series([finding.verdict for finding in found]).value_counts()
-        tally = "; ".join(f"{verdict}: {count}" for verdict, count in verdicts.items())
-        page.highlight(f"The paper's {len(found)} findings about Georgia, on these counts: {tally}.")
+        page.bullets(f"{finding.verdict.capitalize()}: {finding.claim}" for finding in found)
     for _, scores in comparison.held_out_scores(result).groupby("level", sort=False):
         page.highlight(comparison.held_out_statement(scores))
     caption = (

@@ -70,6 +70,7 @@ def show_reproduction(page: Page, runs: Runs, comparison: pd.DataFrame) -> None:
             "Allowed gap": rows["tolerance"],
             "Posterior MSE": list(map(with_error, rows["posterior_ours"], rows["posterior_mcse"])),
             "Verdict": rows["verdict"],
+            "Cause": rows.get("cause", ""),
             "Note": rows["note"].str.split(":").str[0],
         }
     )

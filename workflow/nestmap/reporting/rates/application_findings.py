@@ -8,7 +8,7 @@ import pandas as pd
 
 from nestmap.analyses.rates import RatesResult
 from nestmap.geography.centroids import projected_centroids
-from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, overall
+from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABLE, Finding, overall
 from nestmap.reporting.rates.figures import paired_lengths
 from nestmap.resources import PROJECT
 
@@ -24,6 +24,8 @@ QUANTITIES = {
     "length_correlation": "Correlation of the two lengths",
 }
 BOTH = ("common", "rare")
+# The paper's oral cancer rate implies about this many cases, and its findings about that disease turn on their number.
+_PAPERS_RARE_CASES = 3000
 
 
 def measure(result: RatesResult) -> dict[str, float]:
@@ -113,6 +115,9 @@ class Claim:
                 verdict, text = NOT_RUN, "not run"
             elif result.counts.origin.placeholder:
                 verdict, text = NOT_RUN, "the counts are simulated, and say nothing about it"
+            elif disease == "rare" and (cases := result.counts.cases.sum()) < _PAPERS_RARE_CASES / 3:
+                verdict = UNTESTABLE
+                text = f"{cases:,.0f} cases are no test of a finding about some {_PAPERS_RARE_CASES:,}"
             elif set(self.methods) & set(result.unconverged):
                 verdict, text = UNCLEAR, "the model did not converge"
             else:

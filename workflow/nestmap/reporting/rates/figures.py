@@ -139,3 +139,15 @@ def coverage_dots(averages: pd.DataFrame, criteria: Mapping[str, str]) -> Figure
     keys = [Line2D([], [], color=COLOURS[method], marker="o", linestyle="", label=method) for method in methods]
     figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
     return figure
+
+
+def length_and_coverage(performance: pd.DataFrame) -> Figure:
+    """A row for each method."""
+    figure, colours = style.new_figure(3.2, 6.5), [COLOURS[method] for method in performance.index]
+    lengths, coverages = figure.subplots(1, 2, sharey=True)
+    lengths.barh(performance.index, performance["length"], color=colours)
+    lengths.set(xlabel="Mean length of the interval", ylim=(len(performance) - 0.5, -0.5))
+    coverages.axvline(95, color="#888", lw=0.8, zorder=0)
+    coverages.scatter(100 * performance["coverage"], performance.index, color=colours)
+    coverages.set_xlabel("Covers the true ratio, %")
+    return figure

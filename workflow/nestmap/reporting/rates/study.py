@@ -1,6 +1,5 @@
 """The sections of the report on the rate-ratio study and its applications."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,7 +11,7 @@ import pandas as pd
 from nestmap.analyses.rates import RatesResult
 from nestmap.errors import listing
 from nestmap.rates.methods import MODEL_OF
-from nestmap.reporting.findings import Finding, findings_table
+from nestmap.reporting.findings import Finding, findings_table, tally
 from nestmap.reporting.formatting import plural, with_error
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import figures
@@ -52,7 +51,7 @@ class StudyReport:
 
     @classmethod
     def load(cls, results: str | Path, assets: str | Path) -> "StudyReport":
-        folder, page = Path(results), Page(assets)
+        folder, page = Path(results), Page(assets, folded=True)
         config = read_json(folder / "run.json")["settings"]
         own = applications.supplied_originals(config)
         datasets = {
@@ -88,9 +87,10 @@ class StudyReport:
         return simulation_findings(self.runs), application_findings(self._kentucky)
 
     def summary(self) -> None:
-        verdicts = Counter(finding.verdict for part in self._findings for finding in part)
-        tally = ", ".join(f"{verdict}: {count}" for verdict, count in verdicts.most_common())
-        self.page.highlight(f"Verdicts on {verdicts.total()} of the paper's findings. {tally.capitalize()}.")
+        table, verdicts = performance(self.runs), tally([finding for part in self._findings for finding in part])
+        sentences = [] if table.empty else list(advice(table))[:2]
+        caption = "Each interval's mean length and coverage of the true ratio, over all scenarios. The line marks 95%."
+        self.page.overview([*sentences, verdicts], None if table.empty else figures.length_and_coverage(table), caption)
         caveats = {"The simulation": self.page.caveats[1:]}
         caveats |= {report.result.counts.origin.title: report.model_page.caveats for report in self.datasets.values()}
         for subject, labels in caveats.items():

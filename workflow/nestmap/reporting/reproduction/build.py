@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from nestmap.reporting.multiscale import agreement, nested
+from nestmap.reporting.multiscale import agreement, nested, readings
 from nestmap.reporting.reproduction import summary
 from nestmap.reporting.reproduction.blocks import escaped, markdown_table, marked
 from nestmap.reporting.simulation.runs import Runs, caveats, load_runs, scale_warning
@@ -68,7 +68,8 @@ def _run_block(results: Path, runs: Runs) -> str:
 def write_reproduction(results: str | Path, output: str | Path) -> None:
     results = Path(results)
     config, runs = read_json(results / "run.json")["settings"], load_runs(results, "multiscale")
-    comparison, found, label = agreement.compare(runs), summary.findings(results), " ".join(caveats(runs.values()))
+    comparison = readings.with_causes(agreement.compare(runs), runs)
+    found, label = summary.findings(results), " ".join(caveats(runs.values()))
     counts = markdown_table(agreement.agreement_counts(comparison))
     blocks = {
         "run": _run_block(results, runs),
@@ -77,6 +78,10 @@ def write_reproduction(results: str | Path, output: str | Path) -> None:
         "convergence": markdown_table(summary.convergence(results, config)),
         "agreement-rule": escaped(agreement.RULE),
         "agreement": _paragraphs(escaped(agreement.summary(comparison)), counts, _label(label)),
+        "readings": _paragraphs(
+            markdown_table(readings.side_by_side(comparison, runs)), escaped(readings.CAPTION), _label(label)
+        ),
+        "causes": _paragraphs(escaped(readings.RULE), markdown_table(readings.cause_counts(comparison))),
         "nested": _nested_block(runs),
         **{f"findings-{study}": _findings_block(found[found["study"] == study]) for study in summary.TITLES},
     }

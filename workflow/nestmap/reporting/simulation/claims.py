@@ -52,6 +52,9 @@ class Claim:
         """None stands for a comparison whose models were not run."""
         return cls(text, [check for check in checks if check])
 
+    def score(self) -> str:
+        return f"{sum(check.verdict == HOLDS for check in self.checks)} of {len(self.checks)} comparisons"
+
     def finding(self) -> Finding:
         verdicts = [check.verdict for check in self.checks]
         if len(verdicts) <= 2:
@@ -136,10 +139,9 @@ def unbiased(run: Run, model: str, level: str) -> Check | None:
 
 def show_findings(page: Page, runs: Runs, claims: Sequence[Claim]) -> None:
     findings = [claim.finding() for claim in claims]
-    verdicts = pd.Series([finding.verdict for finding in findings]).value_counts()
-    if set(verdicts.index) != {NOT_RUN}:
-        tally = ", ".join(f"{verdict} ({count})" for verdict, count in verdicts.items())
-        page.highlight(f"The paper's {len(findings)} findings from simulation, by verdict: {tally}.")
+    page.bullets(
+        f"{finding.verdict.capitalize()}: {finding.claim}" for finding in findings if finding.verdict != NOT_RUN
+    )
     caption = "The paper's findings from simulation, in our words. Every comparison is listed at the end."
     page_for(page, *runs.values()).table("findings", findings_table(findings), caption)
 

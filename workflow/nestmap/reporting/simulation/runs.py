@@ -27,6 +27,7 @@ class Run:
     base: AreaCounts
     fixed_surface: bool = False
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    reading_of: str | None = None
 
     @property
     def models(self) -> list[str]:
@@ -66,6 +67,7 @@ def load_runs(results: str | Path, study: str) -> dict[str, Run]:
             bases[entry["dataset"]],
             entry["generator"] == "fitted" or bool(entry["parameters"].get("fixed")),
             entry["parameters"],
+            entry.get("reading_of"),
         )
         for name, entry in entries.items()
     }

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from nestmap.reporting import style
 from nestmap.reporting.formatting import joined, with_error
@@ -56,7 +57,7 @@ def _show_table(page: Page, name: str, rows: pd.DataFrame, caption: str) -> None
     page.table(name, table.rename(columns={key: key.title() for key in keys}), caption, values=rows)
 
 
-def _show_coverage(page: Page, rows: pd.DataFrame) -> None:
+def _coverage_figure(rows: pd.DataFrame) -> Figure:
     figure = style.new_figure(1.2 + 0.15 * len(rows))
     for axes, (measure, part) in zip(
         figure.subplots(1, 2, sharex=True, sharey=True), rows.groupby("measure"), strict=True
@@ -65,7 +66,7 @@ def _show_coverage(page: Page, rows: pd.DataFrame) -> None:
         labels = part["scenario"] + ", " + part["model"] + ", " + part["level"]
         axes.errorbar(part["value"], labels, xerr=2 * part["mcse"].fillna(0), fmt="o", color=style.LOW)
         axes.set(title=measure, xlabel="Share of true risks inside their 95% interval", ylim=(len(part) - 0.5, -0.5))
-    page.figure("coverage", figure, "Coverage, with two Monte Carlo errors each way. The grey band is the aim.")
+    return figure
 
 
 def show(page: Page, runs: Runs) -> None:
@@ -74,17 +75,24 @@ def show(page: Page, runs: Runs) -> None:
         page.warning("The config has no scenario with a space-time model.")
         return
     coverages = rows[rows["measure"].isin(_COVERAGES.values())]
-    page.warnings(*page.caveats[1:])
+    sentences = []
+    if len(errors := rows.loc[rows["measure"] == next(iter(_RATIOS)), "value"].dropna()):
+        sentences.append(
+            f"Fitting all periods together left {errors.min():.0%} to {errors.max():.0%} of the squared error of "
+            "fitting each alone."
+        )
     for measure, part in coverages.groupby("measure"):
         missed = part[~part["value"].between(*AIM)]
         names = [f"{row.scenario} by {row.level} ({row.value:.1%})" for row in missed.itertuples()]
-        page.highlight(
+        sentences.append(
             f"{measure}: coverage is within {AIM[0]:.0%} to {AIM[1]:.0%} in {len(part) - len(missed)} of {len(part)} "
             f"cases.{f' Outside it: {joined(names)}.' if names else ''}"
         )
+    caption = "Coverage, with two Monte Carlo errors each way. The grey band is the aim."
+    page.overview(sentences, _coverage_figure(coverages), caption)
+    page.warnings(*page.caveats[1:])
     page.bullets(f"{run.name}: {run.description}. Replicates: {run.replicates}." for run in runs.values())
     page.heading("Coverage", 2)
-    _show_coverage(page, coverages)
     _show_table(page, "coverage", coverages, "Coverage of the true risks, with Monte Carlo errors.")
     page.heading("Errors", 2)
     caption = "Mean squared error of the risks, as a share of the alternative's. Under 1, the space-time fit is better."

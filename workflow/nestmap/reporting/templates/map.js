@@ -3,11 +3,11 @@ const byId = (id) => document.getElementById(id);
 const content = JSON.parse(byId("content").textContent);
 const map = byId("map"), tip = byId("tip");
 const [width, height] = content.size;
-const MOST_ZOOM = 200, MOST_SUGGESTIONS = 30;
+const MOST_ZOOM = Math.max(width, height) / 100, MOST_SUGGESTIONS = 30, MOST_IN_VIEW = 4000;
 const time = content.time;
 const numbers = (series) => series.map((text) => text.split(" ").map(Number));
 const period = () => (time ? byId("period").valueAsNumber : 0);
-let view, level, drag, pressed, pinned;
+let view, level, drag, pressed, pinned, fills, redraw;
 
 for (const each of content.levels) {
   each.paths = each.paths.split("|");
@@ -29,6 +29,8 @@ function look(x, y, zoom) {
   view = { x: clamp(x, 0, width), y: clamp(y, 0, height), zoom: clamp(zoom, 1, MOST_ZOOM) };
   const across = (1.04 * width) / view.zoom, down = (1.04 * height) / view.zoom;
   map.setAttribute("viewBox", [view.x - across / 2, view.y - down / 2, across, down].join(" "));
+  clearTimeout(redraw);
+  if (level?.crowded) redraw = setTimeout(outline, 80);
 }
 
 const reset = () => look(width / 2, height / 2, 1);
@@ -81,31 +83,49 @@ function slide() {
 function paint() {
   const position = byId("measure").selectedIndex, measure = content.measures[position];
   const digits = 6 * level.areas.length;
-  const fills = colours(level.colours[position].slice(period() * digits, (period() + 1) * digits));
-  byId("areas").childNodes.forEach((path, area) => path.setAttribute("fill", fills[area]));
+  fills = colours(level.colours[position].slice(period() * digits, (period() + 1) * digits));
+  for (const path of byId("areas").childNodes) path.setAttribute("fill", fills[path.area]);
+  byId("picture").style.display = level.crowded ? "" : "none";
+  if (level.crowded) byId("picture").setAttribute("href", pictureOf(level, fills, width, height));
   byId("label").textContent = measure.label;
   byId("bar").replaceChildren(...colours(measure.colours).map((background) => element("span", "", { background })));
   byId("ticks").replaceChildren(...measure.ticks.map(([at, text]) => element("span", text, { left: 100 * at + "%" })));
   byId("none").hidden = !fills.includes(content.noValue);
 }
 
-function draw() {
-  const position = byId("level").selectedIndex;
-  level = content.levels[position];
+function areasInView() {
+  const room = map.getBoundingClientRect(), corner = (clientX, clientY) => pointed({ clientX, clientY });
+  const from = corner(room.left, room.top), to = corner(room.right, room.bottom);
+  const found = areasTouching(level, from.x, from.y, to.x, to.y);
+  return found.length > MOST_IN_VIEW ? [] : found;
+}
+
+function outline() {
+  const areas = level.crowded ? areasInView() : [...level.paths.keys()];
   byId("areas").replaceChildren(
-    ...level.paths.map((outline, area) => {
+    ...areas.map((area) => {
       const path = document.createElementNS(map.namespaceURI, "path");
-      path.setAttribute("d", outline);
+      path.setAttribute("d", level.paths[area]);
+      path.setAttribute("fill", fills[area]);
       path.area = area;
       return path;
     }),
   );
-  byId("areas").style.strokeWidth = level.paths.length > 1500 ? 0.1 : 0.4;
+  byId("areas").style.strokeWidth = areas.length > 1500 ? 0.1 : 0.4;
+  byId("borders").style.strokeWidth = level.crowded && !areas.length ? 0.2 : 1;
+}
+
+const areaAt = (event) => event.target.area ?? (level.crowded ? areaUnder(level, pointed(event)) : undefined);
+
+function draw() {
+  const position = byId("level").selectedIndex;
+  level = content.levels[position];
   byId("borders").setAttribute("d", content.levels[position + 1]?.paths.join("") ?? "");
   byId("find").value = "";
   describe();
   pin();
   paint();
+  outline();
 }
 
 function matches() {
@@ -121,8 +141,8 @@ function find() {
     if (byId("find").value) tip.append("No area of this level has that name.");
     return;
   }
-  const box = byId("areas").childNodes[area].getBBox();
-  look(box.x + box.width / 2, box.y + box.height / 2, Math.min(width / box.width, height / box.height) / 8);
+  const { left, top, right, bottom } = boxOf(level.paths[area]);
+  look((left + right) / 2, (top + bottom) / 2, Math.min(width / (right - left), height / (bottom - top)) / 8);
   describe(area);
   pin(area);
 }
@@ -132,7 +152,7 @@ function point(event) {
     const now = pointed(event);
     look(view.x + drag.x - now.x, view.y + drag.y - now.y, view.zoom);
   } else {
-    describe(event.target.area, event.clientX, event.clientY - map.getBoundingClientRect().top);
+    describe(areaAt(event), event.clientX, event.clientY - map.getBoundingClientRect().top);
   }
 }
 
@@ -143,7 +163,7 @@ map.addEventListener("pointerdown", (event) => {
   pressed = event;
 });
 map.addEventListener("click", (event) => {
-  if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4) pin(event.target.area);
+  if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4) pin(areaAt(event));
 });
 map.addEventListener("pointermove", point);
 map.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && describe());

@@ -48,3 +48,6 @@ for (const figure of document.querySelectorAll("figure.table")) {
   figure.querySelector(".scroll").before(tools);
   show();
 }
+
+// Paper cannot be unfolded.
+addEventListener("beforeprint", () => document.querySelectorAll("details").forEach((folded) => (folded.open = true)));

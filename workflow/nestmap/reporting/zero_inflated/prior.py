@@ -8,8 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from nestmap.reporting import style
+from nestmap.reporting.findings import tally
 from nestmap.reporting.formatting import with_error
 from nestmap.reporting.page import Page
+from nestmap.reporting.simulation.claims import Claim
 from nestmap.reporting.simulation.figures import BARS, add_legend, look
 from nestmap.reporting.simulation.names import criterion_label, model_label
 from nestmap.reporting.simulation.runs import Run, Runs, page_for
@@ -18,6 +20,7 @@ from nestmap.reporting.zero_inflated.scores import by_zero_share, zero_share
 ASSUMED_SHARE = 0.5
 _OWN, _COMMON = "zip-shared", "zip-shared+common"
 _PLOTTED = (_OWN, _COMMON, "poisson-shared")
+_CAPTION = "County estimates. The zero probability of M1 is its assumption, and that of M3 is 0."
 _CRITERIA = ("zero_probability", "bias_intercept", "mse_risk", "mse_overall_risk", "coverage")
 
 
@@ -53,15 +56,33 @@ def _statement(run: Run) -> str:
     )
 
 
+def _with_both_priors(runs: Runs) -> list[Run]:
+    return [run for run in by_zero_share(runs) if {_OWN, _COMMON} <= set(run.models)]
+
+
+def answer(page: Page, runs: Runs, claims: Sequence[Claim]) -> None:
+    """The study's opening. Its first two claims are that sharing helps counties and districts."""
+    chosen, sentences = _with_both_priors(runs), []
+    if claims[0].checks:
+        sentences.append(
+            "Sharing effects between levels improved a zero-inflated model's fit to the counties in "
+            f"{claims[0].score()}"
+            f", and to the districts in {claims[1].score()}."
+        )
+    if chosen:
+        assumed = "The paper's model (M1) assumes that half of all counties are not at risk, whatever the data say."
+        sentences.append(f"{assumed} {_statement(chosen[0])}")
+    sentences.append(tally([claim.finding() for claim in claims], " from simulation"))
+    page_for(page, *runs.values()).overview(sentences, prior_figure(chosen) if chosen else None, f"{_CAPTION} {BARS}")
+
+
 def show_prior(page: Page, runs: Runs) -> None:
-    chosen = [run for run in by_zero_share(runs) if {_OWN, _COMMON} <= set(run.models)]
-    if not chosen:
+    if not (chosen := _with_both_priors(runs)):
         page.text(f"No scenario of this run fits both {_OWN} and {_COMMON}.")
         return
     labelled = page_for(page, *chosen)
     page.highlight(" ".join(_statement(run) for run in dict.fromkeys((chosen[0], chosen[-1]))))
-    caption = "County estimates. The zero probability of M1 is its assumption, and that of M3 is 0."
-    labelled.figure("zero-prior", prior_figure(chosen), f"{caption} {BARS}")
+    labelled.figure("zero-prior", prior_figure(chosen), f"{_CAPTION} {BARS}")
     rows = [
         {"Scenario": run.name, "Model": model_label(model)}
         | {criterion_label(criterion): with_error(*_average(run, model, criterion)) for criterion in _CRITERIA}

@@ -1,0 +1,47 @@
+site_name: nestmap
+site_description: Bayesian disease mapping over nested geographies
+use_directory_urls: false
+theme: {name: readthedocs, highlightjs: false}
+hooks: [docs/site.py]
+validation: {anchors: warn, omitted_files: warn}
+markdown_extensions: [tables, fenced_code]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [workflow]
+          options: {show_root_heading: true, show_source: false, members_order: source, separate_signature: true}
+nav:
+  - README.md
+  - Guides:
+      - docs/tutorial.md
+      - docs/guide-rates.md
+      - docs/guide-trends.md
+      - docs/guide-clusters.md
+  - Using it:
+      - docs/installation.md
+      - docs/input.md
+      - docs/reading.md
+      - docs/fit.md
+      - docs/models.md
+      - docs/time.md
+      - docs/rates.md
+      - docs/scan.md
+      - docs/detection.md
+      - docs/limitations.md
+  - Python:
+      - docs/api.md
+      - reference.md
+  - The workflow:
+      - docs/workflow.md
+      - config/README.md
+      - docs/cluster.md
+      - docs/data.md
+      - data/published/README.md
+      - docs/reproduction.md
+  - Inside:
+      - docs/sampler.md
+      - docs/benchmarks.md
+      - docs/architecture.md
+      - CONTRIBUTING.md
