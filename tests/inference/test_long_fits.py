@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import xarray as xr
@@ -143,7 +144,7 @@ def test_spreading_patches_is_the_transpose_of_summing_them(monkeypatch):
     monkeypatch.setattr(geometry, "_FEWEST_PATCHES", 2)
     sites = patched_sites(build_design(named_model("bym"), counts_on(nested_grid(14, ("a",))), dense_limit=10).geometry)
     random, shapes = np.random.default_rng(0), patch_shapes(sites) | {"rough/0": (196,)}
-    velocity, force = {name: random.normal(size=shape) for name, shape in shapes.items()}, random.normal(size=196)
+    velocity, force = {name: jnp.asarray(random.normal(size=shape)) for name, shape in shapes.items()}, random.normal(size=196)
     sums = with_patch_sums({"rough/0": force}, sites, velocity)
     assert len(shapes) == 3
     spread = with_patches_spread(velocity, sites)["rough/0"]

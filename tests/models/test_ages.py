@@ -81,13 +81,13 @@ def test_the_posterior_is_that_of_the_plain_model(steps):
         ranges = jax.nn.logsumexp(law.log_prob(np.arange(1, 5)[:, None, None, None]), axis=0)
         numpyro.factor("counts", jnp.where(hidden, ranges, law.log_prob(cases)).sum())
 
-    sampler = MCMC(NUTS(plain, target_accept_prob=0.9), num_warmup=400, num_samples=2000, progress_bar=False)
+    sampler = MCMC(NUTS(plain, target_accept_prob=0.9), num_warmup=400, num_samples=4000, progress_bar=False)
     sampler.run(jax.random.key(0))
     draws, posterior = sampler.get_samples(), fit_model(named_model("nested"), counts)
     assert posterior.convergence.converged
     theirs = np.column_stack(
-        [draws["log_risk"].reshape(2000, -1), draws["sd"], draws["sd age"], draws["along age"]]
-    ).reshape(4, 500, -1)
+        [draws["log_risk"].reshape(4000, -1), draws["sd"], draws["sd age"], draws["along age"]]
+    ).reshape(4, 1000, -1)
     ours = np.dstack(
         [posterior.log_risk[0], *(posterior.parameters[f"{name}_county"] for name in ("sd", "sd_age", "along_age"))]
     )
