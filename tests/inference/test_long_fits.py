@@ -144,7 +144,10 @@ def test_spreading_patches_is_the_transpose_of_summing_them(monkeypatch):
     monkeypatch.setattr(geometry, "_FEWEST_PATCHES", 2)
     sites = patched_sites(build_design(named_model("bym"), counts_on(nested_grid(14, ("a",))), dense_limit=10).geometry)
     random, shapes = np.random.default_rng(0), patch_shapes(sites) | {"rough/0": (196,)}
-    velocity, force = {name: jnp.asarray(random.normal(size=shape)) for name, shape in shapes.items()}, random.normal(size=196)
+    velocity, force = (
+        {name: jnp.asarray(random.normal(size=shape)) for name, shape in shapes.items()},
+        random.normal(size=196),
+    )
     sums = with_patch_sums({"rough/0": force}, sites, velocity)
     assert len(shapes) == 3
     spread = with_patches_spread(velocity, sites)["rough/0"]
@@ -178,5 +181,5 @@ def test_a_container_s_limit_counts(tmp_path, monkeypatch):
 def test_a_long_run_says_early_how_long_it_will_take(monkeypatch, caplog):
     monkeypatch.setattr(needs, "_LONG_SECONDS", 0)
     with caplog.at_level(logging.WARNING), pytest.raises(KilledError):
-        draws(progress=kill_at(0.5))
+        draws(progress=kill_at(0.75))
     assert "Sampling should take about" in caplog.text

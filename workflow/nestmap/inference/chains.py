@@ -20,7 +20,7 @@ from nestmap.models.design import Design
 __all__ = ["CHAINS", "Effort", "Sample", "run_chains"]
 
 # By now the step size has settled, and with it the time that is left.
-_FORECAST_ITERATION = 100
+_FORECAST_ITERATION = 150
 
 
 @dataclass(frozen=True)

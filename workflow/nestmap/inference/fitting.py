@@ -31,7 +31,7 @@ _LONGEST_WAIT = 104
 # Real data with more divergent transitions than this get smaller steps, even if the rule is met.
 _MOST_DIVERGENCES = 4
 # Chains that miss the rule by no more than this R-hat are doubled in length, up to this many times.
-_PROMISING_RHAT, _MOST_DOUBLINGS = 1.05, 2
+_PROMISING_RHAT, _MOST_DOUBLINGS = 1.2, 3
 # Beyond this many cells, in one layer and in several, NUTS would take hours or days.
 _MOST_CELLS_FOR_NUTS = 20_000, 5_000
 

@@ -135,24 +135,26 @@ class Lockstep:
         state = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *ends)
         return state, np.mean(log_steps, axis=0), trace._replace(log_step=steps)
 
-    def _lengths(self, settling: bool) -> np.ndarray:
+    def _lengths(self, log_step: float, settling: bool) -> np.ndarray:
         """The gradients of each trajectory in the next block."""
         steps, iterations = float(self.effort.steps), self.iteration + np.arange(BLOCK)
         if self.effort.length and (self.iteration or not self.effort.warmup):
             # Steps are tiny until the chains reach the posterior's bulk, which short trajectories do as soon.
             most = 2 * steps if settling else _MOST_STEPS
-            steps = np.clip(self.effort.length / np.exp(self.tuning.log_step[0]), steps, most)
+            steps = np.clip(self.effort.length / np.exp(log_step), steps, most)
         spread = 1 + self.effort.spread * (2 * (iterations * _GOLDEN % 1) - 1)
         spread *= np.where(iterations % 4 == 3, 1 if settling else self.effort.far, 1)
         return _STAGES * np.maximum(1, np.rint(steps * spread / _STAGES)).astype(np.int32)
 
     def seconds_left(self) -> float:
-        """At the present step size and the last block's speed."""
+        """At the last block's speed and, in warm-up, its mean step size: the latest one is noisy."""
+        log_step = (self.window[-1] if self.window else self.tuning).log_step.mean()
         blocks = (self.effort.iterations - self.iteration) / BLOCK
-        return float(blocks * self._lengths(settling=False).sum() * self.seconds_a_step)
+        return float(blocks * self._lengths(log_step, settling=False).sum() * self.seconds_a_step)
 
     def advance(self, gain: np.ndarray | float) -> Trace:
-        lengths, began = self._lengths(settling=self.iteration < self.effort.warmup / 2), time.monotonic()
+        began = time.monotonic()
+        lengths = self._lengths(self.tuning.log_step[0], settling=self.iteration < self.effort.warmup / 2)
         # A move from an infinite energy is accepted whatever its error, so it is kept short.
         lengths[0] = lengths[0] if np.isfinite(self.state.energy).all() else _STAGES
         schedule = Schedule(

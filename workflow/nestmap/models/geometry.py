@@ -123,6 +123,11 @@ def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit
     )
 
 
+def _roughest(draws: np.ndarray, graph: Any) -> float:
+    """About the variance of draws on the modes that a sparse field lacks. Neighbours' differences see the roughest."""
+    return float(1.5 * np.mean(np.diff(draws[:, graph.edges]) ** 2) / 2)
+
+
 def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int) -> dict[int, Field]:
     """Tell each field how much the finer ones resemble its modes, from draws of those.
 
@@ -140,7 +145,10 @@ def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, 
                 continue
             variances, least = ((draws @ fields[coarser].vectors.entries) ** 2).mean(axis=0), 0.0
             if coarser == level + 1:
-                least = float(np.quantile(variances, 0.1)) if fields[coarser].rough is None else 0.0
+                sparse = fields[coarser].rough is not None
+                least = (
+                    _roughest(draws, hierarchy.levels[coarser].graph) if sparse else float(np.quantile(variances, 0.1))
+                )
                 fields[level] = fields[level]._replace(parent_variance=least)
             fields[coarser].from_below[level] = np.maximum(variances - least, 0)
     return fields
