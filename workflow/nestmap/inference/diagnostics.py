@@ -68,6 +68,7 @@ def _folded_scores(ordered: np.ndarray, order: np.ndarray) -> np.ndarray:
 
 
 def _rhat(halves: np.ndarray) -> np.ndarray:
+    """`sqrt((n - 1) / n + var(chain means) / mean(chain variances))`, for half-chains of length n."""
     length = halves.shape[2]
     return np.sqrt(
         (length - 1) / length + halves.mean(axis=2).var(axis=1, ddof=1) / halves.var(axis=2, ddof=1).mean(axis=1)
@@ -85,7 +86,10 @@ def _autocovariances(centred: np.ndarray, lags: int) -> np.ndarray:
 
 
 def _ess(halves: np.ndarray, most_lags: float = _FEW_LAGS) -> np.ndarray:
-    """Geyer's initial monotone sequence estimate. Only the rows whose sequence is longer get all the lags."""
+    """Geyer's `draws / (-1 + 2 Σ P[k])`, where P[k] = ρ[2k] + ρ[2k + 1] is made monotone and cut off before 0.
+
+    Only the rows whose sequence is longer than `most_lags` get all the lags.
+    """
     _, chains, length = halves.shape
     means, lags = halves.mean(axis=2, keepdims=True), int(min(most_lags, length))
     covariance = _autocovariances(halves - means, lags)

@@ -43,7 +43,7 @@ def _scalar_root(position: np.ndarray, gradient: np.ndarray, names: Sequence[str
 def estimate_root(
     window: Sequence[Trace], lane: int, scalars: Sequence[str], patched: Patched | None = None
 ) -> Position:
-    """Match the spread of draws to that of gradients, which needs far fewer draws than a variance (as in nutpie)."""
+    """`(var(draws) / var(gradients)) ** (1 / 4)`, which needs far fewer draws than a variance (as in nutpie)."""
     root = {}
     for name in window[0].position:
         position = np.concatenate([trace.position[name][:, lane] for trace in window])

@@ -15,9 +15,9 @@ from nestmap.inference.kept import EFFECTS_EVERY, MOST_CELLS_IN_FULL, kept_type
 logger = logging.getLogger(__name__)
 
 _GB = 1e9
-# Measured: the compiled program, and for each cell a block's noise and trace, the tables and the map.
-_PROGRAM_BYTES, _WORKING_BYTES = 0.4 * _GB, 9_000
-_LONG_SECONDS, _LARGE_BYTES = 30, 1 * _GB
+# Measured: the compiled program and the report's kernel, and for each cell a block's noise and trace and the tables.
+_PROGRAM_BYTES, _WORKING_BYTES = 0.9 * _GB, 9_000
+_LONG_SECONDS, _LARGE_BYTES = 30, 1.5 * _GB
 _CGROUPS = Path("/sys/fs/cgroup")
 
 

@@ -29,7 +29,7 @@ class Evidence(NamedTuple):
     pull: Array
 
     def blurred(self, variance: Array | float) -> "Evidence":
-        """The evidence once independent noise comes between the value and the data."""
+        """The evidence once independent noise comes between the value and the data: 1 / precision grows by it."""
         kept = 1 / (1 + self.precision * variance)
         return Evidence(self.precision * kept, self.pull * kept)
 
@@ -52,7 +52,11 @@ def to_parents(evidence: Evidence, membership: Matrix | Array, size: int) -> Evi
 
 
 def _normal(name: str, scale: Array, evidence: Evidence) -> Array:
-    """Independent normal values with standard deviation `scale`."""
+    """Independent normal values with standard deviation `scale`.
+
+    With w² = 1 / (1 + scale² precision), the evidence makes `value / scale` normal with mean `w² scale pull` and sd w.
+    The site is the departure from that mean in units of w.
+    """
     width = jax.lax.rsqrt(1 + scale**2 * evidence.precision)
     standard = width * (unconstrained(name, *evidence.pull.shape) + width * scale * evidence.pull)
     numpyro.factor(f"{name}:prior", jnp.sum(jnp.log(width) - 0.5 * standard**2))
@@ -66,7 +70,8 @@ def independent_effect(level: int | str, scale: Array, evidence: Evidence) -> Ar
 def independent_effect_in_haze(level: int | str, scale: Array, evidence: Evidence, field: Field, haze: Array) -> Array:
     """`independent_effect` where the evidence has the further variance `haze` on each of a field's modes.
 
-    Along each mode, the spread is then wider and the mean weaker than the areas' own evidence makes them.
+    A mode keeps the share k = 1 / (1 + precision haze) of its evidence. So its spread is wider by the factor
+    r = sqrt((1 + scale² precision) / (1 + scale² precision k)), and its mean is multiplied by k r².
     """
     name, width = f"areas/{level}", jax.lax.rsqrt(1 + scale**2 * evidence.precision)
     noise, mean = width * unconstrained(name, *evidence.pull.shape), width**2 * scale * evidence.pull
@@ -89,7 +94,9 @@ def spatial_effect(
     haze: Array | None = None,
     guess: Array | None = None,
 ) -> Array:
-    """`relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more.
+    """An ICAR field: `scale Σ c[k] vectors[k] / sqrt(values[k])` for standard normal c, plus any sparse remainder.
+
+    `relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more.
 
     `haze` is further variance between each mode and the data. `guess` is that of `centred_values`.
     """
@@ -126,7 +133,7 @@ def spatial_effect(
 
 
 def intercept(priors: Priors, level: int, evidence: Evidence) -> Array:
-    """The caller adds the prior, once the value is final."""
+    """`Σ pull / p + site / sqrt(p)`, with p the total precision. The caller adds the prior, once the value is final."""
     precision = evidence.precision.sum() + (priors.intercept_sd**-2 if priors.intercept == "normal" else 0)
     numpyro.factor(f"intercept/{level}:jacobian", -0.5 * jnp.log(precision))
     return evidence.pull.sum() / precision + unconstrained(f"location_intercept/{level}") * jax.lax.rsqrt(precision)
@@ -143,7 +150,7 @@ def recentring(level: int, from_parents: Evidence, left: Evidence) -> Array:
     """A shift of the intercept that shrinks the mean of what is `left` to explain.
 
     Coarser effects see a level's u as noise. But u sums to zero, so many cases fix the level's mean far more tightly
-    than that noise suggests.
+    than that noise suggests. The shift is `(1 - k) mean`, where k² is the parents' precision over the level's own.
     """
     kept = jnp.sqrt(from_parents.precision.sum() / left.precision.sum())
     numpyro.factor(f"recentring/{level}:jacobian", jnp.log(kept))

@@ -10,8 +10,9 @@ LOGITS = np.linspace(-12, 12, 481)
 def mixing_log_density(eigenvalues: np.ndarray, limit: float, below: float) -> np.ndarray:
     """The log density of logit(mixing) at `LOGITS`, for which P(mixing < `limit`) = `below`.
 
-    The distance from the model with no spatial structure is exponential. It is measured on the modes that the field
-    has, so it is finite at a mixing of 1, and the exponential is truncated there.
+    The distance from the model with no spatial structure, `sqrt(Σ m g - log(1 + m g))` at the mixing m with
+    g = 1 / eigenvalue - 1, is exponential. It is measured on the modes that the field has, so it is finite at a mixing
+    of 1, and the exponential is truncated there.
     """
     from scipy.optimize import brentq
 

@@ -51,7 +51,7 @@ def _apply_laplacian(values: Array, rough: Rough) -> Array:
 
 @jax.custom_vjp
 def _roughness(values: Array, rough: Rough) -> Array:
-    """Half the ICAR quadratic form. Its gradient is written out, because autodiff would scatter where this gathers."""
+    """`xᵀ Q x / 2`. Its gradient Q x is written out, because autodiff would scatter where this gathers."""
     return 0.5 * jnp.sum(values * _apply_laplacian(values, rough))
 
 
@@ -89,7 +89,7 @@ def _broadened(position: Array, rough: Rough, guess: Array) -> tuple[Array, Arra
 
 
 def _posterior_mean(field: Field, rough: Rough, widths: Array, weight: Array, pull: Array) -> Array:
-    """A few steps of Chebyshev's iteration. A shift has no Jacobian, however it was found."""
+    """A few steps of Chebyshev's iteration on `(Q + weight) mean = pull`. A shift has no Jacobian, however found."""
     mean: Any = 0.0
     for count, length in enumerate(_RELAXATIONS[pull.ndim]):
         mean += length * widths**2 * (pull - weight * mean - _laplacian(mean, rough) if count else pull)
@@ -121,8 +121,9 @@ def centred_values(name: str, field: Field, weight: Array, pull: Array, guess: A
 def remainder(name: str, values: Array, variances: Array, smooth: Array, field: Field) -> Array:
     """Make `values` a unit ICAR field, but for their coefficients `smooth` on the modes, which the caller replaces.
 
-    Those coefficients and each component's mean are given spare normal priors, so that the density is proper. Their
-    `variances` are such that they move as fast as everything else.
+    The rest has the log density `-(xᵀ Q x - Σ eigenvalue smooth²) / 2`. Those coefficients and each component's
+    mean are given spare normal priors, so that the density is proper. Their `variances` are such that they move as
+    fast as everything else.
     """
     rough = field.rough
     assert rough is not None

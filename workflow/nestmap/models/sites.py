@@ -24,7 +24,7 @@ def unconstrained(name: str, *shape: int) -> Array:
 
 
 def _signed_scale(name: str) -> Array:
-    """A scale with an arbitrary sign.
+    """A scale with an arbitrary sign and a flat density: `knee sinh(site)`, with the Jacobian `cosh(site)`.
 
     Effects are symmetric, so the sign changes nothing, and a chain passes through zero instead of crawling towards
     minus infinity on the log scale.
@@ -35,7 +35,7 @@ def _signed_scale(name: str) -> Array:
 
 
 def _signed_pair(level: int | str, local_variance: Array) -> dict[Any, Array]:
-    """Signed scales of u and v with a flat density, in polar form.
+    """Signed scales of u and v with a flat density, in polar form: u ∝ r sin(angle) and v = r cos(angle).
 
     Data fix the total variance better than its split, which leaves the pair on an arc. Its angle is the split.
     """
@@ -49,7 +49,7 @@ def _signed_pair(level: int | str, local_variance: Array) -> dict[Any, Array]:
 
 
 def _bounded(name: str, scale: Array, most: float) -> Array:
-    """Turn a scale with a flat density into one that is uniform up to `most`."""
+    """Turn a scale with a flat density into one that is uniform up to `most`: `most tanh(scale / most)`."""
     ratio = scale / most
     numpyro.factor(f"{name}:prior", -2 * jnp.logaddexp(ratio, -ratio))
     return most * jnp.tanh(ratio)
