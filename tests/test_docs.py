@@ -1,12 +1,15 @@
 import re
 import shlex
+import shutil
 import subprocess
 import sys
+from difflib import SequenceMatcher, get_close_matches
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from benchmarks.wonder_export import write_export
 from typer.testing import CliRunner
 
 import nestmap
@@ -14,7 +17,7 @@ from nestmap.cli import app
 from nestmap.pipeline.config import resolve_config
 from nestmap.resources import PROJECT
 
-PAGES = [PROJECT / "README.md", *PROJECT.glob("docs/*.md"), PROJECT / "config" / "README.md"]
+PAGES = [PROJECT / "README.md", *PROJECT.glob("docs/*.md"), PROJECT / "config" / "README.md", PROJECT / "CONTRIBUTING.md"]
 
 
 def blocks(page, language):
@@ -49,6 +52,39 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert len(nestmap.load("results/tutorial-detection").nodes) == 19
     [config] = blocks("docs/tutorial.md", "yaml")
     assert resolve_config(yaml.safe_load(config))["datasets"]["deaths"]["fit"]["models"] == ["nested"]
+
+
+def assert_guide_runs(name):
+    """Each line that a guide quotes is printed, but for its last digits and the order of its areas."""
+    [command], [quoted] = (blocks(f"docs/guide-{name}.md", language) for language in ("sh", "text"))
+    said = CliRunner().invoke(app, shlex.split(command.replace("\\\n", " "))[1:], catch_exceptions=False).output
+    for line in quoted.splitlines():
+        heads = [printed.strip()[: len(line)] for printed in said.splitlines()]
+        [closest] = get_close_matches(line, heads, n=1, cutoff=0)
+        assert SequenceMatcher(None, line, closest).ratio() > (0.99 if "Cases used" in line else 0.7), said
+    return nestmap.load(command.split()[-1])
+
+
+def test_the_guide_to_trends_runs_and_the_readme_has_its_command(tmp_path, monkeypatch):
+    (tmp_path / "data").symlink_to(PROJECT / "data")
+    monkeypatch.chdir(tmp_path)
+    trends = assert_guide_runs("trends").trends.set_index("name")["change"]
+    assert trends.idxmax() == "Gilmer" and trends["Whole region"] == pytest.approx(1.62, abs=0.02)
+    assert blocks("docs/guide-trends.md", "sh")[0].replace(" --forecast 3", "") in blocks("README.md", "sh")
+
+
+def test_the_guide_to_rates_runs(examples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_export(pd.read_csv(examples / "michigan" / "counts.csv").query("year == 1988"), "export.txt")
+    rates = assert_guide_runs("rates").of("nested").set_index("name")["rate"]
+    assert rates[["Wayne", "Alcona"]].tolist() == pytest.approx([236, 259], rel=0.02)
+
+
+def test_the_guide_to_clusters_runs(examples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for file in (examples / "new_mexico").iterdir():
+        shutil.copyfile(file, file.name)
+    assert assert_guide_runs("clusters").clusters.loc[0, "observed"] == 236
 
 
 def test_the_input_recipes_run_and_use_the_cases_that_they_say(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ import benchmark_data
 import numpy as np
 import pandas as pd
 from scale import NESTMAP, run, tabulate
+from wonder_export import write_export
 
 from nestmap.geography.spectrum import draw_fields, icar_spectrum
 from nestmap.storage import read_table
@@ -23,16 +24,14 @@ COLUMNS = ["--id", "County Code", "--age", "Age Groups", "--observed", "Deaths",
 
 
 def smoothed(table, *options):
-    shown = table["deaths"].astype(object).mask(table["deaths"].between(1, 9), "Suppressed")
-    columns = {"Notes": "", "County Code": table["county"], "Age Groups": table["age"] + " years", "Deaths": shown}
     with tempfile.TemporaryDirectory() as scratch:
         export, out = Path(scratch) / "export.txt", Path(os.environ.get("BENCHMARK_OUT", scratch))
-        pd.DataFrame(columns | {"Population": table["population"]}).to_csv(export, sep="\t", index=False)
+        hidden = write_export(table, export)
         command = [*NESTMAP, "rates", export, *COLUMNS, "--suppressed", "1-9"]
         command += ["--boundaries", "us-counties", *options, "--out", out]
         _, cost = run(*command, XDG_CACHE_HOME=str(Path(scratch) / "cache"))
         fit = read_table(out / "fits.csv").iloc[0]
-    return {"cells": len(table), "hidden": (shown == "Suppressed").mean(), **cost, **fit[["converged", "rhat", "ess"]]}
+    return {"cells": len(table), "hidden": hidden, **cost, **fit[["converged", "rhat", "ess"]]}
 
 
 def michigan():

@@ -27,6 +27,8 @@ def overall_statement(result: FitResult) -> str:
     counts, (fewest, most, expected) = result.counts, _totals(result)
     cases = f"The {noun(result).counted(counts.hierarchy.finest.size)} had {span(fewest, most, '{:,.0f}'.format)} cases"
     cases += f" from {counts.periods[0]} to {counts.periods[-1]}" if counts.periods else ""
+    if counts.population is None and fewest == most and abs(expected - fewest) < 0.5:
+        return f"{cases}, and their expected counts add up to the same."
     if counts.population is None:
         lower, upper = _sir_limits(result)
         return (
