@@ -17,7 +17,12 @@ from nestmap.cli import app
 from nestmap.pipeline.config import resolve_config
 from nestmap.resources import PROJECT
 
-PAGES = [PROJECT / "README.md", *PROJECT.glob("docs/*.md"), PROJECT / "config" / "README.md", PROJECT / "CONTRIBUTING.md"]
+PAGES = [
+    PROJECT / "README.md",
+    *PROJECT.glob("docs/*.md"),
+    PROJECT / "config" / "README.md",
+    PROJECT / "CONTRIBUTING.md",
+]
 
 
 def blocks(page, language):

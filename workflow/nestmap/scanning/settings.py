@@ -15,7 +15,7 @@ from nestmap.scanning.baseline import Baseline
 from nestmap.scanning.windows import Windows
 
 MOST_WORK = 10**12
-"""Windows times replicates. This many take about ten minutes on two cores."""
+"""Windows times replicates. This many take about twenty minutes on two cores."""
 
 # A window costs this many replicates' worth of work by itself.
 _OVERHEAD = 300
