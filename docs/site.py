@@ -54,7 +54,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     """Equations become MathML, which needs no script from the network."""
     return re.sub(
         r"```math\n(.*?)```",
-        lambda found: f"<div>{convert(found[1], display='block')}</div>",
+        lambda found: f"<p>{convert(found[1], display='block')}</p>",
         markdown,
         flags=re.DOTALL,
     )

@@ -41,7 +41,7 @@ def log_likelihood(data: Observations, log_risk: Array, size: Array | None, zero
 
 
 def binomial_log_likelihood(data: Trials, shift: Array) -> Array:
-    """`Σ y s - n log(1 + p (exp(s) - 1))`, where the `shift` s moves a cell's log odds from those of its reference p."""
+    """`Σ y s - n log(1 + p (exp(s) - 1))`, where `shift` s moves a cell's log odds from those of its reference p."""
     shifts = data.signs * shift
     spread = data.people * jnp.log1p(data.shares * jnp.expm1(shifts))
     total = jnp.sum(data.counts * shifts - spread)
