@@ -107,7 +107,8 @@ def tuned_pymc(counts):
     from nestmap.geography.spectrum import icar_spectrum
 
     def scale(name):
-        signed = pm.Uniform(f"signed_{name}", -100, 100, initval=0.5, default_transform=None)
+        # The prior's bound of 100 is never near.
+        signed = pm.Flat(f"signed_{name}", initval=0.5)
         pm.Deterministic(name, abs(signed))
         return signed
 
