@@ -94,9 +94,9 @@ class Files:
 
     def where_to_read(self) -> str:
         """What a run ends by saying. A single target leaves the index unwritten, or behind its reports."""
-        index = Path(self.path("reports", "index.html")).absolute()
-        pages = sorted(index.parent.glob("*.html"), key=lambda page: page.stat().st_mtime_ns)
-        return f"Start reading at {pages[-1]}" if pages else f"The results are in {index.parents[1]}"
+        results = Path(self.path()).absolute()
+        pages = sorted(results.glob("reports/*.html"), key=lambda page: page.stat().st_mtime_ns)
+        return f"Start reading at {pages[-1]}" if pages else f"The results are in {results}"
 
 
 def conda_environment() -> str:

@@ -56,6 +56,10 @@ def tally(findings: Sequence[Finding], source: str = "") -> str:
     return f"Of the paper's {tested} findings{source}{' that were tested' * bool(untested)}, {parts}.{untested}"
 
 
+def verdict_lines(findings: Iterable[Finding]) -> list[str]:
+    return [f"{finding.verdict.capitalize()}: {finding.claim}" for finding in findings]
+
+
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
     rows = [(finding.claim, finding.verdict, finding.evidence) for finding in findings]
     return pd.DataFrame(rows, columns=["The paper's finding", "Verdict", "Evidence"])

@@ -63,11 +63,19 @@ def advice(scores: pd.DataFrame) -> Iterator[str]:
             )
 
 
+def _labelled(page: Page, failed: int) -> Page:
+    return page.labelled(SIMULATED, f"Includes {failed:,} fits that did not converge." if failed else None)
+
+
+def _has_rivals(scores: pd.DataFrame) -> bool:
+    return not scores.empty and scores["model"].nunique() > 1
+
+
 def compare(page: Page, results: str | Path) -> None:
     scores, failed = cell_scores(results)
-    if scores.empty or scores["model"].nunique() < 2:
+    if not _has_rivals(scores):
         return page.text("This run has only one of the methods, so there is nothing to compare.")
-    page = page.labelled(SIMULATED, f"Includes {failed:,} fits that did not converge." if failed else None)
+    page = _labelled(page, failed)
     page.bullets(advice(scores))
     rows = []
     for (scenario, model), found in scores.groupby(["scenario", "model"], sort=False):
@@ -101,9 +109,10 @@ def _figure(scores: pd.DataFrame) -> Figure:
 def answer(page: Page, results: str | Path, findings: Sequence[Finding]) -> None:
     """The study's opening."""
     scores, failed = cell_scores(results)
-    page = page.labelled(SIMULATED, f"Includes {failed:,} fits that did not converge." if failed else None)
-    compared = not scores.empty and scores["model"].nunique() > 1
+    page = _labelled(page, failed)
     caption = f"Three ways of finding a square of tripled risk. The first landscape has none. {BARS}"
     page.overview(
-        [tally(findings), *(advice(scores) if compared else ())], None if scores.empty else _figure(scores), caption
+        [tally(findings), *(advice(scores) if _has_rivals(scores) else ())],
+        None if scores.empty else _figure(scores),
+        caption,
     )

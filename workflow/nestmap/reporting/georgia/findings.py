@@ -6,7 +6,17 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.findings import FAILS, HOLDS, NOTHING_TESTED, UNCLEAR, Finding, findings_table, overall, tally
+from nestmap.reporting.findings import (
+    FAILS,
+    HOLDS,
+    NOTHING_TESTED,
+    UNCLEAR,
+    Finding,
+    findings_table,
+    overall,
+    tally,
+    verdict_lines,
+)
 from nestmap.reporting.fit import comparison, statements
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.formatting import joined
@@ -110,7 +120,7 @@ def answer(page: Page, result: FitResult) -> None:
     """The report's opening: who is high by `nested`, the paper's verdicts, and the fair comparison."""
     model = "nested" if "nested" in result.models else result.models[0]
     areas, high = result.areas(model=model), result.high(model=model)
-    named = f": {joined(list(high['name'][:8]))}" if 0 < len(high) <= 8 else ""
+    named = f": {joined(list(high['name']))}" if 0 < len(high) <= 8 else ""
     sentences = [
         f"Under {model}, risk is very likely above the state's in {len(high)} of {len(areas)} counties{named}.",
         NOTHING_TESTED if result.counts.origin.placeholder else tally(judge(result), " about Georgia"),
@@ -131,7 +141,7 @@ def paper_findings(page: Page, result: FitResult) -> None:
     if result.counts.origin.placeholder:
         page.warning(NOTHING_TESTED)
     else:
-        page.bullets(f"{finding.verdict.capitalize()}: {finding.claim}" for finding in found)
+        page.bullets(verdict_lines(found))
     for _, scores in comparison.held_out_scores(result).groupby("level", sort=False):
         page.highlight(comparison.held_out_statement(scores))
     caption = (
