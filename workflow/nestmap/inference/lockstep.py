@@ -31,12 +31,12 @@ _GOLDEN = (5**0.5 - 1) / 2
 def parts_of(designs: Sequence[Design]) -> int:
     """A lone fit of some size lets its chains go their own ways within a block, on several cores.
 
-    A chain is much cheaper beside another, unless many layers fill its matrix products anyway.
+    A chain is much cheaper beside another, until the map is so large that one alone fills the processor's cache.
     """
     design = designs[0]
     if len(designs) > 1 or design.cells < _FEWEST_CELLS_IN_PARTS:
         return 1
-    return CHAINS if design.layout.layers > 1 and design.cells > MOST_CELLS_IN_FULL else 2
+    return CHAINS if design.cells > MOST_CELLS_IN_FULL else 2
 
 
 def _every_fifth(values: Any) -> np.ndarray:
@@ -50,7 +50,7 @@ class Lockstep:
         self.design, self.seeds, self.effort, self.iteration = designs[0], seeds, effort, 0
         self.dtype = np.float64 if self.design.layout.double else np.float32
         self.program = block_program(
-            brief=self.design.layout.layers > 1 or (len(designs) == 1 and not self.design.large)
+            brief=not self.design.large and (len(designs) == 1 or self.design.layout.layers > 1)
         )
         self.geometry = jax.device_put(self.design.geometry)
         self.observations = jax.device_put(self.stacked([design.observations for design in designs]))
