@@ -9,10 +9,10 @@ P raises the field evenly over one patch. Any constant root leaves the posterior
 from collections.abc import Iterator
 from typing import Any
 
-import jax
 import numpy as np
 
 from nestmap.inference.target import Position
+from nestmap.models.algebra import sums, to_children
 from nestmap.models.design import Geometry, Rough
 
 # A patch's frequency, as a share of an area's. Patches overlap, so at full speed they would shorten the step.
@@ -35,13 +35,13 @@ def patch_shapes(sites: Patched) -> dict[str, tuple[int, ...]]:
 
 def with_patch_sums(gradient: Position, sites: Patched, shapes: Position) -> Position:
     """Add `Pᵀ gradient` for each size of patch."""
-    sums = {}
+    totals = {}
     for site, rough in sites.items():
         values = gradient[site] / rough.widths
         for name, patches in _names(site, rough):
-            values = jax.ops.segment_sum(values, patches, shapes[name].shape[-1], mode="promise_in_bounds")
-            sums[name] = values
-    return gradient | sums
+            values = sums(values, patches, shapes[name].shape[-1])
+            totals[name] = values
+    return gradient | totals
 
 
 def with_patches_spread(velocity: Position, sites: Patched) -> Position:
@@ -50,7 +50,7 @@ def with_patches_spread(velocity: Position, sites: Patched) -> Position:
     for site, rough in sites.items():
         broad: Any = 0.0
         for name, patches in reversed(list(_names(site, rough))):
-            broad = (areas.pop(name) + broad).at[patches].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            broad = to_children(areas.pop(name) + broad, patches)
         areas[site] = areas[site] + broad / rough.widths
     return areas
 

@@ -122,8 +122,10 @@ def _structure(
     wanted = [spec.effects_in(level, depth) for level in spec.fitted_levels(depth)]
     spatial = sorted({level for predictor in wanted for kind, level in predictor if kind == "u"})
     fields = {level: field for level in spatial if (field := spatial_field(spec, hierarchy, level, dense_limit))}
+    if rough_first := steps * ages == 1 and 0 in fields and fields[0].rough is not None:
+        fields[0] = with_few_modes(fields[0])
     if len(wanted) == 1 and len(fields) > 1:
-        fields = with_overlaps(fields, hierarchy, spec.priors.effects == "pc", dense_limit)
+        fields = with_overlaps(fields, hierarchy, spec.priors.effects == "pc", dense_limit, rough_first)
     # A level with no neighbours has no spatial effect, and a lone area's effect would only repeat the intercept.
     predictors = tuple(
         tuple((kind, level) for kind, level in predictor if (level in fields if kind == "u" else sizes[level] > 1))
@@ -132,7 +134,7 @@ def _structure(
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
     layout = Layout(replace(spec, name=""), sizes, predictors)
     if steps * ages == 1:
-        return layout, Geometry(memberships, fields | ({0: with_few_modes(fields[0])} if 0 in fields else {}))
+        return layout, Geometry(memberships, fields)
     layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]), ages=ages)
     paths = (path_field(spec, length) if length > 1 else None for length in (steps, ages))
     return layout, Geometry(memberships, fields, *paths)

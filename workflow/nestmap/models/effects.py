@@ -84,19 +84,24 @@ def independent_effect_in_haze(level: int | str, scale: Array, evidence: Evidenc
     return scale * standard
 
 
+def rough_effect(level: int, scale: Array, field: Field) -> Array:
+    """What a sparse field's modes leave out, in the non-centred form, so that it depends on no other effect."""
+    assert field.rough is not None
+    values, variances = plain_values(f"rough/{level}", field.rough)
+    smooth = times(values, field.vectors)
+    return scale * (remainder(f"rough/{level}", values, variances, smooth, field) - times(smooth, field.vectors.T))
+
+
 def spatial_effect(
     level: int | str,
     scale: Array,
     field: Field,
     evidence: Evidence,
     plentiful: bool = False,
-    relaxed: bool = False,
     haze: Array | None = None,
     guess: Array | None = None,
 ) -> Array:
     """An ICAR field: `scale Σ c[k] vectors[k] / sqrt(values[k])` for standard normal c, plus any sparse remainder.
-
-    `relaxed` centres a sparse field on its posterior. That pays over time, where other gradients cost far more.
 
     `haze` is further variance between each mode and the data. `guess` is that of `centred_values`.
     """
@@ -110,25 +115,13 @@ def spatial_effect(
     else:
         weights = cap / mean_over_areas(cap)
         precision = mean_over_areas(evidence.precision * weights)
-
-    def coefficients(pull: Array) -> Array:
-        seen = Evidence(precision, pull)
-        return _normal(
-            f"modes/{level}", scale * jax.lax.rsqrt(field.values), seen if haze is None else seen.blurred(haze)
-        )
-
+    seen = Evidence(precision, times(evidence.pull * weights, field.vectors))
+    modes = _normal(f"modes/{level}", scale * jax.lax.rsqrt(field.values), seen if haze is None else seen.blurred(haze))
     if field.rough is None:
-        return times(coefficients(times(evidence.pull * weights, field.vectors)), field.vectors.T)
-    name = f"rough/{level}"
-    if relaxed:
-        modes = coefficients(times(evidence.pull * weights, field.vectors))
-        pull = scale * evidence.beyond(times(modes, field.vectors.T)).pull
-        values, variances = centred_values(name, field, scale**2 * evidence.precision, pull, guess)
-        smooth = times(values, field.vectors)
-    else:
-        values, variances = plain_values(name, field.rough)
-        pull, smooth = times(jnp.stack([evidence.pull * weights, values]), field.vectors)
-        modes = coefficients(pull)
+        return times(modes, field.vectors.T)
+    name, pull = f"rough/{level}", scale * evidence.beyond(times(modes, field.vectors.T)).pull
+    values, variances = centred_values(name, field, scale**2 * evidence.precision, pull, guess)
+    smooth = times(values, field.vectors)
     return scale * remainder(name, values, variances, smooth, field) + times(modes - scale * smooth, field.vectors.T)
 
 

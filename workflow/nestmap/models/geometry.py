@@ -128,15 +128,25 @@ def _roughest(draws: np.ndarray, graph: Any) -> float:
     return float(1.5 * np.mean(np.diff(draws[:, graph.edges]) ** 2) / 2)
 
 
-def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int) -> dict[int, Field]:
+def _probes(field: Field, spectrum: Spectrum, modes_only: bool) -> np.ndarray:
+    random = np.random.default_rng(0)
+    if modes_only:
+        return random.normal(size=(_PROBES, len(field.values))) / np.sqrt(field.values) @ field.vectors.transposed
+    return draw_fields(spectrum, _PROBES, random)
+
+
+def with_overlaps(
+    fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int, rough_first: bool = False
+) -> dict[int, Field]:
     """Tell each field how much the finer ones resemble its modes, from draws of those.
 
     A finer field hides a parent's smooth modes but hardly its rough ones, so what it adds to all is only the least.
+    With `rough_first`, the finest field's rough part is known by the time the others are drawn, and hides nothing.
     """
     fields = {level: field._replace(from_below={}) for level, field in fields.items()}
     for level in sorted(fields)[:-1]:
-        graph = hierarchy.levels[level].graph
-        draws = draw_fields(icar_spectrum(graph, scaled, dense_limit), _PROBES, np.random.default_rng(0))
+        spectrum = icar_spectrum(hierarchy.levels[level].graph, scaled, dense_limit)
+        draws = _probes(fields[level], spectrum, rough_first and not level)
         for coarser in range(level + 1, max(fields) + 1):
             parents = hierarchy.levels[coarser - 1].parents
             assert parents is not None
@@ -156,8 +166,6 @@ def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, 
 
 def with_few_modes(field: Field) -> Field:
     """Where the modes serve one field alone, reading all of them at each gradient costs more than they save."""
-    if field.rough is None:
-        return field
     vectors = np.ascontiguousarray(field.vectors.entries[:, :_FEW_MODES])
     return field._replace(vectors=Matrix.of(vectors), values=field.values[:_FEW_MODES])
 

@@ -9,11 +9,11 @@ from jax import Array
 from nestmap.models import ages, sites
 from nestmap.models.change import change
 from nestmap.models.design import VARIANCES, Geometry, Layout, Observations
-from nestmap.models.effects import Evidence
+from nestmap.models.effects import Evidence, rough_effect
 from nestmap.models.likelihood import binomial_log_likelihood, binomial_log_risk, log_likelihood
 from nestmap.models.passes import Intercepts, pass_down, pass_up
 from nestmap.models.passes import Scales as Scales
-from nestmap.models.spec import Priors
+from nestmap.models.spec import Effect, Priors
 
 
 def _scales(layout: Layout, geometry: Geometry) -> Scales:
@@ -79,6 +79,22 @@ def _in_layers(
     return total.ravel()
 
 
+def _in_one_layer(layout: Layout, geometry: Geometry, scales: Scales, evidences: list[Evidence]) -> list[Array]:
+    """The predictor of each fitted level.
+
+    The rough part of a sparse finest field is too costly to make follow the other effects, so it comes first and they
+    follow it. The passes then see a field of a few modes, which adds next to no noise to an area.
+    """
+    given: dict[Effect, Array] = {}
+    if ("u", 0) in scales and (field := geometry.fields[0]).rough is not None:
+        given["u", 0] = rough_effect(0, scales["u", 0], field)
+        evidences = [evidences[0].beyond(given["u", 0]), *evidences[1:]]
+        geometry = geometry._replace(fields=geometry.fields | {0: field._replace(rough=None, local_variance=1e-4)})
+    passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
+    finest, *coarser = pass_down(layout, geometry, scales, passed, Intercepts(layout.spec.priors, given))
+    return [finest + given.get(("u", 0), 0.0), *coarser]
+
+
 def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> None:
     spec, priors = layout.spec, layout.spec.priors
     scales = _scales(layout, geometry)
@@ -101,8 +117,7 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observ
     if layout.layers > 1:
         totals = [_in_layers(layout, geometry, scales, observations[0], evidences[0], regressions[0])]
     else:
-        passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
-        totals = pass_down(layout, geometry, scales, passed, Intercepts(priors))
+        totals = _in_one_layer(layout, geometry, scales, evidences)
     for level, total in enumerate(totals):
         data, predictor = observations[level], total + regressions[level]
         if data.trials is not None:

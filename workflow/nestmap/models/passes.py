@@ -17,8 +17,8 @@ class Intercepts:
 
     prefix = ""
 
-    def __init__(self, priors: Priors) -> None:
-        self.priors = priors
+    def __init__(self, priors: Priors, given: dict[Effect, Array] | None = None) -> None:
+        self.priors, self.given = priors, given or {}
         self.values: dict[int, Array] = {}
 
     def draw(self, fitted: int, evidence: Evidence) -> Array:
@@ -31,7 +31,7 @@ class Intercepts:
         return shift
 
     def record(self, effect: Effect, values: Array) -> None:
-        numpyro.deterministic("{}/{}".format(*effect), values)
+        numpyro.deterministic("{}/{}".format(*effect), values + self.given.get(effect, 0.0))
 
     def finish(self) -> None:
         for fitted, value in self.values.items():
@@ -108,7 +108,6 @@ def pass_down(
                     field,
                     evidence,
                     layout.plentiful,
-                    layout.layers > 1,
                     haze,
                     None if level else guess,
                 ),

@@ -15,7 +15,7 @@ import numpy as np
 import numpyro
 from jax import Array
 
-from nestmap.models.algebra import mean_over_areas, over_areas, sums, times, to_children
+from nestmap.models.algebra import at, mean_over_areas, over_areas, settled, sums, times, to_children
 from nestmap.models.geometry import Field, Rough
 from nestmap.models.sites import unconstrained
 
@@ -38,15 +38,10 @@ _PATCH_GAIN = 30
 
 
 def _apply_laplacian(values: Array, rough: Rough) -> Array:
-    # Without the barrier XLA works each value out again for every neighbour that reads it.
-    values = jax.lax.optimization_barrier(values.T)
-
-    def at(positions: Array) -> Array:
-        return values.at[positions].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-    areas, others = rough.extra_pairs
-    differences = len(rough.neighbours) * values - sum(map(at, rough.neighbours))
-    return rough.weights * differences.at[areas].add(at(areas) - at(others)).T
+    values, (areas, others) = settled(values.T, rough.neighbours[0]), rough.extra_pairs
+    differences = len(rough.neighbours) * values - sum(at(values, positions) for positions in rough.neighbours)
+    differences = settled(differences, rough.neighbours[0]) if not len(areas) else differences
+    return rough.weights * differences.at[areas].add(at(values, areas) - at(values, others)).T
 
 
 @jax.custom_vjp

@@ -15,6 +15,8 @@ from nestmap.models.spec import Priors
 
 # A standard deviation moves linearly below this size and logarithmically above it.
 _KNEE = 0.3
+# u adds about this much more to an area's variance than its variance given the neighbours.
+_SEEN = 1.4
 
 
 def unconstrained(name: str, *shape: int) -> Array:
@@ -44,8 +46,7 @@ def _signed_pair(level: int | str, local_variance: Array) -> dict[Any, Array]:
     radius = _KNEE * jnp.sinh(stretched)
     jacobian = jnp.log(radius) + jnp.logaddexp(stretched, -stretched) + jax.nn.log_sigmoid(2 * position)
     numpyro.factor(f"radius/{level}:jacobian", jacobian)
-    # u adds about this much more to an area's variance than its variance given the neighbours.
-    return {"u": radius * jnp.sin(angle) * jax.lax.rsqrt(1.4 * local_variance), "v": radius * jnp.cos(angle)}
+    return {"u": radius * jnp.sin(angle) * jax.lax.rsqrt(_SEEN * local_variance), "v": radius * jnp.cos(angle)}
 
 
 def _bounded(name: str, scale: Array, most: float) -> Array:
@@ -55,10 +56,10 @@ def _bounded(name: str, scale: Array, most: float) -> Array:
     return most * jnp.tanh(ratio)
 
 
-def exponential_scale(name: str, limit: float, tail: float) -> Array:
-    """A signed scale whose size exceeds `limit` with probability `tail`."""
-    scale = _signed_scale(name)
-    numpyro.factor(f"{name}:prior", np.log(tail) / limit * jnp.abs(scale))
+def exponential_scale(name: str, limit: float, tail: float, stretch: Array | float = 1.0) -> Array:
+    """A signed scale whose size exceeds `limit` with probability `tail`. `stretch` changes only its coordinate."""
+    scale = stretch * _signed_scale(name)
+    numpyro.factor(f"{name}:prior", np.log(tail) / limit * jnp.abs(scale) + jnp.log(stretch))
     return scale
 
 
@@ -86,17 +87,28 @@ def uniform_share(name: str, level: int | str) -> tuple[Array, Array]:
     return numpyro.deterministic(f"{name}/{level}", jax.nn.sigmoid(logit)), jax.nn.sigmoid(-logit)
 
 
+def _total(priors: Priors, level: int | str, stretch: Array | float = 1.0) -> Array:
+    total = exponential_scale(f"scale/{level}", priors.sd_limit, priors.sd_tail, stretch)
+    numpyro.deterministic(f"sd/{level}", jnp.abs(total))
+    return total
+
+
+def _total_and_mixing(priors: Priors, level: int | str, field: Any) -> dict[Any, Array]:
+    """BYM2's `u = total sqrt(mixing)` and `v = total sqrt(1 - mixing)`.
+
+    The site is not the total but the radius of `_signed_pair`, which data fix whatever the mixing is.
+    """
+    logit = _mixing_logit(f"logit_mixing/{level}", field.mixing_log_density)
+    mixing = numpyro.deterministic(f"mixing/{level}", jax.nn.sigmoid(logit))
+    total = _total(priors, level, jax.lax.rsqrt(1 - mixing + mixing * _SEEN * field.local_variance))
+    return {kind: total * jnp.exp(jax.nn.log_sigmoid(sign * logit) / 2) for kind, sign in (("u", 1), ("v", -1))}
+
+
 def effect_scales(priors: Priors, level: int | str, kinds: list[Any], field: Any) -> dict[Any, Array]:
     """The signed standard deviation of each kind of effect at a level. `field` is its `Field`, if it has u."""
     both = len(kinds) == 2
     if priors.effects == "pc":
-        total = exponential_scale(f"scale/{level}", priors.sd_limit, priors.sd_tail)
-        numpyro.deterministic(f"sd/{level}", jnp.abs(total))
-        if not both:
-            return {kinds[0]: total}
-        logit = _mixing_logit(f"logit_mixing/{level}", field.mixing_log_density)
-        numpyro.deterministic(f"mixing/{level}", jax.nn.sigmoid(logit))
-        return {kind: total * jnp.exp(jax.nn.log_sigmoid(sign * logit) / 2) for kind, sign in (("u", 1), ("v", -1))}
+        return _total_and_mixing(priors, level, field) if both else {kinds[0]: _total(priors, level)}
     names = {kind: f"scale_{kind}/{level}" for kind in kinds}
     if priors.effects == "gamma":
         shape, rate = priors.precision_shape, priors.precision_rate
