@@ -4,7 +4,7 @@ from pathlib import Path
 import nestmap
 
 LAYERS = [
-    "aliases errors intervals progress provenance resources seeds storage text threads",
+    "aliases collector errors intervals progress provenance resources seeds storage text threads",
     "options",
     "geography",
     "datasets",

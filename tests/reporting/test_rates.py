@@ -14,7 +14,7 @@ from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABL
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates.application_findings import application_findings, published_comparison
 from nestmap.reporting.rates.dataset import DatasetReport
-from nestmap.reporting.rates.simulation_findings import advice, simulation_findings
+from nestmap.reporting.rates.simulation_findings import advice, leading_advice, simulation_findings
 from nestmap.reporting.rates.study import StudyReport
 from nestmap.resources import PROJECT
 from nestmap.storage import write_json
@@ -103,6 +103,15 @@ def test_advice_follows_the_coverage():
     own, mapping, future = advice(table)
     assert "Use direct" in own and "Beware of spatial, which fell to 80.0%" in own and "Beware of overlap" not in own
     assert "Use overlap" in mapping and "No method that was run is wide enough" in future
+
+
+def test_the_opening_advises_the_model_of_the_ages_where_it_was_run(study):
+    run = study.runs[0]
+    scores = {("nested", *key[1:]): values for key, values in run.scores.scores.items() if key[0] == "direct"}
+    scores |= {key: np.ones_like(values) for key, values in scores.items() if key[2] == "coverage"}
+    assert "nested" not in " ".join(leading_advice([run]))
+    own, mapping = leading_advice([replace(run, scores=ScenarioScores(run.scores.scores | scores))])
+    assert "this one county" in own and "Use nested" in mapping
 
 
 @pytest.mark.parametrize("scenarios", [0, 1])

@@ -1,6 +1,5 @@
 """What the workflow's scripts call."""
 
-import gc
 import logging
 import os
 import sys
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from nestmap.collector import collect_rarely
 from nestmap.errors import InputError
 from nestmap.provenance import run_record
 from nestmap.storage import read_json, write_json
@@ -20,8 +20,7 @@ def job(snakemake: Any) -> Iterator[None]:
     """Send nestmap's log to the terminal and the job's log file, and end on bad input without a traceback."""
     # Snakemake limits the threads of BLAS but not those of XLA.
     os.environ["PJRT_NPROC"] = os.environ["NESTMAP_THREADS"] = str(snakemake.threads)
-    # Imports and tracing make many lasting objects, which the default would sweep again and again.
-    gc.set_threshold(100_000)
+    collect_rarely()
     logger = logging.getLogger("nestmap")
     logger.setLevel(logging.INFO)
     logger.propagate = False
@@ -34,8 +33,6 @@ def job(snakemake: Any) -> Iterator[None]:
     except Exception:
         logger.error(traceback.format_exc())
         sys.exit(1)
-    # The process ends here; sweeping JAX's objects on the way out would only delay the next job.
-    gc.freeze()
 
 
 def record_run(path: str, config: Mapping[str, Any], own_files: Sequence[str]) -> None:

@@ -1,7 +1,5 @@
 """The `nestmap` command. Each subcommand imports its machinery only when it runs."""
 
-import atexit
-import gc
 import io
 import sys
 from typing import Annotated
@@ -11,6 +9,7 @@ import typer
 from nestmap.cli import detect, fit, rates, run, scan
 from nestmap.cli.console import fail
 from nestmap.cli.delivery import ReportError
+from nestmap.collector import collect_rarely
 from nestmap.errors import InputError, printable
 from nestmap.models.catalog import MODELS
 from nestmap.provenance import package_version
@@ -43,9 +42,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # An area's name must not stop a run in a terminal that cannot show it.
             stream.reconfigure(errors="backslashreplace")
-    # Imports make many lasting objects, which the default would sweep again and again, and once more on the way out.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    collect_rarely()
     try:
         app()
     except InputError as error:

@@ -72,8 +72,9 @@ def _report_failure(out: Path, error: Exception) -> Exception:
 
 
 def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, report: bool, summarise: Summary) -> None:
-    from nestmap.analyses.catalog import analysis, running
+    from nestmap.analyses.catalog import analysis
     from nestmap.analyses.inputs import INPUT_FILES, users_own
+    from nestmap.inference.checkpoints import resumable
     from nestmap.storage import atomic_folder
 
     chosen, failure = analysis(name), None
@@ -86,7 +87,7 @@ def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, repor
 
     with ExitStack() as stack:
         progress = stack.enter_context(progress_bar())
-        with running(), atomic_folder(out) as folder:
+        with resumable(), atomic_folder(out) as folder:
             counts = chosen.read(request, settings)
             _announce(counts)
             if report:

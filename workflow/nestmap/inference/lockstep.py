@@ -31,7 +31,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 def parts_of(designs: Sequence[Design]) -> int:
     """A lone fit of some size lets its chains go their own ways within a block, on several cores.
 
-    A chain is much cheaper beside another, until the map is so large that one alone fills the processor's cache.
+    A chain is much cheaper beside another, until the map is large enough to keep the processor busy alone.
     """
     design = designs[0]
     if len(designs) > 1 or design.cells < _FEWEST_CELLS_IN_PARTS:

@@ -64,7 +64,6 @@ def announce_time(seconds: float) -> None:
     if seconds > _LONG_SECONDS:
         logger.warning(
             "Sampling should take about %s more. Chains that have not converged by then are doubled, up to three "
-            "times. "
-            "If the fit is stopped, the same command takes it up again.",
+            "times. If the fit is stopped, the same command takes it up again.",
             f"{seconds / 60:.0f} minutes" if seconds > 90 else f"{round(seconds, -1):.0f} seconds",
         )

@@ -12,6 +12,7 @@ import jax
 from nestmap.resources import cache_folder
 from nestmap.threads import usable_threads
 
+# Disabling the pass that removes optimisation barriers would be faster still, but miscompiles the sampler.
 _FASTER = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",

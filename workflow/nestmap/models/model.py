@@ -15,6 +15,8 @@ from nestmap.models.passes import Intercepts, pass_down, pass_up
 from nestmap.models.passes import Scales as Scales
 from nestmap.models.spec import Effect, Priors
 
+_NEXT_TO_NONE = 1e-4
+
 
 def _scales(layout: Layout, geometry: Geometry) -> Scales:
     scales: Scales = {}
@@ -89,7 +91,9 @@ def _in_one_layer(layout: Layout, geometry: Geometry, scales: Scales, evidences:
     if ("u", 0) in scales and (field := geometry.fields[0]).rough is not None:
         given["u", 0] = rough_effect(0, scales["u", 0], field)
         evidences = [evidences[0].beyond(given["u", 0]), *evidences[1:]]
-        geometry = geometry._replace(fields=geometry.fields | {0: field._replace(rough=None, local_variance=1e-4)})
+        geometry = geometry._replace(
+            fields=geometry.fields | {0: field._replace(rough=None, local_variance=_NEXT_TO_NONE)}
+        )
     passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
     finest, *coarser = pass_down(layout, geometry, scales, passed, Intercepts(layout.spec.priors, given))
     return [finest + given.get(("u", 0), 0.0), *coarser]

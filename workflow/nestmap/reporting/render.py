@@ -34,7 +34,7 @@ def _imports(source: Path) -> str:
 def _own_kernel(folder: Path, imports: str) -> AsyncKernelManager:
     """A kernel that runs this interpreter, whichever kernels the machine has registered."""
     (folder / _KERNEL).mkdir()
-    launch = f"import gc\ngc.set_threshold(100_000)\n{imports}"
+    launch = f"from nestmap.collector import collect_rarely\ncollect_rarely()\n{imports}"
     launch += "from ipykernel.kernelapp import launch_new_instance\nlaunch_new_instance()"
     command = [sys.executable, "-P", "-c", launch, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
     spec = {"argv": command, "display_name": _KERNEL, "language": "python", "env": {"MPLBACKEND": "agg"}}

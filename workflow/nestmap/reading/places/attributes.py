@@ -84,8 +84,13 @@ class Attributes:
             self.log.problems.append(f"{source.table.source}: {self.level} {several} {fault}")
         return each
 
-    def _numbers(self, source: Described, column: str, kind: str) -> np.ndarray:
-        each, several = self._one_each(source, parse_numbers(source.table, column, missing=self.missing), np.nan)
+    def _numbers(self, source: Described, column: str, kind: str, categories: Sequence[str] = ()) -> np.ndarray:
+        """`categories` are what the numbers stand for, if they are codes."""
+        values = parse_numbers(source.table, column, missing=self.missing)
+        each, several = self._one_each(source, values, np.nan)
+        if several and categories:
+            named = np.array([*categories, ""], dtype=object)[np.nan_to_num(values, nan=-1).astype(int)]
+            several = self._one_each(source, named, "")[1]
         if several:
             self.log.problems.append(
                 f"{source.table.source}: {kind} {column!r} varies within {self.level} {several}. "
@@ -124,7 +129,7 @@ class Attributes:
         if source.periods is not None and len(periods) > 1:
             values = reader._over_time(source, column, periods)
         else:
-            values = reader._numbers(source, column, "the covariate" if labels is None else "the category number of")
+            values = reader._numbers(source, column, "the covariate", labels or ())
         distinct = np.unique(values[~np.isnan(values)])
         if len(distinct) == 1 and values.size > 1:
             value = f"{distinct[0]:g}" if labels is None else labels[int(distinct[0])]

@@ -135,8 +135,6 @@ def answer(page: Page, result: FitResult) -> None:
 
 
 def paper_findings(page: Page, result: FitResult) -> None:
-    for warning in result.warnings:
-        page.warning(warning)
     found = judge(result)
     if result.counts.origin.placeholder:
         page.warning(NOTHING_TESTED)

@@ -161,8 +161,8 @@ def advice(table: pd.DataFrame) -> Iterator[str]:
     if len(sound := table[table["coverage"] >= least]):
         best = sound["length"].idxmin()
         yield (
-            f"What are the counties' underlying ratios, for a map or a ranking? Use {best}. It is the shortest "
-            f"interval whose mean coverage is {least:.0%} or more: it covered the true ratio "
+            f"What are the counties' underlying ratios, for a map or a ranking? Use {best}. Of these, it is the "
+            f"shortest interval whose mean coverage is {least:.0%} or more: it covered the true ratio "
             f"{_record(table.loc[best], 'coverage')}."
         )
     best = table["lowest_predictive_coverage"].idxmax()
@@ -207,3 +207,11 @@ def by_age_advice(table: pd.DataFrame) -> Iterator[str]:
                 if other in means.index
             )
             yield f"{question} {choice} It covered the true ratio {_record(row, 'coverage')}.{against}"
+
+
+def leading_advice(runs: Sequence[Run]) -> list[str]:
+    """For one county, and for a map. Where the model of the age groups was run, it answers the second."""
+    if (table := performance(runs)).empty:
+        return []
+    lines, by_age = list(advice(table))[:2], by_age_performance(runs)
+    return lines if by_age.empty else [*lines[:1], *list(by_age_advice(by_age))[:1]]

@@ -22,6 +22,7 @@ from nestmap.reporting.rates.simulation_findings import (
     advice,
     by_age_advice,
     by_age_performance,
+    leading_advice,
     performance,
     simulation_findings,
 )
@@ -88,7 +89,7 @@ class StudyReport:
 
     def summary(self) -> None:
         table, verdicts = performance(self.runs), tally([finding for part in self._findings for finding in part])
-        sentences = [] if table.empty else list(advice(table))[:2]
+        sentences = leading_advice(self.runs)
         caption = "Each interval's mean length and coverage of the true ratio, over all scenarios. The line marks 95%."
         self.page.overview([*sentences, verdicts], None if table.empty else figures.length_and_coverage(table), caption)
         caveats = {"The simulation": self.page.caveats[1:]}

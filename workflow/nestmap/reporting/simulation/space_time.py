@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from nestmap.reporting import style
 from nestmap.reporting.formatting import joined, with_error
 from nestmap.reporting.page import Page
+from nestmap.reporting.simulation.figures import COVERAGE_TARGET
 from nestmap.reporting.simulation.runs import Run, Runs, page_for
 from nestmap.studies.plan import ALONE
 from nestmap.studies.results import mean_and_error
 
-AIM = (0.93, 0.97)
 _COVERAGES = {"coverage": "Fitted periods", "forecast_coverage": "Next period"}
 _RATIOS = {
     "Against each period alone": ("mse", ALONE, "mse"),
@@ -62,7 +62,7 @@ def _coverage_figure(rows: pd.DataFrame) -> Figure:
     for axes, (measure, part) in zip(
         figure.subplots(1, 2, sharex=True, sharey=True), rows.groupby("measure"), strict=True
     ):
-        axes.axvspan(*AIM, color=style.NO_VALUE, alpha=0.4, lw=0)
+        axes.axvspan(*COVERAGE_TARGET, color=style.NO_VALUE, alpha=0.4, lw=0)
         labels = part["scenario"] + ", " + part["model"] + ", " + part["level"]
         axes.errorbar(part["value"], labels, xerr=2 * part["mcse"].fillna(0), fmt="o", color=style.LOW)
         axes.set(title=measure, xlabel="Share of true risks inside their 95% interval", ylim=(len(part) - 0.5, -0.5))
@@ -75,17 +75,17 @@ def show(page: Page, runs: Runs) -> None:
         page.warning("The config has no scenario with a space-time model.")
         return
     coverages = rows[rows["measure"].isin(_COVERAGES.values())]
-    sentences = []
+    sentences, aim = [], "{:.0%} to {:.0%}".format(*COVERAGE_TARGET)
     if len(errors := rows.loc[rows["measure"] == next(iter(_RATIOS)), "value"].dropna()):
         sentences.append(
             f"Fitting all periods together left {errors.min():.0%} to {errors.max():.0%} of the squared error of "
             "fitting each alone."
         )
     for measure, part in coverages.groupby("measure"):
-        missed = part[~part["value"].between(*AIM)]
+        missed = part[~part["value"].between(*COVERAGE_TARGET)]
         names = [f"{row.scenario} by {row.level} ({row.value:.1%})" for row in missed.itertuples()]
         sentences.append(
-            f"{measure}: coverage is within {AIM[0]:.0%} to {AIM[1]:.0%} in {len(part) - len(missed)} of {len(part)} "
+            f"{measure}: coverage is within {aim} in {len(part) - len(missed)} of {len(part)} "
             f"cases.{f' Outside it: {joined(names)}.' if names else ''}"
         )
     caption = "Coverage, with two Monte Carlo errors each way. The grey band is the aim."

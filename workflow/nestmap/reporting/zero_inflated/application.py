@@ -55,8 +55,7 @@ def _count_figure(result: FitResult) -> Figure:
 def show_data(page: Page, result: FitResult) -> None:
     counts, levels = result.counts, list(enumerate(result.levels))
     page.describe(counts.origin)
-    for warning in result.warnings:
-        page.warning(warning)
+    page.warnings(*result.warnings)
     labelled = page.labelled(counts.origin.caveat)
     panels = [maps.Panel(name, counts.at(level).sir, level) for level, name in levels]
     scale = maps.ratio_scale("Standardised incidence ratio", *(panel.values for panel in panels))
