@@ -38,7 +38,7 @@ def test_a_category_may_change_over_time():
 
 def test_a_category_that_varies_within_an_area_is_named():
     table = pd.concat([TABLE.assign(sex="f"), TABLE.assign(sex="m", setting="city")])
-    with pytest.raises(InputError, match=r"'setting' varies within .* \(city, rural\)"):
+    with pytest.raises(nestmap.InputError, match=r"'setting' varies within .* \(city, rural\)"):
         read(table, "setting", strata=["sex"])
 
 
