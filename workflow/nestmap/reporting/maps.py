@@ -22,7 +22,7 @@ from nestmap.reporting.insets import with_insets
 
 # Beyond this many areas, borders would hide the colours and vector files would be huge.
 CROWDED = 1500
-_SPARSE = 60
+_SPARSE, _MOST_OUTLINED = 60, 20_000
 _OUTLINE = "#000"
 
 
@@ -164,7 +164,8 @@ def draw_panel(axes: Axes, hierarchy: Hierarchy, panel: Panel, scale: Scale) -> 
             hatch="////",
         )
     if panel.level + 1 < len(hierarchy.levels):
-        draw_areas(axes, hierarchy, panel.level + 1, facecolors="none", edgecolors="#222", linewidths=0.5)
+        width = 0.1 if hierarchy.levels[panel.level + 1].size > CROWDED else 0.5
+        draw_areas(axes, hierarchy, panel.level + 1, facecolors="none", edgecolors="#222", linewidths=width)
     axes.set_title(panel.title)
 
 
@@ -217,10 +218,10 @@ def map_grid(
 def overview_map(hierarchy: Hierarchy, values: np.ndarray, scale: Scale, marked: np.ndarray, mark: str) -> Figure:
     """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined.
 
-    Outlines on most of the areas would only hide the colours, and are left off.
+    Outlines on most of the areas, or on areas as small as their line, would only hide the colours and are left off.
     """
     figure = map_grid(hierarchy, [Panel("", values)], scale, 1, width=5.5)
-    if 0 < marked.mean() <= 0.5:
+    if 0 < marked.mean() <= 0.5 and len(values) <= _MOST_OUTLINED:
         look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.3}
         draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
         keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]

@@ -86,11 +86,12 @@ def standing_out(noun: Noun, described: Sequence[str], state: str, most: str, bo
     """A sentence on the areas that are in some `state`, which are `described` with the `most` extreme first.
 
     >>> standing_out(Noun("county", "counties"), ["Ash (12)", "Elm (9)"], "high", "highest", ["Oak"])
-    '2 counties are high: Ash (12) and Elm (9); borderline: Oak.'
+    '2 counties are clearly high: Ash (12) and Elm (9); borderline: Oak.'
     """
     doubtful = f"; borderline: {listing(borderline, _NAMED)}" if len(borderline) else ""
     if not described:
         return f"No {noun.one} is clearly {state}{doubtful}."
     lead = ": " if len(described) <= _NAMED else f", the {most} being "
-    verb = "is" if len(described) == 1 else "are"
+    # The count leaves out the borderline areas, some of which the tables do call high or low.
+    verb = ("is" if len(described) == 1 else "are") + " clearly" * bool(doubtful)
     return f"{noun.counted(len(described))} {verb} {state}{lead}{joined(described[:_NAMED])}{doubtful}."
