@@ -65,7 +65,7 @@ def test_an_area_near_the_line_is_named_borderline_from_either_side(result, prob
     risks.loc[[0, 1], "exceedance"] = probability, 0.999
     changed, names = replace(result, risks=risks), risks["name"]
     assert list(changed.borderline().index) == [0]
-    assert opening.sentences(changed)[1].startswith(f"1 county is high: {names[1]} (")
+    assert opening.sentences(changed)[1].startswith(f"1 county is clearly high: {names[1]} (")
     assert opening.sentences(changed)[1].endswith(f"borderline: {names[0]}.")
     assert f"might decide otherwise: {names[0]}." in statements.high_statement(changed, "county")
 
