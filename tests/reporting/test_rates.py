@@ -14,7 +14,13 @@ from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABL
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates.application_findings import application_findings, published_comparison
 from nestmap.reporting.rates.dataset import DatasetReport
-from nestmap.reporting.rates.simulation_findings import advice, leading_advice, simulation_findings
+from nestmap.reporting.rates.simulation_findings import (
+    advice,
+    by_age_performance,
+    leading_advice,
+    performance,
+    simulation_findings,
+)
 from nestmap.reporting.rates.study import StudyReport
 from nestmap.resources import PROJECT
 from nestmap.storage import write_json
@@ -109,8 +115,9 @@ def test_the_opening_advises_the_model_of_the_ages_where_it_was_run(study):
     run = study.runs[0]
     scores = {("nested", *key[1:]): values for key, values in run.scores.scores.items() if key[0] == "direct"}
     scores |= {key: np.ones_like(values) for key, values in scores.items() if key[2] == "coverage"}
-    assert "nested" not in " ".join(leading_advice([run]))
-    own, mapping = leading_advice([replace(run, scores=ScenarioScores(run.scores.scores | scores))])
+    assert "nested" not in " ".join(leading_advice(performance([run]), by_age_performance([run])))
+    runs = [replace(run, scores=ScenarioScores(run.scores.scores | scores))]
+    own, mapping = leading_advice(performance(runs), by_age_performance(runs))
     assert "this one county" in own and "Use nested" in mapping
 
 

@@ -209,9 +209,7 @@ def by_age_advice(table: pd.DataFrame) -> Iterator[str]:
             yield f"{question} {choice} It covered the true ratio {_record(row, 'coverage')}.{against}"
 
 
-def leading_advice(runs: Sequence[Run]) -> list[str]:
+def leading_advice(table: pd.DataFrame, by_age: pd.DataFrame) -> list[str]:
     """For one county, and for a map. Where the model of the age groups was run, it answers the second."""
-    if (table := performance(runs)).empty:
-        return []
-    lines, by_age = list(advice(table))[:2], by_age_performance(runs)
+    lines = [] if table.empty else list(advice(table))[:2]
     return lines if by_age.empty else [*lines[:1], *list(by_age_advice(by_age))[:1]]

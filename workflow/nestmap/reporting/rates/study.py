@@ -89,7 +89,7 @@ class StudyReport:
 
     def summary(self) -> None:
         table, verdicts = performance(self.runs), tally([finding for part in self._findings for finding in part])
-        sentences = leading_advice(self.runs)
+        sentences = leading_advice(table, by_age_performance(self.runs))
         caption = "Each interval's mean length and coverage of the true ratio, over all scenarios. The line marks 95%."
         self.page.overview([*sentences, verdicts], None if table.empty else figures.length_and_coverage(table), caption)
         caveats = {"The simulation": self.page.caveats[1:]}
