@@ -50,9 +50,9 @@ def test_the_integrals_are_those_of_a_fine_grid(kind):
 def test_it_agrees_with_refitting_without_each_area(model):
     spec, counts = resolve_model(model), with_gaps(counts_on(two_levels(), mean=30))
     criteria = level_criteria(fit_model(spec, counts), 0, np.random.default_rng(0))
-    assert criteria.values["high_pareto_k"] <= 1
     whole = counts.at(0)
     for area in (3, 14, 20, 35):
+        assert criteria.pareto_k[area] < 0.7
         refitted = replace(fit_model(spec, counts.withholding(np.arange(36) == area)), counts=counts)
         law = count_law(refitted, 0).subset(np.array([area]))
         densities = np.exp(law.log_probability(whole.lower[[area]], whole.upper[[area]])).reshape(40, -1).mean(axis=1)
