@@ -168,7 +168,7 @@ def test_a_long_table_starts_short_and_sorts_and_searches_on_a_phone(browser, tm
 
 @pytest.fixture
 def crowded(monkeypatch):
-    monkeypatch.setattr("nestmap.reporting.interactive.CROWDED", 20)
+    monkeypatch.setattr("nestmap.reporting.interactive.SPECKS", 20)
 
 
 def test_a_crowded_level_is_a_picture_whose_areas_answer_and_appear_on_zooming(crowded, frame, result):

@@ -12,13 +12,11 @@ from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting import style
 from nestmap.reporting.document import TEMPLATES
 from nestmap.reporting.formatting import joined
-from nestmap.reporting.maps import Scale, flat_shapes
+from nestmap.reporting.maps import SPECKS, Scale, flat_shapes
 from nestmap.reporting.page import Page
 from nestmap.reporting.places import area_labels, level_noun
 
 MOST_AREAS = 100_000
-CROWDED = 20_000
-"""A level with more areas is shown as a picture until the reader zooms in."""
 
 _SIDE, _CROWDED_SIDE = 20_000, 200_000
 """Coordinates are whole numbers up to this."""
@@ -105,14 +103,15 @@ def document(
 ) -> str:
     """`measures` have the name and scale of each column that can be shown. `source` says what made the figures."""
     bounds, described = flat_shapes(hierarchy, 0).total_bounds, []
-    side = _CROWDED_SIDE if hierarchy.levels[min(levels)].size > CROWDED else _SIDE
+    side = _CROWDED_SIDE if hierarchy.levels[min(levels)].size > SPECKS else _SIDE
     for position, shown in levels.items():
         level = hierarchy.levels[position]
         entry: dict[str, Any] = {
             "name": level_noun(hierarchy.level_names, level.name).heading,
             "areas": area_labels(shown.rows[: level.size]).tolist(),
             "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds, side)),
-            "crowded": level.size > CROWDED,
+            # Shown as a picture until the reader zooms in.
+            "crowded": level.size > SPECKS,
             "colours": [_hex(scale.fills(shown.rows[name].to_numpy(float))) for name, (_, scale) in measures.items()],
             "facts": [[heading, "|".join(texts)] for heading, texts in shown.facts.items()],
         }

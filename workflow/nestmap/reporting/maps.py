@@ -22,7 +22,9 @@ from nestmap.reporting.insets import with_insets
 
 # Beyond this many areas, borders would hide the colours and vector files would be huge.
 CROWDED = 1500
-_SPARSE, _MOST_OUTLINED = 60, 20_000
+# Beyond this many, an area is about a pixel wide.
+SPECKS = 20_000
+_SPARSE = 60
 _OUTLINE = "#000"
 
 
@@ -221,7 +223,7 @@ def overview_map(hierarchy: Hierarchy, values: np.ndarray, scale: Scale, marked:
     Outlines on most of the areas, or on areas as small as their line, would only hide the colours and are left off.
     """
     figure = map_grid(hierarchy, [Panel("", values)], scale, 1, width=5.5)
-    if 0 < marked.mean() <= 0.5 and len(values) <= _MOST_OUTLINED:
+    if 0 < marked.mean() <= 0.5 and len(values) <= SPECKS:
         look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.3}
         draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
         keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]
