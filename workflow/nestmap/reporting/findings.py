@@ -57,7 +57,7 @@ def tally(findings: Sequence[Finding], source: str = "") -> str:
 
 
 def verdict_lines(findings: Iterable[Finding]) -> list[str]:
-    return [f"{finding.verdict.capitalize()}: {finding.claim}" for finding in findings]
+    return [f"{finding.verdict.capitalize()}: {finding.claim}" for finding in findings if finding.verdict != NOT_RUN]
 
 
 def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:

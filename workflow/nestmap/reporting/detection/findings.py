@@ -11,7 +11,17 @@ from nestmap.detection.configurations import ConfigurationPosterior, Ranking
 from nestmap.detection.settings import DetectionSettings
 from nestmap.detection.tree import Tree
 from nestmap.reporting.detection.study import SIMULATED, LandscapeRun
-from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, findings_table, overall, sign_verdict
+from nestmap.reporting.findings import (
+    FAILS,
+    HOLDS,
+    NOT_RUN,
+    UNCLEAR,
+    Finding,
+    findings_table,
+    overall,
+    sign_verdict,
+    verdict_lines,
+)
 from nestmap.reporting.formatting import with_error
 from nestmap.reporting.page import Page
 from nestmap.resources import PROJECT
@@ -144,8 +154,10 @@ def paper_findings(runs: Sequence[LandscapeRun]) -> list[Finding]:
 
 
 def show_findings(page: Page, runs: Sequence[LandscapeRun]) -> None:
-    caption = "Mean local probabilities ± Monte Carlo error. A verdict needs a margin of two errors."
-    page.labelled(f"{SIMULATED}, except the last row").table("findings", findings_table(paper_findings(runs)), caption)
+    findings = paper_findings(runs)
+    page.bullets(verdict_lines(findings))
+    caption = "The evidence for each finding. Probabilities are means ± Monte Carlo error; a verdict needs two errors."
+    page.labelled(f"{SIMULATED}, except the last row").table("findings", findings_table(findings), caption)
 
 
 def show_tuscany(page: Page) -> None:

@@ -112,7 +112,7 @@ def answer(page: Page, results: str | Path, findings: Sequence[Finding]) -> None
     page = _labelled(page, failed)
     caption = f"Three ways of finding a square of tripled risk. The first landscape has none. {BARS}"
     page.overview(
-        [tally(findings), *(advice(scores) if _has_rivals(scores) else ())],
+        [*(advice(scores) if _has_rivals(scores) else ()), tally(findings)],
         None if scores.empty else _figure(scores),
         caption,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from nestmap.analyses.rates import RatesResult
 from nestmap.errors import listing
 from nestmap.rates.methods import MODEL_OF
-from nestmap.reporting.findings import Finding, findings_table, tally
+from nestmap.reporting.findings import Finding, findings_table, tally, verdict_lines
 from nestmap.reporting.formatting import plural, with_error
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import figures
@@ -146,6 +146,8 @@ class StudyReport:
         sizes = "".join(
             f" {role.title()}: {data.counts.cases.sum():,.0f} cases." for role, data in self._kentucky.items()
         )
+        self.page.text("In the simulation:")
+        self.page.bullets(verdict_lines(self._findings[0]))
         self.page.table("findings-simulation", simulated, "The findings from the simulation.")
         self._page_for(BOTH).table("findings-kentucky", applied, f"The findings from Kentucky's data.{sizes}")
 

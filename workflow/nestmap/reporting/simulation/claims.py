@@ -140,7 +140,7 @@ def unbiased(run: Run, model: str, level: str) -> Check | None:
 
 def show_findings(page: Page, runs: Runs, claims: Sequence[Claim]) -> None:
     findings = [claim.finding() for claim in claims]
-    page.bullets(verdict_lines(finding for finding in findings if finding.verdict != NOT_RUN))
+    page.bullets(verdict_lines(findings))
     caption = "The paper's findings from simulation, in our words. Every comparison is listed at the end."
     page_for(page, *runs.values()).table("findings", findings_table(findings), caption)
 

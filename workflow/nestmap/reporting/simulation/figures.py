@@ -48,7 +48,7 @@ def level_figure(runs: Sequence[Run], criterion: str, label: str) -> Figure:
     """A criterion by scenario and model, with a panel for each level from the finest up."""
     models, depth = models_of(runs), max(len(run.levels) for run in runs)
     figure = style.new_figure(1.3 + len(runs) * max(0.45, 0.09 * len(models)))
-    for position, axes in enumerate(figure.subplots(1, depth, sharey=True, squeeze=False)[0]):
+    for position, axes in enumerate(figure.subplots(1, depth, sharex=True, sharey=True, squeeze=False)[0]):
         levels = [run.levels[position] if position < len(run.levels) else "" for run in runs]
         averages = [
             [run.average(model, level, criterion) for run, level in zip(runs, levels, strict=True)] for model in models
