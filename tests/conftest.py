@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -27,3 +28,11 @@ def examples(mirror):
     if not folder.is_dir():
         pytest.skip("needs the example data sets, in a folder `examples` beside NESTMAP_MIRROR")
     return folder
+
+
+@pytest.fixture
+def without_finding_cells(monkeypatch):
+    """For tests of the detection study's probabilities alone. Finding the cells takes most of a replicate's time."""
+    monkeypatch.setattr(
+        "nestmap.studies.detection.by_detection", lambda data, _: (np.zeros_like(data.observed, bool), False)
+    )

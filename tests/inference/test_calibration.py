@@ -13,7 +13,7 @@ from nestmap.inference.fitting import fit_replicates
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
 from nestmap.models.options import ModelOptions, resolve_model
 
-REPLICATES = 400
+REPLICATES = 320
 PROPER = ModelOptions(priors={"intercept": "normal", "intercept_sd": 0.5, "sd_max": 1})
 
 

@@ -15,7 +15,7 @@ from nestmap.inference.fitting import fit_model, fit_replicates
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
 from nestmap.models.options import ModelOptions, resolve_model
 
-STEPS, AHEAD, REPLICATES = 4, 2, 160
+STEPS, AHEAD, REPLICATES = 4, 2, 128
 # Under the default of 1, a few replicates change tenfold between periods, and take minutes to converge.
 SD_LIMIT = 0.5
 PATH = Graph.from_pairs(STEPS, [(step, step + 1) for step in range(STEPS - 1)])

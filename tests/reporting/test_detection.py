@@ -48,7 +48,7 @@ def run_study(results, **section):
     return study.load_runs(results)
 
 
-def test_the_papers_findings_are_judged_on_the_results(tmp_path):
+def test_the_papers_findings_are_judged_on_the_results(tmp_path, without_finding_cells):
     runs = run_study(tmp_path, replicates=300)
     verdicts = [finding.verdict for finding in findings.paper_findings(runs)]
     assert verdicts[:5] + verdicts[6:] == [*["holds"] * 5, "does not hold", "holds"]

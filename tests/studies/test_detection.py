@@ -44,7 +44,7 @@ def run(scenario, grid, numbers):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
-def test_the_landscapes_give_the_reference_probabilities(name, grid):
+def test_the_landscapes_give_the_reference_probabilities(name, grid, without_finding_cells):
     replicates = 1000
     scores = run(configured(name), grid, range(replicates))
     for level, reference in zip(LEVELS, REFERENCE[name], strict=True):
