@@ -10,7 +10,6 @@ import pandas as pd
 from nestmap.reporting.findings import (
     FAILS,
     HOLDS,
-    NOT_RUN,
     UNCLEAR,
     Finding,
     findings_table,
