@@ -40,6 +40,7 @@ dependencies:
       - docutils==0.22.4
       - dpath==2.2.0
       - entrypoints==0.4.2
+      - epiweeks==2.4.0
       - esda==2.9.0 ; python_full_version < '3.12'
       - esda==2.10.0 ; python_full_version >= '3.12'
       - et-xmlfile==2.0.0
@@ -137,6 +138,7 @@ dependencies:
       - pyproj==3.7.2 ; python_full_version < '3.12'
       - pyproj==3.8.0 ; python_full_version >= '3.12'
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - pyreadstat==1.3.8
       - pytest==9.2.0
       - pytest-xdist==3.9.0
       - python-dateutil==4.0.0
@@ -198,5 +200,7 @@ dependencies:
       - xarray==2026.12.0 ; python_full_version >= '3.12'
       - xarray-einstats==0.9.1 ; python_full_version < '3.12'
       - xarray-einstats==0.11.0 ; python_full_version >= '3.12'
+      - xlrd==2.0.2
+      - xlwt==1.3.0
       - yarl==1.25.1 ; python_full_version == '3.12.*'
       - yte==1.9.4

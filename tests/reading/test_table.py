@@ -80,7 +80,7 @@ REFUSED = {
     "row 4: fewer fields": CLEAN + "De Kalb,1",
     "row 2: a quotation mark": 'id,n,e,note\n1,2,3,"open\n2,3,4,x\n',
     "unknown encoding in row 2": "id,n,e\nМосква,1,1\n".encode("cp1251"),
-    "old or password-protected": b"\xd0\xcf\x11\xe0 rest",
+    "damaged or password-protected": b"\xd0\xcf\x11\xe0 rest",
     "not an intact xlsx": b"PK\x03\x04 rest",
     "as Parquet": b"PAR1 rest",
 }

@@ -43,6 +43,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates.standard": "reading.standard",
     "datasets.standards": {"load_standard": "reading.standard"},
     "inference.fitting": {"SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.efforts"},
+    "reading.tables.sources": {"open_table": "reading.tables.formats"},
     "reporting.fit.areas": {"title opening": "reporting.fit.opening"},
     "reporting.fit.interactive": {"svg_paths": "reporting.interactive"},
 }

@@ -1,18 +1,30 @@
 """Users' files as text: opening, decoding, and tidying what word processors and spreadsheets leave behind."""
 
+import bz2
 import codecs
 import gzip
+import io
+import lzma
 import re
 import unicodedata
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from nestmap.errors import InputError, suggestion
+from nestmap.errors import InputError, listing, suggestion
 
 MAX_FILE_BYTES = 1024**3
 UNREADABLE = "\ufffd"
+UPPER_HEADING = " / "
+"""Joins the two headings of a column under a header of two rows."""
+BY_PLACE = re.compile(r"column ([1-9]\d{0,4})")
 
+_COMPRESSED: dict[bytes, Callable[..., io.BufferedIOBase]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_PIECE = 2**24
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -35,7 +47,7 @@ def check_file(path: Path) -> None:
         raise InputError(f"{path} {cause}. Check the path.")
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Export it again.")
-    _check_size(path, path.stat().st_size)
+    check_size(path, path.stat().st_size)
 
 
 def beside(path: Path, suffix: str) -> Path | None:
@@ -43,25 +55,34 @@ def beside(path: Path, suffix: str) -> Path | None:
     return next(filter(Path.is_file, map(path.with_suffix, (suffix, suffix.upper()))), None)
 
 
-def _check_size(path: Path, size: int) -> None:
+def check_size(source: object, size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(
-            f"{path} is over the limit of {MAX_FILE_BYTES / 1024**3:g} GB. Keep only the areas and columns you need."
+            f"{source} is over the limit of {MAX_FILE_BYTES / 1024**3:g} GB, unpacked. Keep only the areas and columns "
+            "you need."
         )
 
 
 def read_bytes(path: Path) -> bytes:
-    """The content of a file, unpacked if it is gzipped."""
+    """The content of a file, unpacked if it is compressed with gzip, bzip2 or xz."""
     try:
         check_file(path)
         content = path.read_bytes()
-        if content.startswith(b"\x1f\x8b"):
-            with gzip.open(path) as file:
-                content = file.read(MAX_FILE_BYTES + 1)
-            _check_size(path, len(content))
-    except (OSError, EOFError, zlib.error) as error:
+        for start, unpacking in _COMPRESSED.items():
+            if re.match(start, content):
+                return _unpacked(unpacking(io.BytesIO(content)), path)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"Cannot read {path}: {error}. Check that it is complete and that you may open it.") from None
     return content
+
+
+def _unpacked(stream: io.BufferedIOBase, path: Path) -> bytes:
+    """These formats do not state their size, so it is checked as it grows."""
+    content = io.BytesIO()
+    while piece := stream.read(_PIECE):
+        content.write(piece)
+        check_size(path, content.tell())
+    return content.getvalue()
 
 
 def decode(content: bytes, source: object, encoding: str | None = None) -> tuple[str, list[str]]:
@@ -154,16 +175,45 @@ def as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def spellings(header: Sequence[str]) -> Iterator[str]:
+    """All the folded names that the columns of a header go by."""
+    for cell in map(fold, header):
+        yield cell
+        if UPPER_HEADING in cell:
+            yield from (*cell.split(UPPER_HEADING), cell.replace(UPPER_HEADING, " "))
+
+
+def column_positions(name: str, header: Sequence[str]) -> list[int]:
+    """The columns that a name may stand for: exactly, in any case, by one of two headings, or by their place.
+
+    >>> [column_positions(name, ["", "Men / n", "Women / n"]) for name in ("women", "n", "column 1")]
+    [[2], [1, 2], [0]]
+    """
+    tidied, folded = tidy(name), fold(name)
+    place = BY_PLACE.fullmatch(folded)
+    return (
+        [at for at, cell in enumerate(header) if tidy(cell) == tidied]
+        or [at for at, cell in enumerate(header) if fold(cell) == folded]
+        or [at for at, cell in enumerate(header) if folded in spellings([cell])]
+        or ([int(place[1]) - 1] if place and int(place[1]) <= len(header) else [])
+    )
+
+
 def find_column(name: str, header: Sequence[str], source: object) -> int:
-    """The position of a column. An exact match wins over one that ignores case."""
-    for same in (tidy, fold):
-        positions = [position for position, cell in enumerate(header) if same(cell) == same(name)]
-        if len(positions) == 1:
-            return positions[0]
-        if positions:
-            raise InputError(f"{source} has {len(positions)} columns named {name!r}. Rename all but one.")
+    """The position of the one column that a name stands for."""
+    positions = column_positions(name, header)
+    if len(positions) == 1:
+        return positions[0]
+    if positions:
+        names = [tidy(header[at]) for at in positions]
+        if len(set(names)) < len(names):
+            names = [f"column {at + 1}" for at in positions]
+        choices = listing(map(repr, names))
+        raise InputError(f"{source} has {len(positions)} columns named {name!r}. Name one of them as: {choices}.")
     names = [tidy(cell)[:60] for cell in header if tidy(cell)]
     advice = suggestion(name, names) if names else "It has no named columns."
+    if unnamed := [at + 1 for at, cell in enumerate(header[:-1]) if not tidy(cell)]:
+        advice += f" A column without a heading goes by its place, as 'column {unnamed[0]}'."
     if UNREADABLE in "".join(names):
         advice += " Its header is not UTF-8: give --encoding."
     raise InputError(f"{source} has no column {name!r}. {advice}")

@@ -21,9 +21,9 @@ US_COUNTIES = "us-counties"
 class TableColumns:
     heading: ClassVar[str] = COLUMNS
 
-    cases: Annotated[Source, Option("CASES", "The cases: CSV, TSV, xlsx, Parquet, a map, or SaTScan's .cas file.")] = (
-        field(kw_only=False)
-    )
+    cases: Annotated[
+        Source, Option("CASES", "The cases: text, Excel, Parquet, R, Stata, SPSS, zip, a map, or SaTScan's .cas file.")
+    ] = field(kw_only=False)
     id: Annotated[Columns | None, Option("COL", "The id of each area. Several columns make one id together.")] = None
     observed: Annotated[
         Columns | None, Option("COL", "The number of cases. Several columns, or a pattern with *, are summed.")
@@ -120,7 +120,9 @@ class FileFormat:
     encoding: Annotated[str | None, Option("NAME", "The tables' encoding, such as cp1250.")] = None
     separator: Annotated[str | None, Option("CHAR", "The cases' separator: one character, 'tab' or 'space'.")] = None
     decimal: Annotated[str | None, Option("MARK", "The decimal mark: '.' or ','.", choices=(".", ","))] = None
-    sheet: Annotated[str | None, Option("NAME", "The sheet of a workbook that has the cases.")] = None
+    sheet: Annotated[str | None, Option("NAME", "The cases' sheet in a workbook, or table in an archive.")] = None
+    population_sheet: Annotated[str | None, Option("NAME", "The same for the population file.")] = None
+    area_sheet: Annotated[str | None, Option("NAME", "The same for the area file.")] = None
     dictionary: Annotated[
         str | Path | None, Option("FILE", "SEER*Stat's .dic file, unless it lies beside the table.")
     ] = None

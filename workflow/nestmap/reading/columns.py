@@ -15,7 +15,7 @@ from nestmap.reading.rows import Role
 from nestmap.reading.tables.seer import Dictionary
 from nestmap.reading.tables.table import Opened, Table, read_cells
 from nestmap.reading.tables.wide import expand
-from nestmap.text import fold
+from nestmap.text import column_positions, fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Sheet:
 
 
 def has_column(header: Sequence[str], column: str) -> bool:
-    return fold(column) in map(fold, header)
+    return bool(column_positions(column, header))
 
 
 def roles(request: TableRequest) -> dict[str, Role]:

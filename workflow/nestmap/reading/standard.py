@@ -8,7 +8,8 @@ import numpy as np
 from nestmap.datasets.ages import AgeGroup, finest_groups
 from nestmap.datasets.standards import TITLES, Standard, built_in_standard
 from nestmap.errors import InputError, listing, suggestion
-from nestmap.reading.tables.sources import TableFormat, open_table
+from nestmap.reading.tables.formats import open_table
+from nestmap.reading.tables.sources import TableFormat
 from nestmap.reading.tables.table import read_cells
 from nestmap.reading.values.ages import read_ages
 from nestmap.reading.values.numbers import parse_numbers
@@ -47,7 +48,7 @@ def _find_columns(path: Path) -> tuple[str, str]:
 def read_standard(path: Path) -> tuple[tuple[AgeGroup, ...], np.ndarray]:
     """The age groups and their sizes. A group may be on several rows, if they agree."""
     age, size = _find_columns(path)
-    table = read_cells(path, [age], numeric=[size])
+    table = read_cells(path, [age], TableFormat(sheet_flag=None), numeric=[size])
     numbers = parse_numbers(table, size, whole=True, allow_negative=False)
     meanings = read_ages(table, age)
     sizes: dict[AgeGroup, set[float]] = {}

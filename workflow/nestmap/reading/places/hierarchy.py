@@ -98,7 +98,7 @@ def locate(
 def _area_file(rows: Rows, request: TableRequest) -> list[Described]:
     if request.area_file is None:
         return []
-    opened = open_other(request.area_file, request, "The table of areas")
+    opened = open_other(request.area_file, request, "The table of areas", "area_sheet")
     columns = Counterparts(opened, request, rows.table, (), rows.log.notes)
     sheet = Sheet(
         opened, columns.ids(), attributes=attributes_in(columns.header, request), typed=request.numeric_attributes

@@ -12,8 +12,8 @@ import pandas as pd
 from nestmap.errors import InputError, listing
 from nestmap.geography.ids import id_key, match_ids, restore_ids
 from nestmap.geography.neighbour_files import NeighbourList, parse_matrix, parse_neighbour_list, parse_winbugs
-from nestmap.reading.tables.sources import Layout, Row, TableFormat, open_table
-from nestmap.reading.tables.table import column_text, index_as_columns
+from nestmap.reading.tables.formats import open_table
+from nestmap.reading.tables.sources import Layout, Row, TableFormat, frame_rows
 from nestmap.text import decode, fold, read_bytes, tidy_all
 
 _SAMPLE = 2000
@@ -88,10 +88,7 @@ def _square(layout: Layout) -> list[list[str]]:
 
 def _frame_rows(frame: pd.DataFrame) -> list[Row]:
     is_labelled_matrix = frame.index.name is None and len(frame) > 2 and frame.index.equals(frame.columns)
-    frame = frame.reset_index(names="id") if is_labelled_matrix else index_as_columns(frame)
-    columns = [column_text(column) for _, column in frame.items()]
-    header = [f"column {name}" if not isinstance(name, str) else name for name in frame.columns]
-    return list(enumerate([header, *map(list, zip(*columns, strict=True))]))
+    return list(frame_rows(frame.reset_index(names="id") if is_labelled_matrix else frame))
 
 
 def _pairs_seen(layout: Layout, keys: set[str]) -> tuple[int, int]:

@@ -1,22 +1,24 @@
 """Where the table is among a file's rows: its header, its body and its footer."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice, pairwise, repeat
 from operator import itemgetter
 
 import numpy as np
 
 from nestmap.errors import InputError, listing
-from nestmap.reading.tables.sources import Layout, Row
-from nestmap.text import fold, tidy
+from nestmap.reading.tables.sources import Layout, Row, TableFormat
+from nestmap.text import BY_PLACE, UPPER_HEADING, fold, spellings, tidy
 
 MAX_ROWS = 10_000_000
 FIRST_COLUMN = "column 1"
 _HEADER_WITHIN = 200
 _PROSE = re.compile(r"^[^\w<]|:|^(sources?|notes?|caveats?|footnotes?)\b|(\S+ ){5}|^\d+ rows", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+<]?[\d.,' ]*\d(e[-+]?\d+)?", re.IGNORECASE)
+_WORD = re.compile(r"[^\W\d]|\d{4}")
 _MARKS = ("suppressed", "missing", "na", "*")
 
 
@@ -36,9 +38,11 @@ def check_length(rows: int, name: str) -> None:
         raise InputError(f"{name} has more than {MAX_ROWS:,} rows, the limit. Sum or filter it first.")
 
 
-def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[Layout, int, list[str]]:
+def find_header(
+    layouts: list[Layout], wanted: list[str], name: str, table_format: TableFormat | None = None
+) -> tuple[Layout, int, list[str]]:
     """The layout and row that name all the wanted columns; failing that, the likeliest header, for a message."""
-    keys = {fold(column) for column in wanted}
+    keys = {fold(column) for column in wanted if column == FIRST_COLUMN or not BY_PLACE.fullmatch(fold(column))}
     found, failures = [], []
     for layout in layouts:
         head: list[Row] = []
@@ -47,8 +51,9 @@ def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[La
         except InputError as error:
             failures.append(error)
         scored, widest = [], 0
-        for number, cells in ((number, _naming_the_first(cells)) for number, cells in head):
-            named, width = len(keys.intersection(map(fold, cells))), _width(cells)
+        for (_, above), (number, written) in pairwise([(0, []), *head]):
+            cells = _naming_the_first(_told_apart(written, above))
+            named, width = len(keys.intersection(spellings(cells))), _width(cells)
             # A row of data may hold a wanted name by chance, but then a row as wide stands above it.
             if width > widest or (keys and named == len(keys)):
                 scored.append(((named, layout.separator != " ", width > 1), number, cells))
@@ -59,10 +64,29 @@ def find_header(layouts: list[Layout], wanted: list[str], name: str) -> tuple[La
     if not found:
         raise failures[0] if failures else InputError(f"{name} is empty. Export it again.")
     _, layout, number, cells = max(found, key=itemgetter(0))
-    sheets = [other.sheet for score, other, _, _ in found if other.sheet and keys and score[0] == len(keys)]
+    sheets = dict.fromkeys(other.sheet for score, other, _, _ in found if keys and score[0] == len(keys))
     if len(sheets) > 1:
-        raise InputError(f"{name} has these columns in the sheets {listing(sheets)}. Choose one with --sheet.")
+        flag = (table_format or TableFormat()).sheet_flag
+        remedy = f"Choose one with {flag}" if flag else "Save the right one as a file of its own"
+        raise InputError(f"{name} has these columns in the sheets {listing(sheets)}. {remedy}.")
     return layout, number, cells
+
+
+def _told_apart(cells: list[str], above: list[str]) -> list[str]:
+    """A heading that is repeated takes the one above it, which may span several columns.
+
+    >>> _told_apart(["area", "n", "rate", "n", "rate"], ["", "Men", "", "Women"])
+    ['area', 'Men / n', 'Men / rate', 'Women / n', 'Women / rate']
+    """
+    counts = Counter(cells)
+    if len(counts) == len(cells) or _width(above) < 2:
+        return cells
+    names, upper = [], ""
+    for cell, over in zip(cells, chain(above, repeat("")), strict=False):
+        upper = tidy(over) or upper
+        is_repeated = upper and counts[cell] > 1 and _WORD.search(cell)
+        names.append(f"{upper}{UPPER_HEADING}{cell.strip()}" if is_repeated else cell)
+    return names
 
 
 def _naming_the_first(cells: list[str]) -> list[str]:
@@ -77,9 +101,8 @@ def _width(cells: Sequence[str]) -> int:
 def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name: str) -> Body:
     """The cells at `positions`, without blank rows and repeats of the header."""
     width = len(header)
-    repeats = [header, ["", *header[1:]]] if header[0] == FIRST_COLUMN else [header]
     pick = itemgetter(0, *positions)
-    starts, most = {header[0], header[1] if width > 1 else ""}, MAX_ROWS
+    starts, most = {header[0], next(filter(str.strip, header), "")}, MAX_ROWS
     spills, uneven = [], {}
     numbers: list[int] = []
     flat: list[str] = []
@@ -91,7 +114,7 @@ def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name
         picked = pick(cells)
         if not picked[0].strip():
             picked = (next(filter(str.strip, cells), ""), *picked[1:])
-        if not picked[0] or (picked[0] in starts and cells in repeats):
+        if not picked[0] or (picked[0] in starts and cells == header):
             uneven.pop(len(numbers), None)
             continue
         numbers.append(number)

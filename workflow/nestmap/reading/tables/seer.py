@@ -12,7 +12,8 @@ import pandas as pd
 
 from nestmap.errors import InputError, listing
 from nestmap.geography.ids import code_and_name
-from nestmap.reading.tables.sources import TableFormat, open_table
+from nestmap.reading.tables.formats import open_table
+from nestmap.reading.tables.sources import TableFormat
 from nestmap.reading.tables.table import Table
 from nestmap.text import decode, fold, read_bytes, tidy
 

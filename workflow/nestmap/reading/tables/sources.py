@@ -1,58 +1,29 @@
-"""Rows of text from delimited files and workbooks, before any of them is known to be the header."""
+"""A file as rows of text, before any of them is known to be the header."""
 
-import csv
-import datetime
-import io
-import re
-import warnings
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain
-from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.errors import InputError, suggestion
-from nestmap.text import MAX_FILE_BYTES, as_text, decode, fold, is_binary, read_bytes
+from nestmap.text import as_text, fold
 
 Row = tuple[int, list[str]]
 
-_SEPARATORS = (",", "\t", ";", "|", " ")
-_FIRST_PIECE = 200_000
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
-    b"%PDF": "a PDF",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-    b"RDX": "an R data file",
-    b"X\n\x00\x00": "an R data file",
-    b"SQLite": "a database",
-    b"\x00" * 12 + b"\xc2\xea\x81\x60": "a SAS file",
-    b"HEADER RECORD*******": "a SAS transport file",
-    b"ARROW1": "a Feather file",
-    b"\x89HDF": "an HDF5 or NetCDF file",
-    b"\xfd7zXZ": "compressed with xz",
-    b"7z\xbc\xaf": "a 7-Zip archive",
-    b"\x00\x00\x27\x0a": "part of a shapefile",
-}
-# What the zip, deflate and XML layers of a broken workbook raise.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, ValueError, OSError, SyntaxError)
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 @dataclass(frozen=True)
 class TableFormat:
-    """How a table was saved. Whatever is None is worked out from the file."""
+    """How a table was saved. Whatever is None is worked out from the file. `sheet_flag` is the sheet's option."""
 
     encoding: str | None = None
     separator: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    sheet_flag: str | None = "--sheet"
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -67,104 +38,15 @@ class TableFormat:
 
 @dataclass(frozen=True)
 class Layout:
-    """One way to see a file as rows: a separator of a text file, or a sheet of a workbook."""
+    """One way to see a file as rows: a separator of a text file, or a sheet of a workbook.
+
+    The tables of an archive or of an R file count as its sheets.
+    """
 
     rows: Callable[[], Iterator[Row]]
     separator: str | None = None
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
-
-
-def open_table(path: Path, table_format: TableFormat) -> list[Layout] | pd.DataFrame:
-    """A file's possible layouts, or the content of a Parquet file. The content decides, not the extension."""
-    content = read_bytes(path)
-    if content.startswith(b"PAR1"):
-        return _read_parquet(content, path)
-    if content.startswith(b"PK\x03\x04"):
-        return _sheets(content, path, table_format.sheet)
-    for start, kind in _OTHER_FORMATS.items():
-        if content.startswith(start):
-            raise InputError(f"{path} is {kind}. Save it as CSV, xlsx or Parquet.")
-    text, notes = decode(content, path.name, table_format.encoding)
-    if is_binary(text):
-        raise InputError(f"{path} is not a table in any format that nestmap reads. Save it as CSV, xlsx or Parquet.")
-    declared = re.match(r'"?sep=(.)"?\s', text)
-    stated = table_format.delimiter or (declared and declared[1])
-    return [
-        Layout(partial(_delimited_rows, text, separator, path.name), separator, notes=notes)
-        for separator in ([stated] if stated else _SEPARATORS)
-    ]
-
-
-def _read_parquet(content: bytes, path: Path) -> pd.DataFrame:
-    try:
-        return pd.read_parquet(io.BytesIO(content))
-    except (ValueError, OSError) as error:
-        raise InputError(f"Cannot read {path} as Parquet: {error}. Export it again.") from None
-
-
-def _lines(text: str) -> Iterator[str]:
-    """In pieces, so that a look at the first rows does not copy the whole text."""
-    cut = text.find("\n", _FIRST_PIECE) + 1
-    return chain.from_iterable(io.StringIO(text[span], newline=None) for span in (slice(cut), slice(cut, None)))
-
-
-def _delimited_rows(text: str, separator: str, name: str) -> Iterator[Row]:
-    lines = _lines(text)
-    if separator == " ":
-        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    start = 1
-    try:
-        for cells in reader:
-            if reader.line_num > start and _swallows_rows(cells, separator):
-                raise csv.Error
-            yield start, cells
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f'{name}, row {start}: a quotation mark (") is not closed, so the rows below it run together. '
-            "Close or remove it."
-        ) from None
-
-
-def _swallows_rows(cells: list[str], separator: str) -> bool:
-    """Whether a cell of several lines holds what looks like further rows, rather than wrapped prose."""
-    marks = re.compile(rf"{re.escape(separator)}\d|\d{re.escape(separator)}\S")
-    further = [line for cell in cells for line in cell.split("\n")[1:]]
-    return any(line.count(separator) >= max(len(cells) - 1, 1) and marks.search(line) for line in further)
-
-
-def _sheets(content: bytes, path: Path, wanted: str | None) -> list[Layout]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError(f"{path} unpacks to over {MAX_FILE_BYTES / 1024**3:g} GB. Save it as CSV or Parquet.")
-        with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except InputError:
-        raise
-    except _DAMAGE:
-        raise InputError(
-            f"{path} is an archive, but not an intact xlsx workbook. Unpack it, or save it as CSV, xlsx or Parquet."
-        ) from None
-    sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    if wanted is not None:
-        sheets = [sheet for sheet in book.worksheets if fold(sheet.title) == fold(wanted)]
-        if not sheets:
-            raise InputError(f"{path} has no sheet {wanted!r}. {suggestion(wanted, book.sheetnames)}")
-    return [Layout(partial(_sheet_rows, sheet, path), sheet=sheet.title) for sheet in sheets]
-
-
-def _sheet_rows(sheet: Any, path: Path) -> Iterator[Row]:
-    sheet.reset_dimensions()  # Some writers understate them, which would cut the table short.
-    try:
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            yield number, [_cell_text(cell) for cell in cells]
-    except _DAMAGE:
-        raise InputError(f"{path}: the sheet {sheet.title!r} is damaged. Save the workbook again.") from None
 
 
 class TypedNumber(str):
@@ -176,13 +58,33 @@ def typed_text(value: object) -> str:
     return text if isinstance(value, str) or "." not in text else TypedNumber(text)
 
 
-def _cell_text(cell: Any) -> str:
-    value = cell.value
-    if isinstance(value, datetime.date):
-        # Excel makes October 2014 of a typed 10-14; only the format tells it from the first of October.
-        if "d" not in cell.number_format.lower():
-            return f"{_MONTHS[value.month - 1]}-{value:%y}"
-        return f"{value:%Y-%m-%d}"
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
-        return str(value).zfill(len(cell.number_format))
-    return typed_text(value)
+def column_text(column: pd.Series) -> list[str]:
+    if column.dtype.kind in "iu" and not column.hasnans:
+        return list(map(str, column.tolist()))
+    if column.dtype == np.float32:
+        column = column.astype(str).astype(float)
+    return [typed_text(value) for value in column.astype(object).where(column.notna(), None)]
+
+
+def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """A named index is data too."""
+    return frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
+
+
+def frame_rows(frame: pd.DataFrame) -> Iterator[Row]:
+    """The rows numbered from 1, under a header in row 0."""
+    frame = index_as_columns(frame)
+    yield 0, [name if isinstance(name, str) else f"column {name}" for name in frame.columns]
+    yield from enumerate(map(list, zip(*(column_text(column) for _, column in frame.items()), strict=True)), 1)
+
+
+def chosen_sheets(names: Sequence[str], source: str, table_format: TableFormat) -> list[int]:
+    """The positions of the sheet that was asked for, or of all the sheets if none was."""
+    wanted = table_format.sheet
+    chosen = [at for at, name in enumerate(names) if wanted is None or fold(name) == fold(wanted)]
+    if wanted is not None and not chosen:
+        raise InputError(f"{source} has no sheet {wanted!r}. {suggestion(wanted, names)}")
+    return chosen
+
+
+__getattr__ = moved_from(__name__)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from nestmap.errors import InputError, listing
+from nestmap.reading.tables.formats import open_table
 from nestmap.reading.tables.layout import Body, check_length, find_header, footer_start, read_body, starts_with_units
-from nestmap.reading.tables.sources import Layout, TableFormat, TypedNumber, open_table, typed_text
-from nestmap.text import UNREADABLE, find_column, fold, tidy, tidy_all
+from nestmap.reading.tables.sources import Layout, TableFormat, TypedNumber, column_text, index_as_columns
+from nestmap.text import UNREADABLE, UPPER_HEADING, column_positions, find_column, tidy, tidy_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,8 +86,8 @@ class Opened:
     def header(self, known: Sequence[str]) -> list[str]:
         """The names of the columns, of which `known` are some."""
         if isinstance(self.content, pd.DataFrame):
-            return [tidy(str(name)) for name in index_as_columns(self.content).columns]
-        return [tidy(cell) for cell in find_header(self.content, list(known), self.name)[2]]
+            return [tidy(name) for name in _frame_header(index_as_columns(self.content))]
+        return [tidy(cell) for cell in find_header(self.content, list(known), self.name, self.table_format)[2]]
 
 
 class _Asked(NamedTuple):
@@ -94,7 +95,7 @@ class _Asked(NamedTuple):
     optional: Sequence[str]
     numeric: Sequence[str]
     typed: Sequence[str]
-    decimal: str | None
+    table_format: TableFormat
 
 
 def read_cells(
@@ -116,9 +117,7 @@ def read_cells(
     """
     opened = source if isinstance(source, Opened) else Opened.of(source, table_format or TableFormat())
     name, content, table_format = opened.name, opened.content, opened.table_format
-    asked = _Asked(
-        list(dict.fromkeys([*columns, *numeric])), optional, numeric, [*numeric, *typed], table_format.decimal
-    )
+    asked = _Asked(list(dict.fromkeys([*columns, *numeric])), optional, numeric, [*numeric, *typed], table_format)
     table = _from_frame(content, name, asked) if isinstance(content, pd.DataFrame) else _from_rows(content, name, asked)
     if not len(table):
         raise InputError(f"{name} has a header but no rows of data. Export it again.")
@@ -133,9 +132,8 @@ def read_cells(
 
 
 def _positions(header: Sequence[str], wanted: Sequence[str], optional: Sequence[str], name: str) -> dict[str, int]:
-    present = {fold(cell) for cell in header}
     positions, problems = {}, []
-    for column in [*wanted, *(column for column in optional if fold(column) in present)]:
+    for column in [*wanted, *(column for column in optional if column_positions(column, header))]:
         try:
             positions[column] = find_column(column, header, name)
         except InputError as error:
@@ -160,24 +158,17 @@ def _frame(columns: dict[str, Sequence[str]], rows: np.ndarray, typed: Sequence[
     return pd.DataFrame(tidied, index=rows, dtype=object)
 
 
-def index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A named index is data too."""
-    return frame.reset_index([level for level in frame.index.names if level is not None and level not in frame])
-
-
-def column_text(column: pd.Series) -> list[str]:
-    if column.dtype.kind in "iu" and not column.hasnans:
-        return list(map(str, column.tolist()))
-    if column.dtype == np.float32:
-        column = column.astype(str).astype(float)
-    return [typed_text(value) for value in column.astype(object).where(column.notna(), None)]
+def _frame_header(frame: pd.DataFrame) -> list[str]:
+    headings = (filter(None, name) if isinstance(name, tuple) else [name] for name in frame.columns)
+    return [UPPER_HEADING.join(map(str, parts)) for parts in headings]
 
 
 def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, typed, decimal = asked
+    wanted, optional, numeric, typed, table_format = asked
+    decimal = table_format.decimal
     check_length(len(frame), name)
     frame = index_as_columns(frame)
-    header = [str(cell) for cell in frame.columns]
+    header = _frame_header(frame)
     chosen = {column: frame.iloc[:, at] for column, at in _positions(header, wanted, optional, name).items()}
     columns: dict[str, Sequence[str]] = {column: column_text(values) for column, values in chosen.items()}
     categorical = {
@@ -192,18 +183,21 @@ def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
 
 
 def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, typed, decimal = asked
-    layout, header_row, header = find_header(layouts, wanted, name)
-    if layout.sheet and len(layouts) > 1:
+    wanted, optional, numeric, typed, table_format = asked
+    decimal = table_format.decimal
+    layout, header_row, header = find_header(layouts, wanted, name, table_format)
+    if len({other.sheet for other in layouts}) > 1:
         name = f"{name}, sheet {layout.sheet!r}"
     positions = _positions(header, wanted, optional, name)
-    body = read_body(dropwhile(lambda row: row[0] <= header_row, layout.rows()), header, list(positions.values()), name)
-    cells = _frame(dict(zip(positions, body.columns, strict=True)), body.rows, typed if layout.sheet else (), decimal)
+    rows = dropwhile(lambda row: row[0] < header_row, layout.rows())
+    body = read_body(rows, next(rows)[1], list(positions.values()), name)
+    columns: dict[str, Sequence[str]] = dict(zip(positions, body.columns, strict=True))
+    cells = _frame(columns, body.rows, () if layout.separator else typed, decimal)
     table = Table(name, cells, body.leading, tuple(map(tidy, header)), tuple(numeric), layout.separator, decimal)
     table.notes.extend(layout.notes)
 
     keys = table[wanted[0]]
-    short = (body.fields <= max(positions[column] for column in wanted)) & (layout.sheet is None)
+    short = (body.fields <= max(positions[column] for column in wanted)) & (layout.separator is not None)
     end = footer_start(body, keys, [table[column] for column in numeric or wanted], short)
     if end < len(table):
         first, last = table.rows[[end, -1]]

@@ -18,6 +18,7 @@ from nestmap.text import fold
 _OLDEST = 99
 _MOST_CODES = 30
 _FILLER = re.compile(r"(?<![a-z])(?:years?|yrs?|y|old|of|age[ds]?)(?![a-z])")
+_CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _TOTAL = re.compile(r"(?:grand |sub)?totals?|all(?: groups)?(?: combined)?|overall|any")
 _UNKNOWN = re.compile(r"unk(?:nown)?|not (?:stated|known|reported|specified)|unspecified|missing|ns|n/?a|999")
 
@@ -32,7 +33,7 @@ class NotAGroup(Enum):
 def _plain(label: str) -> str:
     if ends := range_from_date(label):
         return f"{ends[0]}-{ends[1]}"
-    text = fold(label).lstrip("'").replace("≥", ">=").replace("≤", "<=").replace("_", " ")
+    text = fold(_CAMEL_CASE.sub(" ", label)).lstrip("'").replace("≥", ">=").replace("≤", "<=").replace("_", " ")
     return " ".join(_FILLER.sub(" ", text).split())
 
 
