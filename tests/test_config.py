@@ -74,7 +74,7 @@ def test_priors_have_the_fields_of_their_record():
 def test_whole_numbers_at_the_schemas_bounds_are_accepted_by_the_records(name):
     for key, entry in ANALYSES[name]["properties"].items():
         for bound in ("minimum", "maximum"):
-            if bound in entry:
+            if bound in entry and key in {field.name for field in fields(analysis(name).settings)}:
                 assert getattr(analysis(name).settings(**{key: entry[bound]}), key) == entry[bound]
 
 

@@ -43,7 +43,10 @@ def run(tmp_path, monkeypatch, capsys):
 def test_a_dry_run_prints_the_ledger_and_writes_nothing(run, command):
     code, said = run(f"{command} {COLUMNS} --dry-run --out out")
     assert code == 0 and not Path("out").exists()
-    assert re.search(r"132  Cases read\n 66  Left out: totals of other rows\n 66  Cases used\nAreas: 5\.", said)
+    assert "132  Cases read\n 66  Left out: totals of other rows\n 66  Cases used\n" in said
+    assert re.search(
+        r"10,000  People read\n-5,000  Left out: totals of other rows\n 5,000  People used\nAreas: 5", said
+    )
     assert "1,320.0 per 100,000" in said and ("1 island" in said) == (command != "detect")
     assert run(f"{command} {COLUMNS}")[0] == 2
 

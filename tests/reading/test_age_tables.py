@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
 
 from nestmap.errors import InputError
 from nestmap.reading.age_counts import RatesRequest, read_age_counts
@@ -127,7 +128,9 @@ def test_an_absent_row_is_never_zero_unless_asked(tables):
     with pytest.raises(InputError, match="rows are absent for b aged 0-39"):
         read(*gapped)
     assert "absent rows" in read(*gapped, absent_strata="empty").origin.caveat
-    assert np.isnan(read(*gapped, absent_strata="missing").cases).any(axis=1).tolist() == [False, True, False]
+    # The other sex's row is enough for the age group to keep a count.
+    cases = read(*gapped, absent_strata="missing").cases
+    assert_array_equal(cases[1], [np.nan if len(tables) == 1 else CASES[1, 0] - CASES[1, 0] // 2, *CASES[1, 1:]])
 
 
 def test_cases_without_population_are_named():

@@ -266,7 +266,9 @@ def test_rows_that_were_hidden_for_being_small(tmp_path):
         assert "--absent-rows suppressed" in read(tmp_path / "t.csv", **options, **rows).origin.warnings[0]
     years = read(tmp_path / "t.csv", strata=["year"], absent_rows="suppressed", **options)
     assert (years.observed[-1], years.upper[-1], years.origin.ledger.size) == (17, 41, 820_000)
-    assert years.origin.warnings == ("Incomplete data: the populations of absent rows are estimates from other rows",)
+    caveat, invented = years.origin.warnings
+    assert caveat == "Incomplete data: the populations of absent rows are estimates from other rows"
+    assert invented.startswith("1.8% of the people are not in the tables")
     one = read(tmp_path / "t.csv", where=["year=2002"], absent_rows="suppressed", **options)
     assert (one.observed[-1], one.upper[-1], one.origin.ledger.size) == (1, 9, 205_000)
     (tmp_path / "t.csv").write_text(HIDDEN.split('"')[0])

@@ -68,7 +68,8 @@ def test_periods_of_unequal_length_are_refused():
 
 @pytest.mark.parametrize("analysis", [nestmap.fit, nestmap.detect])
 def test_poisson_counts_of_a_common_outcome_draw_a_warning(analysis):
-    common = table().assign(n=900)
+    rare = table().replace({"year": {2004: 2003}})
+    common = rare.assign(n=900)
     assert "--likelihood binomial" in read(common, analysis).origin.warnings[0]
-    assert not read(table(), analysis).origin.warnings
+    assert not read(rare, analysis).origin.warnings
     assert not read(common, likelihood="binomial").origin.warnings

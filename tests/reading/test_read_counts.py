@@ -145,17 +145,20 @@ def test_strata_are_summed_and_standardised():
     assert counts.expected == pytest.approx([1 + 2, 3 + 18, 1.5 + 6, 2.5 + 14])
 
 
-def test_an_area_with_a_gap_in_its_strata_is_missing_and_ranges_add_up():
+def test_a_gap_takes_only_its_own_stratum_and_ranges_add_up():
     counts = long(changed(LONG, "n", {0: "", 2: "<5", 3: "*"}), suppressed="10-19")
-    assert_array_equal([counts.observed, counts.upper], [[np.nan, 10, 5, 19], [np.nan, 23, 5, 19]])
-    assert "missing altogether: 01001" in notes(counts)
+    assert_array_equal([counts.observed, counts.upper], [[4, 10, 5, 19], [4, 23, 5, 19]])
+    assert counts.expected[0] == pytest.approx(counts.expected[2:] @ np.linalg.solve([[150, 250], [30, 70]], [0, 10]))
+    assert counts.origin.ledger.size == 900
+    assert "10.0% of the people were left out" in " ".join(counts.origin.warnings)
 
 
 def test_an_absent_row_must_be_explained():
     with pytest.raises(InputError, match="01001 lack rows"):
         long(LONG[1:])
     assert long(LONG[1:], absent_strata="empty").observed[0] == 4
-    assert np.isnan(long(LONG[1:], absent_strata="missing").observed[0])
+    assert long(LONG[1:], absent_strata="missing").observed[0] == 4
+    assert np.isnan(long(changed(LONG, "n", {1: ""})[1:], absent_strata="missing").observed[0])
 
 
 def test_cases_of_unknown_age_count_and_raise_all_expected_counts_alike():

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
-from nestmap.analyses.inputs import OfInput, save_input
+from nestmap.analyses.inputs import LEDGER_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
 from nestmap.detection import tables
@@ -30,7 +30,7 @@ __all__ = ["DetectionResult", "DetectionSettings", "detect_anomalies"]
 LARGEST_MCSE = 0.03
 _TABLES = ("nodes", "children", "areas", "configurations", "false_alarms", "psi")
 MAP_FILE = "detection.gpkg"
-STORED_FILES = (*(f"{name}.csv" for name in _TABLES), "ledger.csv", "counts.npz", "run.json", MAP_FILE)
+STORED_FILES = (*(f"{name}.csv" for name in _TABLES), *LEDGER_FILES, "counts.npz", "run.json", MAP_FILE)
 _PSI_COLUMNS = ["level", "mean", "sd", "lower", "upper", "converged", "rhat", "ess", "divergences"]
 
 

@@ -239,6 +239,15 @@ def _check(counts: AreaCounts, settings: FitSettings) -> None:
         raise InputError("--forecast needs at least two periods. Give --time, or leave it out.")
     if settings.cross_validate and counts.periods:
         raise InputError("--cross-validate does not work with --time. Compare the models by their criteria instead.")
+    if counts.periods and counts.in_trend.sum() < 2:
+        raise InputError(
+            f"{counts.origin.title}: a trend needs two periods that are not partial. Supply more, or choose one with "
+            "--where."
+        )
+    if settings.forecast and counts.origin.calendar and counts.periods[-1] in counts.origin.calendar.partial:
+        raise InputError(
+            f"A forecast cannot start from the partial period {counts.periods[-1]}. Leave that out with --end."
+        )
     if settings.per and counts.population is None:
         raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
     for spec in settings.specs(counts.hierarchy.level_names):

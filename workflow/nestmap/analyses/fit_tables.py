@@ -67,7 +67,10 @@ def model_tables(
         if future and regional_ahead is not None:
             region.append(region_risks(future, regional_ahead, settings, is_forecast=True))
         tables |= {"region": pd.concat(region, ignore_index=True), "trends": trend_table(posterior, regional)}
+    unit = posterior.counts.origin.rate_columns
     for table in tables.values():
         table.insert(0, "model", name)
         table["converged"] = posterior.convergence.converged
+        if "rate" in table and posterior.spec.likelihood != "binomial":
+            table[list(unit)] = list(unit.values())
     return tables

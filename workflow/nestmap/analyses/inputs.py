@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from nestmap.datasets.age_counts import AgeCounts
     from nestmap.datasets.counts import AreaCounts
 
-INPUT_FILES = ("ledger.csv", "neighbours.csv")
+LEDGER_FILES = ("ledger.csv", "ledger_people.csv")
+INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
 
 
 class OfInput:
@@ -28,7 +29,7 @@ class OfInput:
 
     @property
     def ledger(self) -> Ledger | None:
-        """Where every case of a user's table went."""
+        """Where every case and every person of a user's tables went."""
         return self.counts.origin.ledger
 
     @property
@@ -84,8 +85,10 @@ def save_input(scratch: Path, counts: "AreaCounts | AgeCounts", folder: str | Pa
     """
     counts.save(scratch / "counts.npz")
     level, due = counts.hierarchy.finest, set(INPUT_FILES) - users_own(Path(folder))
-    if counts.origin.ledger and "ledger.csv" in due:
-        write_table(scratch / "ledger.csv", counts.origin.ledger.table())
+    if ledger := counts.origin.ledger:
+        for name, table in zip(LEDGER_FILES, (ledger.table(), ledger.people_table()), strict=True):
+            if name in due and len(table):
+                write_table(scratch / name, table)
     if level.graph is not None and "neighbours.csv" in due:
         islands = np.flatnonzero(level.graph.degrees == 0)
         pairs = np.unique(np.vstack([level.graph.edges, np.column_stack([islands, islands])]), axis=0)

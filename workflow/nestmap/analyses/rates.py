@@ -53,7 +53,7 @@ def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCount
     check_counts(counts)
     chosen = choose_methods(counts, settings.methods)[0]
     warnings = [*withheld_warnings(counts, weights), *unbounded_age_warnings(counts, weights, chosen)]
-    origin = replace(counts.origin.adding(warnings=warnings), ledger=ledger_for(counts, chosen))
+    origin = counts.origin.with_ledger(ledger_for(counts, chosen)).adding(warnings=warnings)
     return replace(counts, origin=origin), weights, standard.title
 
 
@@ -110,7 +110,12 @@ def compare_rates(
         semivariogram = semivariogram_of(methods.compare(counts.cases).area.value, methods.lags)
     notes += stray_estimate_notes(rates)
     fits, parameters = _describe_fits(posteriors)
+    unit = counts.origin.rate_columns
     more = {"region_rates": pd.concat(regions, ignore_index=True), "age_rates": age_rates}
+    rates, more = (
+        rates.assign(**unit),
+        {name: rows.assign(**unit) if len(rows) else rows for name, rows in more.items()},
+    )
     return RatesResult(
         counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors, **more
     )

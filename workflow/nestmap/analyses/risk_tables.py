@@ -104,11 +104,12 @@ def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
     """The further periods as a posterior of their own, with one chain, whose counts are all missing."""
     horizon, last = settings.forecast, posterior.counts.period(posterior.counts.steps - 1)
     draws = forecast_log_risk(posterior, horizon, random_stream(settings.seed, posterior.spec.name, "forecast"))
+    calendar = last.origin.calendar
     counts = AreaCounts(
         last.hierarchy,
         np.full(horizon * len(last.observed), np.nan),
         np.tile(last.expected, horizon),
-        periods=tuple(following(posterior.counts.periods, horizon)),
+        periods=tuple(calendar.following(horizon) if calendar else following(posterior.counts.periods, horizon)),
         population=None if last.population is None else np.tile(last.population, horizon),
     )
     finest = draws.reshape(1, len(draws), -1)
@@ -135,11 +136,11 @@ def region_risks(posterior: Posterior, log_risk: np.ndarray, settings: FitSettin
 def trend_table(posterior: Posterior, regional_log_risk: np.ndarray) -> pd.DataFrame:
     """The region's trend, then each area's."""
     counts = posterior.counts
-    regional = trends.slopes(regional_log_risk, counts.steps)
+    regional = trends.slopes(regional_log_risk, counts.steps, counts.in_trend)
     whole = {"level": ROOT, "id": [ROOT], **trends.summarise_trends(regional, regional), "name": "Whole region"}
     tables = [pd.DataFrame(whole | {"probability_outpacing": np.nan})]
     for level, log_risk in zip(counts.hierarchy.levels, posterior.log_risk, strict=True):
-        summary = trends.summarise_trends(trends.slopes(pooled(log_risk), counts.steps), regional)
+        summary = trends.summarise_trends(trends.slopes(pooled(log_risk), counts.steps, counts.in_trend), regional)
         if level.size == 1 or posterior.spec.interaction == "none":
             # The trend is the region's by construction.
             summary["probability_outpacing"] = np.full(level.size, np.nan)

@@ -16,13 +16,14 @@ def regional_log_risk(counts: AreaCounts, log_risk: np.ndarray) -> np.ndarray:
     return np.log(np.concatenate([(part * weights).sum(axis=2) for part in parts]))
 
 
-def slopes(log_risk: np.ndarray, steps: int) -> np.ndarray:
-    """Draws by areas of the least-squares slope of the log risk, from draws by cells.
+def slopes(log_risk: np.ndarray, steps: int, used: np.ndarray | None = None) -> np.ndarray:
+    """Draws by areas of the least-squares slope of the log risk, from draws by cells. `used` may mask some periods.
 
     >>> slopes(np.array([[0.0, 5, 1, 5, 2, 5]]), steps=3).tolist()
     [[1.0, 0.0]]
     """
-    centred = np.arange(steps) - (steps - 1) / 2
+    used = np.ones(steps, dtype=bool) if used is None else used
+    centred = (np.arange(steps) - np.flatnonzero(used).mean()) * used
     parts = (
         log_risk[draws].astype(float).reshape(-1, steps, log_risk.shape[1] // steps)
         for draws in chunks(*log_risk.shape)

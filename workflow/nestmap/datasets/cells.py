@@ -7,7 +7,6 @@ import numpy as np
 
 from nestmap.datasets.ages import AgeGroup
 from nestmap.datasets.expected import bounded_rates
-from nestmap.datasets.ledger import LeftOut
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.ranges import Parts
 from nestmap.geography.hierarchy import Hierarchy
@@ -24,7 +23,7 @@ class Cells:
     as numbers. `size` is the population or, if `size_is_expected`, the expected count. `people` is the same, but counts
     only once those whom several strata share, as the stages of a disease do. A covariate has a value for each area
     or, if it changes, a row of them for each period. Where a count is suppressed, rows that would be summed stay apart,
-    and `part` numbers their labels.
+    and `part` numbers their labels. `positions` are those of the periods on the ledger's calendar, if there is one.
     """
 
     hierarchy: Hierarchy
@@ -44,6 +43,7 @@ class Cells:
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     origin: Origin = field(default_factory=Origin)
     part: np.ndarray | None = None
+    positions: tuple[int, ...] = ()
 
     def parts(self, units: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Parts:
         """The cells as parts of the counts `units`. Each is expected to have its own stratum's regional rate."""
@@ -65,20 +65,18 @@ class Cells:
         """The origin, with its ledger closed for an analysis that leaves out the cells in each mask for its reason."""
         ledger, used = self.origin.ledger, np.ones(len(self.area), dtype=bool)
         assert ledger is not None
-        left_out = list(ledger.left_out)
         for reason, cells in unused.items():
-            if cases := self.counted[cells & used].sum():
-                left_out.append(LeftOut(reason, float(cases)))
+            ledger = ledger.leaving_out(
+                reason, *(float(part[cells & used].sum()) for part in (self.counted, self.people))
+            )
             used &= ~cells
         hidden = used & (self.lower < self.upper)
         least, most = (float((bound - self.counted)[hidden].sum()) for bound in (self.lower, self.upper))
         closed = replace(
             ledger,
-            used=float(self.counted[used].sum()),
-            left_out=tuple(left_out),
             size=float(self.people[used].sum()),
             suppressed=int(hidden.sum()),
             hidden=(least, most),
             missing=int((self.by_area(used) == 0).sum()),
         )
-        return replace(self.origin, ledger=closed)
+        return self.origin.with_ledger(closed)

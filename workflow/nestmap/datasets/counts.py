@@ -95,6 +95,11 @@ class AreaCounts:
         return max(len(self.periods), 1)
 
     @property
+    def in_trend(self) -> np.ndarray:
+        """Which periods a trend rests on: not those that their labels call partial or provisional."""
+        return ~np.isin(self.periods or [""], self.origin.out_of_trend)
+
+    @property
     def layers(self) -> int:
         """The number of periods times that of the age groups."""
         return self.steps * max(len(self.ages), 1)

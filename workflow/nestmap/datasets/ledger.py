@@ -1,13 +1,23 @@
-"""Where every case of a user's table went."""
+"""Where every case and every person of a user's tables went, and the time that they cover."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from nestmap.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from nestmap.datasets.calendar import Calendar
+
 PER = 100_000
+TOLERATED = 0.01
+"""Inventing or losing a greater share of the people or of the time draws a warning."""
+
+LEFT_OUT, ESTIMATED, CARRIED_OVER, CONVERTED = "Left out", "Estimated", "Carried over", "Converted"
+
+_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per")
 
 
 class LeftOut(NamedTuple):
@@ -17,16 +27,35 @@ class LeftOut(NamedTuple):
     cases: float
 
 
+class PeopleChange(NamedTuple):
+    """`people` were added to the tables' own or, if negative, taken from them. `kind` is `LEFT_OUT` or the like.
+
+    A change is `doubtful` if nobody asked for it, or if it rests on a guess.
+    """
+
+    kind: str
+    reason: str
+    people: float
+    doubtful: bool = False
+
+
 def _count(cases: float) -> str:
     return f"{cases:z,.0f}" if abs(cases - round(cases)) < 0.005 else f"{cases:,.2f}"
+
+
+def _columns(entries: list[tuple[str, str]]) -> list[str]:
+    width = max((len(number) for _, number in entries), default=0)
+    return [f"{number:>{width}}  {entry}" for entry, number in entries]
 
 
 @dataclass(frozen=True)
 class Ledger:
     """`read` is `used` plus all that was `left_out`. These count the cases that were given as numbers.
 
-    The `suppressed` cells that were used hold a further `hidden` cases, at least and at most. The areas whose cases
-    were used have `size` person-years or, if `size_is_expected`, expected cases. `missing` areas have no usable count.
+    The `suppressed` cells that were used hold a further `hidden` cases, at least and at most. `missing` areas have no
+    usable count. The cells that were used have the `size` of `people_read` plus all `people_changes`: people, or
+    expected cases if `size_is_expected`. `periods` are those of the `calendar` that have cells. A rate refers to the
+    time `rate_per`, such as "year" or "week". That is None where the tables do not say what time they cover.
     """
 
     read: float
@@ -39,11 +68,38 @@ class Ledger:
     suppressed: int = 0
     hidden: tuple[float, float] = (0.0, 0.0)
     missing: int = 0
+    people_read: float | None = None
+    people_changes: tuple[PeopleChange, ...] = ()
+    calendar: "Calendar | None" = None
+    rate_per: str | None = None
+
+    def to_header(self) -> dict[str, Any]:
+        """Earlier releases refuse a key in `ledger` that they do not know, but pass over one beside it."""
+        stored = asdict(self)
+        later = {name: stored.pop(name) for name in _ADDED_LATER}
+        return {"ledger": stored, "people_and_time": later}
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Ledger":
-        tuples = {name: tuple(stored[name]) for name in ("periods", "hidden")}
-        return cls(**{**stored, **tuples, "left_out": tuple(LeftOut(*entry) for entry in stored["left_out"])})
+        from nestmap.datasets.calendar import Calendar
+
+        fields: dict[str, Any] = {name: tuple(stored[name]) for name in ("periods", "hidden")}
+        fields["left_out"] = tuple(LeftOut(*entry) for entry in stored["left_out"])
+        fields["people_changes"] = tuple(PeopleChange(*entry) for entry in stored.get("people_changes", ()))
+        if calendar := stored.get("calendar"):
+            labels = {name: tuple(calendar[name]) for name in ("partial", "provisional")}
+            fields["calendar"] = Calendar(**calendar | labels)
+        return cls(**{**stored, **fields})
+
+    def leaving_out(self, reason: str, cases: float, people: float) -> "Ledger":
+        """With cells that an analysis cannot use."""
+        return replace(
+            self,
+            used=self.used - cases,
+            size=self.size - people,
+            left_out=(*self.left_out, *[LeftOut(reason, cases)] * bool(cases)),
+            people_changes=(*self.people_changes, *[PeopleChange(LEFT_OUT, reason, -people, True)] * bool(people)),
+        )
 
     @property
     def overall(self) -> tuple[float, float]:
@@ -51,14 +107,77 @@ class Ledger:
         scale = (1 if self.size_is_expected else PER) / self.size if self.size else float("nan")
         return (self.used + self.hidden[0]) * scale, (self.used + self.hidden[1]) * scale
 
+    @property
+    def per_time(self) -> str:
+        """What follows "per 100,000", such as " a year"."""
+        return "" if not self.rate_per else f" in {self.rate_per}" if " " in self.rate_per else f" a {self.rate_per}"
+
+    @property
+    def size_unit(self) -> str:
+        if self.size_is_expected:
+            return "expected cases"
+        if not self.rate_per:
+            return "people or person-years"
+        return "person-periods" if " " in self.rate_per else f"person-{self.rate_per}s"
+
     def entries(self) -> list[tuple[str, float]]:
         left_out = [(f"Left out: {reason}", cases) for reason, cases in self.left_out]
         return [("Cases read", self.read), *left_out, ("Cases used", self.used)]
+
+    def people_entries(self) -> list[tuple[str, float]]:
+        """The first and the signed changes add up to the last. Results from earlier releases have none."""
+        if self.people_read is None:
+            return []
+        given = "Expected cases" if self.size_is_expected else "People"
+        changes = [(f"{kind}: {reason}", people) for kind, reason, people, _ in self.people_changes]
+        used = self.size_unit.capitalize() if self.rate_per else given
+        return [(f"{given} read", self.people_read), *changes, (f"{used} used", self.size)]
 
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
         return pd.DataFrame(self.entries(), columns=["entry", "cases"])
+
+    def people_table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.people_entries(), columns=["entry", "expected" if self.size_is_expected else "people"])
+
+    def shown_people(self) -> list[tuple[str, str]]:
+        """The entries with their numbers as text."""
+        entries, digits = self.people_entries(), int(self.size_is_expected)
+        signs = ["", *"+" * len(self.people_changes), ""]
+        return [(entry, f"{number:{sign}z,.{digits}f}") for (entry, number), sign in zip(entries, signs, strict=False)]
+
+    def warnings(self) -> Iterator[str]:
+        """Of people who were invented or lost."""
+        doubtful: dict[PeopleChange, float] = {}
+        total = self.people_read or 0.0
+        for change in self.people_changes:
+            if change.kind == CONVERTED and total:
+                doubtful = {earlier: size * (1 + change.people / total) for earlier, size in doubtful.items()}
+            doubtful |= {change: change.people} if change.doubtful else {}
+            total += change.people
+        who = "expected cases" if self.size_is_expected else "people"
+        invented, lost = ({c.reason: abs(n) for c, n in doubtful.items() if n * sign > 0} for sign in (1, -1))
+        if self.size and (share := sum(invented.values()) / self.size) > TOLERATED:
+            yield (
+                f"{min(share, 1):.1%} of the {who} are not in the tables, but estimated or carried over: "
+                f"{'; '.join(invented)}. Every rate is off by as much as its {who} are. Supply them if you can."
+            )
+        if lost and (share := sum(lost.values()) / (self.size + sum(lost.values()))) > TOLERATED:
+            yield (
+                f"{share:.1%} of the {who} were left out: {'; '.join(lost)}. The results are biased if their risk "
+                "differs from that of the others."
+            )
+
+    def _time(self) -> str:
+        if self.calendar and self.periods:
+            ends = " to ".join(dict.fromkeys([self.periods[0], self.periods[-1]]))
+            skipped = self.calendar.count - len(self.periods)
+            return f"{self.calendar.describe()}, {ends}" + f", of which {skipped:,} without counts" * bool(skipped)
+        periods = self.periods if len(self.periods) < 4 else (f"{self.periods[0]} to {self.periods[-1]}",)
+        return f"{len(self.periods):,} ({listing(periods)})" if periods else "1"
 
     def statements(self) -> list[str]:
         """What the cases that were used amount to."""
@@ -67,14 +186,13 @@ class Ledger:
             least, most = map(_count, self.hidden)
             lines.append(f"Suppressed cells: {self.suppressed:,}, which hold a further {least} to {most} cases.")
         uncounted = f", of which {self.missing:,} without a usable count" if self.missing else ""
-        periods = self.periods if len(self.periods) < 4 else (f"{self.periods[0]} to {self.periods[-1]}",)
-        when = f"{len(self.periods):,} ({', '.join(periods)})" if periods else "1"
-        lines.append(f"Areas: {self.areas:,}{uncounted}. Periods: {when}.")
+        lines.append(f"Areas: {self.areas:,}{uncounted}. Periods: {self._time()}.")
         digits = 2 if self.size_is_expected or self.overall[1] < 10 else 1
         overall = " to ".join(dict.fromkeys(f"{value:,.{digits}f}" for value in self.overall))
         if self.size_is_expected:
             return [*lines, f"Overall SIR: {overall}, against {self.size:,.1f} expected cases."]
-        return [*lines, f"Overall crude rate: {overall} per 100,000, among {self.size:,.0f} people or person-years."]
+        among = f"among {self.size:,.0f} {self.size_unit}"
+        return [*lines, f"Overall crude rate: {overall} per 100,000{self.per_time}, {among}."]
 
     def lines(self) -> list[str]:
         """The ledger for a terminal.
@@ -86,5 +204,5 @@ class Ledger:
         Areas: 2. Periods: 1.
         Overall SIR: 1.25, against 8.0 expected cases.
         """
-        width = max(len(_count(cases)) for _, cases in self.entries())
-        return [f"{_count(cases):>{width}}  {entry}" for entry, cases in self.entries()] + self.statements()
+        cases = [(entry, _count(number)) for entry, number in self.entries()]
+        return [*_columns(cases), *_columns(self.shown_people()), *self.statements()]

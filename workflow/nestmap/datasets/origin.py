@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from nestmap.datasets.ledger import Ledger
+
+if TYPE_CHECKING:
+    from nestmap.datasets.calendar import Calendar
 
 
 @dataclass(frozen=True)
@@ -26,20 +29,48 @@ class Origin:
     warnings: tuple[str, ...] = ()
     ledger: Ledger | None = None
 
+    @property
+    def calendar(self) -> "Calendar | None":
+        return self.ledger.calendar if self.ledger else None
+
+    @property
+    def out_of_trend(self) -> tuple[str, ...]:
+        """The partial and provisional periods that no trend rests on."""
+        return self.calendar.out_of_trend(len(self.ledger.periods)) if self.ledger and self.calendar else ()
+
+    @property
+    def per_time(self) -> str:
+        """What follows "per 100,000" where the time that a rate refers to is known, such as " a year"."""
+        return self.ledger.per_time if self.ledger else ""
+
+    @property
+    def rate_columns(self) -> dict[str, str]:
+        """The column that gives a table's rates their unit of time, where that is known."""
+        return {"rate_per": self.ledger.rate_per} if self.ledger and self.ledger.rate_per else {}
+
     def adding(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> "Origin":
         notes, warnings = dict.fromkeys((*self.notes, *notes)), dict.fromkeys((*self.warnings, *warnings))
         return replace(self, notes=tuple(notes), warnings=tuple(warnings))
 
+    def with_ledger(self, ledger: Ledger | None) -> "Origin":
+        """With another ledger, and with its warnings in place of the old one's."""
+        outdated = set(self.ledger.warnings() if self.ledger else ())
+        kept = tuple(warning for warning in self.warnings if warning not in outdated)
+        return replace(self, ledger=ledger, warnings=kept).adding(warnings=ledger.warnings() if ledger else ())
+
     def to_header(self) -> dict[str, Any]:
         """The entries of a stored header. The first release refuses a key in `origin` that it does not know."""
-        stored = asdict(self)
-        later = {key: value for key in ("warnings", "ledger") if (value := stored.pop(key))}
-        return {"origin": stored, **later}
+        stored = asdict(replace(self, ledger=None))
+        warnings, _ = stored.pop("warnings"), stored.pop("ledger")
+        ledger = self.ledger.to_header() if self.ledger else {}
+        return {"origin": stored, **({"warnings": warnings} if warnings else {}), **ledger}
 
     @classmethod
     def from_header(cls, header: Mapping[str, Any]) -> "Origin":
         origin = cls.from_stored(header["origin"]).adding(warnings=header.get("warnings", ()))
-        return replace(origin, ledger=Ledger.from_stored(header["ledger"])) if "ledger" in header else origin
+        if "ledger" not in header:
+            return origin
+        return replace(origin, ledger=Ledger.from_stored(header["ledger"] | header.get("people_and_time", {})))
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "Origin":

@@ -12,7 +12,7 @@ from nestmap.datasets.bundled import DATA, NAD83
 from nestmap.errors import InputError, listing
 from nestmap.geography.boundaries import Map
 from nestmap.geography.ids import match_ids
-from nestmap.options.inputs import US_COUNTIES
+from nestmap.options.inputs import US_COUNTIES, US_STATES
 
 FILE = DATA / "boundaries" / f"{US_COUNTIES}.geojson.gz"
 
@@ -35,7 +35,8 @@ def county_map(ids: Iterable[str]) -> Map:
     if not asked:
         raise InputError(
             f"{US_COUNTIES} is joined by five-digit FIPS code, such as 13121, but the ids are {listing(ids, 3)}. "
-            "Give --id the column of county codes, or --id twice for the state's and the county's."
+            "Give --id the column of county codes, or --id twice for the state's and the county's. For whole "
+            f"states, give --boundaries {US_STATES}."
         )
     replaced = set(" ".join(counties.loc[sorted(asked), "overlaps"]).split()) - set(
         counties.loc[sorted(asked), "within"]

@@ -10,11 +10,17 @@ from nestmap.options.declaration import Columns, Option, Source
 COLUMNS = "Columns"
 OTHER_TABLES = "Other tables"
 GEOGRAPHY = "Geography"
+TIME = "Time"
 GAPS = "Missing and suppressed counts"
 FORMAT = "File format (detected unless given)"
 
-US_COUNTIES = "us-counties"
-"""The name of the built-in map."""
+US_COUNTIES, US_STATES = "us-counties", "us-states"
+"""The names of the built-in maps."""
+
+UNITS = ("day", "week", "month", "quarter", "year")
+
+# A period that is written as a number: a step, a year, or a date such as 20210331.
+_LABEL = {"minimum": 0, "maximum": 99_999_999}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,22 +37,64 @@ class TableColumns:
     population: Annotated[
         Columns | None, Option("COL", "The people or person-years at risk. Several columns are summed.")
     ] = None
+    crude_rate: Annotated[
+        Columns | None, Option("COL", "The crude rate, from which the population is worked out if there is none.")
+    ] = None
+    crude_per: Annotated[
+        float | None,
+        Option("N", "The crude rate is per this many people; 100,000 unless given.", schema={"exclusiveMinimum": 0}),
+    ] = None
     age: Annotated[str | None, Option("COL", "The age group, such as <1, 1-4 or 85+, or its first age.")] = None
     strata: Annotated[Sequence[str], Option("COL", "Sex, race or the like, by which an area's rows are split.")] = ()
     time: Annotated[
-        str | None, Option("COL", "The period: a year, month, week, date, or a span such as 2010-2014.")
+        Columns | None,
+        Option("COL", "The period: a year, month, week, date, span or step. A year and its week may be two columns."),
     ] = None
     name: Annotated[str | None, Option("COL", "The name to show for each area.")] = None
     where: Annotated[
-        Sequence[str], Option("COL=VALUE", "Use only the rows with this value; with COL!=VALUE, those without it.")
+        Sequence[str],
+        Option(
+            "COL=VALUE",
+            "Use only these rows. Also COL=A,B or COL=A-B, and != < <= > >=. Start with cases: or population: for "
+            "one table alone.",
+        ),
     ] = ()
     line_list: Annotated[bool, Option(None, "Each row is one case. The people are then in the population file.")] = (
         False
     )
     wide: Annotated[
-        str | None, Option(None, "Read several columns of cases as periods or as ages.", choices=("time", "age"))
+        str | None,
+        Option(None, "Read several columns of cases as periods, ages or areas.", choices=("time", "age", "area")),
     ] = None
     keep_totals: Annotated[bool, Option(None, "Take no row for a total merely because its numbers add up.")] = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Time:
+    heading: ClassVar[str] = TIME
+
+    period_unit: Annotated[
+        str | None,
+        Option(
+            None, "What each label stands for; in a list of cases, what they are counted by.", choices=(*UNITS, "step")
+        ),
+    ] = None
+    weeks: Annotated[str | None, Option(None, "How weeks are numbered.", choices=("iso", "mmwr"))] = None
+    date_order: Annotated[
+        str | None, Option(None, "Whether the day or the month comes first in a date.", choices=("dmy", "mdy"))
+    ] = None
+    start: Annotated[str | int | None, Option("PERIOD", "The first period or day of the study.", schema=_LABEL)] = None
+    end: Annotated[str | int | None, Option("PERIOD", "The last period or day of the study.", schema=_LABEL)] = None
+    pool: Annotated[
+        str | int | None,
+        Option(
+            "UNIT|N",
+            "Sum the periods into weeks, months, quarters or years, or into runs of N.",
+            schema={"minimum": 1, "maximum": 99_999},
+        ),
+    ] = None
+    rate_per: Annotated[str | None, Option(None, "The time that a rate refers to.", choices=("year", "period"))] = None
+    cumulative: Annotated[bool, Option(None, "The counts are running totals, whose differences are the cases.")] = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +118,7 @@ class Geography:
 
     boundaries: Annotated[
         Source | None,
-        Option("FILE", f"A shapefile (zipped or not), GeoJSON, GeoPackage or SaTScan's .geo file; or {US_COUNTIES}."),
+        Option("FILE", f"A shapefile, GeoJSON, GeoPackage or SaTScan's .geo file; {US_COUNTIES}; or {US_STATES}."),
     ] = None
     boundary_id: Annotated[Columns | None, Option("COL", "The map's id column, if its name differs.")] = None
     boundary_layer: Annotated[str | None, Option("NAME", "The map's layer, if it has several.")] = None
@@ -96,6 +144,10 @@ class Gaps:
     suppressed: Annotated[str | None, Option("RANGE", "The counts that 'Suppressed' or '*' hides, such as 1-9.")] = None
     missing: Annotated[Sequence[str], Option("MARK", "A further mark for a missing value, such as -99.")] = ()
     zero: Annotated[Sequence[str], Option("MARK", "A mark that means zero, such as a dash.")] = ()
+    blank: Annotated[
+        str | None,
+        Option(None, "What an empty count means; missing unless given.", choices=("zero", "suppressed", "missing")),
+    ] = None
     absent_rows: Annotated[
         str | None,
         Option(
@@ -108,6 +160,9 @@ class Gaps:
         str | None, Option(None, "The older name of the option above.", choices=("empty", "missing"))
     ] = None
     ignore_unpopulated: Annotated[bool, Option(None, "Leave out the cases that have no population.")] = False
+    nearest_population: Annotated[
+        bool, Option(None, "Where a population is not available, take that of the nearest period.")
+    ] = False
     fractional: Annotated[
         str | None, Option(None, "How to make whole numbers of fractional cases.", choices=("round", "floor"))
     ] = None
@@ -130,7 +185,7 @@ class FileFormat:
 
 # A dataclass lists its last base's fields first.
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Inputs(FileFormat, Gaps, Geography, OtherTables, TableColumns):
+class Inputs(FileFormat, Gaps, Geography, OtherTables, Time, TableColumns):
     """What every analysis takes."""
 
 

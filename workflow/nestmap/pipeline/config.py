@@ -1,6 +1,7 @@
 """The workflow's config: defaults filled in and every key checked, the same way by every route."""
 
 import copy
+import datetime
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -51,6 +52,9 @@ def _typed(value: Any, schema: Mapping[str, Any]) -> Any:
     if isinstance(value, float) and math.isnan(value):
         # No bound catches NaN, but as text it fails on its type.
         return "nan"
+    if isinstance(value, datetime.date):
+        # YAML reads a bare 2021-03-01 as a date.
+        return value.isoformat()
     if isinstance(value, str) and "string" not in kinds:
         try:
             return yaml.safe_load(value)

@@ -1,7 +1,6 @@
 """What stops a comparison of rates, and what its reader should be told."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ from scipy.special import chdtrc
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import MAX_FITTED_CELLS
-from nestmap.datasets.ledger import Ledger, LeftOut
+from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, listing, plural
 from nestmap.rates.adjustment import adjust
 from nestmap.rates.methods import COMPARED, METHODS, MODEL_OF, NESTED, possible_methods
@@ -98,14 +97,13 @@ def range_notes(counts: AgeCounts, chosen: Sequence[str]) -> Iterator[str]:
 def ledger_for(counts: AgeCounts, chosen: Sequence[str]) -> Ledger | None:
     """Only the model uses the other cells of an area that lacks a count."""
     ledger, lacking = counts.origin.ledger, np.isnan(counts.cases).any(axis=1, keepdims=True)
-    if not (ledger and counts.parts and lacking.any()) or NESTED in chosen or _INCOMPLETE in dict(ledger.left_out):
+    if not (ledger and counts.parts and lacking.any()) or NESTED in chosen:
+        return ledger
+    if any(change.reason == _INCOMPLETE for change in ledger.people_changes) or _INCOMPLETE in dict(ledger.left_out):
         return ledger
     unused, parts = lacking & ~np.isnan(counts.cases), counts.parts
     cases = float(parts.lower[unused.ravel()[parts.units] & (parts.lower == parts.upper)].sum())
-    left_out = (*ledger.left_out, LeftOut(_INCOMPLETE, cases))
-    return replace(
-        ledger, used=ledger.used - cases, left_out=left_out, size=ledger.size - counts.population[unused].sum()
-    )
+    return ledger.leaving_out(_INCOMPLETE, cases, float(counts.population[unused].sum()))
 
 
 def unbounded_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Sequence[str]) -> Iterator[str]:
@@ -126,7 +124,8 @@ def withheld_warnings(counts: AgeCounts, weights: np.ndarray) -> Iterator[str]:
     if counts.with_withheld is not None:
         *bounds, people = counts.with_withheld
         least, most = (float(adjust(cases, people, weights, "tiwari").value) for cases in bounds)
-        yield f"With the areas that were left out, the adjusted rate is {least:,.1f} to {most:,.1f} per 100,000."
+        rate = f"{least:,.1f} to {most:,.1f} per 100,000{counts.origin.per_time}"
+        yield f"With the areas that were left out, the adjusted rate is {rate}."
 
 
 def age_pattern_notes(counts: AgeCounts) -> Iterator[str]:

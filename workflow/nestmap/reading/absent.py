@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from nestmap.datasets.ledger import CARRIED_OVER, ESTIMATED
 from nestmap.errors import listing
+from nestmap.reading.blanks import USUAL_LIMITS
+from nestmap.reading.gaps import nearest_sizes
+from nestmap.reading.log import TOO_MANY_TO_MISS
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
-from nestmap.reading.strata import is_time
-from nestmap.reading.tables.layout import MAX_ROWS
+from nestmap.reading.same_people import only_once, same_people
 from nestmap.reading.values.numbers import suppressed_range
 
 _HIDES = {
@@ -19,10 +22,6 @@ _HIDES = {
         r"show suppressed[a-z ]*: (false|disabled)|rows with .*suppressed\b.*\bhidden", re.IGNORECASE
     ),
 }
-# Publishers hide counts below 5 to 20.
-_USUAL_LIMITS = (5, 20)
-# No cases where this many are due has a probability of 3 in ten million.
-_TOO_MANY_TO_MISS = 15
 
 
 def with_absent_cells(rows: Rows) -> Rows:
@@ -31,26 +30,19 @@ def with_absent_cells(rows: Rows) -> Rows:
     axes = [
         axis
         for axis in rows.splits
-        if axis.role is not Role.SUMMED or rows.groups([rows.area, axis]).max() >= len(axis)
+        if axis.role is not Role.SUMMED or axis.name in rows.shared or rows.groups([rows.area, axis]).max() >= len(axis)
     ]
     kinds, areas = rows.groups(axes), len(rows.area)
     count = kinds.max() + 1
     if count == 1 or rows.groups([rows.area, *axes]).max() + 1 == areas * count:
         return rows
-    summed = rows.groups(axis for axis in axes if axis.role is Role.SUMMED)
+    summed = rows.groups(axis for axis in axes if axis.role is Role.SUMMED and axis.name not in rows.shared)
     shared = np.bincount(np.unique(summed * areas + rows.area.codes) // areas) > 1
     due = np.flatnonzero((np.bincount(kinds, np.nan_to_num(rows.size)) > 0) & shared[summed[first_rows(kinds)]])
-    if areas * len(due) > MAX_ROWS:
-        rows.refuse(f"{areas:,} areas by {len(due):,} strata are more than {MAX_ROWS:,} cells. Use broader strata.")
-        rows.log.check()
+    rows.check_cells(areas * len(due))
     lacking = np.setdiff1d(np.add.outer(np.arange(areas) * count, due), rows.area.codes * count + kinds)
     area, kind = np.divmod(lacking, count)
-    nothing, blank = np.zeros(len(lacking)), np.full(len(lacking), np.nan)
-    more = rows.take(first_rows(kinds)[kind]).with_axis(replace(rows.area, codes=area))
-    more = replace(
-        more, at=np.full(len(area), -1), lower=nothing, upper=nothing, counted=nothing, size=blank, people=blank
-    )
-    return rows.followed_by(more)
+    return rows.followed_by(rows.placeholders(first_rows(kinds)[kind]).with_axis(replace(rows.area, codes=area)))
 
 
 def settle_absent(rows: Rows, request: TableRequest, has_sizes: bool) -> Rows:
@@ -58,36 +50,53 @@ def settle_absent(rows: Rows, request: TableRequest, has_sizes: bool) -> Rows:
     meaning, absent = request.absent, rows.absent & (rows.size != 0)
     if not absent.any():
         return rows
-    cells = rows.describe(absent)
+    # The absent row of a cause has the people of the other causes' rows, whatever it means.
+    cells = same_people(rows)
+    elsewhere = absent & (np.bincount(cells, ~absent) > 0)[cells]
     if meaning is None:
         rows.refuse(
-            f"{rows.area.name} {rows.areas(rows.area.sum(absent) > 0)} lack rows; rows are absent for {cells}. Exports "
-            f"often hide rows with few or no cases: export those too. Or say what an absent row means: "
-            f"{_meanings(request)}"
+            f"{rows.area.name} {rows.areas(rows.area.sum(absent) > 0)} lack rows; rows are absent for "
+            f"{rows.describe(absent)}. Exports often hide rows with few or no cases: export those too. Or say what an "
+            f"absent row means: {_meanings(request, only_causes=bool(elsewhere[absent].all()))}"
         )
         return rows.take(~absent) if not has_sizes else rows
     if meaning == "empty":
-        _tell(rows, request.for_rates, "absent rows were taken to hold nobody", cells)
-        return replace(rows, size=np.where(absent, 0, rows.size), people=np.where(absent, 0, rows.people))
-    if not has_sizes:
-        sizes = _estimated_sizes(rows, absent) if meaning != "missing" else np.where(absent, 0, rows.size)
-        rows = replace(rows, size=sizes, people=np.where(absent, sizes, rows.people))
-        if meaning != "missing":
-            kind = "expected counts" if request.size_is_expected else "populations"
-            _tell(rows, True, f"the {kind} of absent rows are estimates from other rows", cells)
+        nobody = absent & ~elsewhere
+        _tell(rows, request.for_rates and nobody.any(), "absent rows were taken to hold nobody", rows.describe(absent))
+        rows.log.leave_out("absent rows, which hold nobody", 0, np.nansum(rows.people[nobody]), doubtful=True)
+        return replace(rows, size=np.where(absent, 0, rows.size), people=np.where(nobody, 0, rows.people))
+    if not has_sizes and (unsized := absent & np.isnan(rows.size)).any():
+        rows = _with_estimated_sizes(rows, unsized, request)
     bounds = {"zero": (0, 0), "missing": (np.nan, np.nan)}.get(meaning) or suppressed_range(request.suppressed or "")
     if meaning == "suppressed" and "zero" in _hidden_kinds(rows):
         bounds = 0, bounds[1]
     read_as = {"zero": "as no cases", "missing": "as missing"}.get(meaning, f"as {bounds[0]} to {bounds[1]} cases")
     if not request.rows_add_up or meaning != "zero":
-        rows.tell(f"absent rows were read {read_as}: {cells}.")
+        rows.tell(f"absent rows were read {read_as}: {rows.describe(absent)}.")
     if meaning == "zero":
         _check_unmentioned(rows, absent)
     return replace(rows, lower=np.where(absent, bounds[0], rows.lower), upper=np.where(absent, bounds[1], rows.upper))
 
 
-def _meanings(request: TableRequest) -> str:
-    hidden = "" if request.for_rates else "--absent-rows suppressed --suppressed 0-9 for a count in that range; "
+def _with_estimated_sizes(rows: Rows, unsized: np.ndarray, request: TableRequest) -> Rows:
+    """A missing count needs none."""
+    sizes, people = np.where(unsized, 0, rows.size), np.where(unsized, 0, rows.people)
+    if request.absent != "missing":
+        kind = "expected counts" if request.size_is_expected else "populations"
+        _tell(rows, True, f"the {kind} of absent rows are estimates from other rows", rows.describe(unsized))
+        nearest = nearest_sizes(rows, unsized)
+        sizes = _shares_of_strata(rows, nearest, unsized)
+        people[unsized] = only_once(rows, sizes, unsized)
+        carried = unsized & ~np.isnan(nearest)
+        rows.log.change_people(CARRIED_OVER, "to absent rows, from the nearest period", people[carried].sum(), True)
+        rows.log.change_people(ESTIMATED, "for absent rows, from other areas", people[unsized & ~carried].sum(), True)
+    return replace(rows, size=sizes, people=people)
+
+
+def _meanings(request: TableRequest, only_causes: bool) -> str:
+    hidden = f"--absent-rows suppressed{' --suppressed 0-9' * (not request.suppressed)} for a hidden count; "
+    if only_causes:
+        return f"--absent-rows zero for no cases; {hidden}or --absent-rows missing. None of them adds any people."
     return (
         f"--absent-rows zero for no cases; {hidden}--absent-rows empty for no people; or --absent-rows missing to go "
         "without those counts. If the rows were hidden for their few cases, empty and missing make the rates too high."
@@ -100,21 +109,13 @@ def _tell(rows: Rows, is_caveat: bool, remark: str, cells: str) -> None:
         rows.log.caveats.append(remark)
 
 
-def _estimated_sizes(rows: Rows, absent: np.ndarray) -> np.ndarray:
-    """The same cell's size in the nearest period that has one; failing that, the area's share of the stratum."""
-    sizes, known = rows.size.copy(), ~absent & ~np.isnan(rows.size)
-    for axis in [axis for axis in rows.splits if is_time(axis)][:1]:
-        times = np.array([axis.spans[label].start if label in axis.spans else 0 for label in axis.labels])[axis.codes]
-        cells = rows.groups(rows.others(axis))
-        place = cells * 10_000.0 + times
-        donors = np.flatnonzero(known)[np.argsort(place[known])]
-        after = np.minimum(np.searchsorted(place[donors], place), len(donors) - 1)
-        before = np.maximum(after - 1, 0)
-        nearest = donors[
-            np.where(np.abs(place[donors[before]] - place) <= np.abs(place[donors[after]] - place), before, after)
-        ]
-        sizes = np.where(absent & (cells[nearest] == cells), rows.size[nearest], sizes)
-    known, area, kind = ~np.isnan(sizes), rows.area.codes, rows.groups(rows.splits)
+def _shares_of_strata(rows: Rows, sizes: np.ndarray, absent: np.ndarray) -> np.ndarray:
+    """The sizes, with each absent one that is still blank estimated as its area's share of its stratum."""
+    known, area, kind = (
+        ~np.isnan(sizes),
+        rows.area.codes,
+        rows.groups(axis for axis in rows.splits if axis.name not in rows.shared),
+    )
     given, of_kind = np.where(known, sizes, 0), np.ones(kind.max() + 1)
     for _ in range(50):
         of_area = np.bincount(area, given) / np.maximum(np.bincount(area, known * of_kind[kind]), 1e-300)
@@ -126,9 +127,9 @@ def _check_unmentioned(rows: Rows, absent: np.ndarray) -> None:
     """A population table may cover more ground than the cases do."""
     sizes, unmentioned = rows.area.sum(np.nan_to_num(rows.size)), rows.area.sum(~absent) == 0
     due = sizes * rows.counted.sum() / max(sizes[~unmentioned].sum(), 1e-300)
-    if (unmentioned & (due > _TOO_MANY_TO_MISS)).any():
+    if (unmentioned & (due > TOO_MANY_TO_MISS)).any():
         rows.tell(
-            f"there is not one row for {rows.areas(unmentioned & (due > _TOO_MANY_TO_MISS))}, though dozens of cases "
+            f"there is not one row for {rows.areas(unmentioned & (due > TOO_MANY_TO_MISS))}, though dozens of cases "
             "would be usual for so many people. If the cases do not cover them, the other areas look too high: leave "
             "them out of the population table, as with --where.",
             serious=True,
@@ -144,11 +145,7 @@ def _signs_of_hiding(rows: Rows, request: TableRequest) -> str | None:
         return f"its footer says that rows with {' or '.join(kinds)} counts are hidden"
     given = ~rows.absent & ~np.isnan(rows.lower)
     least = rows.lower[given].min(initial=np.inf)
-    if (
-        request.rows_add_up
-        or (rows.lower < rows.upper)[given].any()
-        or not _USUAL_LIMITS[0] <= least <= _USUAL_LIMITS[1]
-    ):
+    if request.rows_add_up or (rows.lower < rows.upper)[given].any() or not USUAL_LIMITS[0] <= least <= USUAL_LIMITS[1]:
         return None
     return f"no count is below {least:.0f}, so rows with fewer cases may be hidden"
 
@@ -170,12 +167,15 @@ def check_hidden_rows(rows: Rows, request: TableRequest, unlisted: Callable[[], 
         gaps.append("any area that had only such counts")
     if not gaps:
         return
-    remedy = "Export the table again with zero and suppressed values shown"
-    if right == "zero" or not request.for_rates:
-        option = (
-            "--absent-rows zero" if right == "zero" else "--absent-rows suppressed, with --suppressed for the range"
-        )
-        remedy += f", or give {option}" + ("" if unmet else ", and a --population-file if an area has no row at all")
+    lacking = [f"--absent-rows {right}"] * (request.absent not in (right, "suppressed"))
+    lacking += ["--suppressed for the range"] * (right == "suppressed" and not request.suppressed)
+    lacking += ["a --population-file for the areas that have no row at all"] * (
+        not request.has_population_table and (bool(areas) or not unmet)
+    )
+    remedy = (
+        "Export the table again with zero and suppressed values shown"
+        + f", or give {' and '.join(lacking)}" * bool(lacking)
+    )
     rows.tell(
         f"{signs}. Rows are absent for {' and '.join(gaps)}. Without the lowest counts, the rates that are left are "
         f"too high. {remedy}.",

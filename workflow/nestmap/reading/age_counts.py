@@ -57,8 +57,6 @@ def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
         remark = "cases without population were left out"
         origin = origin.adding(warnings=[f"{source}: {remark}, which lowers the rates: {named}."])
         origin = replace(origin, caveat=f"{origin.caveat}; {remark}" if origin.caveat else f"Incomplete data: {remark}")
-    if skipped := [label for label in grid.periods if label not in cells.periods]:
-        origin = origin.adding([f"The table skips {listing(skipped)}. Those periods have no rates."])
     fewest, most = (np.where((people == 0) & ~missing, 0, bound) for bound in (fewest, most))
     counts = AgeCounts(cells.hierarchy, ages, fewest, people, origin, periods=grid.periods)
     if gapped.any():

@@ -4,21 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from nestmap.datasets.calendar import Calendar
 from nestmap.datasets.cells import Cells
-from nestmap.datasets.ledger import Ledger, LeftOut
+from nestmap.datasets.ledger import Ledger, LeftOut, PeopleChange
 from nestmap.errors import listing
 from nestmap.geography.ids import PARTS
-from nestmap.reading import gaps, strata
+from nestmap.reading import gaps
 from nestmap.reading.places.hierarchy import Located
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
 
 
-def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -> Cells:
-    """Sum over the axes that are of no further use. `read` is the number of cases that the table had."""
+def assemble(
+    rows: Rows, located: Located, request: TableRequest, calendar: Calendar | None, rate_per: str | None
+) -> Cells:
+    """Sum over the axes that are of no further use. `rate_per` is the time that a rate refers to."""
     log, ids = rows.log, located.hierarchy.finest.ids
-    timed = rows.having(Role.TIME) or [axis for axis in rows.splits if strata.is_time(axis)]
-    dated = tuple(label for label in timed[0].in_order().labels if label in timed[0].spans) if timed else ()
+    dated = rows.dated.periods if rows.dated else {}
+    rows = gaps.without_missing_parts(rows, request)
     area = replace(rows.area, codes=np.argsort(located.order)[rows.area.codes], labels=ids)
     spanned = [axis.in_order() for role in (Role.TIME, Role.AGE) for axis in rows.having(role)]
     # A suppressed cell's own range says more than that of a sum.
@@ -38,8 +41,21 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
         log.notes.append(f"Expected counts apply the whole region's rate{by} to {request.size_column!r}.")
     caveat = f"Incomplete data: {'; '.join(dict.fromkeys(log.caveats))}" if log.caveats else None
     left_out = tuple(LeftOut(reason, cases) for reason, cases in log.left_out.items() if abs(cases) > 1e-9)
+    changes = tuple(
+        PeopleChange(kind, reason, people, doubtful) for (kind, reason, doubtful), people in log.people_changes.items()
+    )
     ledger = Ledger(
-        read, float(rows.counted.sum()), left_out, len(ids), dated, size_is_expected=request.size_is_expected
+        log.cases_read,
+        float(rows.counted.sum()),
+        left_out,
+        len(ids),
+        tuple(dated),
+        float(rows.people.sum()),
+        request.size_is_expected,
+        people_read=log.people_read,
+        people_changes=changes,
+        calendar=calendar,
+        rate_per=rate_per,
     )
     origin = request.origin(area.name, list(dict.fromkeys(log.notes)), caveat)
     return Cells(
@@ -51,8 +67,8 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
         rows.lower,
         rows.upper,
         rows.counted,
-        rows.size,
-        rows.people,
+        _tidied(rows.size),
+        _tidied(rows.people),
         request.size_is_expected,
         tuple(time.labels),
         tuple(age.spans.get(label) for label in age.labels),
@@ -60,4 +76,11 @@ def assemble(rows: Rows, located: Located, request: TableRequest, read: float) -
         located.covariates,
         replace(origin.adding(warnings=filter(None, [*log.warnings, caveat])), ledger=ledger),
         rows.groups(rows.having(Role.SUMMED)) if apart else None,
+        tuple(map(calendar.position, dated.values())) if calendar else (),
     )
+
+
+def _tidied(sizes: np.ndarray) -> np.ndarray:
+    """Shares of a whole number of people add up to that number."""
+    whole = np.rint(sizes)
+    return np.where(np.abs(sizes - whole) < 1e-12 * whole, whole, sizes)

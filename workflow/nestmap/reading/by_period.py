@@ -14,7 +14,7 @@ class Grid:
 
     def __init__(self, cells: Cells, by_period: bool) -> None:
         timed = by_period and len(cells.periods) > 1
-        self.periods = tuple(even_sequence(cells.periods)) if timed else ()
+        self.periods = tuple(even_sequence(cells.periods, cells.origin.calendar, cells.positions)) if timed else ()
         self.shape = max(len(self.periods), 1), cells.hierarchy.finest.size
         self._steps = np.array([self.periods.index(label) for label in cells.periods] if timed else [0])
         self.units = self._steps[cells.period] * self.shape[1] + cells.area if timed else cells.area

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,24 +11,35 @@ from nestmap.datasets.cells import Cells
 from nestmap.errors import InputError
 from nestmap.geography.ids import id_key
 from nestmap.options.checks import is_satscan, parse_filters
-from nestmap.reading import absent, gaps, strata
+from nestmap.reading import absent, blanks, gaps, strata
 from nestmap.reading.assembly import assemble
-from nestmap.reading.columns import case_sheet
+from nestmap.reading.choosing import choosing, shared_out
+from nestmap.reading.columns import case_sheet, has_column
+from nestmap.reading.conditions import meeting
+from nestmap.reading.crude_rates import check_crude_rates
 from nestmap.reading.joining.columns import population_sheet
 from nestmap.reading.joining.rows import joined
-from nestmap.reading.labelling import NOT_CHOSEN, Reading
-from nestmap.reading.log import Log
+from nestmap.reading.labelling import Reading
+from nestmap.reading.log import NOT_CHOSEN, Log
 from nestmap.reading.opening import open_tables
+from nestmap.reading.periods.cumulative import check_for_running_totals, differences
+from nestmap.reading.periods.forgotten_year import check_for_a_forgotten_year
+from nestmap.reading.periods.person_time import at_risk
+from nestmap.reading.periods.pooling import Pooling
+from nestmap.reading.periods.record import calendar_of
+from nestmap.reading.periods.study import OUTSIDE, Study, settle_study, with_quiet_periods
 from nestmap.reading.places import region
 from nestmap.reading.places.attributes import Described
 from nestmap.reading.places.geography import Places
 from nestmap.reading.places.hierarchy import locate
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
+from nestmap.reading.same_people import check_summed_sizes, counted_once, with_shared_axes, with_sizes_of_siblings
 from nestmap.reading.totals.candidates import code_columns
 from nestmap.reading.totals.labelled import without_labelled_totals
+from nestmap.reading.totals.overlaps import check_overlaps
+from nestmap.reading.totals.shortfalls import tell_shortfalls
 from nestmap.reading.totals.tiers import without_hidden_totals, without_known_totals
-from nestmap.reading.values.labels import meeting
 from nestmap.text import fold
 
 # Beyond these, totals are looked for by size and by place in the file alone, which costs no second reading.
@@ -40,47 +52,71 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     request, cases, people = _start(request)
     region_table = people or cases
     places = Places.open(request, pd.unique(region_table.table[region_table.sheet.ids[0]]).tolist(), cases.log)
-    rows, tables, read = _from_two_tables(cases, people, places) if people else _from_one_table(cases, places)
+    rows, tables, study, pooling = _from_two_tables(cases, people, places) if people else _from_one_table(cases, places)
     if most_areas and len(rows.area) > most_areas:
         raise InputError(
             f"{rows.table.source} has {len(rows.area):,} areas; a model can be fitted to {most_areas:,}. "
             "Use coarser areas, or one region at a time with --where."
         )
+    tell_shortfalls(rows.log)
+    check_crude_rates(rows, request)
+    blanks.check_blanks(rows, cases)
+    if not request.cumulative:
+        blanks.check_suppressed_range(rows, request.suppressed)
+        check_for_running_totals(rows, request)
     rows = gaps.settle_withheld(gaps.settle_blank_sizes(rows, request), request)
-    gaps.check_people(rows, request)
     whole = places.map_for(rows.area.labels.tolist())
     absent.check_hidden_rows(
         rows, request, lambda: [] if people else _unlisted(rows, whole.features) if whole else None
     )
-    return assemble(rows, locate(rows, tables, whole, places, request, need_graph), request, read)
+    gaps.check_people(rows, request)
+    located = locate(rows, tables, whole, places, request, need_graph)
+    rows, rate_per = at_risk(rows, study, pooling, request)
+    rows, covariates = pooling.pooled(rows, located.covariates)
+    return assemble(rows, located._replace(covariates=covariates), request, calendar_of(rows, study, request), rate_per)
+
+
+class _Read(NamedTuple):
+    """A row for each cell, the tables' rows that describe their areas, and what was settled about time."""
+
+    rows: Rows
+    tables: list[Described]
+    study: Study
+    pooling: Pooling
 
 
 def _start(request: TableRequest) -> tuple[TableRequest, Reading, Reading | None]:
-    log, people = Log(), None
+    log = Log()
     request, case_file, population_file = open_tables(request)
-    cases = Reading.start(case_sheet(case_file, request), request, log)
+    cases, people = Reading.start(case_sheet(case_file, request), request, log), None
     if population_file:
-        people = Reading.start(population_sheet(population_file, request, cases.sheet, log.notes), request, log)
+        people = Reading.start(population_sheet(population_file, request, cases.table, log.notes), request, log)
     if request.wide and not (cases.is_wide or (people and people.is_wide)):
         raise InputError("--wide needs several columns. Repeat --observed, or give a pattern such as 'deaths_*'.")
-    return request, cases, people
+    if people is None:
+        return request, choosing(cases, cases.sheet.where), None
+    of_cases, of_people = shared_out(cases, people)
+    return request, choosing(cases, of_cases), choosing(people, of_people)
 
 
-def _cases_read(rows: Rows) -> float:
-    """Before anything but `--where` has been left out."""
-    return float(rows.counted.sum()) + rows.log.left_out.get(NOT_CHOSEN, 0)
-
-
-def _from_one_table(reading: Reading, places: Places) -> tuple[Rows, list[Described], float]:
-    """A row for each cell, the table's rows that describe their areas, and the cases read."""
+def _from_one_table(reading: Reading, places: Places) -> _Read:
     request, rows = reading.request, reading.rows(lambda: places.keys)
-    read = _cases_read(rows)
     rows = _distinct(region.within_the_map(rows, places, request.only_mapped), reading)
     rows = region.without_empty_labels(rows, places)
-    rows = strata.count_people_once(rows, request.size_is_expected)
-    rows = absent.with_absent_cells(gaps.without_unknown_spans(rows, request))
-    rows = absent.settle_absent(rows.without(rows.absent & _unchosen(rows, reading), NOT_CHOSEN), request, False)
+    rows = with_shared_axes(gaps.without_unknown_spans(rows, request), request.size_is_expected)
+    check_for_a_forgotten_year(rows, reading)
+    rows, study = settle_study(rows, request)
+    rows = with_sizes_of_siblings(with_quiet_periods(absent.with_absent_cells(rows), study))
+    rows = gaps.with_nearest_populations(rows, request)
+    # Rows that are not wanted stay until they have lent their populations to the absent ones.
+    rows = rows.without(rows.absent & (_unchosen(rows, reading) | study.outside(rows)), NOT_CHOSEN)
+    rows = absent.settle_absent(rows, request, has_sizes=False)
     rows = rows.without(_unchosen(rows, reading), NOT_CHOSEN)
+    rows = rows.without(study.outside(rows), OUTSIDE)
+    check_overlaps(rows, request)
+    if request.cumulative:
+        reading.check(rows)
+    rows, pooling = _in_whole_periods(counted_once(rows), request)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), reading, places, request)
     reading.check(rows)
     strata.tell_sums(rows)
@@ -91,38 +127,63 @@ def _from_one_table(reading: Reading, places: Places) -> tuple[Rows, list[Descri
         first = first_rows(whole.codes)[pd.Index(whole.labels).get_indexer(rows.area.labels)]
     at = np.where(rows.absent, first[rows.area.codes], rows.at)
     periods = None if rows.time is None else np.where(rows.absent, "", rows.time.values)
-    return rows, [Described(rows.table.select(at), rows.area.codes, periods)], read
+    return _Read(rows, [Described(rows.table.select(at), rows.area.codes, periods)], study, pooling)
 
 
-def _from_two_tables(cases: Reading, people: Reading, places: Places) -> tuple[Rows, list[Described], float]:
+def _from_two_tables(cases: Reading, people: Reading, places: Places) -> _Read:
     request, everyone = cases.request, people.rows(lambda: places.keys)
     counted = cases.rows(lambda: set(map(id_key, everyone.area.labels)))
-    read = _cases_read(counted)
     mapped = region.within_the_map(everyone, places, request.only_mapped)
     counted = region.within_the_map(counted, places, request.only_mapped)
     counted = region.without_the_same(counted, everyone, mapped, region.OFF_THE_MAP)
-    distinct = region.without_empty_labels(_distinct(mapped, people), places)
-    finest = _without_area_totals(distinct, people, places, request)
-    people.check(finest)
-    finest = gaps.settle_blank_sizes(finest, request)
+    finest = _population(mapped, people, cases, places)
     # What splits the people splits their cases too, if the cases say so.
-    for name in [axis.name for axis in finest.having(Role.SUMMED) if axis.name not in cases.table.cells]:
+    named = {fold(axis.name) for axis in counted.axes}
+    for name in [axis.name for axis in finest.having(Role.SUMMED) if fold(axis.name) not in named]:
         for column, values in cases.other_columns(counted).items():
             if fold(column) == fold(name):
                 counted = counted.with_axis(cases.further_axis(counted, name, values.to_numpy()))
-    counted = _distinct(counted, cases)
+    counted = gaps.without_unknown_spans(_distinct(counted, cases), request, (Role.TIME,))
+    if not cases.is_list:
+        check_overlaps(counted, request)
+    check_for_a_forgotten_year(counted, cases)
+    counted, study = settle_study(counted, request)
+    counted = counted.without(study.outside(counted), OUTSIDE)
     cases.check(counted)
     cases.log.check()
     for own in (counted, finest):
         strata.tell_sums(own)
-    rows = joined(counted, finest, request)
-    rows = absent.settle_absent(gaps.without_unknown_spans(rows, request), request, has_sizes=True)
+    rows = gaps.without_unknown_spans(joined(counted, finest, request, study), request)
+    rows = absent.settle_absent(gaps.with_nearest_populations(rows, request), request, has_sizes=True)
+    rows, pooling = _in_whole_periods(counted_once(rows), request)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), None, places, request)
-    return (
-        rows,
-        [Described.of(own.table.select(own.at), own.area, rows.area.labels, own.time) for own in (finest, counted)],
-        read,
-    )
+    tables = [Described.of(own.table.select(own.at), own.area, rows.area.labels, own.time) for own in (finest, counted)]
+    return _Read(rows, tables, study, pooling)
+
+
+def _population(rows: Rows, people: Reading, cases: Reading, places: Places) -> Rows:
+    """The rows of a population table that hold each person once."""
+    request, rows = people.request, region.without_empty_labels(_distinct(rows, people), places)
+    causes = [axis for axis in rows.having(Role.SUMMED, Role.STRATUM) if has_column(cases.table.header, axis.name)]
+    # A table of deaths by cause may serve as its own population table.
+    if request.size_is_expected or any(has_column(people.table.header, name) for name in cases.sheet.observed):
+        rows = counted_once(with_shared_axes(rows, request.size_is_expected, causes))
+    elif not is_satscan(request.sources["population_file"], ".pop"):
+        check_summed_sizes(rows, causes, "populations")
+    rows = _without_area_totals(rows, people, places, request)
+    people.check(rows)
+    rows = gaps.with_nearest_populations(rows, request)
+    if request.ignore_unpopulated:
+        # The cases of these cells will then find no population.
+        rows = rows.take(~np.isnan(rows.size) | (rows.area.sum(rows.size > 0) == 0)[rows.area.codes])
+    return gaps.settle_blank_sizes(rows, request)
+
+
+def _in_whole_periods(rows: Rows, request: TableRequest) -> tuple[Rows, Pooling]:
+    """With new cases in place of running totals, and without the periods that `--pool` has no use for."""
+    rows = differences(rows, request) if request.cumulative else rows
+    pooling = Pooling(rows, request)
+    return pooling.without_remainders(rows), pooling
 
 
 def _distinct(rows: Rows, reading: Reading) -> Rows:
@@ -133,7 +194,7 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
         rows.log.check()
     if reading.is_list:
         return without_labelled_totals(without_known_totals(rows), by_spans=False)
-    rows, joins = strata.with_found_strata(rows, reading), request.sources["population_file"] is not None
+    rows, joins = strata.with_found_strata(rows, reading), request.has_population_table
     rows = without_labelled_totals(without_known_totals(rows), by_spans=not request.keep_totals, by_period=joins)
     # SaTScan adds up the rows of one cell in its population file too.
     may_repeat = not reading.observed and is_satscan(request.sources["population_file"], ".pop")
@@ -142,7 +203,7 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
     for name in [axis.name for axis in rows.splits if not (axis.spans or request.keep_totals)]:
         rows = without_hidden_totals(rows, rows.axis(name))
     if request.standardises and not joins:
-        strata.check_named(rows, set(parse_filters(reading.later)))
+        strata.check_named(rows, set(map(fold, parse_filters(request.where))))
     return rows
 
 
@@ -152,7 +213,7 @@ def _unchosen(rows: Rows, reading: Reading) -> np.ndarray:
         return np.zeros(len(rows), dtype=bool)
     named = {column: name for name, (_, column) in reading.sheet.axes.items()}
     labels = {column: rows.axis(named.get(column, column)).values for column in parse_filters(reading.later)}
-    return ~meeting(replace(rows.table, cells=pd.DataFrame(labels, dtype=object)), reading.later)
+    return ~meeting(replace(rows.table, cells=pd.DataFrame(labels, dtype=object)), reading.later, reading.conventions())
 
 
 def _without_area_totals(rows: Rows, reading: Reading | None, places: Places, request: TableRequest) -> Rows:

@@ -1,5 +1,6 @@
 """Which columns of a table play which part."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from nestmap.errors import InputError
-from nestmap.options.checks import as_columns, parse_filters
+from nestmap.geography.ids import PARTS
+from nestmap.options.checks import as_columns, parse_conditions, parse_filters
 from nestmap.reading.places.neighbours import ORDERS
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role
@@ -20,7 +22,10 @@ from nestmap.text import column_positions, fold
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """An opened table and the parts that its columns play. `axes` gives each axis's role and column, by its name."""
+    """An opened table and the parts that its columns play. `axes` gives each axis's role and column, by its name.
+
+    Two columns may have to be made: the one whose labels `--wide` `stacks`, and that of time from its `time_parts`.
+    """
 
     opened: Opened
     ids: tuple[str, ...]
@@ -31,23 +36,36 @@ class Sheet:
     attributes: tuple[str, ...] = ()
     typed: tuple[str, ...] = ()
     dictionary: Dictionary | None = None
+    stacks: str | None = None
+    time_parts: tuple[str, ...] = ()
+    counterparts: Mapping[str, str] = field(default_factory=dict)
+    """A population table's own name for each column of the cases that it shares."""
+
+    @property
+    def _labels(self) -> list[str]:
+        """The file's own columns that say which cell a row is."""
+        made = {self.stacks, PARTS.join(self.time_parts)}
+        labels = [*self.ids, *(column for _, column in self.axes.values())]
+        return [*(column for column in labels if column not in made), *self.time_parts]
 
     @cached_property
     def table(self) -> Table:
-        labels = [*self.ids, *(column for _, column in self.axes.values()), *parse_filters(self.where)]
+        """As the file has it."""
+        filters = [column for column in parse_filters(self.where) if column != self.stacks]
         numeric = [*self.observed, *self.sizes]
-        table = read_cells(self.opened, [*labels, *self.attributes], numeric=numeric, typed=self.typed)
+        table = read_cells(self.opened, [*self._labels, *filters, *self.attributes], numeric=numeric, typed=self.typed)
         return self.dictionary.decode(table) if self.dictionary else table
 
     @cached_property
     def other_columns(self) -> pd.DataFrame:
-        """The columns that play no part, by row number. They are read only when something must be looked for."""
-        header = [fold(name) for name in self.table.header]
-        used = {"", *map(fold, self.table.cells)}
-        others = [name for name in self.table.header if fold(name) not in used and header.count(fold(name)) == 1]
+        """The columns that play no part but in `--where`, by row number. They are read only when they are needed."""
+        header = self.table.header
+        used = [*self._labels, *self.attributes, *self.table.numeric]
+        taken, counts = {at for name in used for at in column_positions(name, header)}, Counter(map(fold, header))
+        others = [name for at, name in enumerate(header) if name and at not in taken and counts[fold(name)] == 1]
         if not others:
             return self.table.cells[[]]
-        table = read_cells(self.opened, self.ids, numeric=self.table.numeric, optional=others)
+        table = read_cells(self.opened, self._labels[:1], numeric=self.table.numeric, optional=others)
         table = self.dictionary.decode(table) if self.dictionary else table
         return table.cells[others].reindex(self.table.rows, fill_value="")
 
@@ -58,13 +76,15 @@ def has_column(header: Sequence[str], column: str) -> bool:
 
 def roles(request: TableRequest) -> dict[str, Role]:
     strata = dict.fromkeys(request.strata, Role.STRATUM if request.standardises else Role.SUMMED)
-    named = {request.time: Role.TIME, request.age: Role.AGE}
+    named = {request.time_name: Role.TIME, request.age: Role.AGE}
     return {name: role for name, role in named.items() if name} | strata
 
 
 def wide_axis(request: TableRequest) -> tuple[str, Role]:
     """The name and role of the axis that `--wide` makes."""
-    return (request.time or "period", Role.TIME) if request.wide == "time" else (request.age or "age", Role.AGE)
+    if request.wide == "area":
+        return request.id_columns[0], Role.AREA
+    return (request.time_name or "period", Role.TIME) if request.wide == "time" else (request.age or "age", Role.AGE)
 
 
 def attribute_columns(request: TableRequest) -> tuple[str, ...]:
@@ -88,32 +108,43 @@ def sheet_of(
     sizes: tuple[str, ...] = (),
 ) -> Sheet:
     """`names` has the table's own name for each column of labels that it holds."""
-    observed, sizes = expand(observed, header, opened.name), expand(sizes, header, opened.name)
+    name = request.time_name or ""
+    time_parts = request.time_columns if names.get(name) == name else ()
+    taken = [*ids, *names.values(), *time_parts, *attribute_columns(request)]
+    observed, sizes = (expand(patterns, header, opened.name, taken) for patterns in (observed, sizes))
     if lacking := [name for name in sizes if not has_column(header, name) and Path(name[:200]).is_file()]:
         raise InputError(
             f"{opened.name} has no column {lacking[0]!r}, but that is a file. Give it as --population-file, and name "
             "its column of numbers with --population or --expected."
         )
     axes = {name: (role, names[name]) for name, role in roles(request).items() if name in names}
-    if request.wide and max(len(observed), len(sizes)) > 1:
-        axes.pop(wide_axis(request)[0], None)
+    stacks, role = wide_axis(request) if request.wide and max(len(observed), len(sizes)) > 1 else (None, None)
+    if stacks and role and role is not Role.AREA:
+        axes = {name: axis for name, axis in axes.items() if name != stacks} | {stacks: (role, stacks)}
     where = [
-        names[column] + condition.strip().removeprefix(column)
-        for condition in request.where
-        if (column := next(iter(parse_filters([condition])))) in names
+        str(condition._replace(column=names[condition.column]))
+        for condition in parse_conditions(request.where)
+        if condition.column in names and condition.table != ("cases" if sizes and not observed else "population")
     ]
-    attributes = attributes_in(header, request)
-    return Sheet(opened, ids, axes, observed, sizes, tuple(where), attributes, request.numeric_attributes)
+    attributes, typed = attributes_in(header, request), request.numeric_attributes
+    parts = time_parts if len(time_parts) > 1 else ()
+    return Sheet(opened, ids, axes, observed, sizes, tuple(where), attributes, typed, stacks=stacks, time_parts=parts)
 
 
 def case_sheet(opened: Opened, request: TableRequest) -> Sheet:
     dictionary = Dictionary.read(request.dictionary_file) if request.dictionary_file else None
     if dictionary and not dictionary.has_header and not isinstance(request.cases, pd.DataFrame):
         opened = replace(opened, content=dictionary.with_header(Path(request.cases), request.table_format))
-    joins = request.sources["population_file"] is not None
+    joins = request.has_population_table
     observed, sizes = as_columns(request.observed), () if joins else request.size_columns
-    header = opened.header([name for name in (*request.id_columns, *observed, *sizes) if "*" not in name])
-    filters = [column for column in parse_filters(request.where) if not joins or has_column(header, column)]
+    stacks = wide_axis(request)[0] if request.wide else None
+    known = [*request.id_columns, *observed, *sizes, *request.time_columns * (request.wide == "area")]
+    header = opened.header([name for name in known if "*" not in name and name != stacks])
+    filters = [
+        column
+        for column, _, _, table in parse_conditions(request.where)
+        if table == "cases" or (table is None and (not joins or column == stacks or has_column(header, column)))
+    ]
     names = {name: name for name in (*roles(request), *filters)}
     sheet = sheet_of(opened, request, header, names, request.id_columns, observed, sizes)
     return replace(sheet, dictionary=dictionary)

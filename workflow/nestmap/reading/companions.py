@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from nestmap.options.checks import is_satscan
-from nestmap.options.inputs import US_COUNTIES
+from nestmap.options.inputs import US_COUNTIES, US_STATES
 from nestmap.text import beside
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -49,7 +49,7 @@ def _is_geoparquet(path: Path) -> bool:
 
 
 def is_built_in(boundaries: object) -> bool:
-    return isinstance(boundaries, str | Path) and str(boundaries) == US_COUNTIES
+    return isinstance(boundaries, str | Path) and str(boundaries) in (US_COUNTIES, US_STATES)
 
 
 def with_companions(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.collinearity import collinearity_warnings
-from nestmap.reading.gaps import UNPOPULATED
+from nestmap.reading.gaps import UNCOUNTED, UNPOPULATED
 from nestmap.reading.log import matters
 from nestmap.reading.request import CountsRequest, TableRequest
 
@@ -42,6 +42,10 @@ def read_counts(
     >>> counts.observed.tolist(), counts.upper.tolist()
     ([3.0, 0.0], [3.0, 4.0])
     """
+    if binomial and (request.rate_per == "year" or (request.rate_per and request.pool)):
+        raise InputError(
+            "Under --likelihood binomial the results are proportions, with no unit of time. Leave out --rate-per."
+        )
     ranges = ranges or need_graph
     counts = area_counts(
         gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial, ranges
@@ -51,7 +55,7 @@ def read_counts(
 
 
 def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> AreaCounts:
-    """Sum the cells of each area, or of each area and period. One missing cell makes that count missing.
+    """Sum the cells of each area, or of each area and period. A cell without a count is left out, with its people.
 
     `split` keeps what each suppressed cell's own range says, for a likelihood.
     """
@@ -65,6 +69,11 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
         cells.size
         if cells.size_is_expected
         else expected_counts(np.arange(len(strata)), strata, cells.size, lower, upper)
+    )
+    # Only where no other cell has a count is the sum missing.
+    uncounted = np.isnan(lower) & (grid.sum(~np.isnan(lower) & (cells.size > 0)) > 0)[grid.units]
+    lower, upper, expected, size, people = (
+        np.where(uncounted, 0, part) for part in (lower, upper, expected, cells.size, cells.people)
     )
     fewest, most = (np.where(grid.skipped, np.nan, grid.sum(bound)) for bound in (lower, upper))
     unknown = np.isnan(fewest)
@@ -80,31 +89,27 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
             for name, values in cells.covariates.items()
         },
         periods=grid.periods,
-        population=None if cells.size_is_expected else grid.sum(cells.people)[sized],
+        population=None if cells.size_is_expected else grid.sum(people)[sized],
     )
     if split and counts.upper is not None:
         counts = replace(counts, splits=split_weights(cells.parts(grid.units, lower, upper), len(fewest)))
     if binomial and strata.any() and not cells.size_is_expected:
-        parts = grid.sum(lower, strata), grid.sum(upper, strata), grid.sum(cells.size, strata)[:, sized]
+        parts = grid.sum(lower, strata), grid.sum(upper, strata), grid.sum(size, strata)[:, sized]
         counts = replace(counts, strata=Strata(*parts))
 
-    partly = unknown & (grid.sum(~np.isnan(lower)) > 0)
     homeless = grid.sum(np.where((cells.size == 0) & ~(nobody | unknown)[grid.units], lower, 0))
     remarks = {
         "Cases where nobody lives were treated as missing": unpopulated,
         "Areas with no population and no cases tell nothing about risk": nobody & ~unknown,
-        "Areas with a missing count in some strata were treated as missing altogether": partly,
+        "Cells without a count were left out, with their expected cases, from the sums of": grid.sum(uncounted) > 0,
         "Cases in a stratum without population were kept in their area's count": homeless > 0,
-        "Counts are missing": unknown & ~partly & ~unpopulated & ~grid.skipped,
+        "Counts are missing": unknown & ~unpopulated & ~grid.skipped,
         "Counts are suppressed, and enter as ranges": fewest < most,
     }
     notes = [f"{remark}: {listing(_places(counts, mask))}." for remark, mask in remarks.items() if mask.any()]
-    if skipped := [label for label in grid.periods if label not in cells.periods]:
-        notes.append(f"The table skips {listing(skipped)}. Those periods count as missing.")
     if len(cells.periods) > 1 and not grid.periods:
         notes.append(f"The {len(cells.periods):,} periods are pooled.")
-    lost = f"{'periods of ' if grid.periods else ''}areas in which a count is missing"
-    origin = cells.accounted({UNPOPULATED: unpopulated[grid.units], lost: unknown[grid.units]})
+    origin = cells.accounted({UNPOPULATED: unpopulated[grid.units], UNCOUNTED: unknown[grid.units] | uncounted})
     return replace(counts, origin=origin.adding(notes, _warnings(counts, homeless, binomial)))
 
 

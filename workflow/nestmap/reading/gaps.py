@@ -1,22 +1,27 @@
 """Rows whose age, period, population or count is not known, or cannot be right."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from nestmap.datasets.expected import bounded_rates
+from nestmap.datasets.ledger import CARRIED_OVER, TOLERATED
 from nestmap.errors import listing
 from nestmap.reading.log import matters
 from nestmap.reading.measures import UNBOUNDED
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows
+from nestmap.reading.same_people import only_once
 from nestmap.reading.strata import is_time
 
 UNPOPULATED = "cases without population"
+UNCOUNTED = "cells whose count is missing"
 
 
-def without_unknown_spans(rows: Rows, request: TableRequest) -> Rows:
+def without_unknown_spans(rows: Rows, request: TableRequest, roles: Sequence[Role] = ()) -> Rows:
     """A case of unknown period has no place in time, and one of unknown age none in an adjusted rate."""
-    for name in [axis.name for axis in rows.having(Role.TIME, *[Role.AGE] * request.for_rates)]:
+    for name in [axis.name for axis in rows.having(*roles or (Role.TIME, *[Role.AGE] * request.for_rates))]:
         axis = rows.axis(name)
         unknown = ~axis.testing(axis.spans.__contains__)[axis.codes]
         if unknown.any() and not unknown.all():
@@ -24,7 +29,7 @@ def without_unknown_spans(rows: Rows, request: TableRequest) -> Rows:
             lost, cases = (rows.area.sum(rows.counted * mask) for mask in (unknown, 1))
             bias = "The areas that have most of them look lower than they are." if matters(lost, cases) else None
             rows.tell(f"rows of unknown {kind} were left out. Cases in those rows: {lost.sum():,.0f}.", bias=bias)
-            rows = rows.without(unknown, f"{kind} unknown")
+            rows = rows.without(unknown, f"{kind} unknown", doubtful=True)
     return rows
 
 
@@ -51,6 +56,38 @@ def without_unpopulated_spans(rows: Rows, request: TableRequest) -> Rows:
     return rows
 
 
+def nearest_sizes(rows: Rows, wanted: np.ndarray) -> np.ndarray:
+    """The sizes, with each `wanted` one replaced by the same cell's in the nearest period that has one."""
+    axis, known = rows.dated, ~wanted & ~np.isnan(rows.size)
+    if axis is None or not known.any():
+        return rows.size
+    times = np.array([axis.spans[label].start if label in axis.spans else 0 for label in axis.labels])[axis.codes]
+    cells = rows.groups(rows.others(axis))
+    place = cells * 2 * (times.max() + 1) + times
+    donors = np.flatnonzero(known)[np.argsort(place[known])]
+    after = np.minimum(np.searchsorted(place[donors], place), len(donors) - 1)
+    before = np.maximum(after - 1, 0)
+    nearest = donors[
+        np.where(np.abs(place[donors[before]] - place) <= np.abs(place[donors[after]] - place), before, after)
+    ]
+    return np.where(wanted & (cells[nearest] == cells), rows.size[nearest], rows.size)
+
+
+def with_nearest_populations(rows: Rows, request: TableRequest) -> Rows:
+    """`--nearest-population`."""
+    blank = np.isnan(rows.size) & (~rows.absent | request.has_population_table)
+    if not (request.nearest_population and blank.any()):
+        return rows
+    sizes, people = nearest_sizes(rows, blank), rows.people.copy()
+    if (filled := blank & ~np.isnan(sizes)).any():
+        people[filled] = only_once(rows, sizes, filled)
+        rows.log.change_people(
+            CARRIED_OVER, "to blank populations, from the nearest period", people[filled].sum(), True
+        )
+        rows.tell(f"the nearest period's population stands in for the blank one in {rows.cite(filled)}.")
+    return replace(rows, size=sizes, people=people)
+
+
 def settle_blank_sizes(rows: Rows, request: TableRequest) -> Rows:
     """A size may be blank for a whole stratum, such as "race not stated", or beside a missing count."""
     blank = np.isnan(rows.size)
@@ -66,23 +103,45 @@ def settle_blank_sizes(rows: Rows, request: TableRequest) -> Rows:
         unexcused &= ~lost
     if request.option("withheld") == "zero" and unexcused.any():
         rows.log.caveats.append("blank populations were counted as 0")
-    elif unexcused.any() and not (request.ignore_unpopulated and request.sources["population_file"] is not None):
+    elif unexcused.any() and request.ignore_unpopulated:
+        rows = _without_counts(rows, unexcused)
+        blank = blank & ~unexcused
+    elif unexcused.any():
         rows.refuse(_blank_problem(rows, unexcused, request))
         rows = replace(rows, size=np.where(unexcused, 1, rows.size))
-    rows.tell(f"{request.size_column!r} is blank, and was taken as 0, in {rows.cite(blank)}.")
+    if blank.any():
+        rows.tell(f"{request.size_column!r} is blank, and was taken as 0, in {rows.cite(blank)}.")
     return replace(rows, size=np.nan_to_num(rows.size), people=np.nan_to_num(rows.people))
 
 
+def _without_counts(rows: Rows, unpopulated: np.ndarray) -> Rows:
+    """The counts of cells whose population is not known become missing."""
+    cases = rows.counted[unpopulated].sum()
+    rows.log.leave_out(UNPOPULATED, cases)
+    rows.tell(
+        f"{cases:,.0f} cases that have no population were left out, in {rows.cite(unpopulated)}.",
+        serious=cases > TOLERATED * rows.counted.sum(),
+    )
+    lower, upper = (np.where(unpopulated, np.nan, bound) for bound in (rows.lower, rows.upper))
+    return replace(rows, lower=lower, upper=upper, counted=np.where(unpopulated, 0, rows.counted))
+
+
 def _blank_problem(rows: Rows, blank: np.ndarray, request: TableRequest) -> str:
-    where = rows.cite(blank)
-    if request.sources["population_file"] is not None:
-        remedy = "Add it to the population table, or give --ignore-unpopulated, which may bias the rates"
-        return f"there is no {request.size_column!r} to go with {where}. {remedy}."
-    if request.for_rates:
-        remedy = "give --withheld missing to leave out those areas, which changes the region's rate"
-    else:
-        remedy = "leave the count blank too to treat it as missing"
-    return f"{request.size_column!r}: no value in {where}. Fill it in, or {remedy}."
+    nearest = "--nearest-population to take that of the nearest period, or " * bool(
+        rows.dated and not request.nearest_population
+    )
+    remedy = f"{nearest}--ignore-unpopulated to leave out those cells, which may bias the rates"
+    if request.has_population_table:
+        return (
+            f"there is no {request.size_column!r} to go with {rows.cite(blank)}. Add it to the population table, or "
+            f"give {remedy}."
+        )
+    if request.crude_rate:
+        return (
+            f"no population follows from {request.size_column!r} without cases and a rate, in {rows.cite(blank)}. "
+            f"Supply the populations, or give {remedy}."
+        )
+    return f"{request.size_column!r}: no value in {rows.cite(blank)}. Fill it in, or give {remedy}."
 
 
 def settle_withheld(rows: Rows, request: TableRequest) -> Rows:
@@ -137,6 +196,32 @@ def check_people(rows: Rows, request: TableRequest) -> None:
             "numbers are wrong: check that the columns are not swapped, and that the population is not in thousands.",
             serious=True,
         )
+
+
+def without_missing_parts(rows: Rows, request: TableRequest) -> Rows:
+    """Where rows are summed into a cell, one without a count takes only its own part of the cell with it.
+
+    That part is its share of the expected cases, since a rare cause or one sex holds less than its share of the people.
+    """
+    missing, summed = np.isnan(rows.lower), rows.having(Role.SUMMED)
+    if not (summed and missing.any()):
+        return rows
+    cells = rows.groups(axis for axis in rows.axes if axis not in summed)
+    dropped = missing & (np.bincount(cells, ~missing & (rows.size > 0)) > 0)[cells]
+    if not dropped.any():
+        return rows
+    kinds, due = rows.groups(axis for axis in rows.splits if not axis.periods), rows.size
+    if not request.size_is_expected:
+        due = rows.size * bounded_rates(kinds, rows.size, rows.lower, rows.upper)[kinds]
+
+    def kept(values: np.ndarray) -> np.ndarray:
+        whole = np.bincount(cells, values)
+        return np.divide(np.bincount(cells, values * ~dropped), whole, out=np.ones(len(whole)), where=whole > 0)
+
+    scale = np.where(dropped, 1, (kept(due) / kept(rows.size))[cells])
+    rows.log.leave_out(UNCOUNTED, 0, (rows.people * (1 - scale)).sum(), doubtful=True)
+    rows.tell(f"rows without a count were left out, with their part of the expected cases: {rows.describe(dropped)}.")
+    return replace(rows, size=rows.size * scale, people=rows.people * scale).without(dropped, UNCOUNTED, doubtful=True)
 
 
 def whole_numbers(rows: Rows, how: str) -> Rows:

@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.ledger import CARRIED_OVER
 from nestmap.errors import InputError
-from nestmap.geography.ids import restore_ids
-from nestmap.options.checks import parse_filters
+from nestmap.geography.ids import PARTS, restore_ids
+from nestmap.options.checks import as_columns, parse_filters
 from nestmap.reading.columns import Sheet, wide_axis
-from nestmap.reading.log import Log
-from nestmap.reading.measures import measure
+from nestmap.reading.log import EVERY_PERIOD, Log
+from nestmap.reading.measures import Measures, measure
+from nestmap.reading.periods.columns import joined_periods
+from nestmap.reading.periods.conventions import Conventions
 from nestmap.reading.places.identity import area_axis
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role, Rows
-from nestmap.reading.spans import age_axis, time_axis, with_spans
+from nestmap.reading.spans import age_axis, conventions_of, time_axis, with_spans
 from nestmap.reading.tables.table import Table
-from nestmap.reading.tables.wide import stacked
-from nestmap.reading.values.labels import filter_rows, parse_ids, says_total, testing
-from nestmap.reading.values.periods import parse_periods
+from nestmap.reading.tables.wide import area_parts, period_parts, stacked, varying_parts
+from nestmap.reading.values.labels import parse_ids, says_total, testing
 from nestmap.text import fold
-
-NOT_CHOSEN = "not chosen by --where"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +44,34 @@ class Reading:
 
     @classmethod
     def start(cls, sheet: Sheet, request: TableRequest, log: Log) -> "Reading":
+        """With a row for each cell, of which none is yet left out."""
         log.notes.extend(sheet.table.notes)
-        whole = replace(sheet.table, notes=log.notes, problems=log.problems)
-        later = _period_conditions(sheet, request)
-        table = filter_rows(whole, [condition for condition in sheet.where if condition not in later])
-        if len(table) < len(whole) and (sheet.observed or not sheet.sizes):
-            others = _quiet(whole.select(~np.isin(whole.rows, table.rows)))
-            log.leave_out(NOT_CHOSEN, measure(others, sheet.observed, (), request).counted.sum())
-        reading = cls(sheet, request, log, table, sheet.observed, sheet.sizes, later)
+        table = replace(sheet.table, notes=log.notes, problems=log.problems)
+        if sheet.time_parts:
+            periods = joined_periods(table, sheet.time_parts, request.period_unit)
+            table = replace(table, cells=table.cells.assign(**{PARTS.join(sheet.time_parts): periods}).astype(object))
+        reading = cls(sheet, request, log, table, sheet.observed, sheet.sizes, ())
         return reading._stacked() if reading.is_wide else reading
+
+    def measures(self, mask: np.ndarray) -> Measures:
+        return measure(_quiet(self.table.select(mask)), self.observed, self.sizes, self.request)
+
+    def without(self, mask: np.ndarray, reason: str) -> "Reading":
+        """Rows that are left out before their labels are read still enter the ledger."""
+        if not mask.any():
+            return self
+        measures = self.measures(mask)
+        self._count(measures)
+        self.log.leave_out(reason, measures.counted.sum(), np.nansum(measures.size))
+        return replace(self, table=self.table.select(~mask))
+
+    def _count(self, measures: Measures) -> None:
+        """Enter rows in the ledger as read. A size that is repeated for each of several columns was read once."""
+        people = float(np.nansum(measures.size))
+        copies = len(self.sheet.observed) if self.is_wide and len(self.sheet.sizes) == 1 else 1
+        self.log.cases_read += float(measures.counted.sum())
+        self.log.people_read += people / copies
+        self.log.change_people(CARRIED_OVER, EVERY_PERIOD, people - people / copies)
 
     @property
     def is_list(self) -> bool:
@@ -59,17 +79,27 @@ class Reading:
 
     @property
     def is_wide(self) -> bool:
-        return bool(self.request.wide) and max(len(self.sheet.observed), len(self.sheet.sizes)) > 1
+        return self.sheet.stacks is not None
+
+    def conventions(self, column: str = "") -> Conventions:
+        return conventions_of(self.request, column, of_people=bool(self.sizes and not self.observed))
 
     def _stacked(self) -> "Reading":
         request, observed, sizes = self.request, self.observed, self.sizes
         one_for_all_periods = len(sizes) == 1 and request.wide == "time" and not request.size_is_expected
-        if observed and sizes and len(sizes) != len(observed) and not one_for_all_periods:
+        if observed and sizes and len(sizes) != len(observed) and not (one_for_all_periods and not request.crude_rate):
             raise InputError(
                 f"{self.table.source}: --wide {request.wide} has {len(observed)} columns of cases to pair off with "
                 f"{len(sizes)} of {request.size_column!r}. Name as many of each, or leave out --wide to sum them."
             )
-        table, names = stacked(self.table, wide_axis(request)[0], list(filter(None, (observed, sizes))))
+        patterns = (*as_columns(request.observed), *request.size_columns)
+        parts: dict[str | None, Callable[[Sequence[str]], list[str]]] = {
+            "time": period_parts,
+            "age": varying_parts,
+            "area": partial(area_parts, patterns=patterns),
+        }
+        measures = list(filter(None, (observed, sizes)))
+        table, names = stacked(self.table, wide_axis(request)[0], measures, parts[request.wide])
         return replace(self, table=table, observed=names[: bool(observed)], sizes=names[bool(observed) :])
 
     def areas(self, known: Callable[[], set[str]]) -> tuple[Axis, dict[str, str]]:
@@ -79,14 +109,12 @@ class Reading:
     def rows(self, known: Callable[[], set[str]]) -> Rows:
         area, names = self.areas(known)
         axes = dict(self.sheet.axes)
-        if self.is_wide:
-            name, role = wide_axis(self.request)
-            axes[name] = role, name
         used = {column for _, column in axes.values()}
         axes |= {column: (Role.SUMMED, column) for column in parse_filters(self.later) if column not in used}
         splits = [replace(self._axis(column, role), name=name) for name, (role, column) in axes.items()]
         quiet = _quiet(self.table)
         measures = measure(quiet, self.observed, self.sizes, self.request)
+        self._count(measures)
         self._faults.extend(quiet.notes + quiet.problems)
         return Rows(self.table, self.log, np.arange(len(self.table)), (area, *splits), *measures, measures.size, names)
 
@@ -118,11 +146,12 @@ class Reading:
             return _summed_axis(column, values)
         table = replace(self.table, cells=pd.DataFrame({column: values}, index=self.table.cells.index, dtype=object))
         if role is Role.TIME:
-            return time_axis(table, column, self.is_list, self.log)
+            return time_axis(table, column, self.conventions(column), self.log)
         if self.is_list:
             # Its labels get their meaning from the population table.
             ids = parse_ids(_quiet(table), column)
-            return Axis.of(column, role, np.where(ids == "", UNKNOWN, ids))
+            axis = Axis.of(column, role, np.where(ids == "", UNKNOWN, ids))
+            return with_spans(axis, only_periods=True) if role is Role.STRATUM else axis
         if role is Role.AGE:
             return age_axis(table, column)
         # The map, where there is one, tells apart the areas that differ only in spelling.
@@ -138,15 +167,3 @@ def _summed_axis(name: str, values: np.ndarray) -> Axis:
 
 def _quiet(table: Table) -> Table:
     return replace(table, notes=[], problems=[])
-
-
-def _period_conditions(sheet: Sheet, request: TableRequest) -> tuple[str, ...]:
-    """To fill in an absent row, the area's population in other periods is needed. So periods are chosen afterwards."""
-    if request.absent not in ("zero", "suppressed") or request.sources["population_file"] is not None:
-        return ()
-    named = {condition: parse_filters([condition]) for condition in sheet.where}
-    return tuple(
-        condition
-        for condition, filters in named.items()
-        if all(all(parse_periods(values).values()) for values in filters.values()) and not set(filters) & set(sheet.ids)
-    )

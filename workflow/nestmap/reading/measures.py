@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nestmap.errors import listing
+from nestmap.reading.crude_rates import crude_base
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Table
 from nestmap.reading.tables.wide import varying_parts
@@ -36,19 +37,30 @@ def measure(table: Table, observed: Sequence[str], sizes: Sequence[str], request
     for columns, values in ((observed, exact), (sizes, numbers)):
         _check_for_a_total(table, columns, values)
     start = np.full(len(table), float(not (observed or sizes)))
-    return Measures(
+    measures = Measures(
         sum((count.lower for count in counts), start),
         sum((count.upper for count in counts), start),
         sum(exact, start),
         sum(numbers, start) if sizes else np.full(len(table), np.nan),
     )
+    if not request.crude_rate:
+        return measures
+    is_known = (measures.lower == measures.upper) & (measures.counted > 0) & (measures.size > 0)
+    people = crude_base(request) * measures.counted / np.where(is_known, measures.size, np.nan)
+    return measures._replace(size=np.rint(people))
 
 
 def _counts(table: Table, column: str, request: TableRequest) -> Counts:
     """A faulty cell counts as 0, so that it draws no second complaint."""
     suppressed = request.suppressed or (f"0-{UNBOUNDED}" if request.for_rates else None)
     counts = parse_counts(
-        table, column, suppressed, request.missing, zero=request.zero, allow_fractions=bool(request.fractional)
+        table,
+        column,
+        suppressed,
+        request.missing,
+        zero=request.zero,
+        allow_fractions=bool(request.fractional),
+        blank=request.blank,
     )
     if not counts.missing.any():
         return counts
@@ -58,8 +70,8 @@ def _counts(table: Table, column: str, request: TableRequest) -> Counts:
 
 def _sizes(table: Table, column: str, request: TableRequest) -> np.ndarray:
     """NaN where blank. A faulty cell counts as 1."""
-    marks = (*request.missing, *_WITHHELD_SIZES)
-    whole = not request.size_is_expected
+    marks = (*request.missing, *_WITHHELD_SIZES, *["unreliable"] * bool(request.crude_rate))
+    whole = not (request.size_is_expected or request.crude_rate)
     sizes = parse_numbers(
         table, column, whole=whole, allow_missing=True, allow_negative=False, missing=marks, zero=request.zero
     )

@@ -41,15 +41,23 @@ def open_tables(request: TableRequest) -> tuple[TableRequest, Opened, Opened | N
     bare_people = people and is_satscan(source, ".pop") and satscan.bare_layout(people, 2)
     if is_satscan(request.cases) and people is None:
         raise InputError(f"{cases.name} needs SaTScan's population file. Put it beside it, or give --population-file.")
+    short_years = None
     if bare_cases:
         request = _with_satscan_columns(request, bare_cases[1], bare_people[1] if bare_people else None, cases.name)
-        header = [*request.id_columns, request.observed_column, *filter(None, [request.time, request.age])]
-        cases = satscan.with_header(cases, bare_cases[0], [*header, *request.strata], request.time)
+        layout, time = bare_cases[0], request.time_name
+        short_years = satscan.short_years(layout, 2, request.period_unit) if time else None
+        if short_years and not request.period_unit:
+            note = f"{cases.name}: times of two digits were read as years. For numbered steps, give --period-unit step."
+            layout = replace(layout, notes=[*layout.notes, note])
+        header = [*request.id_columns, request.observed_column, *filter(None, [time, request.age]), *request.strata]
+        cases = satscan.with_header(cases, layout, header, None if short_years is False else time)
     elif is_satscan(request.cases) and not (request.id and request.observed and request.size_columns):
         raise InputError(f"{cases.name} has a header. Name its columns with --id, --observed and --population.")
     if people and bare_people:
-        header = [*request.id_columns, request.time or "census", request.size_column, *filter(None, [request.age])]
-        people = satscan.with_header(people, bare_people[0], [*header, *request.strata], header[1])
+        time = request.time_name or "census"
+        header = [*request.id_columns, time, request.size_column, *filter(None, [request.age]), *request.strata]
+        are_years = satscan.short_years(bare_people[0], 1, None) if short_years is None else short_years
+        people = satscan.with_header(people, bare_people[0], header, None if are_years is False else time)
     return request, cases, people
 
 

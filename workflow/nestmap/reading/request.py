@@ -10,12 +10,14 @@ import pandas as pd
 
 from nestmap.datasets.origin import Origin
 from nestmap.errors import InputError
+from nestmap.geography.ids import PARTS
 from nestmap.options.checks import as_columns, input_problems, is_satscan, parse_filters
 from nestmap.options.declaration import built_by_position, declared
 from nestmap.options.inputs import Inputs, ModelInputs, RateInputs
 from nestmap.provenance import checksum
 from nestmap.reading.companions import files_read, with_companions
 from nestmap.reading.tables.sources import TableFormat
+from nestmap.text import as_text
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +35,8 @@ class TableRequest(Inputs):
             elif entry.repeatable and value is not None:
                 columns = as_columns(str(value) if isinstance(value, int) else value)
                 object.__setattr__(self, entry.name, columns[0] if len(columns) == 1 else columns or None)
+            elif str in entry.types and int in entry.types and value is not None:
+                object.__setattr__(self, entry.name, as_text(value))
         if problems := list(input_problems(vars(self), self.for_rates)):
             raise InputError(*problems)
 
@@ -61,7 +65,16 @@ class TableRequest(Inputs):
 
     @property
     def id_columns(self) -> tuple[str, ...]:
-        return as_columns(self.id)
+        return as_columns(self.id or ("area" if self.wide == "area" else None))
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        return as_columns(self.time)
+
+    @property
+    def time_name(self) -> str | None:
+        """What the periods are called, be they in one column or several."""
+        return PARTS.join(self.time_columns) or None
 
     @property
     def size_is_expected(self) -> bool:
@@ -69,8 +82,8 @@ class TableRequest(Inputs):
 
     @property
     def size_columns(self) -> tuple[str, ...]:
-        """The columns of expected counts or of populations, whichever were given."""
-        return as_columns(self.option("expected") or self.population)
+        """The columns of expected counts, of populations or of crude rates, whichever were given."""
+        return as_columns(self.option("expected") or self.population or self.crude_rate)
 
     @property
     def size_column(self) -> str:
@@ -82,7 +95,7 @@ class TableRequest(Inputs):
 
     @property
     def label_columns(self) -> list[str]:
-        named = [self.age, self.time, self.name]
+        named = [self.age, *self.time_columns, self.name]
         levels = self.option("levels", ())
         return [*self.id_columns, *levels, *self.strata, *filter(None, named), *parse_filters(self.where)]
 
@@ -92,9 +105,13 @@ class TableRequest(Inputs):
         return not (self.for_rates or self.size_is_expected)
 
     @property
+    def has_population_table(self) -> bool:
+        return self.sources["population_file"] is not None
+
+    @property
     def rows_add_up(self) -> bool:
         """Whether several rows may hold the cases of one cell, and a cell without cases has none."""
-        return self.line_list or is_satscan(self.cases)
+        return self.line_list or (is_satscan(self.cases) and not self.cumulative)
 
     @property
     def absent(self) -> str | None:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.calendar import Period
 from nestmap.errors import listing
 from nestmap.reading.log import Log
+from nestmap.reading.tables.layout import MAX_ROWS
 from nestmap.reading.tables.table import Table
 
 TOTAL, UNKNOWN = "Total", "Unknown"
@@ -53,6 +55,16 @@ class Axis:
     @property
     def values(self) -> np.ndarray:
         return self.labels[self.codes]
+
+    @property
+    def periods(self) -> dict[str, Period]:
+        """The labels that are periods, in the order of time."""
+        found = (
+            {label: span for label in self.labels if isinstance(span := self.spans.get(label), Period)}
+            if self.spans
+            else {}
+        )
+        return dict(sorted(found.items(), key=lambda entry: entry[1]))
 
     def take(self, rows: np.ndarray) -> "Axis":
         codes = self.codes[rows]
@@ -100,6 +112,7 @@ class Rows:
     """`axes` start with the areas. `at` is each row's position in `table`, or -1 for one that the table lacks.
 
     The measures are those of `Cells`, but a blank `size` is NaN. `names` are those found within the areas' labels.
+    `shared` names the axes, such as the cause, whose rows each repeat the `size` of the same people.
     """
 
     table: Table
@@ -112,6 +125,7 @@ class Rows:
     size: np.ndarray
     people: np.ndarray
     names: Mapping[str, str] = field(default_factory=dict)
+    shared: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.at)
@@ -136,6 +150,11 @@ class Rows:
     def time(self) -> Axis | None:
         return next(iter(self.having(Role.TIME)), None)
 
+    @property
+    def dated(self) -> Axis | None:
+        """The axis of time or else, of those whose labels happen to be periods, the one with the most."""
+        return self.time or max((axis for axis in self.splits if axis.periods), key=len, default=None)
+
     def axis(self, name: str) -> Axis:
         return next(axis for axis in self.axes if axis.name == name)
 
@@ -153,12 +172,33 @@ class Rows:
         measures = {name: getattr(self, name)[rows] for name in _MEASURES}
         return replace(self, at=self.at[rows], axes=tuple(axis.take(rows) for axis in self.axes), **measures)
 
-    def without(self, mask: np.ndarray, reason: str) -> "Rows":
-        """The one way in which rows are dropped, so that the ledger has their cases."""
+    def without(self, mask: np.ndarray, reason: str, doubtful: bool = False) -> "Rows":
+        """The one way in which rows are dropped, so that the ledger has their cases and people.
+
+        It is `doubtful` if these are lost: neither there twice, nor left out at the user's wish.
+        """
         if not mask.any():
             return self
-        self.log.leave_out(reason, self.counted[mask].sum())
+        self.log.leave_out(reason, self.counted[mask].sum(), np.nansum(self.people[mask]), doubtful)
         return self.take(~mask)
+
+    def check_cells(self, count: int) -> None:
+        """Refuse to make so many rows if that is over the limit."""
+        if count > MAX_ROWS:
+            self.refuse(f"its areas, periods and strata make over {MAX_ROWS:,} cells. Use broader strata or periods.")
+            self.log.check()
+
+    def placeholders(self, like: np.ndarray) -> "Rows":
+        """Absent rows of blank size, with the labels of the rows at the positions `like`."""
+        nothing, blank = np.zeros(len(like)), np.full(len(like), np.nan)
+        counts: dict[str, Any] = {
+            "lower": nothing,
+            "upper": nothing,
+            "counted": nothing,
+            "size": blank,
+            "people": blank,
+        }
+        return replace(self.take(like), at=np.full(len(like), -1), **counts)
 
     def summed(self, axes: Sequence[Axis]) -> "Rows":
         """One row for each combination of these axes, in the order of their labels. The other axes go."""

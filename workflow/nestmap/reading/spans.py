@@ -5,27 +5,27 @@ from typing import Any
 
 from nestmap.datasets.ages import AgeGroup
 from nestmap.geography.ids import restore_ids
+from nestmap.options.inputs import UNITS
 from nestmap.reading.log import Log
+from nestmap.reading.periods.columns import are_years
+from nestmap.reading.periods.conventions import Conventions
+from nestmap.reading.periods.meaning import periods_if_all, read_periods
+from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.ages import NotAGroup, parse_ages, read_ages
-from nestmap.reading.values.labels import says_total, says_unknown, suggests_total
-from nestmap.reading.values.periods import Period, parse_periods, periods_or_steps
+from nestmap.reading.values.labels import is_aside, says_total
 
-_MOST_SPANS = 200
-
-
-def _is_aside(label: str) -> bool:
-    return not label or says_total(label) or suggests_total(label) or says_unknown(label)
+_MOST_AGES, _MOST_PERIODS = 200, 5000
 
 
-def with_spans(axis: Axis) -> Axis:
+def with_spans(axis: Axis, only_periods: bool = False) -> Axis:
     """Labels that are all periods, or all age groups, show by themselves which hold which."""
-    labels = [label for label in axis.labels if not _is_aside(label)]
-    if not 0 < len(labels) <= _MOST_SPANS:
-        return axis
-    if all((periods := parse_periods(labels)).values()):
+    labels = [label for label in axis.labels if not is_aside(label)]
+    if 0 < len(labels) <= _MOST_PERIODS and (periods := periods_if_all(labels, axis.name)):
         return replace(axis, spans=periods)
+    if not 0 < len(labels) <= _MOST_AGES or only_periods:
+        return axis
     ages = parse_ages(labels)
     groups = {label: age for label, age in ages.items() if isinstance(age, AgeGroup)}
     are_ages = all(ages.values()) and not all(map(str.isdecimal, groups))
@@ -45,31 +45,50 @@ def age_axis(table: Table, column: str) -> Axis:
     return _one_label_a_span(axis, {label: age for label, age in meanings.items() if isinstance(age, AgeGroup)})
 
 
-def time_axis(table: Table, column: str, is_list: bool, log: Log) -> Axis:
+def conventions_of(request: TableRequest, name: str, of_people: bool = False) -> Conventions:
+    """How the column `name` of the cases, or of the population table, is to be read as time."""
+    are_events = request.rows_add_up and not of_people
+    bounds = [str(bound) for bound in (request.start, request.end) if bound is not None]
+    counted_by = request.period_unit or (
+        request.pool if request.pool in UNITS else "year" if request.line_list else None
+    )
+    return Conventions(
+        name,
+        request.period_unit,
+        request.weeks,
+        request.date_order,
+        are_periods=True,
+        are_events=are_events,
+        only_years=are_events and counted_by == "year" and all(len(bound) == 4 for bound in bounds),
+        are_censuses=of_people,
+        absent_is_zero=request.absent == "zero",
+    )
+
+
+def time_axis(table: Table, column: str, conventions: Conventions, log: Log) -> Axis:
     axis = Axis.of(column, Role.TIME, table[column])
     axis = axis.renamed(restore_ids(axis.labels.tolist()))
-    labels = [label for label in axis.labels if not (label and _is_aside(label))]
-    periods = periods_or_steps(labels, any_day=is_list)
-    unread = axis.testing(lambda label: label in periods and not periods[label])
-    remedy = "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
-    table.complain(unread[axis.codes], column, "not a period, or a date whose day and month are unclear", remedy)
-    table.check()
+    meanings = read_periods((label for label in axis.labels if not (label and _is_aside(label))), conventions)
+    place, periods = f"{table.source}, column {column!r}", meanings.periods
+    log.notes.extend(f"{place}: {note}" for note in meanings.remarks.notes)
+    log.warnings.extend(f"{place}: {warning}" for warning in meanings.remarks.warnings)
+    table.problems.extend(f"{place}: {question}" for question in meanings.remarks.questions)
+    if not meanings.remarks.questions:
+        unread = axis.testing(lambda label: label in periods and not periods[label])
+        remedy = (
+            "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
+        )
+        table.complain(unread[axis.codes], column, "not a period", remedy)
     spans = {label: period for label, period in periods.items() if period}
-    if is_list and spans and max(period.length for period in spans.values()) < 0.01:
-        return _by_year(table.source, axis, spans, log)
+    if conventions.named_unit in ("week", "month") and not conventions.unit and are_years(list(spans)):
+        table.problems.append(
+            f"{place}: its name says {conventions.named_unit}s, but labels such as {min(spans)} read as years. Write "
+            f"each with its whole year or, if they are years, give --period-unit year."
+        )
+    table.check()
     return _one_label_a_span(axis, spans)
 
 
-def _by_year(source: str, axis: Axis, days: dict[str, Period], log: Log) -> Axis:
-    years = {label: int(day.start) for label, day in days.items()}
-    first, last = min(days.values()).start, max(days.values()).end
-    covered = (last - first) / (max(years.values()) + 1 - min(years.values()))
-    log.notes.append(f"{source}: the dates in {axis.name!r} were counted by calendar year.")
-    # By chance alone, the first and last of a few cases fall well inside the years.
-    if covered < 0.9 - 6 / len(axis.codes):
-        log.warnings.append(
-            f"{source}: the dates span only {covered:.0%} of their years, but the people are taken to be at risk "
-            "throughout them, so the rates are too low. Use whole years, or leave out --time and give person-years."
-        )
-    spans = {str(year): Period(year, year + 1) for year in years.values()}
-    return axis.renamed([str(years.get(label, label)) for label in axis.labels], spans)
+def _is_aside(label: str) -> bool:
+    """No word for a total or an unknown starts with a year, which spares a list of moments a million tests."""
+    return not label[:4].isdecimal() and is_aside(label)

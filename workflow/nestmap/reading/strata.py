@@ -1,31 +1,24 @@
 """Rows that split an area further than the options say, and rows that are simply there twice."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
+from nestmap.aliases import moved_from
+from nestmap.datasets.calendar import Period
 from nestmap.errors import listing
 from nestmap.reading.labelling import Reading
-from nestmap.reading.rows import Axis, Role, Rows, first_rows
+from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.values.labels import says_total
-from nestmap.reading.values.periods import Period
 from nestmap.text import fold
 
 _MEASURE = re.compile(r"\b(rates?|percent|se|error|ci|confidence|lower|upper|expected|standard|weights?|notes?)\b|%")
-_SPLITS_PEOPLE = re.compile(r"year|period|month|quarter|sex|gender|race|ethnic|\bage")
 # A column that tells apart only the odd pair of rows hides duplicates; a stratum splits a good share of the cells.
 _LEAST_SPLIT = 1.2
 
 
 def is_time(axis: Axis) -> bool:
     return any(isinstance(axis.spans.get(label), Period) for label in axis.labels) if axis.spans else False
-
-
-def splits_people(name: str) -> bool:
-    """Whether a column is named for something in which people differ, and not only cases."""
-    return bool(_SPLITS_PEOPLE.search(fold(name).replace("_", " ")))
 
 
 def _repeated(rows: Rows) -> np.ndarray:
@@ -74,7 +67,7 @@ def check_distinct(rows: Rows, column: str) -> bool:
 
 def check_named(rows: Rows, named: set[str]) -> None:
     """To sum over a column and to standardise by it give different answers, so the user must say which."""
-    if found := [axis.name for axis in rows.having(Role.SUMMED) if len(axis) > 1 and axis.name not in named]:
+    if found := [axis.name for axis in rows.having(Role.SUMMED) if len(axis) > 1 and fold(axis.name) not in named]:
         rows.refuse(
             f"each {rows.area.name} is there more than once, in rows that differ by {listing(map(repr, found))}. To "
             f"use them all, with a rate for each in the expected counts, give --strata {found[0]!r}"
@@ -88,23 +81,4 @@ def tell_sums(rows: Rows) -> None:
             rows.tell(f"the rows were summed over {axis.name!r} ({listing(axis.labels, 6)}).")
 
 
-def count_people_once(rows: Rows, is_expected: bool) -> Rows:
-    """A column such as stage splits the cases only, and repeats the population on each row."""
-    for axis in rows.having(Role.SUMMED, Role.STRATUM):
-        if len(axis) < 2 or splits_people(axis.name) or axis.spans:
-            continue
-        cells = rows.groups(rows.others(axis))
-        sizes = pd.Series(rows.size).groupby(cells)
-        if not ((sizes.min() == sizes.max())[sizes.count() > 0].all() and sizes.count().max() > 1):
-            continue
-        if is_expected:
-            rows.tell(
-                f"the rows of {axis.name!r} have equal expected counts, which were summed. If each is that of all the "
-                "rows together, the SIRs are too low: sum the cases first.",
-                serious=True,
-            )
-        else:
-            first = np.arange(len(rows)) == first_rows(cells)[cells]
-            rows = replace(rows, people=rows.people * first, size=rows.size * (first | (axis.role is Role.STRATUM)))
-            rows.tell(f"the rows of {axis.name!r} repeat one population, which was counted once.")
-    return rows
+__getattr__ = moved_from(__name__)

@@ -1,6 +1,7 @@
 """The section of a report that says what was read: the ledger, the repairs and the neighbours."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -20,6 +21,10 @@ def describe_input(page: Page, origin: Origin, hierarchy: Hierarchy) -> None:
         table = ledger.table()
         shown = table.set_axis(["", "Cases"], axis=1)
         page.table("cases", shown, "Where every case went.", values=table, digits=7)
+        if people := ledger.shown_people():
+            heading = "Expected cases" if ledger.size_is_expected else "People"
+            caption = f"The {heading.lower()} that the tables gave, and what was taken from them or added."
+            page.table("people", pd.DataFrame(people, columns=["", heading]), caption, values=ledger.people_table())
         page.text(" ".join(ledger.statements()))
     page.describe(origin)
     if summary := graph_summary(hierarchy):

@@ -10,12 +10,12 @@ import pandas as pd
 
 from nestmap.errors import InputError, listing
 from nestmap.geography.ids import code_and_name, id_key, restore_ids
-from nestmap.options.checks import parse_filters
+from nestmap.options.checks import parse_conditions, parse_filters
 from nestmap.reading.columns import Sheet, has_column, roles, sheet_of, wide_axis
+from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Opened, Table, read_cells
 from nestmap.reading.tables.wide import expand
-from nestmap.reading.values.periods import parse_periods
 from nestmap.text import fold
 
 _ENOUGH_IN_COMMON = 0.8
@@ -23,24 +23,31 @@ _SAMPLE = 2000
 _AGE = re.compile(r"(?<![a-z])age")
 
 
-def population_sheet(opened: Opened, request: TableRequest, cases: Sheet, notes: list[str]) -> Sheet:
+def population_sheet(opened: Opened, request: TableRequest, cases: Table, notes: list[str]) -> Sheet:
     """Its columns go by the cases' names, or by `--join`, or else by holding the same values."""
     header = opened.header([name for name in request.size_columns if "*" not in name])
-    sizes = expand(request.size_columns, header, opened.name)
-    finder = Counterparts(opened, request, cases.table, sizes, notes)
-    ids, names = finder.ids(), {}
+    sizes = expand(request.size_columns, header, opened.name, request.label_columns)
+    finder = Counterparts(opened, request, cases, sizes, notes)
     stacks = wide_axis(request)[0] if request.wide and len(sizes) > 1 else None
-    for name in dict.fromkeys([*roles(request), *parse_filters(request.where)]):
-        if name != stacks and (found := finder.find(name)):
+    ids, names = (stacks,) if stacks and request.wide == "area" else finder.ids(), {}
+    conditions = [condition for condition in parse_conditions(request.where) if condition.table != "cases"]
+    own = {condition.column for condition in conditions if condition.table}
+    for name in dict.fromkeys([*roles(request), *(condition.column for condition in conditions)]):
+        has_parts = name == request.time_name and all(has_column(header, part) for part in request.time_columns)
+        if name in own or name == stacks or (has_parts and len(request.time_columns) > 1):
+            names[name] = name
+        elif name in request.id_columns and len(ids) == len(request.id_columns):
+            names[name] = ids[request.id_columns.index(name)]
+        elif found := finder.find(name):
             names[name] = found[0]
-        elif name in parse_filters(request.where) and name not in cases.table.cells:
-            raise InputError(f"Neither {cases.opened.name} nor {opened.name} has a column {name!r}. Check --where.")
+        elif name not in cases.cells:
+            raise InputError(f"Neither {cases.source} nor {opened.name} has a column {name!r}. Check --where.")
     sheet = sheet_of(opened, request, header, names, ids, sizes=sizes)
     # The censuses on either side of the chosen periods are needed to interpolate.
-    timed = names.get(request.time or "")
-    return replace(
-        sheet, where=tuple(condition for condition in sheet.where if timed not in parse_filters([condition]))
-    )
+    timed = {fold(name) for name in (names.get(request.time_name or "", ""), *sheet.time_parts)}
+    stated = {str(condition) for condition in conditions if condition.table}
+    where = [text for text in sheet.where if text in stated or fold(parse_conditions([text])[0].column) not in timed]
+    return replace(sheet, where=tuple(where), counterparts=names)
 
 
 @dataclass
@@ -79,13 +86,12 @@ class Counterparts:
         stated = {fold(name): others for name, others in parse_filters(self.request.join, flag="--join").items()}
         if fold(column) in stated or has_column(self.header, column):
             return stated.get(fold(column), [column])
-        own = {*self.request.id_columns, *self.request.strata, self.request.age, self.request.time}
+        own = {*self.request.id_columns, *self.request.strata, self.request.age, self.request.time_name}
         taken = {fold(name) for name in (*self.taken, *self._found, *filter(None, own), *chain(*stated.values()))}
-        found = [
-            name
-            for name, values in self._values.items()
-            if fold(name) not in taken and self._like(column, name, values)
-        ]
+        free = {name: values for name, values in self._values.items() if fold(name) not in taken}
+        found = [name for name, values in free.items() if self._like(column, name, values, part=0)]
+        if not found and column in self.request.id_columns:
+            found = [name for name, values in free.items() if self._like(column, name, values, part=-1)]
         if len(found) > 1:
             raise InputError(
                 f"{self.opened.name} has no column {column!r}, and {listing(map(repr, found))} could each stand for "
@@ -95,19 +101,20 @@ class Counterparts:
         self.notes += [f"{self.opened.name}: its column {name!r} was taken for {column!r}." for name in found]
         return found
 
-    def _like(self, column: str, name: str, values: list[str]) -> bool:
-        if column == self.request.time and len(values) < _SAMPLE and all(parse_periods(values).values()):
+    def _like(self, column: str, name: str, values: list[str], part: int) -> bool:
+        if column == self.request.time_name and len(values) < _SAMPLE and periods_if_all(values, name):
             return True
         if column == self.request.age and _AGE.search(fold(name)):
             return True
         if column not in self.cases.cells:
             return False
-        ours = _keys(list(pd.unique(self.cases[column]))[:_SAMPLE])
+        ours = _keys(list(pd.unique(self.cases[column]))[:_SAMPLE], part)
         # Codes such as 1 and 2 stand for sexes as well as for stages.
         if column not in self.request.id_columns and all(len(key) < 3 and key.isdecimal() for key in ours):
             return False
-        return len(ours & _keys(values)) >= _ENOUGH_IN_COMMON * len(ours) > 0
+        return len(ours & _keys(values, part)) >= _ENOUGH_IN_COMMON * len(ours) > 0
 
 
-def _keys(labels: list[str]) -> set[str]:
-    return {id_key((code_and_name(label) or (label,))[0]) for label in restore_ids(labels) if label}
+def _keys(labels: list[str], part: int = 0) -> set[str]:
+    """Of a label that holds a code and a name, `part` is 0 for the code and -1 for the name."""
+    return {id_key((code_and_name(label) or (label,))[part]) for label in restore_ids(labels) if label}

@@ -1,23 +1,28 @@
 """Cases from one table and people from another, as one set of rows."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
+from nestmap.datasets.ledger import CARRIED_OVER
 from nestmap.errors import listing
-from nestmap.geography.ids import match_ids
+from nestmap.geography.ids import id_key, match_ids
 from nestmap.options.checks import parse_filters
 from nestmap.reading.joining.alignment import aligned
+from nestmap.reading.log import EVERY_PERIOD
+from nestmap.reading.periods.study import Study
 from nestmap.reading.places.region import is_nowhere, without_unplaced
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
-from nestmap.reading.strata import is_time, splits_people
-from nestmap.reading.values.labels import says_total, suggests_total
+from nestmap.reading.strata import is_time
+from nestmap.reading.values.labels import says_total, splits_people, suggests_total
+from nestmap.text import fold
 
 _OUTSIDE = "areas that are not in the population table"
 
 
-def joined(cases: Rows, people: Rows, request: TableRequest) -> Rows:
+def joined(cases: Rows, people: Rows, request: TableRequest, study: Study) -> Rows:
     """A row for each cell of the population table, whether or not the cases have one.
 
     Cases whose cell has no population follow, with a blank size.
@@ -26,6 +31,7 @@ def joined(cases: Rows, people: Rows, request: TableRequest) -> Rows:
     cases = _within(cases, people)
     people = _named_alike(cases, people)
     shared = [axis.name for axis in cases.splits if any(axis.name == other.name for other in people.splits)]
+    cases = _without_lone_ages(cases, people, request)
     own = [axis for axis in cases.splits if axis.name not in shared]
     if lacking := [axis.name for axis in own if axis.role in (Role.AGE, Role.STRATUM)]:
         people.refuse(
@@ -35,10 +41,24 @@ def joined(cases: Rows, people: Rows, request: TableRequest) -> Rows:
     _check_summed(people, shared, request)
     people = people.summed([people.area, *map(people.axis, shared)])
     for name in shared:
-        cases, people = aligned(cases, people, name, request)
+        cases, people = aligned(cases, people, name, request, study)
     cases.log.check()
     people = people.summed(people.axes)
-    return _placed(cases, _spread(people, cases, [cases.axis(axis.name) for axis in own], request))
+    return _placed(cases, _spread(people, cases, [cases.axis(axis.name) for axis in own], request, study))
+
+
+def _without_lone_ages(cases: Rows, people: Rows, request: TableRequest) -> Rows:
+    """Columns of ages can be read, but not adjusted for, where the people have no ages."""
+    for axis in cases.having(Role.AGE) if request.wide == "age" and not request.for_rates else ():
+        if all(axis.name != other.name for other in people.splits):
+            ages = listing(sorted(axis.spans[label] for label in axis.labels if label in axis.spans))
+            people.tell(
+                f"it has no ages, so the cases aged {ages} were summed, and nothing is adjusted for age. If it has a "
+                f"column of ages, name that with --join {axis.name}=COLUMN.",
+                serious=True,
+            )
+            return cases.with_axis(replace(axis, role=Role.SUMMED))
+    return cases
 
 
 def _check_summed(people: Rows, shared: list[str], request: TableRequest) -> None:
@@ -47,8 +67,10 @@ def _check_summed(people: Rows, shared: list[str], request: TableRequest) -> Non
         column for column in parse_filters(request.where) if splits_people(column) and column not in people.table.cells
     ]
     for axis in people.splits:
-        if axis.name not in shared and len(axis) > 1 and (is_time(axis) or chosen):
-            how = "name the cases' periods with --time" if is_time(axis) else f"give --join {chosen[0]}={axis.name}"
+        is_chosen = fold(axis.name) in map(fold, parse_filters(request.where))
+        if axis.name not in shared and len(axis) > 1 and ((is_time(axis) and not is_chosen) or chosen):
+            how = f"give --join {chosen[0]}={axis.name}" if chosen else "name the cases' periods with --time"
+            how = f"give --join '{request.time_name}={axis.name}'" if request.time and not chosen else how
             people.tell(
                 f"the people were summed over {axis.name!r} ({listing(axis.labels, 4)}), which is right only if the "
                 f"cases cover just those. Otherwise the rates are too low: choose with --where, or {how}.",
@@ -86,6 +108,7 @@ def _named_alike(cases: Rows, people: Rows) -> Rows:
 def _within(cases: Rows, people: Rows) -> Rows:
     """The cases of the population table's areas, spelt as there."""
     matches = match_ids(cases.area.labels.tolist(), people.area.labels.tolist())
+    matches = matches or _by_name(cases, people)
     if not matches:
         cases.refuse(
             f"none of its ids ({listing(cases.area.labels, 3)}) is in {people.table.source} "
@@ -105,23 +128,58 @@ def _within(cases: Rows, people: Rows) -> Rows:
     return cases.with_axis(cases.area.renamed([matches[label] for label in cases.area.labels]))
 
 
-def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest) -> Rows:
+def _by_name(cases: Rows, people: Rows) -> dict[str, str]:
+    """Where one table has only names, and the other has codes and names in one cell."""
+    ours, theirs = (
+        {label: id_key(rows.names.get(label, label)) for label in rows.area.labels} for rows in (cases, people)
+    )
+    counts, codes = Counter(theirs.values()), {name: label for label, name in theirs.items()}
+    if cases.names and people.names:
+        return {}
+    if namesakes := [label for label, name in ours.items() if counts[name] > 1]:
+        cases.refuse(
+            f"{people.table.source} has several areas called {listing(namesakes)}. Identify the cases by code."
+        )
+        cases.log.check()
+    matches = {label: codes[name] for label, name in ours.items() if name in codes}
+    if len(set(matches.values())) < len(set(map(id_key, matches))):
+        cases.refuse(
+            f"several of its areas have one name, so {people.table.source} cannot tell them apart. Give it codes."
+        )
+        cases.log.check()
+    if matches:
+        cases.tell(f"its areas were matched to those of {people.table.source} by name.")
+    return matches
+
+
+def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest, study: Study) -> Rows:
     """The population's cells, split further by the axes that only the cases have, and in the order of theirs."""
-    first = first_rows(cases.groups(own))
-    grid = people.take(np.repeat(np.arange(len(people)), len(first)))
-    for axis in own:
-        grid = grid.with_axis(axis.take(np.tile(first, len(people))))
+    dated = next((axis for axis in own if axis is cases.dated), None)
+    others = [axis for axis in own if axis is not dated]
+    first = first_rows(cases.groups(others))
+    grid = _repeated(people, [axis.take(first) for axis in others]) if others else people
+    if dated:
+        labels = np.array(list(study.periods), dtype=object)
+        grid = _repeated(grid, [Axis(dated.name, dated.role, np.arange(len(labels)), labels, study.periods)])
+    grid = replace(grid, axes=tuple(grid.axis(axis.name) for axis in cases.axes))
+    if request.size_is_expected:
+        return replace(grid, size=grid.size * len(people) / len(grid), people=grid.people * len(people) / len(grid))
+    if dated:
+        people.tell(f"it has no periods, so the same people were taken to be at risk throughout {dated.name!r}.")
+        people.log.change_people(CARRIED_OVER, EVERY_PERIOD, np.nansum(people.people) * (len(study.periods) - 1))
+        people.log.rates_per = "year"
     # The same people are at risk in every period, but are there only once for all the stages of a disease.
-    timed = [axis for axis in own if is_time(axis) and not request.size_is_expected]
-    periods = cases.take(first).groups(axis.take(first) for axis in timed)
-    share = np.tile(1 / np.bincount(periods)[periods], len(people))
-    for axis in timed:
-        share *= np.array([axis.spans[label].length if label in axis.spans else 0 for label in axis.labels])[
-            grid.axis(axis.name).codes
-        ]
-        people.tell(f"it has no periods, so the same people were taken to be at risk throughout {axis.name!r}.")
-    axes = tuple(grid.axis(axis.name) for axis in cases.axes)
-    return replace(grid, axes=axes, size=grid.size * share, people=grid.people * share)
+    return replace(grid, people=grid.people / len(first), shared=tuple(axis.name for axis in others))
+
+
+def _repeated(rows: Rows, kinds: list[Axis]) -> Rows:
+    """Each row once for each entry of these axes."""
+    count = len(kinds[0].codes)
+    rows.check_cells(len(rows) * count)
+    repeated = rows.take(np.repeat(np.arange(len(rows)), count))
+    return replace(
+        repeated, axes=(*repeated.axes, *(replace(axis, codes=np.tile(axis.codes, len(rows))) for axis in kinds))
+    )
 
 
 def _placed(cases: Rows, grid: Rows) -> Rows:
@@ -134,4 +192,12 @@ def _placed(cases: Rows, grid: Rows) -> Rows:
     rows = both.summed(both.axes)
     blank = np.where(has_people, 0, np.nan)
     names = {**cases.names, **grid.names}
-    return replace(rows, table=cases.table, at=at, size=rows.size + blank, people=rows.people + blank, names=names)
+    return replace(
+        rows,
+        table=cases.table,
+        at=at,
+        size=rows.size + blank,
+        people=rows.people + blank,
+        names=names,
+        shared=grid.shared,
+    )

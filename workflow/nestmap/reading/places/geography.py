@@ -10,6 +10,7 @@ import numpy as np
 from nestmap.errors import InputError
 from nestmap.geography.ids import id_key
 from nestmap.options.checks import as_columns
+from nestmap.options.inputs import US_COUNTIES
 from nestmap.reading.companions import is_built_in
 from nestmap.reading.log import Log
 from nestmap.reading.places.links import NeighbourFile
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """`drawn` is the user's own map, unless there is none or it could not be read."""
+    """`drawn` is the user's own map, unless there is none or it could not be read. `built_in` is that of counties."""
 
     drawn: "Map | None"
     built_in: bool
@@ -31,15 +32,20 @@ class Places:
     def open(cls, request: TableRequest, ids: Sequence[str], log: Log) -> "Places":
         """The table's `ids` are only for suggesting a column of the map."""
         source, drawn = request.sources["boundaries"], None
-        if source is not None and not is_built_in(source):
+        built_in = is_built_in(source) and str(source) == US_COUNTIES
+        if source is not None and not built_in:
+            from nestmap.datasets.us_states import state_map
             from nestmap.geography.boundaries import open_map
 
+            columns = as_columns(request.boundary_id) or request.id_columns
             try:
-                drawn = open_map(source, as_columns(request.boundary_id or request.id), ids, request.boundary_layer)
+                drawn = (
+                    state_map(ids) if is_built_in(source) else open_map(source, columns, ids, request.boundary_layer)
+                )
             except InputError as error:
                 log.problems.extend(error.problems)
         neighbours = None if request.neighbours is None else NeighbourFile(request.neighbours)
-        return cls(drawn, is_built_in(source), neighbours)
+        return cls(drawn, built_in, neighbours)
 
     @property
     def has_map(self) -> bool:

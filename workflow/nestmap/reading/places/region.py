@@ -6,13 +6,12 @@ import numpy as np
 
 from nestmap.errors import listing
 from nestmap.geography.ids import id_key
-from nestmap.reading.log import matters
+from nestmap.reading.log import NO_PLACE, matters
 from nestmap.reading.places.geography import Places
 from nestmap.reading.rows import Rows
 from nestmap.reading.values.labels import says_total, says_unknown
 
 OFF_THE_MAP = "areas that are not on the map"
-NO_PLACE = "place unknown"
 
 _UNKNOWN_CODE = re.compile(r"\d+999|999+")
 _STATE, _STATE_AND_COUNTY = 2, 5

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from nestmap.errors import InputError, listing
+from nestmap.reading.periods.spelling import full_year
 from nestmap.reading.tables.sources import Layout, Row
 from nestmap.reading.tables.table import Opened
 
 _NUMBER = re.compile(r"\d+(\.\d*)?")
-_CENTURY_TURNS = 50
 
 
 def bare_layout(opened: Opened, number_at: int) -> tuple[Layout, int] | None:
@@ -22,12 +22,22 @@ def bare_layout(opened: Opened, number_at: int) -> tuple[Layout, int] | None:
     return None
 
 
+def short_years(layout: Layout, at: int, unit: str | None) -> bool | None:
+    """Whether the times at this place are years of two digits, or else generic steps. None if they are neither."""
+    times = {cells[at] for _, cells in layout.rows() if len(cells) > at}
+    if not all(time.isdecimal() and len(time) < 4 for time in times):
+        return None
+    if unit or any(len(time) != 2 for time in times):
+        return unit == "year"
+    # Steps run on from 49 to 50, where years would jump back by a century.
+    numbers = [int(time) for time in times]
+    years = list(map(full_year, numbers))
+    return any(time[0] == "0" for time in times) or max(years) - min(years) <= max(numbers) - min(numbers)
+
+
 def with_header(opened: Opened, layout: Layout, header: Sequence[str], time: str | None) -> Opened:
     """The file with names over its columns, and with four digits to each year of the column `time`."""
     at = header.index(time) if time in header else None
-    times = {cells[at] for _, cells in layout.rows() if at is not None and len(cells) > at}
-    # Steps numbered 1, 2, 3 are no years.
-    are_years = all(len(text) != 1 for text in times)
 
     def rows() -> Iterator[Row]:
         yield 0, list(header)
@@ -37,8 +47,8 @@ def with_header(opened: Opened, layout: Layout, header: Sequence[str], time: str
                     f"{opened.name}, row {number}: {len(cells)} fields where {listing(header)} are due. Give every row "
                     "the same fields, with no spaces in an id."
                 )
-            if at is not None and cells and are_years and re.fullmatch(r"\d\d", cells[at]):
-                cells[at] = ("19" if int(cells[at]) >= _CENTURY_TURNS else "20") + cells[at]
+            if at is not None and cells and re.fullmatch(r"\d\d", cells[at]):
+                cells[at] = str(full_year(int(cells[at])))
             yield number, cells
 
     return replace(opened, content=[replace(layout, rows=rows)])

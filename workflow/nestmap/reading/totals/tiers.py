@@ -10,9 +10,9 @@ import pandas as pd
 
 from nestmap.errors import listing
 from nestmap.geography.ids import id_key
+from nestmap.reading.log import TOTALS
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.totals import candidates
-from nestmap.reading.totals.labelled import TOTALS
 from nestmap.reading.totals.sums import SIZE_SLACK, Sums
 
 # How small the chance of a coincidence must be to leave a row out, to do so though it is on the map, and to warn.
@@ -152,6 +152,12 @@ def without_hidden_totals(
         shown = listing(names if axis.role is Role.AREA else map(repr, names))
         verb = "adds up other rows, and was" if len(names) == 1 else "add up other rows, and were"
         rows.tell(f"{axis.name} {shown} {verb} left out. If that is mere chance, give --keep-totals.")
+    if len(totals) == 1 and np.isnan(rows.lower).any() and not (rows.lower < rows.upper).any():
+        whole, parts = (sums.fewest[chosen].sum() for chosen in (totals, labels))
+        is_whole = (
+            sums.most[totals].sum() == whole and sums.sizes[totals].sum() > (1 - SIZE_SLACK) * sums.sizes[labels].sum()
+        )
+        rows.log.in_blanks = float(whole - parts) if is_whole else rows.log.in_blanks
     rows.log.totals.update((_kind(axis), id_key(label)) for label in axis.labels[totals])
     return rows.without(np.isin(axis.codes, totals), TOTALS)
 

@@ -2,20 +2,20 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from nestmap.errors import InputError, listing, suggestion
+from nestmap.aliases import moved_from
+from nestmap.errors import listing
 from nestmap.geography.ids import EXPONENT, id_key, restore_ids
-from nestmap.options.checks import parse_filters
 from nestmap.reading.tables.table import Table
 from nestmap.text import fold
 
 MAX_LABEL_LENGTH = 200
 
-_NO_LABEL = {"", "#N/A", "#REF!", "#VALUE!", "NaN", "nan", "NULL", "<NA>", "N/A", "n/a", "."}
+NO_LABEL = {"", "#N/A", "#REF!", "#VALUE!", "NaN", "nan", "NULL", "<NA>", "N/A", "n/a", "."}
 _TOTAL = re.compile(
     r"((grand|sub|state|national|overall)[- ]?)?totals?( .*|:)?|sum|overall|totale|totaal|gesamt|insgesamt|summe"
     r"|all( (areas|counties|districts|regions|ages|races|sexes|persons|years|groups))?|both( sexes)?|male and female",
@@ -25,6 +25,7 @@ _LIKE_A_TOTAL = re.compile(
     r"(all\b(?! other)|(grand )?total|overall|combined|males? (and|&) females?|both (sexes|genders)).*"
     r"|persons|people|everyone|any|ambos( sexos)?|ensemble|todos|todas|tous|alle"
 )
+_SPLITS_PEOPLE = re.compile(r"year|period|month|quarter|sex|gender|race|ethnic|\bage")
 _UNKNOWN = re.compile(
     r"\b(unknown|not (stated|known|reported|specified)|unspecified|unassigned|unallocated|missing|ignorad[oa]"
     r"|desconocid[oa]|inconnue?|unbekannt)\b",
@@ -40,7 +41,7 @@ def parse_ids(table: Table, column: str, *, one_spelling: bool = False) -> np.nd
     codes, values = pd.factorize(table[column])
     labels = restore_ids(values.tolist())
     # NA is R's blank, unless it stands among other two-letter codes, as for Naples.
-    blanks = _NO_LABEL if all(len(label) in (0, 2) and not label.isdigit() for label in labels) else _NO_LABEL | {"NA"}
+    blanks = NO_LABEL if all(len(label) in (0, 2) and not label.isdigit() for label in labels) else NO_LABEL | {"NA"}
     ids = np.array(["" if label in blanks else label for label in labels], dtype=object)
     rounded = np.array(["+" in label and bool(EXPONENT.fullmatch(label)) for label in labels], dtype=bool)
     long = np.array([len(label) > MAX_LABEL_LENGTH for label in labels], dtype=bool)
@@ -61,31 +62,6 @@ def parse_ids(table: Table, column: str, *, one_spelling: bool = False) -> np.nd
     return ids[codes]
 
 
-def filter_rows(table: Table, where: Sequence[str]) -> Table:
-    """Keep the rows that meet the conditions."""
-    keep = meeting(table, where)
-    if where:
-        table.notes.append(f"{table.source}: {keep.sum():,} of {len(table):,} rows have {listing(where)}.")
-    return table if keep.all() else table.select(keep)
-
-
-def meeting(table: Table, where: Sequence[str]) -> np.ndarray:
-    """The rows that have, in every column named, one of the values given with = and none given with !=."""
-    keep = np.ones(len(table), dtype=bool)
-    for sign in ("=", "!="):
-        for column, wanted in parse_filters(where, sign).items():
-            codes, values = pd.factorize(table[column])
-            keys = [id_key(value) for value in restore_ids(values.tolist())]
-            wanted_keys = [id_key(value) for value in restore_ids(wanted)]
-            for value, key in zip(wanted, wanted_keys, strict=True):
-                if key not in keys:
-                    raise InputError(f"{table.source} has no row with {column}={value}. {suggestion(value, values)}")
-            keep &= np.isin(keys, wanted_keys, invert=sign == "!=")[codes]
-    if not keep.any():
-        raise InputError(f"{table.source} has no row with all of {listing(where)}. Loosen --where.")
-    return keep
-
-
 def says_total(label: str) -> bool:
     """Whether a label can only be that of a total."""
     return not label.isdigit() and bool(_TOTAL.fullmatch(label))
@@ -100,7 +76,20 @@ def says_unknown(label: str) -> bool:
     return bool(_UNKNOWN.search(label))
 
 
+def splits_people(name: str) -> bool:
+    """Whether a column is named for something in which people differ, and not only cases."""
+    return bool(_SPLITS_PEOPLE.search(fold(name).replace("_", " ")))
+
+
+def is_aside(label: str) -> bool:
+    """Whether a label stands apart from its column's scale, as a blank, a total or an unknown does."""
+    return not label or says_total(label) or suggests_total(label) or says_unknown(label)
+
+
 def testing(cells: np.ndarray, test: Callable[[str], object]) -> np.ndarray:
     """Test each distinct cell once."""
     codes, values = pd.factorize(cells)
     return np.array([bool(test(value)) for value in values], dtype=bool)[codes]
+
+
+__getattr__ = moved_from(__name__)

@@ -15,9 +15,9 @@ from nestmap.text import fold
 
 MAX_COUNT = 10**12
 
-MISSING_MARKS = frozenset(
-    {"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "missing", "not available", "not applicable"}
-)
+EMPTY_MARKS = frozenset({"", ".", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"})
+"""What programs write for an empty cell."""
+MISSING_MARKS = EMPTY_MARKS | {"missing", "not available", "not applicable"}
 _SUPPRESSED = re.compile(
     r"[\[(]?(\*+|[~^†‡§]|[xscd]|supp?r?\.?|(data )?suppressed|withheld|masked|censored|redacted|confidential)[\])]?"
 )
@@ -128,6 +128,13 @@ def is_missing(table: Table, column: str, missing: Sequence[str] = ()) -> np.nda
     return np.array([not value for value in _without_missing(values, missing)], dtype=bool)[codes]
 
 
+def is_empty(table: Table, column: str, missing: Sequence[str] = ()) -> np.ndarray:
+    """Which cells are those that `--blank` is about."""
+    codes, values = _distinct(table, column)
+    empty = EMPTY_MARKS - set(map(fold, missing))
+    return np.array([value in empty for value in values], dtype=bool)[codes]
+
+
 def parse_numbers(
     table: Table,
     column: str,
@@ -170,14 +177,20 @@ def parse_counts(
     *,
     zero: Sequence[str] = (),
     allow_fractions: bool = False,
+    blank: str | None = None,
 ) -> Counts:
     """A column of counts. `suppressed` is the range, such as "1-9", for marks that give none themselves.
 
-    `missing` and `zero` list further marks with those meanings.
+    `missing` and `zero` list further marks with those meanings. An empty cell is missing, unless `blank` says `zero`
+    or `suppressed`.
     """
     stated = None if suppressed is None else suppressed_range(suppressed)
     codes, values = _distinct(table, column)
-    values = _without_missing(_with_zeros(values, zero), missing)
+    values = _with_zeros(values, zero)
+    if meaning := {"zero": "0", "suppressed": "suppressed"}.get(blank or ""):
+        empty = EMPTY_MARKS - set(map(fold, missing))
+        values = [meaning if value in empty else value for value in values]
+    values = _without_missing(values, missing)
     lower = _read_values(table, column, codes, values, whole=not allow_fractions)
     upper = lower.copy()
     unstated, dated, unknown = np.zeros((3, len(values)), dtype=bool)

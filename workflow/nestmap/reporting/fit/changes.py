@@ -11,7 +11,9 @@ from nestmap.reporting.formatting import decimals
 
 
 def step_name(result: FitResult) -> str:
-    labels = result.counts.periods
+    labels, calendar = result.counts.periods, result.counts.origin.calendar
+    if calendar:
+        return calendar.period_name if calendar.length == calendar.stride == 1 else "period"
     years = all(len(label) == 4 and label.isdecimal() for label in labels)
     return "year" if years and int(labels[1]) - int(labels[0]) == 1 else "period"
 
@@ -32,13 +34,14 @@ def change_text(trend: pd.Series) -> str:
 
 
 def region_statement(result: FitResult, model: str | None = None) -> str:
-    trend, periods, shown = region_trend(result, model), result.counts.periods, outcome(result, model)
+    trend, shown = region_trend(result, model), outcome(result, model)
+    periods = np.array(result.counts.periods)[result.counts.in_trend].tolist()
     rise, sure = trend["probability_rise"], result.settings.certainty
     verdict = "rose" if rise >= sure else "fell" if 1 - rise >= sure else "had no clear trend"
     if result.near_the_line(max(rise, 1 - rise), result.areas(result.levels[-1], model)).any():
         verdict = f"had a borderline {'rise' if rise > 0.5 else 'fall'}"
     relative = ", relative to its size" if shown.per else ""
-    fitted = region_rows(result, model).iloc[: len(periods)].set_index("period")[shown.columns[0]]
+    fitted = region_rows(result, model).set_index("period").loc[periods, shown.columns[0]]
     return (
         f"From {periods[0]} to {periods[-1]} the whole region's {shown.noun} {verdict}: {change_text(trend)} a "
         f"{step_name(result)}{relative}. It was lowest in {fitted.idxmin()} "

@@ -25,13 +25,14 @@ class Outcome:
 
 def rate_label(result: FitResult, model: str | None = None) -> str:
     per = result.settings.rates_per(result.spec(model))
-    return "Per cent" if per == 100 else f"Cases per {per:,g}" if per < 1e6 else f"Cases per {per:,.0f}"
+    time = "" if result.spec(model).likelihood == "binomial" else result.counts.origin.per_time
+    return ("Per cent" if per == 100 else f"Cases per {per:,g}" if per < 1e6 else f"Cases per {per:,.0f}") + time
 
 
 def rate_unit(result: FitResult, model: str | None = None) -> str:
     """What follows a rate in a sentence."""
     label = rate_label(result, model)
-    return "%" if label == "Per cent" else label.removeprefix("Cases")
+    return label.replace("Per cent", "%").removeprefix("Cases")
 
 
 def outcome(result: FitResult, model: str | None = None) -> Outcome:

@@ -12,7 +12,6 @@ from nestmap.reporting.page import MOST_AREA_ROWS, Page
 from nestmap.reporting.places import area_labels
 from nestmap.reporting.rates import summary
 
-_RATE = "Age-adjusted rate per 100,000"
 _RATIO = "Ratio to the region's rate"
 _MOST_AGE_ROWS = 2000
 
@@ -33,7 +32,7 @@ def cases_text(rows: pd.DataFrame) -> list[str]:
 def _facts(result: RatesResult, rows: pd.DataFrame) -> dict[str, list[str]]:
     facts = {
         "Cases": cases_text(rows),
-        "Rate per 100,000 (95%)": with_limits(rows, "rate", summary.rate_digits(result)),
+        f"Rate {summary.rate_unit(result)} (95%)": with_limits(rows, "rate", summary.rate_digits(result)),
     }
     if result.has_ratios:
         facts |= {
@@ -52,7 +51,7 @@ def opening(page: Page, result: RatesResult) -> None:
     rows, figure = result.of(result.leading), None
     if _has_map(result):
         rates, above = rows["rate"].to_numpy(float), (summary.standing(rows) == "above").to_numpy()
-        scale = maps.rate_scale(_RATE + summary.when(result), rates)
+        scale = maps.rate_scale(summary.rate_label(result) + summary.when(result), rates)
         figure = maps.overview_map(result.counts.hierarchy, rates, scale, above, "Above the region")
     page.overview(
         summary.sentences(result), figure, "Smoothed rates." if result.leading == NESTED else "Unsmoothed rates."
@@ -102,11 +101,13 @@ def interactive_map(page: Page, result: RatesResult) -> None:
     if not levels:
         return
     shown = pd.concat([level.rows for level in levels.values()])
-    measures = {"rate": ("Rate", maps.rate_scale(_RATE, shown["rate"].to_numpy(float)))}
+    measures = {"rate": ("Rate", maps.rate_scale(summary.rate_label(result), shown["rate"].to_numpy(float)))}
     if shown["ratio"].notna().any():
         measures["ratio"] = "Ratio to the region", maps.ratio_scale(_RATIO, shown["ratio"].to_numpy(float))
     timeline = (
-        interactive.Timeline(periods, len(periods), _RATE, _series(result.region_series, None)) if periods else None
+        interactive.Timeline(periods, len(periods), summary.rate_label(result), _series(result.region_series, None))
+        if periods
+        else None
     )
     source = "Smoothed rates" if method == NESTED else f"Method: {method}"
     page.frame(
@@ -124,7 +125,7 @@ def over_time(page: Page, result: RatesResult) -> None:
     axes.plot(steps, rows["rate"], "o-", color=style.LOW, ms=4)
     every = -(-len(rows) * max(4, rows["period"].str.len().max()) // 56)
     axes.set_xticks(steps[::every], rows["period"].iloc[::every])
-    axes.set(ylabel=_RATE, ylim=(0, None))
+    axes.set(ylabel=summary.rate_label(result), ylim=(0, None))
     page.figure(
         "region-over-time", figure, "The whole region's rate with its 95% interval. rates.csv has every area's."
     )

@@ -15,7 +15,7 @@ from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import areas, figures
 from nestmap.reporting.rates.areas import with_limits as with_limits
-from nestmap.reporting.rates.summary import count_sides, headline, when
+from nestmap.reporting.rates.summary import count_sides, headline, rate_unit, when
 
 QUESTIONS = {
     "direct": "How does the area's rate compare with that of the rest of the region?",
@@ -97,7 +97,7 @@ class DatasetReport:
             "Age": [str(group) for group in counts.ages],
             "Cases": fewest if exact else [span(*cases, "{:,.0f}".format) for cases in zip(fewest, most, strict=True)],
             "Population": people,
-            "Rate per 100,000": fewest * per_case
+            f"Rate {rate_unit(self.result)}": fewest * per_case
             if exact
             else [span(*rates, number) for rates in zip(fewest * per_case, most * per_case, strict=True)],
             "Standard's weight": self.result.weights,
@@ -160,7 +160,7 @@ class DatasetReport:
         values = pd.concat(rows.values()).reset_index()
         # The classical methods share one rate and its gamma limits.
         rates = {"direct" if method in CLASSICAL else method: table for method, table in rows.items()}
-        shown = [("rates", "rate", rates, 1, "Age-adjusted rates per 100,000")]
+        shown = [("rates", "rate", rates, 1, f"Age-adjusted rates {rate_unit(result)}")]
         for stem, fitted, how in (("ratios", False, "in closed form"), ("model-ratios", True, "from the models")):
             tables = {method: table for method, table in rows.items() if (method not in CLASSICAL) == fitted}
             if tables and result.has_ratios:

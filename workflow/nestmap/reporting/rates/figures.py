@@ -14,6 +14,7 @@ from nestmap.analyses.rates import RatesResult
 from nestmap.rates.methods import COMPARED, METHODS
 from nestmap.rates.regression import robust_line
 from nestmap.reporting import maps, style
+from nestmap.reporting.rates.summary import rate_label, rate_unit
 
 COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7, 5), strict=True)}
 SIDES = {"Above the region": style.HIGH, "Interval includes 1": style.PLAIN, "Below the region": style.LOW}
@@ -26,7 +27,7 @@ def estimate_maps(result: RatesResult, column: str, methods: Sequence[str]) -> F
     """Each method's `rate` or `ratio`, on one colour scale."""
     values = [result.of(method)[column].to_numpy() for method in methods]
     if column == "rate":
-        scale = maps.rate_scale("Age-adjusted rate per 100,000", np.concatenate(values))
+        scale = maps.rate_scale(rate_label(result), np.concatenate(values))
     else:
         scale = maps.ratio_scale("Ratio to the region's age-adjusted rate", *values)
     panels = [maps.Panel(_TITLES.get(method, method), mapped) for method, mapped in zip(methods, values, strict=True)]
@@ -36,7 +37,7 @@ def estimate_maps(result: RatesResult, column: str, methods: Sequence[str]) -> F
 def difference_map(result: RatesResult, column: str, method: str) -> Figure:
     """A model's `rate` or `ratio` minus the direct estimate."""
     difference = (result.of(method)[column] - result.of("direct")[column]).to_numpy()
-    label = "Difference in rate per 100,000" if column == "rate" else "Difference in ratio"
+    label = f"Difference in rate {rate_unit(result)}" if column == "rate" else "Difference in ratio"
     scale = maps.linear_scale(label, difference, centred=True)
     figure = maps.map_grid(result.counts.hierarchy, [maps.Panel(f"{method} minus direct", difference)], scale)
     figure.set_figheight(min(figure.get_figheight(), 3.6))

@@ -29,6 +29,14 @@ def when(result: RatesResult) -> str:
     return f" in {result.counts.periods[-1]}" if result.counts.periods else ""
 
 
+def rate_unit(result: RatesResult) -> str:
+    return f"per 100,000{result.counts.origin.per_time}"
+
+
+def rate_label(result: RatesResult) -> str:
+    return f"Age-adjusted rate {rate_unit(result)}"
+
+
 def rate_digits(result: RatesResult) -> int:
     """Decimals that show the region's rate to at least two figures."""
     return int(np.clip(1 - np.floor(np.log10(np.nanmax(result.region_rates["rate_upper"]))), 1, 4))
@@ -51,9 +59,9 @@ def region_sentence(result: RatesResult) -> str:
     def rate_of(row: pd.Series) -> str:
         limits = " to ".join(decimals(row[name], digits) for name in ("rate_lower", "rate_upper"))
         return (
-            f"{limits} per 100,000"
+            f"{limits} {rate_unit(result)}"
             if np.isnan(row["rate"])
-            else f"{decimals(row['rate'], digits)} per 100,000 ({limits})"
+            else f"{decimals(row['rate'], digits)} {rate_unit(result)} ({limits})"
         )
 
     areas = noun(result).counted(int((result.of(result.leading)["population"] > 0).sum()))

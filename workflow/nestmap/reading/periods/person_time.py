@@ -1,0 +1,84 @@
+"""The time that people are at risk, and so the time that a rate refers to."""
+
+import calendar as gregorian
+import datetime
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from nestmap.datasets.calendar import MEAN_DAYS, MONTHS, Calendar, Period, month_count, unit_of
+from nestmap.datasets.ledger import CONVERTED
+from nestmap.errors import InputError
+from nestmap.reading.periods.conventions import words
+from nestmap.reading.periods.pooling import Pooling
+from nestmap.reading.periods.study import Study
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import Rows
+
+_PERSON_YEARS = re.compile(r"person ?y(ea)?rs?|\bp ?y(ea)?rs?\b|\bpyar\b")
+
+
+def lengths_in_years(periods: Mapping[str, Period], step_unit: str | None = None) -> dict[str, float] | None:
+    """A month is a twelfth of a year, and a day is a 365th or 366th. None for steps of unknown length."""
+    unit = unit_of(periods.values())
+    if unit == "step":
+        step = MEAN_DAYS.get(step_unit or "", 0) / MEAN_DAYS["year"]
+        return {label: period.length * step for label, period in periods.items()} if step else None
+    if unit in MONTHS:
+        return {label: (month_count(end) - month_count(start)) / 12 for label, (start, end) in periods.items()}
+    years = {
+        label: (datetime.date.fromordinal(day).year for day in range(*period)) for label, period in periods.items()
+    }
+    return {label: sum(1 / (365 + gregorian.isleap(year)) for year in own) for label, own in years.items()}
+
+
+def at_risk(rows: Rows, study: Study, pooling: Pooling, request: TableRequest) -> tuple[Rows, str | None]:
+    """From the people in each period to person-time, with the name of the time that its rates refer to."""
+    axis = rows.dated
+    if axis is None or not (periods := axis.periods):
+        if request.rate_per:
+            raise InputError(
+                f"{rows.table.source} does not say what time it covers. Give --time, or leave out --rate-per."
+            )
+        return rows, None
+    years = None if request.size_is_expected else lengths_in_years(periods, request.period_unit)
+    if request.rate_per == "year" and years is None:
+        raise InputError(
+            f"{rows.table.source}: --rate-per year needs the length of a step. Give it with --period-unit."
+        )
+    is_spread = rows.log.rates_per == "year"
+    are_person_years = not is_spread and bool(_PERSON_YEARS.search(words(request.size_column)))
+    per = request.rate_per or ("year" if years and (is_spread or are_person_years) else "period")
+    name: str | None = "year" if per == "year" else _name(periods, request)
+    factors, reason = dict.fromkeys(periods, 1.0), "to the days of the study"
+    if years and (per == "year") != are_person_years:
+        factors = {label: length if per == "year" else 1 / length for label, length in years.items()}
+        reason = "to person-years" if per == "year" else "to the people in each period"
+    if request.rate_per == "period" and pooling.run != 1:
+        name = _name({label: whole for whole, label in pooling.names.items()}, request)
+        factors = {label: factor / pooling.run for label, factor in factors.items()}
+        reason = "to the mean of each pooled period"
+    if years and max(years.values()) > 1.5 and not (is_spread or are_person_years):
+        rows.tell(_about_long_periods(request, _name(periods, request)))
+        name = name if request.rate_per else None
+    if study.clips:
+        factors = {label: factor * study.covers(periods[label]) for label, factor in factors.items()}
+    factor = np.array([factors.get(label, 1.0) for label in axis.labels])[axis.codes]
+    rows.log.change_people(CONVERTED, reason, np.nansum(rows.people * (factor - 1)))
+    converted = replace(rows, size=rows.size * factor, people=rows.people * factor)
+    return converted, None if request.size_is_expected else name
+
+
+def _name(periods: Mapping[str, Period], request: TableRequest) -> str:
+    calendar = Calendar.of(periods, request.period_unit)
+    return calendar.period_name if calendar else "period"
+
+
+def _about_long_periods(request: TableRequest, length: str) -> str:
+    column = repr(request.size_column)
+    if request.rate_per == "year":
+        return f"{column} was taken for people, each at risk for {length}. If it is person-years, leave out --rate-per."
+    yearly = " If it is people, --rate-per year gives yearly rates." * (not request.rate_per)
+    return f"each period is {length} long. If {column} is already person-years, the rates are yearly ones.{yearly}"

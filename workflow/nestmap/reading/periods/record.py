@@ -1,0 +1,59 @@
+"""The calendar that goes into the ledger, and what its reader must know about it."""
+
+import shlex
+from dataclasses import replace
+
+from nestmap.datasets.calendar import Calendar
+from nestmap.datasets.ledger import TOLERATED
+from nestmap.errors import listing
+from nestmap.reading.periods.spelling import remark_on
+from nestmap.reading.periods.study import Study
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import Rows
+
+_MOST_LOOKED_AT = 100_000
+
+
+def calendar_of(rows: Rows, study: Study, request: TableRequest) -> Calendar | None:
+    """None if there are no periods, or if they differ in length."""
+    periods = rows.dated.periods if rows.dated else {}
+    remarks = {label: remark for label in periods if (remark := remark_on(label, rows.table.footer))}
+    calendar = Calendar.of(periods, request.period_unit) if periods else None
+    if calendar:
+        partial, provisional = ([own for own in remarks if remarks[own] == kind] for kind in ("partial", "provisional"))
+        calendar = replace(calendar, partial=tuple(partial), provisional=tuple(provisional))
+        _tell_skipped(rows, calendar, set(map(calendar.position, periods.values())), study, request)
+    if remarks:
+        _tell_unsettled(rows, remarks, list(periods), calendar)
+    return calendar
+
+
+def _tell_skipped(rows: Rows, calendar: Calendar, taken: set[int], study: Study, request: TableRequest) -> None:
+    skipped = [at for at in range(min(calendar.count, _MOST_LOOKED_AT)) if at not in taken]
+    lost = [at for at in skipped if study.wants(calendar.period(at))]
+    if not skipped:
+        return
+    labels = [*map(calendar.label, skipped[:10]), *skipped[10:]]
+    remedy = " If they had no cases, the rates are too high: give --absent-rows zero." * (not request.absent)
+    rows.tell(
+        f"it skips {listing(labels)}. Those periods count as missing.{remedy * bool(lost and rows.time)}",
+        serious=len(lost) > TOLERATED * calendar.count,
+    )
+
+
+def _tell_unsettled(rows: Rows, remarks: dict[str, str], labels: list[str], calendar: Calendar | None) -> None:
+    settled = [label for label in labels if label not in remarks]
+    kinds = " or ".join(sorted(set(remarks.values())))
+    out = calendar.out_of_trend(len(labels)) if calendar and rows.time else ()
+    which = "Those periods stay" if len(out) == len(remarks) else "The partial ones stay"
+    trend = f" {which} out of any trend, but not out of the other results." * bool(out)
+    remedy = (
+        f" To leave them out, give --end {shlex.quote(settled[-1])}."
+        if settled and settled == labels[: len(settled)]
+        else ""
+    )
+    rows.tell(
+        f"by their labels, {listing(remarks, 4)} {'is' if len(remarks) == 1 else 'are'} {kinds}, so cases are probably "
+        f"lacking and the rates too low.{trend}{remedy * bool(rows.time)}",
+        serious=True,
+    )

@@ -1,0 +1,129 @@
+"""Causes that overlap, such as all cancers and lung cancer, whose sum would count cases twice."""
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+from itertools import combinations, permutations
+
+import numpy as np
+
+from nestmap.errors import listing
+from nestmap.reading.request import TableRequest
+from nestmap.reading.rows import Axis, Role, Rows
+from nestmap.reading.values.labels import is_aside, splits_people
+from nestmap.text import fold
+
+_CODE = r"\*?([a-z])(\d\d)(?:\.(\d{1,2}))?"
+_ICD = re.compile(rf"(?<![\w.]){_CODE}(?: ?(?:-|to) ?{_CODE.replace('([a-z])', '([a-z]?)')})?(?![\w.])")
+_EXCEPT = re.compile(r"\b(?:excl\w*|except|without|other than|minus)\b")
+_THE_REST = re.compile(r"\b(other|others|residual|remainder|remaining|rest)\b")
+_ALL = re.compile(r"\b(all|total|any|combined)\b")
+_NOT_A_PART = {"non", "not", "no", "other", "without", "except", "excluding", "unspecified", "unknown"}
+_MOST_LABELS = 300
+
+
+def _position(letter: str, number: str, decimals: str, filler: str) -> int:
+    return (ord(letter) * 100 + int(number)) * 100 + int(decimals.ljust(2, filler))
+
+
+def _codes(text: str) -> set[int]:
+    found: set[int] = set()
+    for letter, number, decimals, last_letter, last_number, last_decimals in _ICD.findall(text):
+        last = (last_letter or letter, last_number, last_decimals) if last_number else (letter, number, decimals)
+        found.update(range(_position(letter, number, decimals, "0"), _position(*last, "9") + 1))
+    return found
+
+
+def icd_codes(label: str) -> set[int]:
+    """A number for each ICD-10 code, to two decimals, that a label covers.
+
+    >>> len(icd_codes("Cancers (C00-C97, excl. C44)")), icd_codes("Lung (C34.1)") < icd_codes("C33-34")
+    (9700, True)
+    """
+    included, *excluded = _EXCEPT.split(fold(label), maxsplit=1)
+    own = _codes(included)
+    # In "Cancers except skin (C00-C43, C45-C97)" the codes after the word are those that are meant.
+    return own - _codes(" ".join(excluded)) if own else set() if "(" not in "".join(excluded) else _codes(excluded[0])
+
+
+def overlapping_codes(labels: Sequence[str]) -> list[tuple[str, str]]:
+    """Pairs of labels that share codes, the wider first. One for "other causes" may name the range that it fills up."""
+    codes = {label: icd_codes(label) for label in labels[:_MOST_LABELS]}
+    pairs = combinations(sorted(filter(codes.get, codes), key=lambda label: -len(codes[label])), 2)
+    return [
+        (wider, other)
+        for wider, other in pairs
+        if not codes[wider].isdisjoint(codes[other])
+        and not (codes[wider] != codes[other] and _is_the_rest(wider))
+        and (codes[wider] != codes[other] or not _is_the_rest(wider + " " + other))
+    ]
+
+
+def _is_the_rest(label: str) -> bool:
+    text = fold(label)
+    return bool(_THE_REST.match(text.lstrip("#").removeprefix("all ")) or re.search("residual|remainder|rest of", text))
+
+
+def _words(label: str) -> set[str]:
+    return {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{2,}", re.sub(r"\(.*\)", "", fold(label)))}
+
+
+def overlapping_words(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Pairs whose first label reads as holding the second, as "Cancer" or "Sites, all" holds "Lung cancer"."""
+    words = {label: _words(label) for label in labels[:_MOST_LABELS]}
+    for wider, other in permutations(words, 2):
+        says_all = _ALL.search(fold(wider).replace("_", " ")) and not _THE_REST.search(fold(wider))
+        is_special = words[wider] and words[wider] < words[other] and not (words[other] - words[wider]) & _NOT_A_PART
+        if says_all or is_special:
+            yield wider, other
+
+
+def check_overlaps(rows: Rows, request: TableRequest) -> None:
+    """Refuse causes whose codes overlap. Warn of those whose words say so, if their counts bear it out."""
+    for axis in rows.having(Role.SUMMED, Role.STRATUM) if not request.keep_totals else ():
+        if axis.spans or splits_people(axis.name):
+            continue
+        labels = [label for label in axis.labels if not is_aside(label) or _ALL.search(fold(label))]
+        if pairs := overlapping_codes(labels):
+            rows.refuse(
+                f"by their ICD codes, values of {axis.name!r} overlap, so their sum would count cases twice: "
+                f"{_shown(pairs)}. Choose values that do not, as with {_choice(axis, pairs)}. If the labels are no "
+                "such codes, give --keep-totals."
+            )
+            continue
+        # Rows with people of their own are groups, such as "Urban" and "Urban fringe", and not causes.
+        are_causes = axis.name in rows.shared or request.size_is_expected or np.isnan(rows.size).all()
+        worded = [pair for pair in overlapping_words(labels) if not all(map(icd_codes, pair))] if are_causes else []
+        if pairs := _borne_out(rows, axis, worded):
+            rows.tell(
+                f"by their labels and counts, values of {axis.name!r} may overlap: {_shown(pairs)}. They were all "
+                f"used, so cases may count twice. Choose values that do not overlap, as with {_choice(axis, pairs)}. "
+                "If none do, give --keep-totals.",
+                serious=True,
+            )
+
+
+def _shown(pairs: list[tuple[str, str]]) -> str:
+    return listing((f"{wider!r} and {other!r}" for wider, other in pairs), 3)
+
+
+def _choice(axis: Axis, pairs: list[tuple[str, str]]) -> str:
+    """Options that leave out the narrower values if they are few, and else choose the widest."""
+    narrower = dict.fromkeys(other for _, other in pairs)
+    conditions = [f"!={label}" for label in narrower] if len(narrower) <= 3 else [f"={pairs[0][0]}"]
+    return " ".join(f"--where {shlex.quote(axis.name + condition)}" for condition in conditions)
+
+
+def _borne_out(rows: Rows, axis: Axis, pairs: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The pairs whose first label nowhere has fewer cases than the second."""
+    if not pairs:
+        return []
+    cells, positions = rows.groups(rows.others(axis)), {label: at for at, label in enumerate(axis.labels)}
+
+    def counts(label: str, bound: np.ndarray) -> np.ndarray:
+        own = axis.codes == positions[label]
+        return np.bincount(cells[own], bound[own], cells.max() + 1)
+
+    return [
+        pair for pair in pairs[:_MOST_LABELS] if not (counts(pair[0], rows.upper) < counts(pair[1], rows.lower)).any()
+    ]
