@@ -178,8 +178,10 @@ def _tables(counts: AreaCounts, baseline: Baseline, clusters: Sequence[Cluster])
         )
         ids = level.ids[cluster.areas]
         members += zip([rank] * len(ids), ids, level.labels[cluster.areas], cases, due, *lacking, strict=True)
+        compared = cluster.periods if baseline.by_period else slice(None)
+        others, usual = (whole[:, compared].sum() - part.sum() for whole, part in ((observed, cases), (expected, due)))
         with np.errstate(divide="ignore"):
-            risk = cases.sum() / due.sum() / (max(observed.sum() - cases.sum(), 0) / (expected.sum() - due.sum()))
+            risk = cases.sum() / due.sum() / (max(others, 0) / usual)
         periods = counts.periods[cluster.periods] or (None,)
         found = rank, cluster.ratio, cluster.p_value, cases.sum(), due.sum(), risk, periods[0], periods[-1]
         place = "high" if risk > 1 else "low", len(ids), ids[0], cluster.radius

@@ -74,28 +74,34 @@ class Baseline:
         return int(np.rint(self.cases.sum(axis=1 if self.by_period else (1, 2))).sum())
 
 
-def _linear(cases: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Each period's factor under the log-linear trend of greatest likelihood."""
-    steps, peopled = np.linspace(-1, 1, sizes.shape[-1]), sizes.sum(axis=0) > 0
-    middle, log_sizes = cases.sum(axis=0) @ steps / cases.sum(), np.log(sizes.sum(axis=0)[peopled])
+def _linear(cases: np.ndarray, sizes: np.ndarray, in_trend: np.ndarray) -> np.ndarray:
+    """Each period's factor under the log-linear trend of greatest likelihood. One not `in_trend` has its own."""
+    cases, sizes = cases.sum(axis=0), sizes.sum(axis=0)
+    steps, used = np.linspace(-1, 1, len(sizes)), (sizes > 0) & in_trend
+    if not cases[used].any():
+        return np.ones(len(sizes))
+    middle, log_sizes = cases[used] @ steps[used] / cases[used].sum(), np.log(sizes[used])
 
     def gap(slope: float) -> float:
-        return softmax(log_sizes + slope * steps[peopled]) @ steps[peopled] - middle
+        return softmax(log_sizes + slope * steps[used]) @ steps[used] - middle
 
     slope = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 20 * np.sign(-gap(0))
-    return np.exp(slope * steps)
+    factors = np.exp(slope * steps)
+    scale = (sizes * factors)[used].sum() / cases[used].sum()
+    return np.where(in_trend, factors, scale * cases / np.maximum(sizes, 1e-300))
 
 
-def _group(level: LevelCounts, steps: int, trend: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _group(level: LevelCounts, in_trend: np.ndarray, trend: str | None) -> tuple[np.ndarray, np.ndarray]:
     """One group's cases and sizes, as areas by periods. A suppressed count is its mean if there is no cluster."""
+    steps = len(in_trend)
     intervals, sizes = suppressed_intervals(level), level.exposure.reshape(steps, -1).T
     cases = np.where(level.informative, (level.lower + level.upper) / 2, 0).reshape(steps, -1).T
     for _ in range(0 if intervals is None else _IMPUTATIONS):
-        means = sizes * (_linear(cases, sizes) if trend == "linear" else 1)
+        means = sizes * (_linear(cases, sizes, in_trend) if trend == "linear" else 1)
         over = 0 if trend == "periods" else None
         means = means * (cases.sum(axis=over) + 1e-9) / (means.sum(axis=over) + 1e-300)
         cases = imputed(level, intervals, means.T.ravel())[0].reshape(steps, -1).T
-    return cases, sizes * _linear(cases, sizes) if trend == "linear" else sizes
+    return cases, sizes * _linear(cases, sizes, in_trend) if trend == "linear" else sizes
 
 
 def baseline_of(counts: AreaCounts, binomial: bool = False, trend: str | None = None) -> Baseline:
@@ -110,5 +116,5 @@ def baseline_of(counts: AreaCounts, binomial: bool = False, trend: str | None = 
             LevelCounts(lower, np.minimum(upper, people), people, people, finest.missing)
             for lower, upper, people in zip(*known, strict=True)
         ]
-    cases, sizes = zip(*(_group(group, counts.steps, trend) for group in groups), strict=True)
+    cases, sizes = zip(*(_group(group, counts.in_trend, trend) for group in groups), strict=True)
     return Baseline(np.array(cases), np.array(sizes), binomial, trend == "periods")

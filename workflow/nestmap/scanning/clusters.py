@@ -31,6 +31,14 @@ def _measure(baseline: Baseline) -> np.ndarray:
     return baseline.sizes[0] if baseline.one_proportion else baseline.expected
 
 
+def _statistic(baseline: Baseline, cases: np.ndarray, sides: tuple[int, ...]) -> Statistic:
+    """`cases` are the region's in each period."""
+    sizes = _measure(baseline).sum(axis=0)
+    if not baseline.by_period:
+        cases, sizes = cases.sum(), sizes.sum()
+    return Statistic(cases, sizes, baseline.one_proportion, sides)
+
+
 def null_ratios(
     windows: Windows,
     baseline: Baseline,
@@ -41,10 +49,8 @@ def null_ratios(
 ) -> np.ndarray:
     """The greatest log likelihood ratio in each of some data sets that have no cluster."""
     sizes = _measure(baseline)
-    statistic, batch = (
-        Statistic(baseline.total, sizes.sum(), baseline.one_proportion, sides),
-        int(np.clip(_MOST_COUNTS // sizes.size, 1, _BATCH)),
-    )
+    dealt = np.rint(baseline.cases.sum(axis=1)).sum(axis=0) if baseline.by_period else np.array([baseline.total])
+    statistic, batch = _statistic(baseline, dealt, sides), int(np.clip(_MOST_COUNTS // sizes.size, 1, _BATCH))
     found = []
     for first in range(0, replicates, batch):
         count = min(batch, replicates - first)
@@ -75,7 +81,7 @@ def p_values(ratio: float, null: np.ndarray) -> tuple[float, float, float]:
 def find_clusters(windows: Windows, baseline: Baseline, sides: tuple[int, ...], null: np.ndarray) -> list[Cluster]:
     """Each centre's best window, unless it shares an area with a stronger one or every replicate has a stronger."""
     sizes = _measure(baseline)
-    statistic = Statistic(baseline.observed.sum(), sizes.sum(), baseline.one_proportion, sides)
+    statistic = _statistic(baseline, baseline.observed.sum(axis=0), sides)
     best = best_windows(windows, statistic, baseline.observed, sizes)
     taken, clusters = np.zeros(len(best), dtype=bool), list[Cluster]()
     for centre in np.lexsort((best[:, 1], -best[:, 0].round(9))):

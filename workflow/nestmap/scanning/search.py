@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -39,7 +40,9 @@ def best_windows(windows: Windows, statistic: Statistic, cases: np.ndarray, size
         for length in windows.lengths:
             starts, ends = windows.runs(length)
             counted, size = (values[..., ends] - values[..., starts] for values in inside)
-            ratios = (statistic.ratio(counted, size) * circles.complete[..., None]).reshape(len(centres), -1)
+            ratios = (statistic.of_runs(starts, ends).ratio(counted, size) * circles.complete[..., None]).reshape(
+                len(centres), -1
+            )
             greatest = ratios.max(axis=1)
             last, start = np.divmod((ratios >= greatest[:, None] * (1 - 1e-10)).argmax(axis=1), size.shape[2])
             found = np.column_stack([greatest, last + 1, start + starts.start, np.full(len(centres), length)])
@@ -65,18 +68,25 @@ class _Maxima:
         self.boundaries = self._boundaries()
 
     def _boundaries(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        return {side: self.statistic.boundary(self.level, side) for side in self.statistic.sides}
+        sides = () if self.statistic.by_period else self.statistic.sides
+        return {side: self.statistic.boundary(self.level, side) for side in sides}
 
-    def _offer(self, counts: np.ndarray, sizes: np.ndarray) -> None:
-        """`counts` are windows by replicates. A window of size 0 is passed over."""
-        for side, boundary in self.boundaries.items():
-            limits = np.interp(sizes, *boundary)
+    def _offer(self, counts: np.ndarray, sizes: np.ndarray, statistic: Statistic) -> None:
+        """`counts` are windows by replicates, and `sizes` centres by runs. A window of size 0 is passed over."""
+        for side in statistic.sides:
+            if statistic.by_period:
+                limits = statistic.safe_counts(sizes, self.level, side)
+            else:
+                limits = np.interp(sizes, *self.boundaries[side])
             limits = np.where(sizes > 0, np.floor(limits) if side > 0 else np.ceil(limits), side * np.inf)
-            limits = np.clip(limits, -1, self.statistic.cases + 1).astype(counts.dtype)[:, None]
+            limits = np.clip(limits, -1, statistic.cases + 1).astype(counts.dtype).reshape(-1, 1)
             found = np.flatnonzero(counts > limits if side > 0 else counts < limits)
             if found.size:
                 window, replicate = np.divmod(found, counts.shape[1])
-                np.maximum.at(self.greatest, replicate, self.statistic.ratio(counts.ravel()[found], sizes[window]))
+                run, own = window % sizes.shape[1], statistic
+                if statistic.by_period:
+                    own = replace(statistic, cases=statistic.cases[run], size=statistic.size[run])
+                np.maximum.at(self.greatest, replicate, own.ratio(counts.ravel()[found], sizes.ravel()[window]))
 
     def search(self, centres: np.ndarray) -> None:
         circles = self.windows.circles(centres)
@@ -87,7 +97,9 @@ class _Maxima:
             for length in self.windows.lengths if complete.any() else ():
                 starts, ends = self.windows.runs(length)
                 inside, size = (part[:, ends] - part[:, starts] if self.timed else part for part in (counts, sizes))
-                self._offer(inside.reshape(size.size, -1), (size * complete[:, None]).ravel())
+                self._offer(
+                    inside.reshape(size.size, -1), size * complete[:, None], self.statistic.of_runs(starts, ends)
+                )
             if (least := self.greatest.min()) > self.level + _WORTH_A_NEW_BOUNDARY:
                 self.level = least
                 self.boundaries = self._boundaries()

@@ -1,6 +1,7 @@
 """The log likelihood ratio of a window, and the counts at which it reaches a given value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
@@ -18,12 +19,26 @@ class Statistic:
 
     With c of C cases inside and e expected, the Poisson ratio is `c log(c / e) + (C - c) log((C - c) / (C - e))`. The
     binomial one adds the same for the people who are not cases. `sides` has 1 to look for high rates and -1 for low.
+
+    Totals that are arrays have one entry for each period. A window is then compared with the rest of the region in its
+    own periods, as in SaTScan's nonparametric adjustment for time.
     """
 
-    cases: float
-    size: float
+    cases: Any
+    size: Any
     binomial: bool = False
     sides: tuple[int, ...] = (1,)
+
+    @property
+    def by_period(self) -> bool:
+        return np.ndim(self.cases) > 0
+
+    def of_runs(self, starts: slice, ends: slice) -> "Statistic":
+        """With the totals of each of these runs of periods, if it is `by_period`."""
+        if not self.by_period:
+            return self
+        cases, size = (np.append(0, np.cumsum(total)) for total in (self.cases, self.size))
+        return replace(self, cases=cases[ends] - cases[starts], size=size[ends] - size[starts])
 
     def ratio(self, cases: np.ndarray, size: np.ndarray) -> np.ndarray:
         """0 on a side that is not looked for, and for a window that holds nobody or everybody.
@@ -31,8 +46,8 @@ class Statistic:
         >>> Statistic(10, 100).ratio(np.array([5.0, 1.0]), np.array([20.0, 20.0])).round(4).tolist()
         [2.2314, 0.0]
         """
-        expected = size * (self.cases / self.size)
         with np.errstate(divide="ignore", invalid="ignore"):
+            expected = size * np.divide(self.cases, self.size)
             ratio = _term(cases, expected) + _term(np.maximum(self.cases - cases, 0), self.cases - expected)
             if self.binomial:
                 others, usual = self.size - self.cases, size - expected
@@ -41,6 +56,14 @@ class Statistic:
         proper = (size > 1e-12 * self.size) & (size < (1 - 1e-12) * self.size)
         wanted = cases != expected if len(self.sides) > 1 else self.sides[0] * (cases - expected) > 0
         return np.where(wanted & proper, ratio, 0)
+
+    def safe_counts(self, sizes: np.ndarray, level: float, side: int) -> np.ndarray:
+        """For windows with totals of their own, counts short of which the Poisson ratio is under `level`.
+
+        The ratio is never more than Pearson's statistic, which needs no logarithm.
+        """
+        shares = np.divide(sizes, self.size, out=np.zeros(sizes.shape), where=self.size > 0).clip(0, 1)
+        return self.cases * shares + side * np.sqrt(level * self.cases * shares * (1 - shares))
 
     def boundary(self, level: float, side: int) -> tuple[np.ndarray, np.ndarray]:
         """Sizes, and for each a count short of which the ratio is under `level`.
