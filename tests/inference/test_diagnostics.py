@@ -24,7 +24,9 @@ def test_agrees_with_arviz(seed, correlation, length, sticky):
     data, ours = xr.Dataset({"x": (("chain", "draw", "k"), draws)}), diagnose(draws)
     np.testing.assert_allclose(ours.rhat, az.rhat(data)["x"], atol=2e-4)
     np.testing.assert_allclose(ours.ess_bulk, az.ess(data, method="bulk")["x"], rtol=0.01)
-    np.testing.assert_allclose(ours.ess_tail, az.ess(data, method="tail", prob=(0.05, 0.95))["x"], rtol=0.05)
+    # Splitting drops the middle draw of an odd chain. ArviZ takes the quantiles before that, and we take them after.
+    halves = data.drop_isel(draw=length // 2) if length % 2 else data
+    np.testing.assert_allclose(ours.ess_tail, az.ess(halves, method="tail", prob=(0.05, 0.95))["x"], rtol=0.05)
 
 
 def test_an_autoregression_has_its_known_effective_size():

@@ -69,8 +69,20 @@ def test_deaths_with_their_large_counts_converge_near_the_raw_ratios():
     counts = prepare("georgia-deaths")
     posterior = fit_model(resolve_model("nested"), counts)
     assert posterior.convergence.converged
-    assert posterior.convergence.divergences == 0
+    # A divergence or two is chance. The report warns beyond one draw in a thousand.
+    assert posterior.convergence.divergences <= 0.001 * posterior.log_risk[0][..., 0].size
     large = counts.observed > 10_000
-    risk = np.exp(posterior.log_risk[0][..., large])
-    np.testing.assert_allclose(risk.mean(axis=(0, 1)), counts.at(0).sir[large], rtol=0.003)
-    np.testing.assert_allclose(np.log(risk).std(axis=(0, 1)), counts.observed[large] ** -0.5, rtol=0.06)
+    draws, raw, error = (
+        posterior.log_risk[0][..., large],
+        np.log(counts.at(0).sir[large]),
+        counts.observed[large] ** -0.5,
+    )
+    # Smoothing moves an estimate by its sampling variance over the prior's, which the ratios' own spread stands for.
+    spread = np.log(counts.at(0).sir).std()
+    shrinkage = (error / spread) ** 2
+    mean = draws.mean(axis=(0, 1))
+    assert (np.abs(mean - raw) < 4 * monte_carlo_error(draws) + 4 * spread * shrinkage).all()
+    squares = (draws - mean) ** 2
+    assert (
+        np.abs(squares.mean(axis=(0, 1)) - error**2) < 4 * monte_carlo_error(squares) + 4 * shrinkage * error**2
+    ).all()
