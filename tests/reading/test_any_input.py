@@ -1,6 +1,7 @@
 """Whatever the table and the options, reading ends in a message or in a ledger that adds up."""
 
 import itertools
+import re
 import warnings
 
 import geopandas as gpd
@@ -18,17 +19,27 @@ LABELS = {
     "age": ["0-64", "65+", "65-74", "75+", "All ages", "Unknown", ""],
     "year": ["2019", "2020", "2022", "2019-2020", "Total", ""],
     "sex": ["F", "M", "Persons", "Unknown", ""],
+    "cause": ["falls", "heart", "All causes", ""],
 }
 CHOICES = {
     "time": ["year"],
     "strata": [["sex"], ["sex", "year"]],
-    "where": [["year=2019"], ["sex!=F"], ["id!=a"]],
+    "where": [["year=2019"], ["sex!=F"], ["id!=a"], ["year>=2020"], ["cases:sex=F"], ["cause=falls"]],
     "absent_rows": ["zero", "suppressed", "missing", "empty"] * 3,
     "ignore_unpopulated": [True],
     "keep_totals": [True],
     "only_mapped": [True],
     "fractional": ["round", "floor"],
+    "blank": ["zero", "suppressed", "missing"],
+    "nearest_population": [True],
     "boundaries": [gpd.GeoDataFrame({"id": list("abcd")}, geometry=shapely.box(range(4), 0, range(1, 5), 1), crs=3857)],
+}
+OF_TIME = {
+    "start": [2020],
+    "end": [2020, 2023],
+    "pool": [1, 2, "year"],
+    "rate_per": ["year", "period"],
+    "cumulative": [True],
 }
 
 
@@ -49,20 +60,35 @@ def odd_table(random, columns):
             random.choice(odd, len(table)),
             random.integers(0, usual, len(table)).astype(str),
         )
+    if "cause" in table and len(table):
+        table["pop"] = table.groupby([name for name in columns if name != "cause"])["pop"].transform("first")
     return table
+
+
+def check_advice(messages, options):
+    """No message advises a flag, or a flag with a value, that was given."""
+    for name, value in options.items():
+        flag = f"--{name.replace('_', '-')}"
+        given = flag if value is True else f"{flag} {value}" if isinstance(value, str | int) else None
+        for message in messages if given else ():
+            assert not re.search(rf"\b([Gg]ive|[Aa]dd|or|and) {re.escape(given)}(?![\w-])", message), (given, message)
 
 
 def attempt(seed):
     random = np.random.default_rng(seed)
     options = {name: values[random.integers(len(values))] for name, values in CHOICES.items() if random.random() < 0.45}
+    if "time" in options:
+        options |= {
+            name: random.choice(np.array(values, object)) for name, values in OF_TIME.items() if random.random() < 0.2
+        }
     named = " ".join(map(str, [options.get(name) for name in ("time", "strata", "where")]))
     for_rates, layout = random.random() < 0.4, random.choice(["one", "one", "two", "list"])
     columns = [
         "id",
         *(
             name
-            for name in ("age", "year", "sex")
-            if name in named or random.random() < 0.4 or (for_rates and name == "age")
+            for name in ("age", "year", "sex", "cause")
+            if name in named or random.random() < (0.15 if name == "cause" else 0.4) or (for_rates and name == "age")
         ),
     ]
     table = odd_table(random, columns)
@@ -77,9 +103,13 @@ def attempt(seed):
         options["withheld"] = [None, "zero", "missing"][random.integers(3)]
     with warnings.catch_warnings(action="error"):
         try:
-            ledger = (nestmap.adjusted_rates if for_rates else nestmap.detect)(table, dry_run=True, **options).ledger
-        except nestmap.InputError:
+            result = (nestmap.adjusted_rates if for_rates else nestmap.detect)(table, dry_run=True, **options)
+        except nestmap.InputError as error:
+            check_advice([str(error)], options)
             return False
+    ledger = result.ledger
+    check_advice([*result.warnings, *result.counts.origin.notes], options)
+    assert ledger.size == pytest.approx(ledger.people_read + sum(change.people for change in ledger.people_changes))
     cases = pd.to_numeric(table["n"], "coerce")
     cases = cases if "fractional" in options else cases[cases % 1 == 0]
     assert ledger.read == pytest.approx(len(table) if layout == "list" else cases.sum())
@@ -90,7 +120,7 @@ def attempt(seed):
 
 @settings(max_examples=300)
 @given(st.integers(0, 10**9))
-def test_no_table_ends_in_a_traceback_or_loses_a_case(seed):
+def test_no_table_ends_in_a_traceback_or_loses_a_case_or_a_person(seed):
     attempt(seed)
 
 

@@ -83,6 +83,29 @@ def test_passing_over_windows_changes_no_replicate(binomial, sides, mean):
     np.testing.assert_allclose(greatest_ratios(windows, statistic, replicates, sizes, lambda done: None), each)
 
 
+@settings(max_examples=25, deadline=None)
+@given(seed=st.integers(0, 10_000), sides=st.sampled_from([(1,), (-1,), (1, -1)]), mean=st.sampled_from([0.5, 40]))
+def test_windows_against_their_own_periods_match_brute_force(seed, sides, mean):
+    random = np.random.default_rng(seed)
+    shares = random.dirichlet(np.full(7, 3), 4).T
+    totals = random.poisson(7 * mean * np.array([0.1, 1, 3, 1]))
+    data_sets = np.stack([random.multinomial(total, own, 5).T for total, own in zip(totals, shares.T, strict=True)], 1)
+    sizes = shares * totals
+    windows = Windows(random.random((7, 2)), False, shares.sum(axis=1), steps=4, max_steps=2)
+    statistic, expected = Statistic(totals * 1.0, totals * 1.0, False, sides), np.zeros(5)
+    for _, inside in every_window(windows):
+        own = inside.any(axis=0)
+        ratios = [
+            log_likelihood_ratio(data_sets[:, own, k], sizes[:, own], inside[:, own], False, sides) for k in range(5)
+        ]
+        expected = np.maximum(expected, ratios)
+    best = best_windows(windows, statistic, data_sets[..., 0] * 1.0, sizes)[:, 0].max()
+    assert best == pytest.approx(expected[0], abs=1e-8)
+    np.testing.assert_allclose(
+        greatest_ratios(windows, statistic, data_sets, sizes, lambda done: None), expected, atol=1e-8
+    )
+
+
 def test_distances_on_the_globe_cross_the_date_line():
     windows = Windows(np.array([[179.5, 0], [-179.5, 0], [177, 0], [0, 0]]), True, np.ones(4), 0.8)
     circles = windows.circles(np.array([0]))

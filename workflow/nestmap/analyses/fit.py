@@ -236,7 +236,7 @@ def _tables(counts: AreaCounts) -> tuple[str, ...]:
 
 def _check(counts: AreaCounts, settings: FitSettings) -> None:
     if settings.forecast and not counts.periods:
-        raise InputError("--forecast needs at least two periods. Give --time, or leave it out.")
+        raise InputError(f"--forecast needs at least two periods. {counts.origin.for_more_periods}, or leave it out.")
     if settings.cross_validate and counts.periods:
         raise InputError("--cross-validate does not work with --time. Compare the models by their criteria instead.")
     if counts.periods and counts.in_trend.sum() < 2:

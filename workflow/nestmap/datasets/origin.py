@@ -48,6 +48,13 @@ class Origin:
         """The column that gives a table's rates their unit of time, where that is known."""
         return {"rate_per": self.ledger.rate_per} if self.ledger and self.ledger.rate_per else {}
 
+    @property
+    def for_more_periods(self) -> str:
+        """What to do if an option needs several periods, as the start of a sentence."""
+        if self.ledger and len(self.ledger.periods) == 1:
+            return f"There is only {self.ledger.periods[0]}: use shorter periods or a longer study"
+        return "Give --time"
+
     def adding(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> "Origin":
         notes, warnings = dict.fromkeys((*self.notes, *notes)), dict.fromkeys((*self.warnings, *warnings))
         return replace(self, notes=tuple(notes), warnings=tuple(warnings))

@@ -17,7 +17,8 @@ def _unsupported(spec: ModelSpec, counts: AreaCounts) -> Iterator[str]:
         elif used and spec.zero_inflated:
             yield f"{option} does not work with zero inflation, as in {spec.name}. Leave one of them out."
     if spec.interaction != "mixed" and not counts.periods:
-        yield f"The interaction {spec.interaction} is one of areas and periods. Give --time, or leave it out."
+        remedy = counts.origin.for_more_periods
+        yield f"The interaction {spec.interaction} is one of areas and periods. {remedy}, or leave it out."
     if counts.periods and counts.at(0).informative.reshape(counts.steps, -1).any(axis=1).sum() < 2:
         yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
     yield from binomial_problems(counts) if binomial else ()

@@ -121,7 +121,7 @@ def _time_problems(options: Mapping[str, Any]) -> Iterator[str]:
     if options["rate_per"] and options["expected"]:
         yield "--rate-per is for rates, which need a population. Leave it out with --expected."
     if options["cumulative"] and options["line_list"]:
-        yield "A list of single cases has no running totals. Leave out --cumulative or --line-list."
+        yield "A list of single cases has no running totals. Leave out --cumulative, or else --line-list."
 
 
 def _clashes(options: Mapping[str, Any]) -> Iterator[str]:

@@ -20,8 +20,8 @@ _LIMITS = {
 }
 _OF_COUNTS = re.compile(r"count|cases|deaths|events|number|values|cells|data")
 _OF_OTHERS = re.compile(r"^\W*(\d+\W+)?((the|crude|death|age.adjusted) )*(rates?|populations?|percent)")
-# With so many counts just above a gap, the chance that none falls in it is under 1%.
-_TELLING = 7
+# With so many counts just above a gap, the chance that none falls in it is under 0.1%.
+_TELLING = 10
 
 
 def check_blanks(rows: Rows, reading: Reading) -> None:
@@ -88,7 +88,7 @@ def _contradictions(rows: Rows, least: int, most: int, hidden: np.ndarray) -> It
     elif (above := shown[shown > most]).size:
         lowest = int(above.min())
         if (above < 2 * lowest - most - 1).sum() >= _TELLING:
-            yield f"it shows no count from {most + 1} to {lowest - 1}, so the range looks like {first}-{lowest - 1}"
+            yield f"the least count that it shows above that is {lowest}, so the range looks like {first}-{lowest - 1}"
     # The rate of the cells that are shown is if anything too high, which understates the zeros.
     due = rows.size[hidden] * shown.sum() / max(rows.size[exact].sum(), 1e-300)
     if least > 0 and not first and not (rows.lower[rows.absent] == 0).any() and np.exp(-due[due > 0]).sum() > _TELLING:

@@ -113,6 +113,8 @@ def _from_one_table(reading: Reading, places: Places) -> _Read:
     rows = absent.settle_absent(rows, request, has_sizes=False)
     rows = rows.without(_unchosen(rows, reading), NOT_CHOSEN)
     rows = rows.without(study.outside(rows), OUTSIDE)
+    if not len(rows):
+        raise InputError(f"{rows.table.source}: no row that --where chooses lies within --start and --end. Loosen one.")
     check_overlaps(rows, request)
     if request.cumulative:
         reading.check(rows)
@@ -198,7 +200,7 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
     rows = without_labelled_totals(without_known_totals(rows), by_spans=not request.keep_totals, by_period=joins)
     # SaTScan adds up the rows of one cell in its population file too.
     may_repeat = not reading.observed and is_satscan(request.sources["population_file"], ".pop")
-    if not (may_repeat or strata.check_distinct(rows, reading.sheet.ids[0])):
+    if not (may_repeat or strata.check_distinct(rows, reading.sheet.ids[0], may_be_cases=bool(reading.observed))):
         return rows
     for name in [axis.name for axis in rows.splits if not (axis.spans or request.keep_totals)]:
         rows = without_hidden_totals(rows, rows.axis(name))

@@ -50,7 +50,7 @@ def with_found_strata(rows: Rows, reading: Reading) -> Rows:
     return rows
 
 
-def check_distinct(rows: Rows, column: str) -> bool:
+def check_distinct(rows: Rows, column: str, may_be_cases: bool = True) -> bool:
     """Complain of rows that no label tells apart, citing their cells in `column`."""
     repeated = np.flatnonzero(_repeated(rows) & (rows.area.labels != "")[rows.area.codes])
     if len(repeated):
@@ -60,7 +60,9 @@ def check_distinct(rows: Rows, column: str) -> bool:
             column,
             f"the same {listing(axis.name for axis in rows.axes)} more than once,",
             "Remove the duplicates. If the rows differ by year, age or sex, choose with --where COLUMN=VALUE, or name "
-            "those columns with --strata. If each row is one case, give --line-list and a --population-file.",
+            "those columns with --strata."
+            + " If each row is one case, give --line-list, which takes the people from another table."
+            * may_be_cases,
         )
     return not len(repeated)
 

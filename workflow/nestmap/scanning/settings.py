@@ -60,10 +60,7 @@ class ScanSettings(ScanChoices):
     def check_periods(self, counts: AreaCounts) -> None:
         given = {"--prospective": self.prospective, "--trend": self.trend, "--max-periods": self.max_periods}
         if not counts.periods and (needing := [flag for flag, value in given.items() if value]):
-            ledger = counts.origin.ledger
-            remedy = "Leave out --pool-periods" if self.pool_periods else "Give --time"
-            if ledger and len(ledger.periods) == 1 and not self.pool_periods:
-                remedy = f"There is only {ledger.periods[0]}: use shorter periods or a longer study"
+            remedy = "Leave out --pool-periods" if self.pool_periods else counts.origin.for_more_periods
             raise InputError(*(f"{flag} needs at least two periods. {remedy}, or leave it out." for flag in needing))
         if (self.max_periods or 0) > counts.steps:
             raise InputError(

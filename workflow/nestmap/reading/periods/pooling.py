@@ -7,7 +7,7 @@ import numpy as np
 
 from nestmap.datasets.calendar import MEAN_DAYS, Calendar, Period
 from nestmap.datasets.ledger import TOLERATED
-from nestmap.errors import InputError, listing
+from nestmap.errors import InputError, listing, plural
 from nestmap.reading.periods.events import merged
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
@@ -26,6 +26,8 @@ class Pooling:
             return
         pool, periods = str(request.pool), rows.time.periods
         self._cannot = f"{rows.table.source}: --pool {pool} cannot be used, as"
+        if not periods:
+            raise InputError(f"{self._cannot} no row has a period. Check {rows.time.name!r}, or leave it out.")
         calendar = Calendar.of(periods, request.period_unit)
         if calendar is None or calendar.stride != calendar.length:
             raise InputError(f"{self._cannot} the periods differ in length or do not follow each other. Leave it out.")
@@ -49,7 +51,8 @@ class Pooling:
         if not calendar.has_dates:
             raise InputError(f"{self._cannot} numbered steps have no dates. Give it a number of steps.")
         if calendar.length > 1 or MEAN_DAYS[calendar.unit] > MEAN_DAYS[unit]:
-            raise InputError(f"{self._cannot} each period is {calendar.period_name} long. Give it a number of periods.")
+            length = plural(calendar.length, calendar.unit)
+            raise InputError(f"{self._cannot} each period is {length} long. Give it a number of periods.")
         if calendar.unit == unit:
             self._in_runs(periods, calendar, 1)
             return
