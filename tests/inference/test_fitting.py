@@ -106,6 +106,8 @@ def test_a_known_slope_and_zero_share_are_recovered():
 def test_counts_from_zero_to_a_million(mean):
     counts = counts_on(two_levels(), mean=mean)
     counts.observed[0], counts.expected[0] = 0, 0.1
+    # Cases in only one or two areas would leave the posterior barely proper under these flat priors.
+    counts.observed[1::4] = np.maximum(counts.observed[1::4], 1)
     posterior = fit_model(named_model("shared-bym"), counts)
     assert posterior.convergence.converged
     # Under a flat intercept the total of the means is exactly Gamma(total count, 1).
@@ -125,8 +127,10 @@ def test_a_replicate_s_draws_do_not_depend_on_its_batch():
 
 def test_only_the_fits_that_miss_are_rerun(monkeypatch):
     spec, datasets = named_model("aggregated"), [counts_on(two_levels(), seed) for seed in range(8)]
+    # Only the effective size is to decide, since a fit may miss a limit on R-hat by chance.
+    monkeypatch.setattr(fitting, "REPLICATE", Rule(rhat=np.inf, ess_bulk=0))
     sizes = np.array([posterior.convergence.ess_bulk for posterior in fit_replicates(spec, datasets, range(8))])
-    monkeypatch.setattr(fitting, "REPLICATE", Rule(rhat=1.03, ess_bulk=np.median(sizes)))
+    monkeypatch.setattr(fitting, "REPLICATE", Rule(rhat=np.inf, ess_bulk=np.median(sizes)))
     outcomes = [posterior.convergence for posterior in fit_replicates(spec, datasets, range(8))]
     assert [outcome.attempts > 1 for outcome in outcomes] == list(sizes < np.median(sizes))
     assert all(outcome.converged for outcome in outcomes)

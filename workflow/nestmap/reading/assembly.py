@@ -16,9 +16,14 @@ from nestmap.reading.rows import Axis, Role, Rows, first_rows
 
 
 def assemble(
-    rows: Rows, located: Located, request: TableRequest, calendar: Calendar | None, rate_per: str | None
+    rows: Rows,
+    located: Located,
+    request: TableRequest,
+    read: float,
+    calendar: Calendar | None = None,
+    rate_per: str | None = None,
 ) -> Cells:
-    """Sum over the axes that are of no further use. `rate_per` is the time that a rate refers to."""
+    """Sum over the axes that are of no further use. `read` counts the tables' cases. A rate refers to `rate_per`."""
     log, ids = rows.log, located.hierarchy.finest.ids
     dated = rows.dated.periods if rows.dated else {}
     rows = gaps.without_missing_parts(rows, request)
@@ -45,7 +50,7 @@ def assemble(
         PeopleChange(kind, reason, people, doubtful) for (kind, reason, doubtful), people in log.people_changes.items()
     )
     ledger = Ledger(
-        log.cases_read,
+        read,
         float(rows.counted.sum()),
         left_out,
         len(ids),

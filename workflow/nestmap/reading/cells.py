@@ -73,7 +73,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     located = locate(rows, tables, whole, places, request, need_graph)
     rows, rate_per = at_risk(rows, study, pooling, request)
     rows, covariates = pooling.pooled(rows, located.covariates)
-    return assemble(rows, located._replace(covariates=covariates), request, calendar_of(rows, study, request), rate_per)
+    calendar = calendar_of(rows, study, request)
+    return assemble(rows, located._replace(covariates=covariates), request, rows.log.cases_read, calendar, rate_per)
 
 
 class _Read(NamedTuple):

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.ledger import CARRIED_OVER
 from nestmap.errors import InputError
 from nestmap.geography.ids import PARTS, restore_ids
@@ -146,7 +147,7 @@ class Reading:
             return _summed_axis(column, values)
         table = replace(self.table, cells=pd.DataFrame({column: values}, index=self.table.cells.index, dtype=object))
         if role is Role.TIME:
-            return time_axis(table, column, self.conventions(column), self.log)
+            return time_axis(table, column, self.is_list, self.log, self.conventions(column))
         if self.is_list:
             # Its labels get their meaning from the population table.
             ids = parse_ids(_quiet(table), column)
@@ -167,3 +168,6 @@ def _summed_axis(name: str, values: np.ndarray) -> Axis:
 
 def _quiet(table: Table) -> Table:
     return replace(table, notes=[], problems=[])
+
+
+__getattr__ = moved_from(__name__)

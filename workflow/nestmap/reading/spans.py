@@ -65,7 +65,9 @@ def conventions_of(request: TableRequest, name: str, of_people: bool = False) ->
     )
 
 
-def time_axis(table: Table, column: str, conventions: Conventions, log: Log) -> Axis:
+def time_axis(table: Table, column: str, is_list: bool, log: Log, conventions: Conventions | None = None) -> Axis:
+    """Without `conventions`, the labels and the column's name alone decide."""
+    conventions = conventions or Conventions(column, are_periods=True, are_events=is_list)
     axis = Axis.of(column, Role.TIME, table[column])
     axis = axis.renamed(restore_ids(axis.labels.tolist()))
     meanings = read_periods((label for label in axis.labels if not (label and _is_aside(label))), conventions)

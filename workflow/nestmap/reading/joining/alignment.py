@@ -16,15 +16,17 @@ from nestmap.reading.values.labels import says_unknown
 from nestmap.text import fold
 
 
-def aligned(cases: Rows, people: Rows, name: str, request: TableRequest, study: Study) -> tuple[Rows, Rows]:
+def aligned(
+    cases: Rows, people: Rows, name: str, request: TableRequest, study: Study | None = None
+) -> tuple[Rows, Rows]:
     """Both, with the same labels on the axis `name`. Faults go to the log."""
     ours, theirs = cases.axis(name), people.axis(name)
     theirs = replace(theirs, role=ours.role)
     people = people.with_axis(theirs)
     if ours.periods and theirs.periods:
-        return cases, over_time(
-            people, theirs, study.periods if ours is cases.dated else ours.periods, ours, study, request
-        )
+        study = study or Study.of(cases)
+        periods = study.periods if ours is cases.dated else ours.periods
+        return cases, over_time(people, theirs, periods, ours, study, request)
     matches = match_ids(ours.labels.tolist(), theirs.labels.tolist())
     if any(label not in matches and not says_unknown(label) for label in ours.labels) and theirs.spans:
         return _by_age(cases, people, name, exact=request.line_list)

@@ -22,11 +22,12 @@ from nestmap.text import fold
 _OUTSIDE = "areas that are not in the population table"
 
 
-def joined(cases: Rows, people: Rows, request: TableRequest, study: Study) -> Rows:
+def joined(cases: Rows, people: Rows, request: TableRequest, study: Study | None = None) -> Rows:
     """A row for each cell of the population table, whether or not the cases have one.
 
     Cases whose cell has no population follow, with a blank size.
     """
+    study = study or Study.of(cases)
     cases, people = (_without_whole_axes(rows) for rows in (cases, people))
     cases = _within(cases, people)
     people = _named_alike(cases, people)

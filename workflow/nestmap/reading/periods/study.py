@@ -40,6 +40,11 @@ class Study:
     tests: tuple[Callable[[Period], bool], ...] = ()
     clips: bool = False
 
+    @classmethod
+    def of(cls, rows: Rows) -> "Study":
+        """One of just the periods that these rows have."""
+        return cls(rows.dated.periods if rows.dated else {})
+
     def holds(self, period: Period) -> bool:
         """A week goes by its middle, since the turn of a month or year may cut it."""
         return self.covers(period) > 0 if self.clips else self.start <= period.middle < self.end
