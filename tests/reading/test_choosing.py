@@ -45,6 +45,15 @@ def test_the_rows_that_where_chooses(column, labels, where, chosen):
     assert read(split_by(column, labels), where=where).ledger.used == 2 * sum(2**at for at in chosen)
 
 
+@pytest.mark.parametrize(
+    ("column", "labels", "per"),
+    [("Year", [2019, 2020], "year"), ("month", ["2020-01", "2020-02"], "month"), ("birth year", [1950, 1951], None)],
+)
+def test_a_chosen_period_gives_the_rates_their_unit(column, labels, per):
+    ledger = read(split_by(column, labels), where=[f"{column}={labels[0]}"]).ledger
+    assert (ledger.rate_per, ledger.size) == (per, 300_000)
+
+
 @given(st.integers(2010, 2019), st.sampled_from(["<", "<=", ">", ">=", "!="]))
 def test_comparisons_agree_with_pandas(year, sign):
     table = split_by("year", range(2009, 2021))

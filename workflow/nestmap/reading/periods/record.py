@@ -3,15 +3,35 @@
 import shlex
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
 from nestmap.datasets.calendar import Calendar
 from nestmap.datasets.ledger import TOLERATED
 from nestmap.errors import listing
+from nestmap.geography.ids import restore_ids
+from nestmap.options.checks import parse_filters
+from nestmap.reading.labelling import Reading
+from nestmap.reading.periods.conventions import named_unit, words
+from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.periods.spelling import remark_on
 from nestmap.reading.periods.study import Study
 from nestmap.reading.request import TableRequest
-from nestmap.reading.rows import Rows
+from nestmap.reading.rows import Axis, Role, Rows
 
 _MOST_LOOKED_AT = 100_000
+
+
+def with_chosen_period(rows: Rows, cases: Reading) -> Rows:
+    """A condition such as `--where Year=2020` leaves no axis of time, but says what time the cases cover."""
+    columns = [column for column in parse_filters(cases.sheet.where) if named_unit(column)]
+    if rows.dated or len(columns) != 1 or len(set(words(columns[0]).split()) - {"code"}) > 1:
+        return rows
+    periods = periods_if_all(restore_ids(pd.unique(cases.table[columns[0]]).tolist()), columns[0])
+    if len(periods) != 1 or any(axis.name == columns[0] for axis in rows.axes):
+        return rows
+    labels = np.array(list(periods), dtype=object)
+    return rows.with_axis(Axis(columns[0], Role.SUMMED, np.zeros(len(rows), dtype=np.int64), labels, periods))
 
 
 def calendar_of(rows: Rows, study: Study, request: TableRequest) -> Calendar | None:
