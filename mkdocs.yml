@@ -23,6 +23,7 @@ nav:
       - docs/installation.md
       - docs/input.md
       - docs/reading.md
+      - docs/calendar.md
       - docs/fit.md
       - docs/models.md
       - docs/time.md

@@ -168,6 +168,13 @@ def test_a_period_that_is_not_final_is_warned_of_and_out_of_the_trend(label):
     assert result.counts.in_trend.tolist() == [True, True, True, False]
 
 
+@pytest.mark.parametrize("rate_per", ["year", "period"])
+@pytest.mark.parametrize(("cases", "is_common"), [(1000, False), (40_000, True)])
+def test_an_outcome_is_common_by_the_people_of_a_period_whatever_the_unit_of_its_rate(rate_per, cases, is_common):
+    warnings = read(table(["2021-W01", "2021-W02"]).assign(n=cases), rate_per=rate_per).warnings
+    assert any("22% of the people" in warning for warning in warnings) == bool(warnings) == is_common
+
+
 def test_a_remark_of_another_kind_is_no_warning():
     assert not read(table(["2019", "2020 (revised)", "2021"])).warnings
 

@@ -151,6 +151,7 @@ def test_a_gap_takes_only_its_own_stratum_and_ranges_add_up():
     assert counts.expected[0] == pytest.approx(counts.expected[2:] @ np.linalg.solve([[150, 250], [30, 70]], [0, 10]))
     assert counts.origin.ledger.size == 900
     assert "10.0% of the people were left out" in " ".join(counts.origin.warnings)
+    assert "The crude rates of 01001 cover only the strata that have a count" in " ".join(counts.origin.warnings)
 
 
 def test_an_absent_row_must_be_explained():

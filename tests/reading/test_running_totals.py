@@ -33,7 +33,7 @@ def test_differences_give_back_the_new_cases(seed):
 def test_a_correction_comes_off_the_periods_before_it():
     result = read([[10, 14, 20, 13, 18], [0, 1, 2, 3, 4]], cumulative=True)
     assert new_cases(result) == [[3, 0, 0, 5], [1, 1, 1, 1]]
-    assert "corrected downwards 1 time, by 7 cases in all: A in 2021-06" in result.warnings[0]
+    assert "1 total was corrected downwards, by 7 cases in all: A in 2021-06" in result.warnings[0]
 
 
 def test_totals_for_the_year_to_date_start_again():

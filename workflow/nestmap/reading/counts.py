@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.calendar import MEAN_DAYS
 from nestmap.datasets.cells import Cells
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts, Strata
 from nestmap.datasets.expected import expected_counts
+from nestmap.datasets.ledger import Ledger
 from nestmap.datasets.ranges import split_weights
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
@@ -72,6 +74,7 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
     )
     # Only where no other cell has a count is the sum missing.
     uncounted = np.isnan(lower) & (grid.sum(~np.isnan(lower) & (cells.size > 0)) > 0)[grid.units]
+    lopsided = _lopsided(grid, expected, cells.people, uncounted) & (not cells.size_is_expected)
     lower, upper, expected, size, people = (
         np.where(uncounted, 0, part) for part in (lower, upper, expected, cells.size, cells.people)
     )
@@ -110,7 +113,13 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
     if len(cells.periods) > 1 and not grid.periods:
         notes.append(f"The {len(cells.periods):,} periods are pooled.")
     origin = cells.accounted({UNPOPULATED: unpopulated[grid.units], UNCOUNTED: unknown[grid.units] | uncounted})
-    return replace(counts, origin=origin.adding(notes, _warnings(counts, homeless, binomial)))
+    return replace(counts, origin=origin.adding(notes, _warnings(counts, origin.ledger, homeless, lopsided, binomial)))
+
+
+def _lopsided(grid: Grid, expected: np.ndarray, people: np.ndarray, uncounted: np.ndarray) -> np.ndarray:
+    """The sums whose crude rate is off by over a tenth without the uncounted cells, as without the oldest people."""
+    whole, rest = grid.sum(expected) * grid.sum(people * ~uncounted), grid.sum(expected * ~uncounted) * grid.sum(people)
+    return np.abs(rest - whole) > 0.1 * whole
 
 
 def _of_all_periods(name: str, values: np.ndarray) -> np.ndarray:
@@ -127,7 +136,9 @@ def _places(counts: AreaCounts, mask: np.ndarray) -> Iterator[str]:
         yield f"{ids[area]} in {counts.periods[step]}" if counts.periods else ids[area]
 
 
-def _warnings(counts: AreaCounts, homeless: np.ndarray, binomial: bool) -> Iterator[str]:
+def _warnings(
+    counts: AreaCounts, ledger: Ledger | None, homeless: np.ndarray, lopsided: np.ndarray, binomial: bool
+) -> Iterator[str]:
     """`homeless` are each count's cases in strata that have no population."""
     yield from collinearity_warnings(counts.covariates)
     known = ~np.isnan(counts.observed)
@@ -139,12 +150,21 @@ def _warnings(counts: AreaCounts, homeless: np.ndarray, binomial: bool) -> Itera
                 "counts; populations go in --population."
             )
         return
+    if lopsided.any():
+        yield (
+            f"The crude rates of {listing(_places(counts, lopsided))} cover only the strata that have a count, which "
+            "are not typical of the others. Compare those areas by their relative risks, which allow for that."
+        )
     if matters(homeless[known] / 2, counts.observed[known]):
         yield (
             f"{homeless.sum():,.0f} cases are in strata that have no population. The expected counts cannot allow for "
             "them, so the areas that have most of them may look too high. Supply their people, or use broader strata."
         )
-    if not binomial and _COMMON < (share := due / max(counts.population[known].sum(), 1e-300)) <= 1:
+    people = counts.population[known].sum()
+    if ledger and ledger.calendar and ledger.rate_per == "year":
+        # A week has 52 people at risk for each of its person-years.
+        people *= max(MEAN_DAYS["year"] / (MEAN_DAYS[ledger.calendar.unit] * ledger.calendar.length), 1)
+    if not binomial and _COMMON < (share := due / max(people, 1e-300)) <= 1:
         others = " Or count those without the outcome, if they are few." if share > 1 - _COMMON else ""
         yield (
             f"The cases are {share:.0%} of the people. If nobody can be a case twice, Poisson counts do not suit so "

@@ -75,13 +75,12 @@ def differences(rows: Rows, request: TableRequest) -> Rows:
     labels = list(axis.periods)
     rows.tell(
         f"differences of the running totals were taken, from {labels[1]} on. The {counted[first].sum():,.0f} cases up "
-        "to "
-        f"{labels[0]} have no period of their own." + " The totals start again with each year." * bool(restarts)
+        f"to {labels[0]} have no period of their own." + " The totals start again with each year." * bool(restarts)
     )
     if (corrected := taken_back > 0).any():
         rows.tell(
-            f"totals were corrected downwards {plural(int(corrected.sum()), 'time')}, by {taken_back.sum():,.0f} "
-            f"cases in all: {rows.describe(corrected)}. Each correction was taken off the periods just before it, so "
+            f"{plural(int(corrected.sum()), 'total was', 'totals were')} corrected downwards, by "
+            f"{plural(round(taken_back.sum()), 'case')} in all: {rows.describe(corrected)}. Each correction was taken off the periods just before it, so "
             "no count is negative and the last totals hold.",
             bias="That moves many cases in time." * matters(rows.area.sum(taken_back), rows.area.sum(counted * ~first)),
         )
