@@ -98,6 +98,7 @@ def test_what_labels_stand_for(labels, name, options, described, years):
     ("labels", "options", "message"),
     [
         (["03/04/2020", "05/06/2020"], {}, "--date-order"),
+        (["44256", "44257"], {}, "a spreadsheet's numbers for dates"),
         (["Mar-19", "Jul-21"], {}, "--period-unit month"),
         (["2021-W53", "2022-W01"], {}, "ISO has no 2021-W53; MMWR has no 2021-W53"),
         (["2025-W50", "2026-W03"], {"line_list": True}, "--weeks iso or --weeks mmwr"),

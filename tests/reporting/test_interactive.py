@@ -32,7 +32,12 @@ def result():
     county, district = two_levels().levels
     county = replace(county, names=np.array([AWKWARD, *county.ids[1:]]))
     hierarchy = replace(two_levels(), levels=(county, replace(district, name="<b>district</b>")))
-    return synthetic_fit(with_gaps(counts_on(hierarchy)))
+    counts = with_gaps(counts_on(hierarchy))
+    # One county is high whatever was drawn.
+    counts.expected[20] = 1
+    for bound in (counts.observed, counts.upper):
+        bound[20] = 20
+    return synthetic_fit(counts)
 
 
 @pytest.fixture(scope="module")

@@ -118,7 +118,9 @@ def _from_one_table(reading: Reading, places: Places) -> _Read:
         raise InputError(f"{rows.table.source}: no row that --where chooses lies within --start and --end. Loosen one.")
     check_overlaps(rows, request)
     if request.cumulative:
+        # Faults in the totals would spread to their differences.
         reading.check(rows)
+        reading.log.check()
     rows, pooling = _in_whole_periods(counted_once(rows), request)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), reading, places, request)
     reading.check(rows)

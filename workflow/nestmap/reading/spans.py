@@ -1,5 +1,6 @@
 """Axes whose labels are age groups or periods."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -65,6 +66,12 @@ def conventions_of(request: TableRequest, name: str, of_people: bool = False) ->
     )
 
 
+def _about_unread(labels: list[str]) -> str:
+    if labels and all(re.fullmatch(r"[34]\d{4}(\.\d+)?", label) for label in labels):
+        return "These look like a spreadsheet's numbers for dates. Format the column as dates there, and save it again."
+    return "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
+
+
 def time_axis(table: Table, column: str, is_list: bool, log: Log, conventions: Conventions | None = None) -> Axis:
     """Without `conventions`, the labels and the column's name alone decide."""
     conventions = conventions or Conventions(column, are_periods=True, are_events=is_list)
@@ -77,9 +84,7 @@ def time_axis(table: Table, column: str, is_list: bool, log: Log, conventions: C
     table.problems.extend(f"{place}: {question}" for question in meanings.remarks.questions)
     if not meanings.remarks.questions:
         unread = axis.testing(lambda label: label in periods and not periods[label])
-        remedy = (
-            "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
-        )
+        remedy = _about_unread(axis.labels[unread].tolist())
         table.complain(unread[axis.codes], column, "not a period", remedy)
     spans = {label: period for label, period in periods.items() if period}
     if conventions.named_unit in ("week", "month") and not conventions.unit and are_years(list(spans)):

@@ -80,8 +80,8 @@ def differences(rows: Rows, request: TableRequest) -> Rows:
     if (corrected := taken_back > 0).any():
         rows.tell(
             f"{plural(int(corrected.sum()), 'total was', 'totals were')} corrected downwards, by "
-            f"{plural(round(taken_back.sum()), 'case')} in all: {rows.describe(corrected)}. Each correction was taken off the periods just before it, so "
-            "no count is negative and the last totals hold.",
+            f"{plural(round(taken_back.sum()), 'case')} in all: {rows.describe(corrected)}. Each correction was taken "
+            "off the periods just before it, so no count is negative and the last totals hold.",
             bias="That moves many cases in time." * matters(rows.area.sum(taken_back), rows.area.sum(counted * ~first)),
         )
     rows = replace(rows, lower=fewest, upper=most, counted=counted)
