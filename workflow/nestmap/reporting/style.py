@@ -1,7 +1,11 @@
 """One look for every figure."""
 
+import re
+from collections.abc import Iterable
+
 import matplotlib as mpl
 import seaborn as sns
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 WIDTH = 10.0
@@ -37,6 +41,14 @@ def new_figure(height: float, width: float = WIDTH) -> Figure:
     """A figure that pyplot does not track, so that it is shown only where a page puts it."""
     use_style()
     return Figure(figsize=(width, height), layout="constrained")
+
+
+def period_ticks(axes: Axes, periods: Iterable[str], room: int = 56) -> None:
+    """Label as many periods as `room` characters allow. A remark, or the end of a long interval, gets its own line."""
+    labels = [re.sub(r" (?=\()|(?<=[\w-]{7}/)", "\n", period) for period in periods]
+    width = max(4, *(len(line) for label in labels for line in label.splitlines()))
+    every = -(-len(labels) * width // room)
+    axes.set_xticks(range(0, len(labels), every), labels[::every])
 
 
 def plain_log_ticks(axis: mpl.axis.Axis) -> None:

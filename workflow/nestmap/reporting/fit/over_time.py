@@ -25,8 +25,7 @@ def _draw_series(axes: Axes, rows: pd.DataFrame, shown: Outcome, most_ticks: int
         axes.fill_between(steps[part], lower[part], upper[part], color=style.LOW, alpha=opacity, lw=0)
         axes.plot(steps[part], estimate[part], line, color=style.LOW, label=label)
     axes.plot(steps, shown.raw(rows), "o", color="#222", mfc="none", ms=4, mew=0.8, label="Raw value")
-    every = -(-len(rows) * max(4, rows["period"].str.len().max()) // (4 * most_ticks))
-    axes.set_xticks(steps[::every], rows["period"].iloc[::every])
+    style.period_ticks(axes, rows["period"], 4 * most_ticks)
 
 
 def course(page: Page, result: FitResult, model: str | None = None) -> None:

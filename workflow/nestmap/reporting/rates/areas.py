@@ -123,8 +123,7 @@ def over_time(page: Page, result: RatesResult) -> None:
     axes, steps = figure.subplots(), np.arange(len(rows))
     axes.fill_between(steps, rows["rate_lower"], rows["rate_upper"], color=style.LOW, alpha=0.25, lw=0)
     axes.plot(steps, rows["rate"], "o-", color=style.LOW, ms=4)
-    every = -(-len(rows) * max(4, rows["period"].str.len().max()) // 56)
-    axes.set_xticks(steps[::every], rows["period"].iloc[::every])
+    style.period_ticks(axes, rows["period"])
     axes.set(ylabel=summary.rate_label(result), ylim=(0, None))
     page.figure(
         "region-over-time", figure, "The whole region's rate with its 95% interval. rates.csv has every area's."

@@ -66,7 +66,7 @@ def cluster_series(result: ScanResult) -> Figure:
     clusters, periods, baseline = shown_clusters(result).head(_MOST_SERIES), result.counts.periods, result.baseline
     columns = min(len(clusters), 2)
     rows, steps = -(-len(clusters) // columns), np.arange(len(periods))
-    figure, every = style.new_figure(2.7 * rows + 0.4), -(-len(periods) * max(4, *map(len, periods)) // (56 // columns))
+    figure = style.new_figure(2.7 * rows + 0.4)
     for cell, cluster in enumerate(clusters.itertuples(), start=1):
         axes = figure.add_subplot(rows, columns, cell, title=f"{cluster.rank}. {place_text(result, cluster)[:55]}")
         cases, expected = (
@@ -76,7 +76,7 @@ def cluster_series(result: ScanResult) -> Figure:
         axes.axvspan(*span, color="#f3e7c0", label="The cluster's periods")
         axes.plot(steps, np.where(expected > 0, cases, np.nan), "o-", color="#222", ms=3.5, lw=1, label="Cases")
         axes.plot(steps, np.where(expected > 0, expected, np.nan), "--", color=style.LOW, label="Expected")
-        axes.set_xticks(steps[::every], periods[::every])
+        style.period_ticks(axes, periods, 56 // columns)
         axes.set(ylim=(0, None), ylabel="Cases")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure

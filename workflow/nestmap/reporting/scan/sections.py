@@ -13,7 +13,8 @@ from nestmap.reporting.scan import figures, summary
 _TRENDS = {
     None: "",
     "linear": " The expected counts follow the region's log-linear trend.",
-    "periods": " Each period's expected counts add up to its cases, in the replicates too.",
+    "periods": " Each period's expected counts add up to its cases, in the replicates too, and a window is compared "
+    "with the other areas in its own periods.",
 }
 
 
