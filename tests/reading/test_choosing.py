@@ -91,6 +91,7 @@ def test_causes_that_share_codes_are_refused_by_every_command(analysis, labels):
         (["All cancers", "Lung", "Breast"], [90, 30, 7], True),
         (["Cancer", "Lung cancer", "Stroke"], [9, 30, 7], False),
         (["Hodgkin lymphoma", "Non-Hodgkin lymphoma"], [90, 30], False),
+        (["All causes", "All cancers", "Stroke"], [90, 30, 7], True),
         (["All other causes", "Lung", "Breast"], [90, 30, 7], False),
         (["Cancers (C00-C97, excl. C44)", "Skin (C44)"], [90, 30], False),
         (["Other cancers (C00-C97)", "Lung (C33-C34)", "Breast (C50)"], [90, 30, 7], False),
@@ -99,6 +100,17 @@ def test_causes_that_share_codes_are_refused_by_every_command(analysis, labels):
 def test_causes_whose_words_and_counts_overlap_draw_a_warning(labels, cases, overlap):
     result = read(split_by("cause", labels, cases))
     assert bool(result.warnings) == overlap or result.ledger.used == 2 * cases[0]
+
+
+def test_columns_of_causes_are_held_to_the_same():
+    def summed(**columns):
+        return read(split_by("age", ["0-64", "65+"]).assign(**columns), observed=list(columns))
+
+    with pytest.raises(InputError, match="columns of cases overlap"):
+        summed(**{"Cancers (C00-C97)": 90, "Lung (C34)": 30})
+    assert "'cancer' and 'lung_cancer'" in summed(cancer=90, lung_cancer=30).warnings[0]
+    for names in ("breast_cancer lung_cancer", "n_5_14 n_under_5", "n_85 n_85_plus", "all_causes_2019 all_causes_2020"):
+        assert not summed(**dict(zip(names.split(), (90, 30), strict=True))).warnings
 
 
 def with_blanks(seed, mean, blank):

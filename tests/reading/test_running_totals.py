@@ -45,6 +45,16 @@ def test_a_blank_total_leaves_two_periods_unknown():
     np.testing.assert_array_equal(counts[0], [2, np.nan, np.nan, 1])
 
 
+@pytest.mark.parametrize("are_totals", [True, False])
+def test_columns_of_running_totals_are_not_summed_in_silence(are_totals):
+    new = np.random.default_rng(0).poisson(4, (5, 40))
+    days = pd.date_range("2020-03-01", periods=40).strftime("%m/%d/%y")
+    table = pd.DataFrame(new.cumsum(axis=1) if are_totals else new, columns=days).sample(frac=1, axis=1, random_state=0)
+    table = table.assign(id=list("ABCDE"), pop=np.arange(5) + 10**6)
+    result = nestmap.detect(table, id="id", observed="*/20", population="pop", dry_run=True)
+    assert ["give --wide time --cumulative" in warning for warning in result.warnings] == [True] * are_totals
+
+
 SHAPES = [(3, 10), (10, 6), (40, 52)]
 
 

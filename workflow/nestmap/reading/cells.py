@@ -22,7 +22,7 @@ from nestmap.reading.joining.rows import joined
 from nestmap.reading.labelling import Reading
 from nestmap.reading.log import NOT_CHOSEN, Log
 from nestmap.reading.opening import open_tables
-from nestmap.reading.periods.cumulative import check_for_running_totals, differences
+from nestmap.reading.periods.cumulative import check_for_running_totals, check_summed_columns, differences
 from nestmap.reading.periods.forgotten_year import check_for_a_forgotten_year
 from nestmap.reading.periods.person_time import at_risk
 from nestmap.reading.periods.pooling import Pooling
@@ -37,7 +37,7 @@ from nestmap.reading.rows import Role, Rows, first_rows
 from nestmap.reading.same_people import check_summed_sizes, counted_once, with_shared_axes, with_sizes_of_siblings
 from nestmap.reading.totals.candidates import code_columns
 from nestmap.reading.totals.labelled import without_labelled_totals
-from nestmap.reading.totals.overlaps import check_overlaps
+from nestmap.reading.totals.overlaps import check_overlapping_columns, check_overlaps
 from nestmap.reading.totals.shortfalls import tell_shortfalls
 from nestmap.reading.totals.tiers import without_hidden_totals, without_known_totals
 from nestmap.text import fold
@@ -64,6 +64,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     if not request.cumulative:
         blanks.check_suppressed_range(rows, request.suppressed)
         check_for_running_totals(rows, request)
+        check_summed_columns(rows, cases)
+    check_overlapping_columns(rows, cases)
     rows = gaps.settle_withheld(gaps.settle_blank_sizes(rows, request), request)
     whole = places.map_for(rows.area.labels.tolist())
     absent.check_hidden_rows(

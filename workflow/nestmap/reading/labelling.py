@@ -57,6 +57,11 @@ class Reading:
     def measures(self, mask: np.ndarray) -> Measures:
         return measure(_quiet(self.table.select(mask)), self.observed, self.sizes, self.request)
 
+    def exact_counts(self, column: str) -> np.ndarray:
+        """Those of one column; NaN where a count is missing or suppressed."""
+        measures = measure(_quiet(self.table), [column], (), self.request)
+        return np.where(measures.lower == measures.upper, measures.lower, np.nan)
+
     def without(self, mask: np.ndarray, reason: str) -> "Reading":
         """Rows that are left out before their labels are read still enter the ledger."""
         if not mask.any():

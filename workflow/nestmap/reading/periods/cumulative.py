@@ -8,10 +8,15 @@ from scipy.special import bdtr, chdtr
 
 from nestmap.datasets.calendar import Calendar, Period, unit_of
 from nestmap.errors import InputError, plural
+from nestmap.reading.labelling import Reading
 from nestmap.reading.log import matters
+from nestmap.reading.periods.columns import are_years
 from nestmap.reading.periods.conventions import words
+from nestmap.reading.periods.meaning import periods_if_all
+from nestmap.reading.periods.spelling import bare, spelling
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Rows
+from nestmap.reading.tables.wide import period_parts
 
 _CHANCE = 1e-3
 # Running totals fall only when they are corrected, which is at most this often.
@@ -133,9 +138,23 @@ def check_for_running_totals(rows: Rows, request: TableRequest) -> None:
     series = _Series(rows, axis)
     totals = series.of(np.where((rows.lower == rows.upper) & ~rows.absent, rows.lower, np.nan))
     totals = np.insert(totals, series.restarts(totals), np.nan, axis=1)
+    _warn_of(totals, rows, request, "--cumulative" if rows.time else f"--time {axis.name!r} --cumulative")
+
+
+def check_summed_columns(rows: Rows, reading: Reading) -> None:
+    """The same for columns of days, weeks or months that are summed for want of `--wide time`."""
+    parts = period_parts(reading.observed) if len(reading.observed) > 2 else []
+    if not parts or are_years(parts) or not all(spelling(bare(part)) for part in parts):
+        return
+    totals = np.column_stack([reading.exact_counts(column) for column in reading.observed])
+    if periods := periods_if_all(parts):
+        totals = totals[:, sorted(range(len(parts)), key=lambda at: periods[parts[at]])]
+    _warn_of(totals, rows, reading.request, "--wide time --cumulative")
+
+
+def _warn_of(totals: np.ndarray, rows: Rows, request: TableRequest, option: str) -> None:
     name = words(request.observed_column)
     if look_cumulative(totals, "to date" in name or any(word.startswith(_NAMED) for word in name.split())):
-        option = "--cumulative" if rows.time else f"--time {axis.name!r} --cumulative"
         rows.tell(
             f"the counts in {request.observed_column!r} hardly ever fall from one period to the next, so they look "
             f"like running totals. If they are, each case is counted many times over: give {option}, which takes "

@@ -3,11 +3,13 @@
 import re
 import shlex
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
 
 from nestmap.errors import listing
+from nestmap.reading.labelling import Reading
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.values.labels import is_aside, splits_people
@@ -19,6 +21,7 @@ _EXCEPT = re.compile(r"\b(?:excl\w*|except|without|other than|minus)\b")
 _THE_REST = re.compile(r"\b(other|others|residual|remainder|remaining|rest)\b")
 _ALL = re.compile(r"\b(all|total|any|combined)\b")
 _NOT_A_PART = {"non", "not", "no", "other", "without", "except", "excluding", "unspecified", "unknown"}
+_NOT_A_PART |= {"under", "over", "plus"}
 _MOST_LABELS = 300
 
 
@@ -65,14 +68,16 @@ def _is_the_rest(label: str) -> bool:
 
 
 def _words(label: str) -> set[str]:
-    return {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{2,}", re.sub(r"\(.*\)", "", fold(label)))}
+    return {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{2,}|\d+", re.sub(r"\(.*\)", "", fold(label)))}
 
 
 def overlapping_words(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Pairs whose first label reads as holding the second, as "Cancer" or "Sites, all" holds "Lung cancer"."""
     words = {label: _words(label) for label in labels[:_MOST_LABELS]}
+    plain = {label: fold(label).replace("_", " ") for label in words}
+    wholes = {label for label, text in plain.items() if _ALL.search(text) and not _THE_REST.search(text)}
     for wider, other in permutations(words, 2):
-        says_all = _ALL.search(fold(wider).replace("_", " ")) and not _THE_REST.search(fold(wider))
+        says_all = wider in wholes and other not in wholes
         is_special = words[wider] and words[wider] < words[other] and not (words[other] - words[wider]) & _NOT_A_PART
         if says_all or is_special:
             yield wider, other
@@ -101,6 +106,26 @@ def check_overlaps(rows: Rows, request: TableRequest) -> None:
                 "If none do, give --keep-totals.",
                 serious=True,
             )
+
+
+def check_overlapping_columns(rows: Rows, reading: Reading) -> None:
+    """The same for several columns of cases, which are summed."""
+    if len(columns := reading.observed) < 2 or reading.request.keep_totals:
+        return
+    if pairs := overlapping_codes(columns):
+        rows.refuse(
+            f"by their ICD codes, columns of cases overlap, so their sum would count cases twice: {_shown(pairs)}. "
+            "Name columns that do not. If the names are no such codes, give --keep-totals."
+        )
+        return
+    counts = cache(reading.exact_counts)
+    worded = (pair for pair in overlapping_words(columns) if not all(map(icd_codes, pair)))
+    if pairs := [pair for pair in worded if not (counts(pair[0]) < counts(pair[1])).any()]:
+        rows.tell(
+            f"by their names and counts, columns of cases may overlap: {_shown(pairs)}. They were summed, so cases "
+            "may count twice. Name columns that do not overlap. If none do, give --keep-totals.",
+            serious=True,
+        )
 
 
 def _shown(pairs: list[tuple[str, str]]) -> str:
