@@ -75,6 +75,13 @@ def test_a_line_list_is_counted_into_periods_with_the_quiet_ones(first, by, seed
         (["202501", "202502", "202503"], "period", {}, "3 months", 0.25),
         (["202501", "202502", "202503"], "period", {"period_unit": "week"}, "3 ISO weeks", 2 / 366 + 19 / 365),
         (["202512", "202513", "202514"], "period", {}, "3 ISO weeks", 21 / 365),
+        (
+            ["2021 Week 01 ending January 09, 2021", "2021 Week 02 ending January 16, 2021"],
+            "MMWR Week",
+            {},
+            "2 MMWR weeks",
+            14 / 365,
+        ),
         (["2010-11", "2011-12", "2012-13"], "period", {}, "3 years", 3),
         (["2010-11", "2010-12", "2011-01"], "period", {}, "3 months", 0.25),
         (["2005-2009", "2010-2014"], "period", {}, "2 of 5 years each", 10),
@@ -174,6 +181,40 @@ def test_a_period_that_is_not_final_is_warned_of_and_out_of_the_trend(label):
 def test_an_outcome_is_common_by_the_people_of_a_period_whatever_the_unit_of_its_rate(rate_per, cases, is_common):
     warnings = read(table(["2021-W01", "2021-W02"]).assign(n=cases), rate_per=rate_per).warnings
     assert any("22% of the people" in warning for warning in warnings) == bool(warnings) == is_common
+
+
+def by_month(**options):
+    """One case a month among 1,000 people, in each of two areas."""
+    rows = pd.DataFrame(product("AB", [2020, 2021], range(1, 13)), columns=["id", "year", "month"])
+    rows = rows.assign(age="0-99", n=1, pop=1000)
+    if "population_file" in options:
+        rows = rows.drop(columns="pop")
+    return nestmap.adjusted_rates(rows, id="id", age="age", observed="n", population="pop", dry_run=True, **options)
+
+
+YEARLY_PEOPLE = {"population_file": pd.DataFrame({"id": list("AB"), "age": "0-99", "pop": 1000})}
+
+
+@pytest.mark.parametrize(
+    ("options", "rate", "per"),
+    [
+        ({}, 100, "month"),
+        ({"time": "year"}, 100, "month"),
+        ({"time": "year", "rate_per": "year"}, 1200, "year"),
+        ({"time": "year", "where": ["month=3"]}, 100, "month"),
+        ({"where": ["year=2020"]}, 100, "month"),
+        ({"time": ["year", "month"], "where": ["month=1-6"]}, 100, "month"),
+        ({"time": "year", **YEARLY_PEOPLE}, 1200, "year"),
+        ({"time": ["year", "month"], "where": ["month=1-6"], **YEARLY_PEOPLE}, 1200, "year"),
+    ],
+)
+def test_months_within_years_never_pass_for_years(options, rate, per):
+    result = by_month(**options)
+    assert (result.ledger.overall[0], result.ledger.rate_per, result.warnings) == (pytest.approx(rate), per, [])
+
+
+def test_half_a_year_s_cases_among_a_whole_year_s_people_are_a_warning():
+    assert "those of 6 months" in by_month(time="year", where=["month=1-6"], **YEARLY_PEOPLE).warnings[0]
 
 
 def test_a_remark_of_another_kind_is_no_warning():

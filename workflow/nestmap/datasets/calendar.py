@@ -196,7 +196,7 @@ class Calendar:
 
 def _form(label: str, period: Period, unit: str) -> str:
     """How a period was written, so that others can be written alike."""
-    label = label.partition(" (")[0]
+    label = re.split(r" \(| ending ", label)[0]
     numbers = [int(number) for number in re.findall(r"\d+", re.sub(r"\b(\d{4})(\d\d)(\d\d)\b", r"\1 \2 \3", label))]
     if unit in MONTHS:
         is_financial = unit == "year" and len(numbers) == 2 and period.first.year == period.last.year

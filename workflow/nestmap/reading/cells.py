@@ -24,7 +24,7 @@ from nestmap.reading.log import NOT_CHOSEN, Log
 from nestmap.reading.opening import open_tables
 from nestmap.reading.periods.cumulative import check_for_running_totals, check_summed_columns, differences
 from nestmap.reading.periods.forgotten_year import check_for_a_forgotten_year
-from nestmap.reading.periods.person_time import at_risk
+from nestmap.reading.periods.person_time import at_risk, unit_within_periods
 from nestmap.reading.periods.pooling import Pooling
 from nestmap.reading.periods.record import calendar_of, with_chosen_period
 from nestmap.reading.periods.study import OUTSIDE, Study, settle_study, with_quiet_periods
@@ -73,7 +73,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     )
     gaps.check_people(rows, request)
     located = locate(rows, tables, whole, places, request, need_graph)
-    rows, rate_per = at_risk(with_chosen_period(rows, cases), study, pooling, request)
+    rows = with_chosen_period(rows, cases)
+    rows, rate_per = at_risk(rows, study, pooling, request, unit_within_periods(rows, cases, people or cases))
     rows, covariates = pooling.pooled(rows, located.covariates)
     calendar = calendar_of(rows, study, request)
     return assemble(rows, located._replace(covariates=covariates), request, rows.log.cases_read, calendar, rate_per)

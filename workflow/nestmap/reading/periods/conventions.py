@@ -33,6 +33,16 @@ def named_unit(name: str) -> str | None:
     return next((unit for unit, pattern in _UNIT_WORDS.items() if re.search(pattern, words(name))), None)
 
 
+def part_of_a_year(name: str) -> str | None:
+    """The unit of a column that is named for weeks, months or quarters, unless they are those of an age.
+
+    >>> part_of_a_year("Month of death"), part_of_a_year("age_months"), part_of_a_year("year")
+    ('month', None, None)
+    """
+    is_age = {"age", "gestation", "gestational", "birth"} & set(words(name).split())
+    return unit if (unit := named_unit(name)) != "year" and not is_age else None
+
+
 @dataclass(frozen=True)
 class Conventions:
     """`name` is the column's. `unit`, `weeks` and `date_order` are the options that settle its labels.

@@ -7,15 +7,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from nestmap.datasets.calendar import MEAN_DAYS, MONTHS, Calendar, Period, month_count, unit_of
 from nestmap.datasets.ledger import CONVERTED
-from nestmap.errors import InputError
-from nestmap.reading.periods.conventions import words
+from nestmap.errors import InputError, plural
+from nestmap.options.checks import parse_filters
+from nestmap.reading.columns import has_column
+from nestmap.reading.labelling import Reading
+from nestmap.reading.periods.conventions import part_of_a_year, words
 from nestmap.reading.periods.pooling import Pooling
 from nestmap.reading.periods.study import Study
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Rows
+from nestmap.reading.values.labels import splits_people
 
 _PERSON_YEARS = re.compile(r"person ?y(ea)?rs?|\bp ?y(ea)?rs?\b|\bpyar\b")
 
@@ -34,8 +39,45 @@ def lengths_in_years(periods: Mapping[str, Period], step_unit: str | None = None
     return {label: sum(1 / (365 + gregorian.isleap(year)) for year in own) for label, own in years.items()}
 
 
-def at_risk(rows: Rows, study: Study, pooling: Pooling, request: TableRequest) -> tuple[Rows, str | None]:
-    """From the people in each period to person-time, with the name of the time that its rates refer to."""
+def unit_within_periods(rows: Rows, cases: Reading, people: Reading) -> str | None:
+    """The unit that each row's people are at risk for, if another column splits the periods, as months split years.
+
+    Where it leaves out some of the cases' time but none of the people's, that is a warning.
+    """
+    dated, request = rows.dated, cases.request
+    if (
+        dated is None
+        or request.size_is_expected
+        or not (periods := dated.periods)
+        or unit_of(periods.values()) == "step"
+    ):
+        return None
+    days, axes = min(period.length for period in periods.values()), {axis.name: axis for axis in rows.splits}
+    chosen = parse_filters(cases.sheet.where)
+    for column in dict.fromkeys([*axes, *chosen]):
+        parts = axes[column].periods if column in axes else {}
+        unit = unit_of(parts.values()) if parts else part_of_a_year(column)
+        if column in (dated.name, *request.time_columns) or unit not in MEAN_DAYS or 2 * MEAN_DAYS[unit] > days:
+            continue
+        count = len(axes[column]) if column in axes else len(pd.unique(cases.table[column]))
+        if has_column(people.table.header, column) and (parts or count == 1 or splits_people(column)):
+            return unit
+        if not parts and count < round(days / MEAN_DAYS[unit]) and (column in chosen or request.absent != "zero"):
+            rows.tell(
+                f"the cases are those of {plural(count, unit)} in {column!r}, but the people are at risk for all of "
+                f"each {dated.name!r}. For rates of just that time, give both columns to --time.",
+                serious=True,
+            )
+    return None
+
+
+def at_risk(
+    rows: Rows, study: Study, pooling: Pooling, request: TableRequest, within: str | None = None
+) -> tuple[Rows, str | None]:
+    """From the people in each period to person-time, with the name of the time that its rates refer to.
+
+    `within` is the shorter unit, if any, that each row's people are at risk for.
+    """
     axis = rows.dated
     if axis is None or not (periods := axis.periods):
         if request.rate_per:
@@ -44,6 +86,8 @@ def at_risk(rows: Rows, study: Study, pooling: Pooling, request: TableRequest) -
             )
         return rows, None
     years = None if request.size_is_expected else lengths_in_years(periods, request.period_unit)
+    if within:
+        years = dict.fromkeys(periods, MEAN_DAYS[within] / MEAN_DAYS["year"])
     if request.rate_per == "year" and years is None:
         raise InputError(
             f"{rows.table.source}: --rate-per year needs the length of a step. Give it with --period-unit."
@@ -51,12 +95,12 @@ def at_risk(rows: Rows, study: Study, pooling: Pooling, request: TableRequest) -
     is_spread = rows.log.rates_per == "year"
     are_person_years = not is_spread and bool(_PERSON_YEARS.search(words(request.size_column)))
     per = request.rate_per or ("year" if years and (is_spread or are_person_years) else "period")
-    name: str | None = "year" if per == "year" else _name(periods, request)
+    name: str | None = "year" if per == "year" else within or _name(periods, request)
     factors, reason = dict.fromkeys(periods, 1.0), "to the days of the study"
     if years and (per == "year") != are_person_years:
         factors = {label: length if per == "year" else 1 / length for label, length in years.items()}
         reason = "to person-years" if per == "year" else "to the people in each period"
-    if request.rate_per == "period" and pooling.run != 1:
+    if request.rate_per == "period" and pooling.run != 1 and not within:
         name = _name({label: whole for whole, label in pooling.names.items()}, request)
         factors = {label: factor / pooling.run for label, factor in factors.items()}
         reason = "to the mean of each pooled period"

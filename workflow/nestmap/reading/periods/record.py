@@ -15,7 +15,7 @@ from nestmap.reading.labelling import Reading
 from nestmap.reading.periods.conventions import named_unit, words
 from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.periods.spelling import remark_on
-from nestmap.reading.periods.study import Study
+from nestmap.reading.periods.study import Study, chooses_seasons
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 
@@ -50,7 +50,8 @@ def calendar_of(rows: Rows, study: Study, request: TableRequest) -> Calendar | N
 
 def _tell_skipped(rows: Rows, calendar: Calendar, taken: set[int], study: Study, request: TableRequest) -> None:
     skipped = [at for at in range(min(calendar.count, _MOST_LOOKED_AT)) if at not in taken]
-    lost = [at for at in skipped if study.wants(calendar.period(at))]
+    is_chosen = rows.dated and any(chooses_seasons(column, rows.dated) for column in parse_filters(request.where))
+    lost = [] if is_chosen else [at for at in skipped if study.wants(calendar.period(at))]
     if not skipped:
         return
     labels = [*map(calendar.label, skipped[:10]), *skipped[10:]]

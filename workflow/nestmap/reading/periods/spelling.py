@@ -59,6 +59,8 @@ def bare(label: str) -> str:
     ('2026', '2021-03-01')
     """
     text = label.lower() if label.isascii() else fold(label)
+    # CDC WONDER follows a week with the day that it ends on.
+    text = text.partition(" ending ")[0] if text[:4].isdecimal() else text
     return _REMARK.sub("", _TIME_OF_DAY.sub("", text) if ":" in text else text)
 
 

@@ -11,7 +11,7 @@ from nestmap.errors import InputError, listing
 from nestmap.options.checks import parse_conditions
 from nestmap.reading.conditions import period_test
 from nestmap.reading.log import TOO_MANY_TO_MISS
-from nestmap.reading.periods.conventions import Conventions, named_unit, words
+from nestmap.reading.periods.conventions import Conventions, part_of_a_year, words
 from nestmap.reading.periods.events import counted_by_unit
 from nestmap.reading.periods.meaning import read_periods
 from nestmap.reading.request import TableRequest
@@ -123,7 +123,7 @@ def _tests(
         test = period_test([condition for condition in conditions if condition.column == column], conventions)
         if test and (column == axis.name or all(map(test, axis.periods.values()))):
             yield test
-        elif test is None and request.absent == "zero" and _chooses_seasons(column, axis):
+        elif test is None and request.absent == "zero" and chooses_seasons(column, axis):
             rows.tell(
                 f"the periods that --where leaves out by {column!r} may count as having no cases, which would make the "
                 f"rates too low. Choose the study period with --start and --end, or with ranges of {axis.name!r}.",
@@ -131,10 +131,9 @@ def _tests(
             )
 
 
-def _chooses_seasons(column: str, axis: Axis) -> bool:
-    name = words(column).split()
-    is_part_of_a_year = named_unit(column) in ("week", "month", "quarter") or "season" in name
-    return is_part_of_a_year and column != axis.name and not {"age", "gestation", "gestational"} & set(name)
+def chooses_seasons(column: str, axis: Axis) -> bool:
+    """Whether a condition on a column may take a part out of each year."""
+    return column != axis.name and bool(part_of_a_year(column) or "season" in words(column).split())
 
 
 def _check_unit(rows: Rows, axis: Axis, request: TableRequest) -> None:

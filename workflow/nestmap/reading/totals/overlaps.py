@@ -20,8 +20,7 @@ _ICD = re.compile(rf"(?<![\w.]){_CODE}(?: ?(?:-|to) ?{_CODE.replace('([a-z])', '
 _EXCEPT = re.compile(r"\b(?:excl\w*|except|without|other than|minus)\b")
 _THE_REST = re.compile(r"\b(other|others|residual|remainder|remaining|rest)\b")
 _ALL = re.compile(r"\b(all|total|any|combined)\b")
-_NOT_A_PART = {"non", "not", "no", "other", "without", "except", "excluding", "unspecified", "unknown"}
-_NOT_A_PART |= {"under", "over", "plus"}
+_NOT_A_PART = "non not no other without except excluding unspecified unknown under over plus"
 _MOST_LABELS = 300
 
 
@@ -76,9 +75,11 @@ def overlapping_words(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
     words = {label: _words(label) for label in labels[:_MOST_LABELS]}
     plain = {label: fold(label).replace("_", " ") for label in words}
     wholes = {label for label, text in plain.items() if _ALL.search(text) and not _THE_REST.search(text)}
+    negations = _words(_NOT_A_PART)
     for wider, other in permutations(words, 2):
         says_all = wider in wholes and other not in wholes
-        is_special = words[wider] and words[wider] < words[other] and not (words[other] - words[wider]) & _NOT_A_PART
+        added = {word for word in words[other] - words[wider] if not word.isdecimal()}
+        is_special = words[wider] and words[wider] < words[other] and added and not added & negations
         if says_all or is_special:
             yield wider, other
 
