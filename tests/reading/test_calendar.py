@@ -183,6 +183,16 @@ def test_an_outcome_is_common_by_the_people_of_a_period_whatever_the_unit_of_its
     assert any("22% of the people" in warning for warning in warnings) == bool(warnings) == is_common
 
 
+def test_a_lone_financial_year_may_be_two_years():
+    unsure, one, two = (
+        read(table(["2019/20"])),
+        read(table(["2019/20"]), period_unit="year"),
+        read(table(["2019-2020"])),
+    )
+    assert "--period-unit year" in unsure.warnings[0] and not (one.warnings or two.warnings)
+    assert [result.ledger.size for result in (unsure, one, two)] == [730_000, 365_000, 730_000]
+
+
 def by_month(**options):
     """One case a month among 1,000 people, in each of two areas."""
     rows = pd.DataFrame(product("AB", [2020, 2021], range(1, 13)), columns=["id", "year", "month"])

@@ -22,6 +22,7 @@ from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Rows
 from nestmap.reading.values.labels import splits_people
 
+_FINANCIAL = re.compile(r"\d{4}([-/]\d\d|/\d{4})")
 _PERSON_YEARS = re.compile(r"person ?y(ea)?rs?|\bp ?y(ea)?rs?\b|\bpyar\b")
 
 
@@ -107,6 +108,12 @@ def at_risk(
     if years and max(years.values()) > 1.5 and not (is_spread or are_person_years):
         rows.tell(_about_long_periods(request, _name(periods, request)))
         name = name if request.rate_per else None
+    if is_spread and years and list(years.values()) == [2] and _FINANCIAL.fullmatch(only := next(iter(years))):
+        rows.tell(
+            f"{only} was taken for two years at risk. If it is one, give --period-unit year. If it is two, write both "
+            "in full, with a hyphen between them.",
+            serious=True,
+        )
     if study.clips:
         factors = {label: factor * study.covers(periods[label]) for label, factor in factors.items()}
     factor = np.array([factors.get(label, 1.0) for label in axis.labels])[axis.codes]
