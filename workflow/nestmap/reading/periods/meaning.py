@@ -178,7 +178,8 @@ def _periods(found: Spellings, conventions: Conventions, remarks: Remarks) -> di
     spans = sorted((parts["year"], _last_year(parts)) for form, parts in found.values() if form == "span")
     # As financial years do: 2010-11, 2011-12.
     shares_ends = len(found) == len(spans) > 1 and all(first[1] == second[0] for first, second in pairwise(spans))
-    shares_ends |= conventions.unit == "year" and all(last == first + 1 for first, last in spans)
+    if conventions.are_periods and conventions.unit == "year":
+        shares_ends |= all(last == first + 1 for first, last in spans)
     weeks = {(parts["year"], parts["week"]) for form, parts in found.values() if form == "week"}
     system = week_system(weeks, conventions, remarks) if weeks else None
     periods = {}
