@@ -95,9 +95,14 @@ def test_a_setting_that_jax_does_not_know_is_left_out(monkeypatch):
     assert runtime.compiler_options.__wrapped__() == known != {}
 
 
-def test_a_truncated_compiled_program_is_replaced(tmp_path):
-    script = """
+@pytest.mark.parametrize("compression", ["None", "lzma"])
+def test_a_truncated_compiled_program_is_replaced_and_a_sound_one_kept(tmp_path, compression):
+    # JAX uses zstd in place of zlib wherever that is installed. lzma stands in for it.
+    script = f"""
+import lzma
 import numpy as np
+from jax._src import compilation_cache
+compilation_cache.zstd = {compression}
 from nestmap.inference.programs import KeptProgram
 def double(values): return 2 * values
 print(KeptProgram(double, static=0)(np.ones(1)))
@@ -106,9 +111,11 @@ print(KeptProgram(double, static=0)(np.ones(1)))
     command = {"args": [sys.executable, "-c", script], "env": os.environ | settings, "capture_output": True}
     subprocess.run(**command, check=True)
     [program] = tmp_path.glob("jit_call-*")
+    (sound := tmp_path / "jit_call-another-cache").write_bytes(program.read_bytes())
     program.write_bytes(program.read_bytes()[:100])
     done = subprocess.run(**command, text=True)
     assert (done.stdout, done.stderr) == ("[2.]\n", "") and program.stat().st_size > 100
+    assert sound.exists()
 
 
 def test_the_cache_keeps_what_was_used_last(tmp_path):

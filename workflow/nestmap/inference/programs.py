@@ -6,7 +6,6 @@ so JAX still decides whether the compiled program suits this processor and these
 
 import hashlib
 import warnings
-import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -64,6 +63,19 @@ def _write(path: Path, traced: export.Exported) -> None:
         scratch.write_bytes(_digest(trace) + trace)
 
 
+def _is_damaged(path: Path) -> bool:
+    """Only JAX knows how it compresses programs, which depends on what is installed. It has no public way to ask."""
+    try:
+        from jax._src.compilation_cache import decompress_executable
+    except ImportError:
+        return False
+    try:
+        decompress_executable(path.read_bytes())
+    except Exception:
+        return True
+    return False
+
+
 def _compiled(lowered: Any, options: dict[str, Any]) -> Any:
     """JAX warns of a program that a killed process left truncated, and would never write it again."""
     with suppress(UserWarning), warnings.catch_warnings():
@@ -71,9 +83,7 @@ def _compiled(lowered: Any, options: dict[str, Any]) -> Any:
         return lowered.compile(options)
     folder = program_folder()
     for path in folder.glob("jit_call-*-cache") if folder else ():
-        try:
-            zlib.decompress(path.read_bytes())
-        except (OSError, zlib.error):
+        if _is_damaged(path):
             with suppress(OSError):
                 path.unlink()
     return lowered.compile(options)
