@@ -41,6 +41,15 @@ def test_imports_run_one_way():
     assert [(path, name) for path, name in own if RANK[name.split(".")[1]] > RANK[package(path)]] == []
 
 
+def test_no_two_modules_of_the_models_import_each_other():
+    edges = {
+        (f"nestmap.models.{path.stem}", name.rpartition(".")[0])
+        for path, name in imports()
+        if package(path) == "models"
+    }
+    assert {(one, other) for one, other in edges if (other, one) in edges} == set()
+
+
 def test_no_module_imports_another_s_private_names():
     assert [(path, name) for path, name in imports() if name.startswith("nestmap.") and "._" in name] == []
 

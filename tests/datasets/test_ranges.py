@@ -12,8 +12,8 @@ from nestmap.assessment.law import CountLaw
 from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.ranges import Parts, split_weights
 from nestmap.models.catalog import named_model
+from nestmap.models.design import level_observations
 from nestmap.models.likelihood import log_likelihood
-from nestmap.models.observations import level_observations
 from nestmap.reading.counts import CountsRequest, read_counts
 
 

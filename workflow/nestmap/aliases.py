@@ -43,6 +43,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates.standard": "reading.standard",
     "datasets.standards": {"load_standard": "reading.standard"},
     "inference.fitting": {"SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.efforts"},
+    "models.observations": {"level_observations": "models.design"},
     "reading.labelling": {"NOT_CHOSEN": "reading.log"},
     "reading.strata": {"count_people_once": "reading.same_people", "splits_people": "reading.values.labels"},
     "reading.tables.sources": {"open_table": "reading.tables.formats"},

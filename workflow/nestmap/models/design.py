@@ -26,12 +26,13 @@ from nestmap.models.geometry import (
 from nestmap.models.observations import (
     Intervals,
     Observations,
-    level_observations,
+    poisson_observations,
     standardised_covariates,
     suppressed_intervals,
 )
 from nestmap.models.rough_change import guided
 from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
+from nestmap.models.trials import binomial_observations
 
 __all__ = [
     "VARIANCES",
@@ -143,6 +144,21 @@ def _structure(
 def changing_effects(spec: ModelSpec, counts: AreaCounts) -> tuple[Effect, ...]:
     """A design's `layout.changes`, without the work on its observations."""
     return _structure(spec, counts.hierarchy, DENSE_LIMIT, counts.steps)[0].changes
+
+
+def level_observations(spec: ModelSpec, counts: AreaCounts, position: int, has_effects: bool) -> Observations:
+    binomial = spec.likelihood == "binomial"
+    data = binomial_observations(counts) if binomial else poisson_observations(spec, counts, position)
+    precision, pull = data.precision, data.pull
+
+    # Weighted least squares says roughly where the slopes lie and how widely.
+    covariates = standardised_covariates(counts, position)[0]
+    damping = 1 / (1 + precision * (0.05 if has_effects else 0))
+    regressors = np.column_stack([np.ones(len(pull)), covariates])
+    information = regressors.T @ (regressors * (precision * damping)[:, None])
+    covariance = np.linalg.inv(information + np.eye(len(information)) / min(spec.priors.slope_sd, 1) ** 2)
+    start = covariance @ regressors.T @ (pull * damping)
+    return data._replace(covariates=covariates, slope_start=start[1:], slope_step=np.sqrt(np.diag(covariance))[1:])
 
 
 def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_LIMIT) -> Design:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln, softmax
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.counts import AreaCounts, LevelCounts
 from nestmap.models.spec import ModelSpec
 
@@ -128,7 +129,7 @@ def _shrunk(cases: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     return (cases + shape) / (baseline + shape)
 
 
-def _poisson_observations(spec: ModelSpec, counts: AreaCounts, position: int) -> Observations:
+def poisson_observations(spec: ModelSpec, counts: AreaCounts, position: int) -> Observations:
     level = counts.at(position)
     seen, exposure, intervals = level.informative, level.exposure, suppressed_intervals(level)
     means = (
@@ -171,20 +172,4 @@ def range_trust(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     return 1 / (1 + (upper - lower) ** 2 / (12 * np.maximum((lower + upper) / 2, 1)))
 
 
-def level_observations(spec: ModelSpec, counts: AreaCounts, position: int, has_effects: bool) -> Observations:
-    if spec.likelihood == "binomial":
-        from nestmap.models.trials import binomial_observations
-
-        data = binomial_observations(counts)
-    else:
-        data = _poisson_observations(spec, counts, position)
-    precision, pull = data.precision, data.pull
-
-    # Weighted least squares says roughly where the slopes lie and how widely.
-    covariates = standardised_covariates(counts, position)[0]
-    damping = 1 / (1 + precision * (0.05 if has_effects else 0))
-    regressors = np.column_stack([np.ones(len(pull)), covariates])
-    information = regressors.T @ (regressors * (precision * damping)[:, None])
-    covariance = np.linalg.inv(information + np.eye(len(information)) / min(spec.priors.slope_sd, 1) ** 2)
-    start = covariance @ regressors.T @ (pull * damping)
-    return data._replace(covariates=covariates, slope_start=start[1:], slope_step=np.sqrt(np.diag(covariance))[1:])
+__getattr__ = moved_from(__name__)
