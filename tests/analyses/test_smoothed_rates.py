@@ -1,6 +1,7 @@
 """Rates at every level and in every period, from tables with withheld cells."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,10 @@ def test_the_model_leads_and_its_tables_agree_with_each_other(smoothed):
     full = nestmap.adjusted_rates(table(3), time="year", methods=["direct"], **COLUMNS).region_rates
     error = (full["rate_upper"] - full["rate_lower"]) / (2 * 1.96)
     assert ((smoothed.region_series["rate"].to_numpy() - full["rate"]).abs() < 4 * error).all()
+
+
+def test_many_divergences_are_a_warning(smoothed):
+    assert "30 divergent" in replace(smoothed, fits=smoothed.fits.assign(divergences=30)).warnings[0]
 
 
 def test_results_load_again_and_their_report_opens_with_places_and_rates(smoothed, tmp_path):

@@ -9,6 +9,7 @@ from benchmarks.peers import numpyro_nuts
 from numpyro.infer import MCMC, NUTS
 from scipy import special, stats
 from small_maps import counts_on, monte_carlo_error, two_levels
+from synthetic_fits import synthetic_posterior
 
 from nestmap.assessment.law import count_law
 from nestmap.datasets.counts import AreaCounts
@@ -134,6 +135,22 @@ def test_only_the_fits_that_miss_are_rerun(monkeypatch):
     outcomes = [posterior.convergence for posterior in fit_replicates(spec, datasets, range(8))]
     assert [outcome.attempts > 1 for outcome in outcomes] == list(sizes < np.median(sizes))
     assert all(outcome.converged for outcome in outcomes)
+
+
+@pytest.mark.parametrize("last_converges", [True, False])
+def test_a_failed_rerun_for_divergences_is_never_hidden(monkeypatch, last_converges):
+    spec, counts = named_model("nested"), counts_on(two_levels())
+    drawn = synthetic_posterior(spec, counts, np.random.default_rng(0))
+    outcomes = iter([(True, 40), (False, 0), (last_converges, 0)])
+
+    def attempt(fit, effort, progress):
+        converged, divergences = next(outcomes)
+        verdict = replace(drawn.convergence, converged=converged, divergences=divergences)
+        return fit.record(replace(drawn, convergence=verdict), 0)
+
+    monkeypatch.setattr(fitting._Fit, "attempt", attempt)
+    verdict = fit_model(spec, counts).convergence
+    assert (verdict.converged, verdict.attempts, verdict.divergences) == (last_converges, 3, 0)
 
 
 def test_lengthened_chains_keep_their_draws_and_their_posterior():

@@ -10,6 +10,7 @@ from small_maps import monte_carlo_error
 from nestmap.assessment.criteria import level_criteria
 from nestmap.datasets.catalog import prepare
 from nestmap.datasets.sources import sources
+from nestmap.inference.convergence import FEW_DIVERGENCES
 from nestmap.inference.fitting import fit_model
 from nestmap.models.options import resolve_model
 
@@ -69,8 +70,8 @@ def test_deaths_with_their_large_counts_converge_near_the_raw_ratios():
     counts = prepare("georgia-deaths")
     posterior = fit_model(resolve_model("nested"), counts)
     assert posterior.convergence.converged
-    # A divergence or two is chance. The report warns beyond one draw in a thousand.
-    assert posterior.convergence.divergences <= 0.001 * posterior.log_risk[0][..., 0].size
+    # A divergence or two is chance.
+    assert posterior.convergence.divergences <= FEW_DIVERGENCES
     large = counts.observed > 10_000
     draws, raw, error = (
         posterior.log_risk[0][..., large],

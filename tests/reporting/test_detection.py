@@ -110,3 +110,4 @@ def test_a_psi_fit_that_did_not_converge_is_marked_wherever_it_shows(page, shown
     assert "did not converge" in result.warnings[0]
     assert "did not converge" in shown[-1]
     assert "did not converge" in (tmp_path / "tables/psi.csv").read_text()
+    assert "30 divergent" in replace(result, psi=psi.assign(converged=True, divergences=30)).warnings[0]

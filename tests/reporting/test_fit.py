@@ -107,6 +107,8 @@ def test_a_fit_is_called_sound_only_without_doubts(unmapped, tmp_path, p_values,
 def test_many_divergences_are_a_doubt(unmapped):
     result = replace(with_p_values(unmapped), convergence=unmapped.convergence.assign(divergences=30))
     assert ["30 divergent" in doubt for doubt in statements.doubts(result)] == [True]
+    assert ["30 divergent" in warning for warning in result.warnings] == [True]
+    assert not replace(result, convergence=unmapped.convergence.assign(divergences=4)).warnings
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from nestmap.detection.settings import DetectionSettings, NodePriors
 from nestmap.detection.suppression import Evidence, Ranges, sum_out_hidden_counts
 from nestmap.detection.tree import ROOT, Tree
 from nestmap.errors import InputError, listing
+from nestmap.inference.convergence import divergence_warnings
 from nestmap.intervals import quantiles
 from nestmap.progress import Progress
 from nestmap.provenance import run_record
@@ -70,6 +71,8 @@ class DetectionResult(OfInput):
             for fit in self.psi.itertuples()
             if not fit.converged
         ]
+        names = (f"The Poisson-lognormal fit at level {level}" for level in self.psi["level"])
+        reasons += divergence_warnings(names, self.psi["divergences"], self.psi["converged"])
         unsteady = self.nodes[self.nodes["mcse"] > LARGEST_MCSE]
         if len(unsteady):
             reasons.append(

@@ -19,6 +19,7 @@ from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError, suggestion
+from nestmap.inference.convergence import divergence_warnings
 from nestmap.inference.needs import check_memory
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable, steadier
@@ -177,7 +178,8 @@ class FitResult(OfInput):
                     f"{fit.unconverged_folds} of the {fit.folds} cross-validation fits of {fit.model} did not "
                     "converge. Do not rely on its held-out score."
                 )
-        return reasons
+        fits = self.convergence
+        return reasons + divergence_warnings(fits["model"], fits["divergences"], fits["converged"])
 
     def to_arviz(self, model: str | None = None) -> Any:
         """A model's draws for ArviZ. For results that were loaded, open `<model>.nc` with `arviz.from_netcdf`."""

@@ -16,6 +16,7 @@ from nestmap.analyses.rate_tables import ESTIMATES as ESTIMATES
 from nestmap.analyses.rate_tables import closed_form_region
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, suggestion
+from nestmap.inference.convergence import divergence_warnings
 from nestmap.options.declaration import built_by_position
 from nestmap.options.settings import RateChoices
 from nestmap.provenance import run_record
@@ -165,12 +166,18 @@ class RatesResult(OfInput):
 
     @property
     def warnings(self) -> list[str]:
-        return super().warnings + [
+        unconverged = [
             f"The {fit.model} model did not converge (R-hat {fit.rhat:.3f}, effective sample size {fit.ess:.0f}, "
             f"{fit.divergences} divergences). Do not rely on its intervals; {_instead(fit.model)}"
             for fit in self.fits.itertuples()
             if not fit.converged
         ]
+        names = (f"The {model} model" for model in self.fits["model"])
+        return (
+            super().warnings
+            + unconverged
+            + divergence_warnings(names, self.fits["divergences"], self.fits["converged"])
+        )
 
     def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
         """Write the tables, the map, the draws and `run.json`, in which `inputs` say how the data were read."""

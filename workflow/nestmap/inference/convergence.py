@@ -24,6 +24,19 @@ class Rule:
 REAL_DATA = Rule(rhat=1.01, ess_bulk=400, ess_tail=400)
 REPLICATE = Rule(rhat=1.03, ess_bulk=200)
 
+FEW_DIVERGENCES = 4
+"""One in a thousand of the draws that a fit to real data keeps. More can bias the tails of the posterior."""
+
+
+def divergence_warnings(names: Iterable[str], divergences: Iterable[int], converged: Iterable[bool]) -> list[str]:
+    """For the fits that converged in spite of many divergent transitions. The others have a warning already."""
+    return [
+        f"{name} had {count:,} divergent transitions, so the limits of its intervals may be biased. Compare it with a "
+        "simpler model, or with tighter priors."
+        for name, count, passed in zip(names, divergences, converged, strict=True)
+        if passed and count > FEW_DIVERGENCES
+    ]
+
 
 @dataclass(frozen=True)
 class Convergence:

@@ -13,7 +13,7 @@ from nestmap.aliases import moved_from
 from nestmap.datasets.counts import AreaCounts
 from nestmap.inference.chains import Sample, run_chains
 from nestmap.inference.checkpoints import resumable
-from nestmap.inference.convergence import REAL_DATA, REPLICATE, Rule
+from nestmap.inference.convergence import FEW_DIVERGENCES, REAL_DATA, REPLICATE, Rule
 from nestmap.inference.efforts import BATCH_EFFORTS, NUTS, Effort, batch_effort, single_efforts
 from nestmap.inference.needs import check_memory
 from nestmap.inference.posterior import Posterior, build_posterior
@@ -28,8 +28,6 @@ LANES = 8
 
 # Replicates that miss wait for a batch's worth of others, but no longer than this many replicates.
 _LONGEST_WAIT = 104
-# Real data with more divergent transitions than this get smaller steps, even if the rule is met.
-_MOST_DIVERGENCES = 4
 # Chains that miss the rule by no more than this R-hat are doubled in length, up to this many times.
 _PROMISING_RHAT, _MOST_DOUBLINGS = 1.2, 3
 # Beyond this many cells, in one layer and in several, NUTS would take hours or days.
@@ -97,14 +95,13 @@ class _Fit:
         """Go through the remaining efforts outside any batch."""
         first, second = single_efforts(self.design)
         posterior = self.attempt(first, progress)
-        if not posterior.convergence.converged:
-            # Its draws would double the memory that the next attempt needs.
-            del posterior
-            return self._last_resort(self.attempt(second, progress), progress)
-        if self.rule is REAL_DATA and posterior.convergence.divergences > _MOST_DIVERGENCES:
-            retry = self.attempt(second, progress)
-            return retry if retry.convergence.converged else posterior
-        return posterior
+        # Real data with many divergent transitions get smaller steps, even if the rule is met.
+        diverged = self.rule is REAL_DATA and posterior.convergence.divergences > FEW_DIVERGENCES
+        if posterior.convergence.converged and not diverged:
+            return posterior
+        # Its draws would double the memory that the next attempt needs.
+        del posterior
+        return self._last_resort(self.attempt(second, progress), progress)
 
     def _last_resort(self, posterior: Posterior, progress: Progress | None) -> Posterior:
         hopeless = self.design.cells > _MOST_CELLS_FOR_NUTS[self.counts.layers > 1]

@@ -69,7 +69,7 @@ def _map(result: FitResult) -> Figure:
 
 def verdict(page: Page, result: FitResult) -> None:
     if doubts := statements.doubts(result):
-        where = "the warnings above and " if result.counts.origin.warnings else ""
+        where = "the warnings above and " if result.warnings else ""
         page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See {where}the section on checks.")
     elif near := statements.borderline_checks(result):
         page.highlight(f"The fit converged and no check clearly failed, but it is borderline on {joined(near)}.")

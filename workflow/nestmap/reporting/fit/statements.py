@@ -11,6 +11,7 @@ from nestmap.analyses.inputs import graph_summary
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.assessment.verdicts import is_borderline
 from nestmap.errors import listing
+from nestmap.inference.convergence import FEW_DIVERGENCES
 from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
 from nestmap.reporting.fit.changes import change_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
@@ -24,7 +25,6 @@ from nestmap.reporting.formatting import joined, plural
 SURPRISING = 0.025
 """A check fails when its tail probability is this small."""
 
-_FEW_DIVERGENCES = 0.001
 """Per kept draw. Fewer are reported, but raise no warning."""
 
 CHECKS = {
@@ -195,7 +195,7 @@ def doubts(result: FitResult, model: str | None = None) -> list[str]:
     name = result.spec(model).name
     fit = result.convergence.set_index("model").loc[name]
     divergences = int(fit["divergences"])
-    many = divergences > _FEW_DIVERGENCES * fit["chains"] * fit["draws"]
+    many = divergences > FEW_DIVERGENCES
     found = {
         "its input drew a warning": result.counts.origin.warnings,
         "it did not converge": unconverged(result, [name]),
