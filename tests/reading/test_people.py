@@ -45,7 +45,8 @@ def test_zeros_causes_order_and_totals_change_nothing(seed, split, without_zeros
 
 
 def test_each_area_keeps_its_people_when_a_rare_cause_is_absent():
-    cells = messy(1, ["age"]).cells.drop(columns="district")
+    # With a case in every cell, some cause always has a row that gives its people.
+    cells = messy(1, ["age"]).cells.drop(columns="district").eval("cases = cases + 1")
     table = by_cause(cells, np.random.default_rng(1)).query("cases > 0")
     counts = read(table, absent_rows="zero").counts
     assert len(table) < 3 * len(cells)

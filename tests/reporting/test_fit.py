@@ -30,7 +30,7 @@ def unmapped():
 def with_exceedance(result, values):
     exceedance = np.zeros(len(result.risks))
     exceedance[: len(values)] = values
-    return replace(result, risks=result.risks.assign(exceedance=exceedance, ess=400))
+    return replace(result, risks=result.risks.assign(exceedance=exceedance, probability_low=0.0, ess=400))
 
 
 def with_p_values(result, **p_values):
