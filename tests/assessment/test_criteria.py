@@ -54,7 +54,8 @@ def test_loo_matches_arviz():
 def test_loo_and_cpo_approach_the_exact_leave_one_out_density():
     counts, shape = counts_on(two_levels(), spread=0.1), 60.0
     exact = stats.nbinom.logpmf(counts.observed, shape, shape / (shape + counts.expected)).sum()
-    runs = [criteria(conjugate_posterior(counts, shape=shape, seed=seed)).values for seed in range(8)]
+    # A standard error from only a few runs is itself too unsteady for a limit of four of them.
+    runs = [criteria(conjugate_posterior(counts, shape=shape, seed=seed)).values for seed in range(40)]
     for name in ("elpd_loo", "mpl"):
         estimates = [run[name] for run in runs]
         assert abs(np.mean(estimates) - exact) < 4 * stats.sem(estimates)
