@@ -34,5 +34,5 @@ def examples(mirror):
 def without_finding_cells(monkeypatch):
     """For tests of the detection study's probabilities alone. Finding the cells takes most of a replicate's time."""
     monkeypatch.setattr(
-        "nestmap.studies.detection.by_detection", lambda data, _: (np.zeros_like(data.observed, bool), False)
+        "nestmap.studies.detection.simulation.by_detection", lambda data, _: (np.zeros_like(data.observed, bool), False)
     )

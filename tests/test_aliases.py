@@ -2,19 +2,25 @@
 
 import pickle
 from importlib import import_module
+from pkgutil import iter_modules
 
 import pytest
 
 from nestmap.aliases import MOVED
 
 
-@pytest.mark.parametrize("old", MOVED)
+@pytest.mark.parametrize("old", [old for old in MOVED if ":" not in old])
 def test_every_old_place_still_has_its_names(old):
-    module, home = import_module(f"nestmap.{old}"), MOVED[old]
-    if isinstance(home, str):
+    module, home = import_module(f"nestmap.{old.removesuffix('.*')}"), MOVED[old]
+    if old.endswith(".*"):
+        names = [found.name for found in iter_modules(import_module(f"nestmap.{home}").__path__)]
+        assert names and all(import_module(f"{module.__name__}.{name}") for name in names)
+        with pytest.raises(ModuleNotFoundError):
+            import_module(f"{module.__name__}.never_there")
+    elif isinstance(home, str):
         assert module is import_module(f"nestmap.{home}")
     else:
-        assert all(getattr(module, name) for names in home for name in names.split())
+        assert all(hasattr(module, name.split("=")[0]) for names in home for name in names.split() if name != "*")
         assert not hasattr(module, "never_there")
 
 

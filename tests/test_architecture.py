@@ -10,14 +10,15 @@ LAYERS = [
     "datasets",
     "reading",
     "models",
-    "simulation detection rates scanning",
+    "detection rates scanning",
     "inference",
     "assessment",
     "analyses",
+    "reporting",
+    "api cli __init__",
     "studies",
     "pipeline",
-    "reporting",
-    "api jobs cli __init__",
+    "jobs",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
 ROOT = Path(nestmap.__file__).parent
@@ -41,6 +42,13 @@ def test_imports_run_one_way():
     assert [(path, name) for path, name in own if RANK[name.split(".")[1]] > RANK[package(path)]] == []
 
 
+def test_the_product_imports_nothing_of_the_studies():
+    workflow = ("studies", "pipeline", "jobs")
+    assert {
+        package(path) for path, name in imports() if name.startswith(tuple(f"nestmap.{n}" for n in workflow))
+    } == set(workflow)
+
+
 def test_no_two_modules_of_the_models_import_each_other():
     edges = {
         (f"nestmap.models.{path.stem}", name.rpartition(".")[0])
@@ -54,5 +62,8 @@ def test_no_module_imports_another_s_private_names():
     assert [(path, name) for path, name in imports() if name.startswith("nestmap.") and "._" in name] == []
 
 
-def test_only_reporting_plots():
-    assert {package(path) for path, name in imports() if name.startswith(("matplotlib", "seaborn"))} == {"reporting"}
+def test_only_reports_plot():
+    assert {package(path) for path, name in imports() if name.startswith(("matplotlib", "seaborn"))} == {
+        "reporting",
+        "studies",
+    }

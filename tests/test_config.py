@@ -8,9 +8,10 @@ from jsonschema import Draft202012Validator
 from nestmap.analyses.catalog import analysis
 from nestmap.errors import InputError
 from nestmap.models.spec import Priors
-from nestmap.pipeline.config import SIMULATIONS, config_schema, generator_schemas, resolve_config
+from nestmap.pipeline.config import config_schema, generator_schemas, resolve_config
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import user_files
+from nestmap.studies.plan import SIMULATIONS
 
 SCHEMA = config_schema()
 ANALYSES = SCHEMA["properties"]["datasets"]["additionalProperties"]["properties"]

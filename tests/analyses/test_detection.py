@@ -8,7 +8,7 @@ from nestmap.analyses.detection import DetectionResult, DetectionSettings, detec
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.simulation.landscapes import quadtree
+from nestmap.studies.detection.landscapes import quadtree
 
 QUICK = DetectionSettings(null_replicates=0)
 

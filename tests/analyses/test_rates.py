@@ -7,11 +7,11 @@ import pytest
 
 from nestmap.analyses import rates
 from nestmap.analyses.rates import STORED_FILES, RateSettings, RatesResult, compare_rates
-from nestmap.datasets import pennsylvania
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.rates.checks import age_pattern_notes
 from nestmap.rates.methods import CLASSICAL, METHODS
+from nestmap.studies.rate_ratios import pennsylvania
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ from small_maps import archipelago, counts_on, three_levels, two_levels, with_ga
 from nestmap.assessment import risks
 from nestmap.assessment.checks import level_checks, morans_i
 from nestmap.assessment.cross_validation import assign_folds, held_out_log_density
-from nestmap.assessment.recovery import recovery
 from nestmap.geography.graph import Graph
 from nestmap.inference.posterior import pooled
+from nestmap.studies.recovery import recovery
 
 RANDOM = np.random.default_rng
 

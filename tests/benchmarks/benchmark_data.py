@@ -11,20 +11,20 @@ import pandas as pd
 import shapely
 
 import nestmap
-from nestmap.datasets.catalog import DATASETS, prepare
 from nestmap.datasets.counts import MAX_FITTED_AREAS, AreaCounts
-from nestmap.datasets.store import SourceStore
 from nestmap.datasets.us_counties import every_county
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import draw_fields, icar_spectrum
 from nestmap.pipeline.config import resolve_config
 from nestmap.reading.counts import CountsRequest, read_counts
-from nestmap.simulation.histories import log_risks
-from nestmap.simulation.truth import Simulated
 from nestmap.studies import disease_models
+from nestmap.studies.data.catalog import DATASETS, prepare
+from nestmap.studies.data.store import SourceStore
 from nestmap.studies.plan import ScenarioPlan
 from nestmap.studies.scenario import Scenario
+from nestmap.studies.space_time.histories import log_risks
+from nestmap.studies.truth import Simulated
 
 
 def georgia():

@@ -2,10 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nestmap.datasets import kentucky, pennsylvania
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.rates.adjustment import adjust
 from nestmap.reading.standard import load_standard
+from nestmap.studies.rate_ratios import kentucky, pennsylvania
 
 
 @pytest.fixture(scope="module")

@@ -4,10 +4,10 @@ import sys
 import numpy as np
 import pytest
 
-from nestmap.datasets.catalog import DATASETS, prepare
-from nestmap.datasets.sources import sources
 from nestmap.errors import InputError
 from nestmap.storage import read_arrays
+from nestmap.studies.data.catalog import DATASETS, prepare
+from nestmap.studies.data.sources import sources
 
 
 def test_the_data_sets_use_exactly_the_listed_sources():
@@ -45,5 +45,5 @@ def test_an_unknown_name_gets_the_nearest():
 
 
 def test_what_the_snakefile_imports_is_light():
-    code = "import sys, nestmap.datasets.store; print(*{'pandas', 'scipy', 'shapely', 'pooch'} & set(sys.modules))"
+    code = "import sys, nestmap.studies.data.store; print(*{'pandas', 'scipy', 'shapely', 'pooch'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"

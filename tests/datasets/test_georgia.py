@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from nestmap.datasets import georgia, published
-from nestmap.datasets.sources import sources
+from nestmap.studies.data import georgia
+from nestmap.studies.data.sources import sources
+from nestmap.studies.multiscale import published
 
 STATISTICS = {
     "min": np.min,

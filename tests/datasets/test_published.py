@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nestmap.datasets import published
+from nestmap.studies.multiscale import published
 
 
 def test_every_table_is_there_and_no_figure_twice():

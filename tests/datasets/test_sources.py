@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nestmap.datasets import store
-from nestmap.datasets.rvectors import read_vectors
-from nestmap.datasets.sources import Source, SourceUnavailableError, fetch, sources
 from nestmap.errors import InputError
+from nestmap.studies.data import store
+from nestmap.studies.data.rvectors import read_vectors
+from nestmap.studies.data.sources import Source, SourceUnavailableError, fetch, sources
 
 CONTENT = b"id,cases\n" * 1000
 EXAMPLE = Source("example", "Title", "Publisher", "CC0", "example.csv", "", hashlib.sha256(CONTENT).hexdigest())
@@ -42,7 +42,7 @@ def online(monkeypatch):
     monkeypatch.delenv("NESTMAP_OFFLINE")
     monkeypatch.delenv("NESTMAP_MIRROR", raising=False)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("nestmap.datasets.sources.FIRST_PAUSE_SECONDS", 0)
+    monkeypatch.setattr("nestmap.studies.data.sources.FIRST_PAUSE_SECONDS", 0)
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from scipy import stats
 
 from nestmap.detection.evidence import SplitModel, factorised_log_likelihood
 from nestmap.detection.tree import Tree
-from nestmap.simulation.landscapes import Landscape, quadtree
+from nestmap.studies.detection.landscapes import Landscape, quadtree
 
 
 def random_model(seed):

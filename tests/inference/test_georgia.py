@@ -8,11 +8,11 @@ import pytest
 from small_maps import monte_carlo_error
 
 from nestmap.assessment.criteria import level_criteria
-from nestmap.datasets.catalog import prepare
-from nestmap.datasets.sources import sources
 from nestmap.inference.convergence import FEW_DIVERGENCES
 from nestmap.inference.fitting import fit_model
 from nestmap.models.options import resolve_model
+from nestmap.studies.data.catalog import prepare
+from nestmap.studies.data.sources import sources
 
 NAMES = ("intercept_county", "intercept_district", "sd_u_county", "sd_v_county", "sd_u_district", "sd_v_district")
 PARAMETERS = {

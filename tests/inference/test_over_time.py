@@ -8,12 +8,12 @@ from small_maps import archipelago, icar_covariance, monte_carlo_error
 
 import nestmap
 from nestmap.assessment.forecast import forecast_log_risk
-from nestmap.datasets.catalog import prepare
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.graph import Graph
 from nestmap.inference.fitting import fit_model, fit_replicates
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
 from nestmap.models.options import ModelOptions, resolve_model
+from nestmap.studies.data.catalog import prepare
 
 STEPS, AHEAD, REPLICATES = 4, 2, 128
 # Under the default of 1, a few replicates change tenfold between periods, and take minutes to converge.

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from nestmap.rates.adjustment import LIMITS, adjust
-from nestmap.rates.regression import HUBER_CONSTANT, robust_line
+from nestmap.studies.rate_ratios.regression import HUBER_CONSTANT, robust_line
 
 
 @pytest.mark.parametrize(("limits", "upper"), [("fay-feuer", 188.300), ("tiwari", 112.858)])

@@ -8,12 +8,13 @@ import pytest
 from nestmap.analyses.detection import DetectionSettings, detect_anomalies
 from nestmap.datasets.counts import AreaCounts
 from nestmap.pipeline.config import resolve_config
-from nestmap.reporting.detection import application, findings, maps, study, summary
+from nestmap.reporting.detection import application, maps, summary
 from nestmap.reporting.page import Page
 from nestmap.resources import PROJECT
-from nestmap.simulation.landscapes import Landscape, quadtree
 from nestmap.storage import write_json
-from nestmap.studies import detection
+from nestmap.studies.detection import simulation as detection
+from nestmap.studies.detection.landscapes import Landscape, quadtree
+from nestmap.studies.detection.report import findings, study
 from nestmap.studies.results import ScenarioScores
 from nestmap.studies.scenario import Scenario
 

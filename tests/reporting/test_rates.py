@@ -6,25 +6,25 @@ import pandas as pd
 import pytest
 
 from nestmap.analyses.rates import RateSettings, compare_rates
-from nestmap.datasets import kentucky
 from nestmap.datasets.origin import Origin
 from nestmap.pipeline.config import resolve_config
 from nestmap.rates.methods import CLASSICAL
-from nestmap.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABLE
 from nestmap.reporting.page import Page
-from nestmap.reporting.rates.application_findings import application_findings, published_comparison
 from nestmap.reporting.rates.dataset import DatasetReport
-from nestmap.reporting.rates.simulation_findings import (
+from nestmap.resources import PROJECT
+from nestmap.storage import write_json
+from nestmap.studies.rate_ratios import kentucky
+from nestmap.studies.rate_ratios.report.application_findings import application_findings, published_comparison
+from nestmap.studies.rate_ratios.report.simulation_findings import (
     advice,
     by_age_performance,
     leading_advice,
     performance,
     simulation_findings,
 )
-from nestmap.reporting.rates.study import StudyReport
-from nestmap.resources import PROJECT
-from nestmap.storage import write_json
-from nestmap.studies.rate_ratios import analyse, simulate
+from nestmap.studies.rate_ratios.report.study import StudyReport
+from nestmap.studies.rate_ratios.simulation import analyse, simulate
+from nestmap.studies.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABLE
 from nestmap.studies.results import ScenarioScores
 from nestmap.studies.scenario import Scenario
 

@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from nestmap.datasets.catalog import prepare
 from nestmap.datasets.counts import AreaCounts
 from nestmap.detection.tree import Tree
 from nestmap.errors import InputError
 from nestmap.geography.grid import nested_grid
 from nestmap.resources import PROJECT
-from nestmap.simulation.landscapes import Landscape, quadtree
-from nestmap.studies import detection
+from nestmap.studies.data.catalog import prepare
+from nestmap.studies.detection import simulation as detection
+from nestmap.studies.detection.landscapes import Landscape, quadtree
 from nestmap.studies.results import ScenarioScores
 from nestmap.studies.scenario import Scenario
 

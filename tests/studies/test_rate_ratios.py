@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nestmap.datasets import kentucky
 from nestmap.errors import InputError
 from nestmap.pipeline.config import resolve_config
 from nestmap.rates.adjustment import Interval
-from nestmap.simulation.rate_surfaces import convolution
-from nestmap.studies.rate_ratios import Setting, analyse, simulate
+from nestmap.studies.rate_ratios import kentucky
+from nestmap.studies.rate_ratios.rate_surfaces import convolution
+from nestmap.studies.rate_ratios.simulation import Setting, analyse, simulate
 from nestmap.studies.results import ScenarioScores, mean_and_error
 from nestmap.studies.scenario import Scenario
 

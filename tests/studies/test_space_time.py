@@ -4,7 +4,7 @@ from small_maps import two_levels
 
 from nestmap.pipeline.config import resolve_config
 from nestmap.pipeline.files import Files
-from nestmap.simulation.histories import log_risks
+from nestmap.studies.space_time.histories import log_risks
 
 STILL = {"sd": 0, "change_sd": 0, "coarse_share": 0, "across": 0, "along": 0, "trend": 0, "trend_sd": 0, "outbreak": 1}
 

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from nestmap.datasets.counts import AreaCounts
-from nestmap.datasets.sources import sources
 from nestmap.resources import PROJECT
+from nestmap.studies.data.sources import sources
 
 ORAL = "maps/results/data/georgia-oral.npz"
 LAWSON = sources()["georgia_oral_cancer"].file

@@ -77,7 +77,7 @@ def test_every_rule_that_asks_for_resources_was_measured():
 
 
 def test_reading_the_workflow_imports_nothing_heavy():
-    modules = "nestmap.pipeline.config, nestmap.pipeline.files, nestmap.jobs, nestmap.datasets.store"
+    modules = "nestmap.pipeline.config, nestmap.pipeline.files, nestmap.jobs, nestmap.studies.data.store"
     code = f"import sys, {modules}; print(*sys.modules)"
     imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"jax", "pandas", "scipy", "matplotlib", "geopandas"} & set(imported)

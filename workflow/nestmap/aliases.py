@@ -4,11 +4,16 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
+from operator import attrgetter
 from pkgutil import resolve_name
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
+
+_Class = TypeVar("_Class", bound=type)
 
 MOVED: dict[str, str | dict[str, str]] = {
+    "assessment.recovery": "studies.recovery",
     "cli.detect": {
         "Prior Alpha Beta Concentration Threshold Configurations NullReplicates Sweeps Psi": "cli.options:DETECT_TYPES"
     },
@@ -23,7 +28,15 @@ MOVED: dict[str, str | dict[str, str]] = {
         "AbsentStrata Encoding Separator Decimal Sheet Out Seed NoReport": "cli.options:FIT_TYPES",
     },
     "cli.rates": {"Ids Age Population Strata Standard Limits Methods Withheld Dictionary": "cli.options:RATES_TYPES"},
+    "datasets.age_placeholders": "studies.rate_ratios.age_placeholders",
+    "datasets.catalog": "studies.data.catalog",
     "datasets.companions": "reading.companions",
+    "datasets.georgia": "studies.data.georgia",
+    "datasets.georgia_by_year": "studies.space_time.georgia_by_year",
+    "datasets.kentucky": "studies.rate_ratios.kentucky",
+    "datasets.maps": "studies.data.maps",
+    "datasets.pennsylvania": "studies.rate_ratios.pennsylvania",
+    "datasets.published": "studies.multiscale.published",
     "datasets.reading": {},
     "datasets.reading.areas": "reading.places.areas",
     "datasets.reading.counts": "reading.counts",
@@ -41,44 +54,117 @@ MOVED: dict[str, str | dict[str, str]] = {
     "datasets.reading_rates.request": "reading.request",
     "datasets.reading_rates.seer": "reading.tables.seer",
     "datasets.reading_rates.standard": "reading.standard",
+    "datasets.rframes": "studies.data.rframes",
+    "datasets.rvectors": "studies.data.rvectors",
+    "datasets.sources": "studies.data.sources",
     "datasets.standards": {"load_standard": "reading.standard"},
+    "datasets.store": "studies.data.store",
+    "detection.suppression": {"Evidence=BayesFactors": "detection.suppression"},
     "inference.fitting": {"SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.efforts"},
     "models.observations": {"level_observations": "models.design"},
+    "pipeline.config": {"STUDIES": "studies.plan"},
+    "rates.regression": "studies.rate_ratios.regression",
     "reading.labelling": {"NOT_CHOSEN": "reading.log"},
     "reading.strata": {"count_people_once": "reading.same_people", "splits_people": "reading.values.labels"},
     "reading.tables.sources": {"open_table": "reading.tables.formats"},
     "reading.values.labels": {"filter_rows meeting": "reading.conditions"},
+    "reporting.detection.findings": {
+        "Check=VerdictAndFigures": "studies.detection.report.findings",
+        "*": "studies.detection.report.findings",
+    },
+    "reporting.detection.illustrations": "studies.detection.report.illustrations",
+    "reporting.detection.rivals": "studies.detection.report.rivals",
+    "reporting.detection.study": "studies.detection.report.study",
+    "reporting.findings": "studies.reporting.findings",
     "reporting.fit.areas": {"title opening": "reporting.fit.opening"},
     "reporting.fit.interactive": {"svg_paths": "reporting.interactive"},
+    "reporting.fit.statements": {"as_far_as_tested": "studies.reporting.findings"},
+    "reporting.georgia.*": "studies.multiscale.georgia_report",
+    "reporting.index": "pipeline.index",
+    "reporting.multiscale.*": "studies.multiscale.report",
+    "reporting.rates.application_findings": {
+        "Claim=ApplicationClaim Check=Criterion": "studies.rate_ratios.report.application_findings",
+        "*": "studies.rate_ratios.report.application_findings",
+    },
+    "reporting.rates.figures": {
+        "paired_lengths length_regressions coverage_dots length_and_coverage": "studies.rate_ratios.report.figures"
+    },
+    "reporting.rates.scores": {
+        "Run=RateScenario": "studies.rate_ratios.report.scores",
+        "*": "studies.rate_ratios.report.scores",
+    },
+    "reporting.rates.simulation_findings": "studies.rate_ratios.report.simulation_findings",
+    "reporting.rates.study": "studies.rate_ratios.report.study",
+    "reporting.reproduction.*": "studies.reproduction",
+    "reporting.simulation.*": "studies.reporting",
+    "reporting.simulation.claims": {"Check=Judgement": "studies.reporting.claims", "*": "studies.reporting.claims"},
+    "reporting.simulation.space_time": "studies.space_time.report",
+    "reporting.zero_inflated.*": "studies.zero_inflated.report",
+    "simulation": {},
+    "simulation.fields": {"patches": "studies.zero_inflated.generators", "*": "studies.fields"},
+    "simulation.generators": {
+        "excess_zeros scaling": "studies.zero_inflated.generators",
+        "*": "studies.multiscale.generators",
+    },
+    "simulation.histories": "studies.space_time.histories",
+    "simulation.landscapes": "studies.detection.landscapes",
+    "simulation.rate_surfaces": "studies.rate_ratios.rate_surfaces",
+    "simulation.truth": "studies.truth",
+    "studies.detection": {"*": "studies.detection.simulation"},
+    "studies.finding_cells": "studies.detection.finding_cells",
+    "studies.rate_ratios": {"*": "studies.rate_ratios.simulation"},
+    "studies.space_time": {"*": "studies.space_time.simulation"},
 }
-"""By old module: the module that it became, or the new homes of the names that left it, separated by spaces."""
+"""By old module: the module that it became, or the new homes of the names that left it, separated by spaces.
+
+`package.*` stands for every module of a package, and `*` for all the other names of a module. `old=new` is a name that
+changed. A key `module:Class` lists the attributes of a class whose names changed.
+"""
 
 
-def _entry(module: str) -> str | dict[str, str] | None:
-    return MOVED.get(module.removeprefix("nestmap.")) if module.startswith("nestmap.") else None
+def new_place(module: str) -> str | dict[str, str] | None:
+    """What `MOVED` says of a module."""
+    if not module.startswith("nestmap."):
+        return None
+    module = module.removeprefix("nestmap.")
+    package, _, name = module.rpartition(".")
+    if module in MOVED or f"{module}.*" in MOVED:
+        return MOVED.get(module, {})
+    home = MOVED.get(f"{package}.*")
+    return f"{home}.{name}" if home and find_spec(f"nestmap.{home}.{name}") else None
 
 
 def moved_from(module: str) -> Callable[[str], Any]:
     """The `__getattr__` of a module that some names have left."""
+    homes = new_place(module)
+    assert isinstance(homes, dict)
 
     def find(name: str) -> Any:
-        homes = _entry(module)
-        for names, home in homes.items() if isinstance(homes, dict) else ():
-            if name in names.split():
-                return getattr(resolve_name(f"nestmap.{home}"), name)
+        for names, home in homes.items():
+            for old, _, new in (entry.partition("=") for entry in names.split()):
+                if old == name or (old == "*" and not name.startswith("__")):
+                    return getattr(resolve_name(f"nestmap.{home}"), new or name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find
+
+
+def with_old_attributes(record: _Class) -> _Class:
+    """Give a class the attributes that it was released with."""
+    for entry in str(MOVED[f"{record.__module__.removeprefix('nestmap.')}:{record.__name__}"]).split():
+        old, new = entry.split("=")
+        setattr(record, old, property(attrgetter(new)))
+    return record
 
 
 class _OldModules(MetaPathFinder, Loader):
     """Is asked only for the modules that no file provides."""
 
     def find_spec(self, fullname: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
-        return None if _entry(fullname) is None else ModuleSpec(fullname, self, is_package=True)
+        return None if new_place(fullname) is None else ModuleSpec(fullname, self, is_package=True)
 
     def exec_module(self, module: ModuleType) -> None:
-        if isinstance(home := _entry(module.__name__), str):
+        if isinstance(home := new_place(module.__name__), str):
             sys.modules[module.__name__] = resolve_name(f"nestmap.{home}")
         else:
             vars(module)["__getattr__"] = moved_from(module.__name__)

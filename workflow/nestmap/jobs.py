@@ -37,7 +37,7 @@ def job(snakemake: Any) -> Iterator[None]:
 
 def record_run(path: str, config: Mapping[str, Any], own_files: Sequence[str]) -> None:
     """Store the resolved config, the package versions, and the checksums that sources are verified against."""
-    from nestmap.datasets.sources import sources
+    from nestmap.studies.data.sources import sources
 
     record = run_record(config, own_files)
     record["checksums"] |= {source.file: source.sha256 for source in sources().values()}

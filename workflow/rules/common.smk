@@ -5,7 +5,9 @@ from pathlib import Path
 
 from nestmap.errors import InputError
 from nestmap.pipeline import snakemake_internals as internals
-from nestmap.pipeline.config import SIMULATIONS, STUDIES, resolve_config
+from nestmap.pipeline.config import resolve_config
+from nestmap.studies.plan import SIMULATIONS
+from nestmap.studies.plan import STUDIES
 from nestmap.pipeline.files import Files, conda_environment, fits_due
 from nestmap.pipeline.job_resources import measured_needs
 from nestmap.pipeline.run_locks import claim_locks, lift_stale_locks

@@ -2,9 +2,9 @@ from functools import cache
 
 from snakemake.logging import logger
 
-from nestmap.datasets.catalog import DATASETS
-from nestmap.datasets.sources import sources
-from nestmap.datasets.store import SourceStore, placeholder_warning
+from nestmap.studies.data.catalog import DATASETS
+from nestmap.studies.data.sources import sources
+from nestmap.studies.data.store import SourceStore, placeholder_warning
 
 STORE = SourceStore(RESULTS, **config["data"])
 

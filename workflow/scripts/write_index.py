@@ -1,5 +1,5 @@
 from nestmap.jobs import job
-from nestmap.reporting.index import write_index
+from nestmap.pipeline.index import write_index
 
 with job(snakemake):
     write_index(snakemake.output[0], snakemake.config)

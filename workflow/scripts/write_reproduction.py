@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from nestmap.jobs import job
-from nestmap.reporting.reproduction.build import write_reproduction
+from nestmap.studies.reproduction.build import write_reproduction
 
 with job(snakemake):
     write_reproduction(Path(snakemake.input.run).parent, snakemake.output[0])

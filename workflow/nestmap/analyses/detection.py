@@ -16,7 +16,7 @@ from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
 from nestmap.detection import tables
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors
-from nestmap.detection.suppression import Evidence, Ranges, sum_out_hidden_counts
+from nestmap.detection.suppression import BayesFactors, Ranges, sum_out_hidden_counts
 from nestmap.detection.tree import ROOT, Tree
 from nestmap.errors import InputError, listing
 from nestmap.inference.convergence import divergence_warnings
@@ -130,12 +130,12 @@ def _usable(counts: AreaCounts) -> tuple[Ranges, np.ndarray]:
     return Ranges(finest.lower, np.where(finest.informative, finest.upper, 0)), finest.exposure
 
 
-def _weigh(model: SplitModel, ranges: Ranges, priors: NodePriors, settings: DetectionSettings) -> Evidence:
+def _weigh(model: SplitModel, ranges: Ranges, priors: NodePriors, settings: DetectionSettings) -> BayesFactors:
     if ranges.hidden.size:
         random = random_stream(settings.seed, "suppressed counts")
         return sum_out_hidden_counts(model, ranges, priors.alpha, settings.sweeps, random)
     totals = model.tree.totals(ranges.lower)
-    return Evidence(model.log_bayes_factors(totals), totals[None], totals, np.zeros(model.tree.nodes))
+    return BayesFactors(model.log_bayes_factors(totals), totals[None], totals, np.zeros(model.tree.nodes))
 
 
 def _lognormal(

@@ -73,9 +73,11 @@ def compare_rates(
 ) -> RatesResult:
     """Adjust each area's rate for age, and compare it with the region's.
 
-    >>> from nestmap.datasets.kentucky import larynx
-    >>> compare_rates(larynx(None, seed=1), RateSettings(methods=("direct", "spatial"))).rates.shape[0]
-    240
+    >>> from nestmap.reading.age_counts import RatesRequest, read_age_counts
+    >>> table = pd.DataFrame({"area": list("aabb"), "age": ["<65", "65+"] * 2, "cases": [1, 4, 3, 12], "people": 500})
+    >>> counts = read_age_counts(RatesRequest(table, "area", "age", "cases", "people"))
+    >>> compare_rates(counts, RateSettings(methods=("direct",))).rates["ratio"].round(6).tolist()
+    [0.5, 1.5]
     """
     settings = settings or RateSettings()
     counts, weights, standard = on_the_standard(counts, settings)

@@ -1,1 +1,1 @@
-"""Counts of disease by area: users' tables, downloaded sources and bundled examples."""
+"""The records of counts, their calendar and ledger, and the bundled maps and standard populations."""

@@ -1,4 +1,4 @@
-"""Evidence when some counts are known only to lie in a range.
+"""BayesFactors when some counts are known only to lie in a range.
 
 Leaving such areas out would keep only the extremes and so invent anomalies. The unknown counts are instead summed out
 of the independent-prior model by MCMC, with a flat prior on the region's total.
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, gammaln, log_expit, log_softmax, logit, logsumexp
 
+from nestmap.aliases import moved_from
 from nestmap.detection.evidence import SplitModel, log_rising_excess
 from nestmap.detection.tree import ratio, sum_by
 
@@ -68,7 +69,7 @@ class Ranges:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class BayesFactors:
     """Each node's log Bayes factor, and equally likely rows of counts for every area (one, if none is hidden).
 
     `mcse` is the Monte Carlo error of each node's local probability.
@@ -130,7 +131,7 @@ def _jump(
 
 def sum_out_hidden_counts(
     model: SplitModel, ranges: Ranges, alpha: float | np.ndarray, sweeps: int, random: np.random.Generator
-) -> Evidence:
+) -> BayesFactors:
     """Average each node's probability over the hidden counts, and turn it back into a Bayes factor.
 
     Each chain keeps `sweeps` sweeps after a quarter as many of warm-up. Half the chains start at the lower bounds and
@@ -154,4 +155,7 @@ def sum_out_hidden_counts(
             counts = _jump(model, ranges, alpha, (uneven, means, counts), random)
     log_factors = logsumexp(log_uneven, axis=0) - logsumexp(log_even, axis=0) - logit(alpha)
     errors = expit(log_uneven - log_even).std(axis=0, ddof=1) / np.sqrt(CHAINS)
-    return Evidence(np.where(model.testable, log_factors, 0), np.concatenate(kept), summed / sweeps, errors)
+    return BayesFactors(np.where(model.testable, log_factors, 0), np.concatenate(kept), summed / sweeps, errors)
+
+
+__getattr__ = moved_from(__name__)

@@ -8,7 +8,7 @@ from nestmap.detection.chance import affordable_replicates, flags_by_chance
 from nestmap.detection.configurations import Ranking, local_probabilities
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors, levels_by_scale
-from nestmap.detection.suppression import Evidence, Ranges
+from nestmap.detection.suppression import BayesFactors, Ranges
 from nestmap.detection.tree import ratio
 from nestmap.seeds import random_stream
 
@@ -18,7 +18,7 @@ _RUNNERS_UP = 5
 _FALSE_ALARM_COLUMNS = ["level", "tests", "mean_flags", "any_flag", "mcse", "replicates"]
 
 
-def area_table(counts: AreaCounts, model: SplitModel, ranges: Ranges, evidence: Evidence) -> pd.DataFrame:
+def area_table(counts: AreaCounts, model: SplitModel, ranges: Ranges, evidence: BayesFactors) -> pd.DataFrame:
     tree, levels, absent = model.tree, levels_by_scale(counts.hierarchy), np.isnan(counts.observed)
     missing = tree.totals(absent).astype(int)
     suppressed = tree.totals(ranges.lower < ranges.upper).astype(int)
@@ -43,7 +43,12 @@ def area_table(counts: AreaCounts, model: SplitModel, ranges: Ranges, evidence: 
 
 
 def node_table(
-    areas: pd.DataFrame, model: SplitModel, evidence: Evidence, priors: NodePriors, threshold: float, ranking: Ranking
+    areas: pd.DataFrame,
+    model: SplitModel,
+    evidence: BayesFactors,
+    priors: NodePriors,
+    threshold: float,
+    ranking: Ranking,
 ) -> pd.DataFrame:
     log_factors, testable = evidence.log_bayes_factors, model.testable
     marginals = priors.posterior(log_factors, testable).marginals()
@@ -73,7 +78,7 @@ def runners_up(nodes: pd.DataFrame) -> pd.Index:
 
 
 def child_table(
-    areas: pd.DataFrame, nodes: pd.DataFrame, model: SplitModel, evidence: Evidence, threshold: float
+    areas: pd.DataFrame, nodes: pd.DataFrame, model: SplitModel, evidence: BayesFactors, threshold: float
 ) -> pd.DataFrame:
     tree, flagged = model.tree, nodes["flagged"].to_numpy()
     examined = flagged.copy()

@@ -10,15 +10,13 @@ from typing import Any
 import yaml
 from jsonschema import Draft202012Validator
 
+from nestmap.aliases import moved_from
 from nestmap.errors import InputError, suggestion
 from nestmap.options.schema import analysis_schemas
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import dataset_problems
-from nestmap.studies.plan import scenario_plans
+from nestmap.studies.plan import SIMULATIONS, scenario_plans
 
-STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
-SIMULATIONS = (*STUDIES, "space_time")
-"""The published studies and our own: all that has scenarios."""
 _SCHEMAS = PROJECT / "workflow" / "schemas"
 
 
@@ -138,3 +136,6 @@ def resolve_config(given: Mapping[str, Any]) -> dict[str, Any]:
     if problems:
         raise InputError(*problems)
     return config
+
+
+__getattr__ = moved_from(__name__)

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nestmap.datasets.catalog import DATASETS
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import Report, analysis_options, reports, reports_of, user_files
+from nestmap.studies.data.catalog import DATASETS
 from nestmap.studies.plan import ScenarioPlan, scenario_plans
 
 

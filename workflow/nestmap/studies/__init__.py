@@ -1,1 +1,1 @@
-"""Simulation studies: simulate a scenario, analyse its replicates, aggregate."""
+"""The reproduction: a package for each study, and what they share. Nothing that analyses users' files imports it."""

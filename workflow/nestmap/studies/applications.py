@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
 from nestmap.options.checks import as_keys, input_problems
 from nestmap.options.commands import COMMANDS
 from nestmap.reading.companions import files_read
+from nestmap.studies.data.catalog import DATASETS
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
 _ZERO_INFLATED = ["zip-shared", "zip-independent", "poisson-shared", "poisson-independent"]

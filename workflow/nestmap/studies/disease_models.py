@@ -10,9 +10,10 @@ from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
 from nestmap.models.options import ModelOptions, resolve_model
 from nestmap.seeds import random_stream
-from nestmap.simulation import generators
-from nestmap.simulation.truth import Simulated, Streams
+from nestmap.studies.multiscale import generators
 from nestmap.studies.scenario import Replicate, Scenario, Scores
+from nestmap.studies.truth import Simulated, Streams
+from nestmap.studies.zero_inflated.generators import excess_zeros, scaling
 
 if TYPE_CHECKING:
     from nestmap.inference.posterior import Posterior
@@ -21,8 +22,8 @@ GENERATORS: dict[str, Callable[..., Simulated]] = {
     "gamma": generators.gamma_risks,
     "convolution": generators.convolution,
     "fitted": generators.given_risks,
-    "excess-zeros": generators.excess_zeros,
-    "scaling": generators.scaling,
+    "excess-zeros": excess_zeros,
+    "scaling": scaling,
 }
 
 # The study follows Aregay et al. (2018) in giving each area its own zero probability.

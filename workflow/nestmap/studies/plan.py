@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nestmap.datasets.catalog import DATASETS
 from nestmap.errors import InputError, suggestion
 from nestmap.models.options import resolve_model
 from nestmap.models.spec import INTERACTIONS
+from nestmap.studies.data.catalog import DATASETS
+
+STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
+SIMULATIONS = (*STUDIES, "space_time")
+"""The published studies and our own: all that has scenarios."""
 
 ALONE = "each-period"
 """The space-time study's model that fits every period by itself."""

@@ -4,12 +4,12 @@ import numpy as np
 
 from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.cross_validation import held_out_log_density
-from nestmap.assessment.recovery import recovery
 from nestmap.assessment.risks import overall_risk, risk_draws
 from nestmap.datasets.counts import AreaCounts
 from nestmap.inference.posterior import Posterior, pooled
-from nestmap.simulation.truth import Simulated
+from nestmap.studies.recovery import recovery
 from nestmap.studies.scenario import Scores
+from nestmap.studies.truth import Simulated
 
 Measures = dict[str, float | np.ndarray]
 

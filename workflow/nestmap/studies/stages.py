@@ -14,14 +14,14 @@ from nestmap.studies.plan import replicate_numbers
 from nestmap.studies.results import ScenarioScores
 from nestmap.studies.scenario import Scenario, Scores, Study
 
-_MODULES = {"multiscale": "disease_models", "zero_inflated": "disease_models"}
 _SECONDS_BETWEEN_NOTICES = 15
 
 logger = logging.getLogger(__name__)
 
 
 def _study(name: str) -> Study:
-    return cast(Study, import_module(f"nestmap.studies.{_MODULES.get(name, name)}"))
+    module = "disease_models" if name in ("multiscale", "zero_inflated") else f"{name}.simulation"
+    return cast(Study, import_module(f"nestmap.studies.{module}"))
 
 
 def simulate_batch(study: str, definition: Mapping[str, Any], base: str | Path, batch: str, output: str | Path) -> None:

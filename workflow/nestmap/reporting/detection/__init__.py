@@ -1,1 +1,1 @@
-"""The reports of the detection study and of `nestmap detect`."""
+"""The report of `nestmap detect`."""

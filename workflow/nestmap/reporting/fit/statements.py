@@ -1,18 +1,17 @@
 """A fit in plain sentences, for the terminal and the report. Nothing here draws."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.analyses.fit import FitResult
 from nestmap.analyses.inputs import graph_summary
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.assessment.verdicts import is_borderline
 from nestmap.errors import listing
 from nestmap.inference.convergence import FEW_DIVERGENCES
-from nestmap.reporting.findings import NOT_RUN, UNCLEAR, Finding
 from nestmap.reporting.fit.changes import change_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
@@ -24,8 +23,6 @@ from nestmap.reporting.formatting import joined, plural
 
 SURPRISING = 0.025
 """A check fails when its tail probability is this small."""
-
-"""Per kept draw. Fewer are reported, but raise no warning."""
 
 CHECKS = {
     "zeros": "areas with no case",
@@ -44,12 +41,6 @@ def convergence_caveat(result: FitResult, models: Sequence[str] | None = None) -
     """What `Page.labelled` should stamp on anything that shows these models; by default all."""
     failed = unconverged(result, models)
     return f"{joined(failed)} DID NOT CONVERGE: do not rely on these results." if failed else None
-
-
-def as_far_as_tested(result: FitResult, models: Sequence[str], findings: Sequence[Finding]) -> list[Finding]:
-    """Simulated counts test nothing, and fits that did not converge settle nothing."""
-    verdict = NOT_RUN if result.counts.origin.placeholder else UNCLEAR if unconverged(result, models) else None
-    return [replace(finding, verdict=verdict or finding.verdict) for finding in findings]
 
 
 def model_label(result: FitResult, model: str) -> str:
@@ -232,3 +223,6 @@ def terminal_summary(result: FitResult) -> list[str]:
         high_rule(result),
         *(f"  {line}" for line in high_and_low(result)),
     ]
+
+
+__getattr__ = moved_from(__name__)

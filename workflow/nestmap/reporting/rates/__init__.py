@@ -1,1 +1,1 @@
-"""The reports on age-adjusted rate ratios: a user's data set, and the study with its applications."""
+"""The report of `nestmap rates`."""

@@ -8,11 +8,10 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from scipy.stats import zscore
 
+from nestmap.aliases import moved_from
 from nestmap.analyses.rates import RatesResult
-from nestmap.rates.methods import COMPARED, METHODS
-from nestmap.rates.regression import robust_line
+from nestmap.rates.methods import METHODS
 from nestmap.reporting import maps, style
 from nestmap.reporting.rates.summary import rate_label, rate_unit
 
@@ -82,13 +81,7 @@ def caterpillar(result: RatesResult, methods: Sequence[str]) -> Figure:
     return figure
 
 
-def paired_lengths(result: RatesResult, standardised: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths of the `direct` and `bcm` intervals, or their z-scores."""
-    first, second = result.lengths[["direct", "bcm"]].dropna().to_numpy().T
-    return (zscore(first, ddof=1), zscore(second, ddof=1)) if standardised else (first, second)
-
-
-def _panels(results: Mapping[str, RatesResult], height: float) -> tuple[Figure, list[tuple[Axes, RatesResult]]]:
+def result_panels(results: Mapping[str, RatesResult], height: float) -> tuple[Figure, list[tuple[Axes, RatesResult]]]:
     figure = style.new_figure(height, min(style.WIDTH, 6.0 * len(results)))
     grid = figure.subplots(1, len(results), squeeze=False)[0]
     for axes, title in zip(grid, results, strict=True):
@@ -96,24 +89,8 @@ def _panels(results: Mapping[str, RatesResult], height: float) -> tuple[Figure, 
     return figure, list(zip(grid, results.values(), strict=True))
 
 
-def length_regressions(results: Mapping[str, RatesResult], standardised: bool) -> Figure:
-    figure, panels = _panels(results, 3.8)
-    unit = "z-score of length" if standardised else "interval length"
-    for axes, result in panels:
-        first, second = paired_lengths(result, standardised)
-        intercept, slope = robust_line(first, second)
-        ends = np.array([first.min(), first.max()])
-        axes.scatter(first, second, s=12, alpha=0.7, linewidths=0)
-        axes.plot(ends, ends, color="#888", linestyle="--", linewidth=1, label="Equal")
-        fit = f"Slope {slope:.2f}, correlation {np.corrcoef(first, second)[0, 1]:.2f}"
-        axes.plot(ends, intercept + slope * ends, color="#222", linewidth=1, label=fit)
-        axes.set(xlabel=f"direct: {unit}", ylabel=f"bcm: {unit}")
-        axes.legend(loc="upper left", fontsize=8)
-    return figure
-
-
 def length_boxes(results: Mapping[str, RatesResult], methods: Sequence[str] = METHODS) -> Figure:
-    figure, panels = _panels(results, 1.2 + 0.35 * len(methods))
+    figure, panels = result_panels(results, 1.2 + 0.35 * len(methods))
     for axes, result in panels:
         lengths = result.lengths.filter(items=methods)
         sns.boxplot(lengths, orient="h", palette=COLOURS, width=0.6, fliersize=2.5, saturation=1, ax=axes)
@@ -121,34 +98,4 @@ def length_boxes(results: Mapping[str, RatesResult], methods: Sequence[str] = ME
     return figure
 
 
-def coverage_dots(averages: pd.DataFrame, criteria: Mapping[str, str]) -> Figure:
-    """A panel for each criterion, a row for each scenario and a dot for each method."""
-    rows = averages[
-        (averages["level"] == "all") & averages["model"].isin(COMPARED) & averages["criterion"].isin(list(criteria))
-    ]
-    figure = style.new_figure(1.5 + 0.36 * rows["scenario"].nunique())
-    grid = figure.subplots(1, len(criteria), sharey=True)
-    methods = [method for method in COMPARED if method in set(rows["model"])]
-    for axes, (criterion, label) in zip(grid, criteria.items(), strict=True):
-        shown = rows[rows["criterion"] == criterion]
-        look = {"palette": COLOURS, "dodge": True, "jitter": False, "legend": False}
-        sns.stripplot(shown, x="value", y="scenario", hue="model", hue_order=methods, ax=axes, **look)
-        axes.axvline(0.95, color="#222", linewidth=0.7)
-        axes.set(xlabel=label, ylabel="")
-        for position in range(0, shown["scenario"].nunique(), 2):
-            axes.axhspan(position - 0.5, position + 0.5, color="#f3f3f3", zorder=0)
-    keys = [Line2D([], [], color=COLOURS[method], marker="o", linestyle="", label=method) for method in methods]
-    figure.legend(handles=keys, loc="outside upper center", ncols=len(keys))
-    return figure
-
-
-def length_and_coverage(performance: pd.DataFrame) -> Figure:
-    """A row for each method."""
-    figure, colours = style.new_figure(3.2, 6.5), [COLOURS[method] for method in performance.index]
-    lengths, coverages = figure.subplots(1, 2, sharey=True)
-    lengths.barh(performance.index, performance["length"], color=colours)
-    lengths.set(xlabel="Mean length of the interval", ylim=(len(performance) - 0.5, -0.5))
-    coverages.axvline(95, color="#888", lw=0.8, zorder=0)
-    coverages.scatter(100 * performance["coverage"], performance.index, color=colours)
-    coverages.set_xlabel("Covers the true ratio, %")
-    return figure
+__getattr__ = moved_from(__name__)

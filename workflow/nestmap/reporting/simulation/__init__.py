@@ -1,1 +1,0 @@
-"""What the reports of the multiscale and zero-inflated studies share."""

@@ -1,1 +1,0 @@
-"""Generators of simulated counts with known risks."""

@@ -1,0 +1,88 @@
+"""Three ways to find a landscape's raised cells, scored alike: detection, the scan, and the nested model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nestmap.datasets.counts import AreaCounts
+from nestmap.detection.settings import DetectionSettings
+from nestmap.studies.detection.landscapes import Landscape
+from nestmap.studies.scenario import Scenario, Scores
+
+if TYPE_CHECKING:
+    from nestmap.inference.posterior import Posterior
+
+CELLS = "cells"
+"""The level under which these scores are kept."""
+
+CERTAINTY, SIGNIFICANT, REPLICATES = 0.95, 0.05, 199
+
+
+def cell_scores(model: str, landscape: Landscape, found: np.ndarray, alarm: bool) -> Scores:
+    """`found` are the cells that a method points to, and `alarm` whether it reports anything."""
+    raised = landscape.risks > 1
+    hits = float((found & raised).sum())
+    measured = {
+        "alarm": float(alarm),
+        "power": float(hits > 0) if raised.any() else np.nan,
+        "sensitivity": hits / raised.sum() if raised.any() else np.nan,
+        "precision": hits / found.sum() if found.any() and raised.any() else np.nan,
+        "false_cells": float((found & ~raised).sum()),
+    }
+    return {(model, CELLS, criterion): value for criterion, value in measured.items()}
+
+
+def by_detection(counts: AreaCounts, settings: DetectionSettings) -> tuple[np.ndarray, bool]:
+    """The high children of flagged parents. One that holds a high area of its own gives way to that."""
+    from nestmap.analyses.detection import detect_anomalies
+    from nestmap.detection.tables import HIGH
+
+    result, hierarchy = (
+        detect_anomalies(counts, replace(settings, null_replicates=0, configurations=1)),
+        counts.hierarchy,
+    )
+    high = result.children[result.children["parent_flagged"].astype(bool) & (result.children["direction"] == HIGH)]
+    found = np.zeros(hierarchy.finest.size, dtype=bool)
+    for position, level in enumerate(hierarchy.levels):
+        named = np.isin(level.ids, high.loc[high["level"] == level.name, "id"].to_numpy(str))
+        found |= (named & (hierarchy.aggregate(found, position) == 0))[hierarchy.ancestors(position)]
+    return found, bool(len(result.flagged))
+
+
+def by_scan(
+    scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[AreaCounts]
+) -> Iterator[Scores]:
+    from nestmap.scanning.baseline import baseline_of
+    from nestmap.scanning.clusters import find_clusters, null_ratios
+    from nestmap.scanning.windows import Windows
+
+    points = np.column_stack(np.divmod(np.arange(landscape.side**2), landscape.side)).astype(float)
+    windows = Windows(points, False, landscape.exposures)
+    for number, counts in zip(numbers, data_sets, strict=True):
+        baseline, found = baseline_of(counts), np.zeros(len(points), dtype=bool)
+        null = null_ratios(windows, baseline, (1,), REPLICATES, scenario.stream("scan", number), lambda done: None)
+        for cluster in find_clusters(windows, baseline, (1,), null):
+            found[cluster.areas] = cluster.p_value <= SIGNIFICANT
+        yield cell_scores("scan", landscape, found, bool(found.any()))
+
+
+def by_exceedance(
+    scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[AreaCounts]
+) -> Iterator[Scores]:
+    """As a user would, with expected counts that add up to the cases."""
+    from nestmap.inference.fitting import fit_replicates
+    from nestmap.models.catalog import named_model
+    from nestmap.studies.scoring import convergence_scores
+
+    def score(_: int, posterior: "Posterior") -> Scores:
+        found = (posterior.log_risk[0] > 0).mean(axis=(0, 1)) >= CERTAINTY
+        return convergence_scores("nested", posterior) | cell_scores("nested", landscape, found, bool(found.any()))
+
+    internal = [
+        replace(counts, expected=counts.expected * counts.observed.sum() / counts.expected.sum())
+        for counts in data_sets
+    ]
+    seeds = [scenario.seed_for("fit", "nested", number) for number in numbers]
+    return fit_replicates(named_model("nested"), internal, seeds, score)

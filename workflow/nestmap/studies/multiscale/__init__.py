@@ -1,0 +1,1 @@
+"""Multiscale models (Aregay et al. 2017): generators, published figures and reports."""

@@ -1,0 +1,1 @@
+"""The report of the rate-ratio study and its applications."""

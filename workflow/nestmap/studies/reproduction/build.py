@@ -1,0 +1,93 @@
+"""Write the folder `reproduction` of the results from a finished run."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from nestmap.storage import atomic_folder, read_json, write_table
+from nestmap.studies.multiscale.report import agreement, nested, readings
+from nestmap.studies.reporting.runs import Runs, caveats, load_runs, scale_warning
+from nestmap.studies.reproduction import summary
+from nestmap.studies.reproduction.blocks import escaped, markdown_table, marked
+
+FIGURES = {
+    "gaps": ("multiscale", "gaps", "Our DIC and WAIC against the published figures"),
+    "coverage": ("multiscale", "coverage", "Coverage of 95% intervals by scenario, model and level"),
+    "zero-prior": ("zero_inflated", "zero-prior", "County estimates as the true share of structural zeros grows"),
+    "zero-patches": ("zero_inflated", "figures-3-and-6", "True and recovered risks, with three patches of zero risk"),
+}
+"""Each figure's report, its name there, and its description."""
+
+
+def _copy_figure(results: Path, name: str, folder: Path) -> str:
+    """Copy a report's figure, and return its Markdown as the docs page needs it."""
+    report, stem, description = FIGURES[name]
+    source = results / "reports" / report / "figures" / f"{stem}.png"
+    if not source.is_file():
+        return "The run leaves out the scenarios of this figure."
+    shutil.copyfile(source, folder / f"{name}.png")
+    return f"![{description}](reproduction/{name}.png)"
+
+
+def _paragraphs(*parts: str | None) -> str:
+    return "\n\n".join(filter(None, parts))
+
+
+def _label(text: str) -> str | None:
+    return f"*{escaped(text)}*" if text else None
+
+
+def _findings_block(found: pd.DataFrame) -> str:
+    parts: list[str | None] = []
+    for _, rows in found.groupby("table", sort=False):
+        shown = rows[["finding", "verdict"]].rename(columns=str.capitalize)
+        parts += [markdown_table(shown), _label(rows["caveat"].iloc[0])]
+    return _paragraphs(*parts) or "The run has no findings of this study."
+
+
+def _nested_block(runs: Runs) -> str:
+    if not (chosen := nested.nested_runs(runs)):
+        return "No scenario of the run fits `nested`."
+    return _paragraphs(
+        escaped(nested.summary(runs)),
+        "Coverage of 95% intervals ± Monte Carlo error:",
+        markdown_table(nested.coverage_table(runs)),
+        "Against the best of the other models (a lower MSE and a higher held-out score are better):",
+        markdown_table(nested.contest_table(runs)),
+        _label(" ".join(caveats(chosen))),
+    )
+
+
+def _run_block(results: Path, runs: Runs) -> str:
+    seed = read_json(results / "run.json")["settings"]["seed"]
+    warnings = dict.fromkeys(filter(None, map(scale_warning, (runs, load_runs(results, "zero_inflated")))))
+    return _paragraphs(f"The figures on this page come from one run with seed {seed}.", *(f"**{w}**" for w in warnings))
+
+
+def write_reproduction(results: str | Path, output: str | Path) -> None:
+    results = Path(results)
+    config, runs = read_json(results / "run.json")["settings"], load_runs(results, "multiscale")
+    comparison = readings.with_causes(agreement.compare(runs), runs)
+    found, label = summary.findings(results), " ".join(caveats(runs.values()))
+    counts = markdown_table(agreement.agreement_counts(comparison))
+    blocks = {
+        "run": _run_block(results, runs),
+        "verdicts": markdown_table(summary.verdict_counts(found)),
+        "time": markdown_table(summary.job_times(results, config)),
+        "convergence": markdown_table(summary.convergence(results, config)),
+        "agreement-rule": escaped(agreement.RULE),
+        "agreement": _paragraphs(escaped(agreement.summary(comparison)), counts, _label(label)),
+        "readings": _paragraphs(
+            markdown_table(readings.side_by_side(comparison, runs)), escaped(readings.CAPTION), _label(label)
+        ),
+        "causes": _paragraphs(escaped(readings.RULE), markdown_table(readings.cause_counts(comparison))),
+        "nested": _nested_block(runs),
+        **{f"findings-{study}": _findings_block(found[found["study"] == study]) for study in summary.TITLES},
+    }
+    with atomic_folder(output) as folder:
+        blocks |= {f"figure-{name}": _copy_figure(results, name, folder) for name in FIGURES}
+        write_table(folder / "comparison.csv", comparison.assign(caveat=label))
+        write_table(folder / "findings.csv", found)
+        text = _paragraphs(*(marked(name, body) for name, body in blocks.items()))
+        (folder / "tables.md").write_text(f"{text}\n", encoding="utf-8")
