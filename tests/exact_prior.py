@@ -12,8 +12,8 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 from scipy import special, stats
 
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.inference.target import potential, site_shapes
+from nestmap.inference.mcmc.runtime import sampling_runtime
+from nestmap.inference.mcmc.target import potential, site_shapes
 from nestmap.models.mixing_prior import LOGITS
 
 HYPERPARAMETERS = ("sd/", "mixing/", "sd_change/", "across/", "along/")

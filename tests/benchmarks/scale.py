@@ -40,12 +40,12 @@ def run(*command, program=sys.executable, **environment):
 
 def gradient_cost(side):
     """The CPU time of a block of long trajectories, once the program is compiled."""
-    from nestmap.inference.efforts import CHAINS, Effort
-    from nestmap.inference.hmc import BLOCK
-    from nestmap.inference.lockstep import Lockstep
-    from nestmap.inference.runtime import sampling_runtime
+    from nestmap.inference.mcmc.coordinates.design import build_design
+    from nestmap.inference.mcmc.efforts import CHAINS, Effort
+    from nestmap.inference.mcmc.hmc import BLOCK
+    from nestmap.inference.mcmc.lockstep import Lockstep
+    from nestmap.inference.mcmc.runtime import sampling_runtime
     from nestmap.models.catalog import named_model
-    from nestmap.models.design import build_design
 
     with sampling_runtime(double=False):
         chains = Lockstep([build_design(named_model("nested"), benchmark_data.lattice(side))], [0], Effort(0, 50, 3))

@@ -42,9 +42,9 @@ def spain():
 
 
 def nestmap_hmc(counts):
-    from nestmap.inference.chains import Effort, run_chains
-    from nestmap.inference.efforts import SINGLE_EFFORTS
-    from nestmap.models.design import build_design
+    from nestmap.inference.mcmc.chains import Effort, run_chains
+    from nestmap.inference.mcmc.coordinates.design import build_design
+    from nestmap.inference.mcmc.efforts import SINGLE_EFFORTS
     from nestmap.models.options import resolve_model
 
     design = build_design(resolve_model("nested+binomial"), counts)

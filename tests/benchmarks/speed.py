@@ -21,12 +21,12 @@ import numpy as np
 import pandas as pd
 from peers import numpyro_nuts, pymc_nutpie, tuned_pymc
 
-from nestmap.inference.chains import Effort, run_chains
 from nestmap.inference.diagnostics import diagnose
-from nestmap.inference.efforts import BATCH_EFFORTS, single_efforts
 from nestmap.inference.fitting import LANES
+from nestmap.inference.mcmc.chains import Effort, run_chains
+from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.efforts import BATCH_EFFORTS, single_efforts
 from nestmap.models.catalog import named_model
-from nestmap.models.design import build_design
 from nestmap.storage import write_table
 
 COMPARED = 3

@@ -11,8 +11,8 @@ from scipy import integrate, stats
 from nestmap.assessment.law import CountLaw
 from nestmap.datasets.counts import AreaCounts
 from nestmap.datasets.ranges import Parts, split_weights
+from nestmap.inference.mcmc.coordinates.design import level_observations
 from nestmap.models.catalog import named_model
-from nestmap.models.design import level_observations
 from nestmap.models.likelihood import log_likelihood
 from nestmap.reading.counts import CountsRequest, read_counts
 

@@ -14,12 +14,12 @@ from synthetic_fits import synthetic_posterior
 from nestmap.assessment.law import count_law
 from nestmap.datasets.counts import AreaCounts
 from nestmap.inference import fitting
-from nestmap.inference.chains import Effort, run_chains
 from nestmap.inference.convergence import Rule
 from nestmap.inference.fitting import fit_model, fit_replicates
+from nestmap.inference.mcmc.chains import Effort, run_chains
+from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.inference.posterior import pooled
 from nestmap.models.catalog import named_model
-from nestmap.models.design import build_design
 from nestmap.models.options import resolve_model
 
 
@@ -47,7 +47,7 @@ def test_the_sparse_form_gives_the_dense_form_s_posterior():
     for limit in (1000, 10):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("nestmap.geography.spectrum.SMOOTH_MODES", 6)
-            patch.setattr("nestmap.models.geometry._FEWEST_PATCHES", 2)
+            patch.setattr("nestmap.inference.mcmc.coordinates.geometry._FEWEST_PATCHES", 2)
             design = build_design(spec, counts, dense_limit=limit)
         [sample] = run_chains([design], [0], Effort(300, 2000, 12, acceptance=0.9))
         draws.append(np.dstack([sample.draws[name] for name in ("intercept/0", "sd_u/0", "sd_v/0", "log_risk/0")]))

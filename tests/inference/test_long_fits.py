@@ -16,16 +16,16 @@ from nestmap.assessment.criteria import level_criteria
 from nestmap.errors import InputError
 from nestmap.geography.graph import Graph
 from nestmap.geography.grid import nested_grid
-from nestmap.inference import checkpoints, kept, lockstep, needs
-from nestmap.inference.chains import run_chains
 from nestmap.inference.convergence import REAL_DATA
-from nestmap.inference.efforts import Effort
 from nestmap.inference.fitting import fit_model
-from nestmap.inference.patches import patch_shapes, patched_sites, with_patch_sums, with_patches_spread
+from nestmap.inference.mcmc import checkpoints, kept, lockstep, needs
+from nestmap.inference.mcmc.chains import run_chains
+from nestmap.inference.mcmc.coordinates import geometry
+from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.efforts import Effort
+from nestmap.inference.mcmc.patches import patch_shapes, patched_sites, with_patch_sums, with_patches_spread
 from nestmap.inference.posterior import build_posterior
-from nestmap.models import geometry
 from nestmap.models.catalog import named_model
-from nestmap.models.design import build_design
 from nestmap.threads import using_cores
 
 SPEC, COUNTS, EFFORT = named_model("aggregated"), counts_on(two_levels()), Effort(100, 100, 6, length=1.9)

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from nestmap.inference import programs, runtime
-from nestmap.inference.programs import KeptProgram
+from nestmap.inference.mcmc import programs, runtime
+from nestmap.inference.mcmc.programs import KeptProgram
 from nestmap.resources import PROJECT
 
 
@@ -103,7 +103,7 @@ import lzma
 import numpy as np
 from jax._src import compilation_cache
 compilation_cache.zstd = {compression}
-from nestmap.inference.programs import KeptProgram
+from nestmap.inference.mcmc.programs import KeptProgram
 def double(values): return 2 * values
 print(KeptProgram(double, static=0)(np.ones(1)))
 """

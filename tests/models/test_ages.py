@@ -15,8 +15,8 @@ from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.graph import Graph
 from nestmap.geography.grid import nested_grid
 from nestmap.inference.fitting import fit_model
+from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.models.catalog import named_model
-from nestmap.models.design import build_design
 from nestmap.models.mixing_prior import LOGITS
 
 AGES = 3

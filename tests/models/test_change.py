@@ -7,7 +7,7 @@ from small_maps import archipelago, counts_over_time, icar_covariance
 
 from nestmap.geography import spectrum
 from nestmap.geography.graph import Graph
-from nestmap.models.design import build_design
+from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.models.options import resolve_model
 
 STEPS = 4

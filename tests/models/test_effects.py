@@ -8,10 +8,10 @@ from small_maps import archipelago, counts_on, two_levels
 from nestmap.geography import spectrum
 from nestmap.geography.graph import Graph
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.inference.runtime import sampling_runtime
+from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.coordinates.effects import Evidence, spatial_effect
+from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.models.catalog import named_model
-from nestmap.models.design import build_design
-from nestmap.models.effects import Evidence, spatial_effect
 
 
 def hub():

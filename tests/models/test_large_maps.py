@@ -8,10 +8,10 @@ from exact_prior import priors_at_random_scales, textbook_hyperprior
 from small_maps import counts_on, icar_covariance, three_levels
 
 from nestmap.geography import spectrum
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.models.algebra import sums, times, to_children
+from nestmap.inference.mcmc.coordinates.algebra import sums, times, to_children
+from nestmap.inference.mcmc.coordinates.design import Matrix, build_design
+from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.models.catalog import named_model
-from nestmap.models.design import Matrix, build_design
 
 
 @pytest.mark.parametrize("mean", [4, 60])

@@ -14,9 +14,9 @@ from scipy import integrate, special, stats
 from small_maps import archipelago, counts_on, icar_covariance, three_levels, with_gaps
 
 from nestmap.geography.spectrum import icar_spectrum
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.inference.target import potential, site_shapes
-from nestmap.models.design import build_design
+from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.runtime import sampling_runtime
+from nestmap.inference.mcmc.target import potential, site_shapes
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
 from nestmap.models.options import ModelOptions, resolve_model
 

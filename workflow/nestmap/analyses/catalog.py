@@ -41,7 +41,7 @@ class Analysis:
 @contextmanager
 def running(cores: int | None = None) -> Iterator[None]:
     """Goes around a whole analysis, so that a long fit can be resumed until its results are safe."""
-    from nestmap.inference.checkpoints import resumable
+    from nestmap.inference.mcmc.checkpoints import resumable
 
     with using_cores(cores), resumable():
         yield

@@ -20,7 +20,7 @@ from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import divergence_warnings
-from nestmap.inference.needs import check_memory
+from nestmap.inference.mcmc.needs import check_memory
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable, steadier
 from nestmap.models.spec import ModelSpec

@@ -96,7 +96,7 @@ def compare_rates(
     regions, age_rates = [closed_form_region(counts, weights, settings.limits)], pd.DataFrame()
     if NESTED in chosen:
         from nestmap.analyses.smoothed_rates import smoothed_tables
-        from nestmap.inference.needs import check_memory
+        from nestmap.inference.mcmc.needs import check_memory
 
         by_age = ByAge(counts, weights)
         check_memory(by_age.cells, announce=True)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import expit
 
 from nestmap.geography.spectrum import draw_fields, icar_spectrum, path_spectrum
+from nestmap.inference.mcmc.coordinates.design import changing_effects
 from nestmap.inference.posterior import Posterior, pooled
-from nestmap.models.design import changing_effects
 from nestmap.models.spec import INTERACTIONS
 from nestmap.models.trials import links
 

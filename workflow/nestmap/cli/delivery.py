@@ -74,7 +74,7 @@ def _report_failure(out: Path, error: Exception) -> Exception:
 def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, report: bool, summarise: Summary) -> None:
     from nestmap.analyses.catalog import analysis
     from nestmap.analyses.inputs import INPUT_FILES, users_own
-    from nestmap.inference.checkpoints import resumable
+    from nestmap.inference.mcmc.checkpoints import resumable
     from nestmap.storage import atomic_folder
 
     chosen, failure = analysis(name), None

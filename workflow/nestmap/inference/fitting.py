@@ -11,14 +11,14 @@ import numpy as np
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import AreaCounts
-from nestmap.inference.chains import Sample, run_chains
-from nestmap.inference.checkpoints import resumable
 from nestmap.inference.convergence import FEW_DIVERGENCES, REAL_DATA, REPLICATE, Rule
-from nestmap.inference.efforts import BATCH_EFFORTS, NUTS, Effort, batch_effort, single_efforts
-from nestmap.inference.needs import check_memory
+from nestmap.inference.mcmc.chains import Sample, run_chains
+from nestmap.inference.mcmc.checkpoints import resumable
+from nestmap.inference.mcmc.coordinates.design import Design, build_design
+from nestmap.inference.mcmc.efforts import BATCH_EFFORTS, NUTS, Effort, batch_effort, single_efforts
+from nestmap.inference.mcmc.needs import check_memory
 from nestmap.inference.posterior import Posterior, build_posterior
 from nestmap.models.checks import check_fittable
-from nestmap.models.design import Design, build_design
 from nestmap.models.spec import ModelSpec
 from nestmap.progress import Progress
 from nestmap.seeds import derive_seed
@@ -74,7 +74,7 @@ class _Fit:
         task = f"{self.spec.name} (attempt {self.attempts + 1})" if self.attempts else self.spec.name
         report, began = partial(progress, task) if progress else None, time.process_time()
         if effort is NUTS:
-            from nestmap.inference.nuts import run_nuts
+            from nestmap.inference.mcmc.nuts import run_nuts
 
             return self.judge(
                 run_nuts(self.design, self.next_seed, effort, report), time.process_time() - began, "nuts"

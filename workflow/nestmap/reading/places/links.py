@@ -13,7 +13,7 @@ from nestmap.errors import InputError, listing
 from nestmap.geography.ids import id_key, match_ids, restore_ids
 from nestmap.geography.neighbour_files import NeighbourList, parse_matrix, parse_neighbour_list, parse_winbugs
 from nestmap.reading.tables.formats import open_table
-from nestmap.reading.tables.sources import Layout, Row, TableFormat, frame_rows
+from nestmap.reading.tables.sources import FileLayout, Row, TableFormat, frame_rows
 from nestmap.text import decode, fold, read_bytes, tidy_all
 
 _SAMPLE = 2000
@@ -39,9 +39,9 @@ class NeighbourFile:
         return "The neighbour table" if isinstance(self.source, pd.DataFrame) else Path(self.source).name
 
     @cached_property
-    def _layouts(self) -> list[Layout]:
+    def _layouts(self) -> list[FileLayout]:
         opened = self.source if isinstance(self.source, pd.DataFrame) else open_table(Path(self.source), TableFormat())
-        return [Layout(_frame_rows(opened).__iter__)] if isinstance(opened, pd.DataFrame) else opened
+        return [FileLayout(_frame_rows(opened).__iter__)] if isinstance(opened, pd.DataFrame) else opened
 
     @cached_property
     def listed(self) -> NeighbourList | None:
@@ -71,7 +71,7 @@ class NeighbourFile:
         return _from_edges(list(layout.rows()), ids, self.name)
 
 
-def _square(layout: Layout) -> list[list[str]]:
+def _square(layout: FileLayout) -> list[list[str]]:
     """The filled rows, but of a long and narrow table only so many as show that it is no matrix."""
     rows: list[list[str]] = []
     try:
@@ -91,7 +91,7 @@ def _frame_rows(frame: pd.DataFrame) -> list[Row]:
     return list(frame_rows(frame.reset_index(names="id") if is_labelled_matrix else frame))
 
 
-def _pairs_seen(layout: Layout, keys: set[str]) -> tuple[int, int]:
+def _pairs_seen(layout: FileLayout, keys: set[str]) -> tuple[int, int]:
     try:
         rows = [restore_ids(tidy_all(cells)) for _, cells in islice(layout.rows(), _SAMPLE)]
     except InputError:

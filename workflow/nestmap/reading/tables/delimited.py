@@ -8,18 +8,18 @@ from functools import partial
 from itertools import chain
 
 from nestmap.errors import InputError
-from nestmap.reading.tables.sources import Layout, Row, TableFormat
+from nestmap.reading.tables.sources import FileLayout, Row, TableFormat
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
 _FIRST_PIECE = 200_000
 
 
-def text_layouts(text: str, name: str, table_format: TableFormat, notes: list[str]) -> list[Layout]:
+def text_layouts(text: str, name: str, table_format: TableFormat, notes: list[str]) -> list[FileLayout]:
     """A layout for each separator that the text may have."""
     declared = re.match(r'"?sep=(.)"?\s', text)
     stated = table_format.delimiter or (declared and declared[1])
     return [
-        Layout(partial(_delimited_rows, text, separator, name), separator, notes=notes)
+        FileLayout(partial(_delimited_rows, text, separator, name), separator, notes=notes)
         for separator in ([stated] if stated else _SEPARATORS)
     ]
 

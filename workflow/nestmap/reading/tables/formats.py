@@ -12,11 +12,11 @@ import pandas as pd
 from nestmap.errors import InputError, listing
 from nestmap.reading.tables.delimited import text_layouts
 from nestmap.reading.tables.frames import read_frames
-from nestmap.reading.tables.sources import Layout, TableFormat, chosen_sheets, frame_rows
+from nestmap.reading.tables.sources import FileLayout, TableFormat, chosen_sheets, frame_rows
 from nestmap.reading.tables.workbooks import DAMAGE, xls_sheets, xlsx_sheets
 from nestmap.text import check_size, decode, is_binary, read_bytes
 
-Content: TypeAlias = list[Layout] | pd.DataFrame
+Content: TypeAlias = list[FileLayout] | pd.DataFrame
 
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
@@ -93,9 +93,9 @@ def _chosen_members(names: list[str], path: Path, table_format: TableFormat) -> 
     return chosen
 
 
-def _as_sheets(tables: dict[str, Content]) -> list[Layout]:
+def _as_sheets(tables: dict[str, Content]) -> list[FileLayout]:
     return [
         replace(layout, sheet=name)
         for name, table in tables.items()
-        for layout in (table if isinstance(table, list) else [Layout(partial(frame_rows, table))])
+        for layout in (table if isinstance(table, list) else [FileLayout(partial(frame_rows, table))])
     ]

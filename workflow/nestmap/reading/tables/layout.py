@@ -10,7 +10,7 @@ from operator import itemgetter
 import numpy as np
 
 from nestmap.errors import InputError, listing
-from nestmap.reading.tables.sources import Layout, Row, TableFormat
+from nestmap.reading.tables.sources import FileLayout, Row, TableFormat
 from nestmap.text import BY_PLACE, UPPER_HEADING, fold, spellings, tidy
 
 MAX_ROWS = 10_000_000
@@ -39,8 +39,8 @@ def check_length(rows: int, name: str) -> None:
 
 
 def find_header(
-    layouts: list[Layout], wanted: list[str], name: str, table_format: TableFormat | None = None
-) -> tuple[Layout, int, list[str]]:
+    layouts: list[FileLayout], wanted: list[str], name: str, table_format: TableFormat | None = None
+) -> tuple[FileLayout, int, list[str]]:
     """The layout and row that name all the wanted columns; failing that, the likeliest header, for a message."""
     keys = {fold(column) for column in wanted if column == FIRST_COLUMN or not BY_PLACE.fullmatch(fold(column))}
     found, failures = [], []

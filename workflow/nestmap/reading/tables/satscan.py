@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from nestmap.errors import InputError, listing
 from nestmap.reading.periods.spelling import full_year
-from nestmap.reading.tables.sources import Layout, Row
+from nestmap.reading.tables.sources import FileLayout, Row
 from nestmap.reading.tables.table import Opened
 
 _NUMBER = re.compile(r"\d+(\.\d*)?")
 
 
-def bare_layout(opened: Opened, number_at: int) -> tuple[Layout, int] | None:
+def bare_layout(opened: Opened, number_at: int) -> tuple[FileLayout, int] | None:
     """The layout in which the first row has a number at this place, and that row's width. None if it is a header."""
     layouts = opened.content if isinstance(opened.content, list) else []
     for layout in sorted(layouts, key=lambda layout: layout.separator != " "):
@@ -22,7 +22,7 @@ def bare_layout(opened: Opened, number_at: int) -> tuple[Layout, int] | None:
     return None
 
 
-def short_years(layout: Layout, at: int, unit: str | None) -> bool | None:
+def short_years(layout: FileLayout, at: int, unit: str | None) -> bool | None:
     """Whether the times at this place are years of two digits, or else generic steps. None if they are neither."""
     times = {cells[at] for _, cells in layout.rows() if len(cells) > at}
     if not all(time.isdecimal() and len(time) < 4 for time in times):
@@ -35,7 +35,7 @@ def short_years(layout: Layout, at: int, unit: str | None) -> bool | None:
     return any(time[0] == "0" for time in times) or max(years) - min(years) <= max(numbers) - min(numbers)
 
 
-def with_header(opened: Opened, layout: Layout, header: Sequence[str], time: str | None) -> Opened:
+def with_header(opened: Opened, layout: FileLayout, header: Sequence[str], time: str | None) -> Opened:
     """The file with names over its columns, and with four digits to each year of the column `time`."""
     at = header.index(time) if time in header else None
 

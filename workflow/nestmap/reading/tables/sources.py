@@ -37,7 +37,7 @@ class TableFormat:
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     """One way to see a file as rows: a separator of a text file, or a sheet of a workbook.
 
     The tables of an archive or of an R file count as its sheets.

@@ -12,7 +12,7 @@ import pandas as pd
 from nestmap.errors import InputError, listing
 from nestmap.reading.tables.formats import open_table
 from nestmap.reading.tables.layout import Body, check_length, find_header, footer_start, read_body, starts_with_units
-from nestmap.reading.tables.sources import Layout, TableFormat, TypedNumber, column_text, index_as_columns
+from nestmap.reading.tables.sources import FileLayout, TableFormat, TypedNumber, column_text, index_as_columns
 from nestmap.text import UNREADABLE, UPPER_HEADING, column_positions, find_column, tidy, tidy_all
 
 
@@ -72,7 +72,7 @@ class Opened:
     """A source whose columns can be asked for more than once."""
 
     name: str
-    content: list[Layout] | pd.DataFrame
+    content: list[FileLayout] | pd.DataFrame
     table_format: TableFormat = field(default_factory=TableFormat)
 
     @classmethod
@@ -182,7 +182,7 @@ def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
     return table.select(frame.notna().any(axis=1).to_numpy())
 
 
-def _from_rows(layouts: list[Layout], name: str, asked: _Asked) -> Table:
+def _from_rows(layouts: list[FileLayout], name: str, asked: _Asked) -> Table:
     wanted, optional, numeric, typed, table_format = asked
     decimal = table_format.decimal
     layout, header_row, header = find_header(layouts, wanted, name, table_format)

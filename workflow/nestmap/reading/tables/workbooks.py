@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from nestmap.errors import InputError
-from nestmap.reading.tables.sources import Layout, Row, TableFormat, chosen_sheets, typed_text
+from nestmap.reading.tables.sources import FileLayout, Row, TableFormat, chosen_sheets, typed_text
 
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, ValueError, OSError, SyntaxError)
 """What the zip, deflate and XML layers of a broken workbook raise."""
@@ -19,7 +19,7 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, LookupError, V
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def xlsx_sheets(content: bytes, source: str, table_format: TableFormat) -> list[Layout]:
+def xlsx_sheets(content: bytes, source: str, table_format: TableFormat) -> list[FileLayout]:
     import openpyxl
 
     try:
@@ -30,7 +30,7 @@ def xlsx_sheets(content: bytes, source: str, table_format: TableFormat) -> list[
     sheets = book.worksheets
     chosen = [sheets[at] for at in chosen_sheets([sheet.title for sheet in sheets], source, table_format)]
     return [
-        Layout(partial(_xlsx_rows, sheet, source), sheet=sheet.title)
+        FileLayout(partial(_xlsx_rows, sheet, source), sheet=sheet.title)
         for sheet in chosen
         if table_format.sheet or sheet.sheet_state == "visible"
     ]
@@ -45,7 +45,7 @@ def _xlsx_rows(sheet: Any, source: str) -> Iterator[Row]:
         raise InputError(f"{source}: the sheet {sheet.title!r} is damaged. Save the workbook again.") from None
 
 
-def xls_sheets(content: bytes, source: str, table_format: TableFormat) -> list[Layout]:
+def xls_sheets(content: bytes, source: str, table_format: TableFormat) -> list[FileLayout]:
     import xlrd
 
     try:
@@ -56,7 +56,7 @@ def xls_sheets(content: bytes, source: str, table_format: TableFormat) -> list[L
         ) from None
     chosen = map(book.sheet_by_index, chosen_sheets(book.sheet_names(), source, table_format))
     return [
-        Layout(partial(_xls_rows, sheet), sheet=sheet.name)
+        FileLayout(partial(_xls_rows, sheet), sheet=sheet.name)
         for sheet in chosen
         if table_format.sheet or not sheet.visibility
     ]

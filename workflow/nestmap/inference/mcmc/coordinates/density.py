@@ -6,13 +6,13 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models import ages, sites
-from nestmap.models.change import change
-from nestmap.models.design import VARIANCES, Geometry, Layout, Observations
-from nestmap.models.effects import Evidence, rough_effect
+from nestmap.inference.mcmc.coordinates import ages, sites
+from nestmap.inference.mcmc.coordinates.change import change
+from nestmap.inference.mcmc.coordinates.design import VARIANCES, Geometry, Layout, Observations
+from nestmap.inference.mcmc.coordinates.effects import Evidence, rough_effect
+from nestmap.inference.mcmc.coordinates.passes import Intercepts, pass_down, pass_up
+from nestmap.inference.mcmc.coordinates.passes import Scales as Scales
 from nestmap.models.likelihood import binomial_log_likelihood, binomial_log_risk, log_likelihood
-from nestmap.models.passes import Intercepts, pass_down, pass_up
-from nestmap.models.passes import Scales as Scales
 from nestmap.models.spec import Effect, Priors
 
 _NEXT_TO_NONE = 1e-4

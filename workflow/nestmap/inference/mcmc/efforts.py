@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from nestmap.models.design import Design
+    from nestmap.inference.mcmc.coordinates.design import Design
 
 CHAINS = 4
 KEPT = 1000

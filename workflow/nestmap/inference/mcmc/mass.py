@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nestmap.inference.hmc import SCALARS, Trace
-from nestmap.inference.patches import Patched, patch_roots
-from nestmap.inference.target import Position
+from nestmap.inference.mcmc.hmc import SCALARS, Trace
+from nestmap.inference.mcmc.patches import Patched, patch_roots
+from nestmap.inference.mcmc.target import Position
 
 # Scalars move this much faster than their spread suggests, up to this many radians in a unit of time.
 _SCALAR_BOOST, _SCALAR_FREQUENCY = 1.4, 2.1

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jax import export
 
-from nestmap.inference.runtime import compiler_options, program_folder
+from nestmap.inference.mcmc.runtime import compiler_options, program_folder
 from nestmap.provenance import package_version
 from nestmap.storage import atomic_file
 
@@ -28,8 +28,8 @@ def _digest(content: bytes) -> bytes:
 
 
 def _code_digest() -> str:
-    package = Path(__file__).parents[1]
-    sources = sorted(path for part in ("models", "inference") for path in (package / part).glob("*.py"))
+    package = Path(__file__).parents[2]
+    sources = sorted(path for part in ("models", "inference") for path in (package / part).rglob("*.py"))
     return _digest(b"".join(path.read_bytes() for path in sources)).hex()
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nestmap.inference.efforts import CHAINS, KEPT, Effort
+from nestmap.inference.mcmc.efforts import CHAINS, KEPT, Effort
 from nestmap.inference.posterior import Draws
 
 MOST_CELLS_IN_FULL = 20_000

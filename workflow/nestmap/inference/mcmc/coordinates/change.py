@@ -13,10 +13,10 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models import effects, sites
-from nestmap.models.design import Geometry, Layout
-from nestmap.models.effects import Evidence
-from nestmap.models.passes import Intercepts, Scales, pass_down, pass_up
+from nestmap.inference.mcmc.coordinates import effects, sites
+from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
+from nestmap.inference.mcmc.coordinates.effects import Evidence
+from nestmap.inference.mcmc.coordinates.passes import Intercepts, Scales, pass_down, pass_up
 from nestmap.models.spec import INTERACTIONS, Effect, Priors
 
 

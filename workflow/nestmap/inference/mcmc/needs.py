@@ -9,8 +9,8 @@ import psutil
 
 from nestmap.datasets.counts import AreaCounts
 from nestmap.errors import InputError
-from nestmap.inference.efforts import CHAINS, KEPT
-from nestmap.inference.kept import EFFECTS_EVERY, MOST_CELLS_IN_FULL, kept_type
+from nestmap.inference.mcmc.efforts import CHAINS, KEPT
+from nestmap.inference.mcmc.kept import EFFECTS_EVERY, MOST_CELLS_IN_FULL, kept_type
 
 logger = logging.getLogger(__name__)
 

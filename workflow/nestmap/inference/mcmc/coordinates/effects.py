@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models.algebra import mean_over_areas, over_areas, sums, times
-from nestmap.models.algebra import to_children as to_children
-from nestmap.models.geometry import Field, Matrix
-from nestmap.models.rough_field import centred_values, plain_values, remainder
-from nestmap.models.sites import unconstrained
+from nestmap.inference.mcmc.coordinates.algebra import mean_over_areas, over_areas, sums, times
+from nestmap.inference.mcmc.coordinates.algebra import to_children as to_children
+from nestmap.inference.mcmc.coordinates.geometry import Field, Matrix
+from nestmap.inference.mcmc.coordinates.rough_field import centred_values, plain_values, remainder
+from nestmap.inference.mcmc.coordinates.sites import unconstrained
 from nestmap.models.spec import Priors
 
 

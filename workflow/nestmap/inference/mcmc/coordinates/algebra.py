@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from nestmap.models.geometry import Matrix
+from nestmap.inference.mcmc.coordinates.geometry import Matrix
 
 # A tall matrix with few columns is read several times faster along its transpose.
 _NARROW, _TALL = 16, 5000

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.models import effects, sites
-from nestmap.models.design import Geometry, Layout
-from nestmap.models.effects import Evidence
+from nestmap.inference.mcmc.coordinates import effects, sites
+from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
+from nestmap.inference.mcmc.coordinates.effects import Evidence
 from nestmap.models.spec import Effect, Priors
 
 Scales = dict[Effect, Array]

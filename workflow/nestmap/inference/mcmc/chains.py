@@ -6,16 +6,16 @@ from operator import itemgetter
 
 import jax
 
-from nestmap.inference.checkpoints import Checkpoint
-from nestmap.inference.efforts import CHAINS, Effort
-from nestmap.inference.hmc import BLOCK, State, Tuning
-from nestmap.inference.kept import KeptDraws, joined
-from nestmap.inference.lockstep import Lockstep
-from nestmap.inference.needs import announce_time
+from nestmap.inference.mcmc.checkpoints import Checkpoint
+from nestmap.inference.mcmc.coordinates.design import Design
+from nestmap.inference.mcmc.efforts import CHAINS, Effort
+from nestmap.inference.mcmc.hmc import BLOCK, State, Tuning
+from nestmap.inference.mcmc.kept import KeptDraws, joined
+from nestmap.inference.mcmc.lockstep import Lockstep
+from nestmap.inference.mcmc.needs import announce_time
+from nestmap.inference.mcmc.programs import code_version
+from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.inference.posterior import Draws
-from nestmap.inference.programs import code_version
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.models.design import Design
 
 __all__ = ["CHAINS", "Effort", "Sample", "run_chains"]
 

@@ -9,16 +9,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from nestmap.inference.efforts import CHAINS, Effort
-from nestmap.inference.hmc import BLOCK, SCALARS, Noise, Schedule, State, Trace, Tuning, block_program
-from nestmap.inference.kept import MOST_CELLS_IN_FULL
-from nestmap.inference.mass import estimate_root, window_ends
-from nestmap.inference.patches import patch_shapes, patched_sites
+from nestmap.inference.mcmc.coordinates.design import VARIANCES, Design
+from nestmap.inference.mcmc.efforts import CHAINS, Effort
+from nestmap.inference.mcmc.hmc import BLOCK, SCALARS, Noise, Schedule, State, Trace, Tuning, block_program
+from nestmap.inference.mcmc.kept import MOST_CELLS_IN_FULL
+from nestmap.inference.mcmc.mass import estimate_root, window_ends
+from nestmap.inference.mcmc.patches import patch_shapes, patched_sites
+from nestmap.inference.mcmc.runtime import sampling_runtime
+from nestmap.inference.mcmc.splitting import THREE_STAGE
+from nestmap.inference.mcmc.target import Position, site_shapes, starting_position
 from nestmap.inference.posterior import Draws
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.inference.splitting import THREE_STAGE
-from nestmap.inference.target import Position, site_shapes, starting_position
-from nestmap.models.design import VARIANCES, Design
 from nestmap.threads import in_parallel
 
 _MOST_STEPS = 256

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from nestmap.inference.programs import KeptProgram
-from nestmap.models.design import VARIANCES, Design, Geometry, Layout, Observations
+from nestmap.inference.mcmc.coordinates.design import VARIANCES, Design, Geometry, Layout, Observations
+from nestmap.inference.mcmc.programs import KeptProgram
 
 Position = dict[str, Any]
 """The model's sample sites by name."""
@@ -23,7 +23,7 @@ def potential(
     from numpyro import validation_enabled
     from numpyro.infer.util import log_density
 
-    from nestmap.models.model import disease_model
+    from nestmap.inference.mcmc.coordinates.density import disease_model
 
     with validation_enabled(False):
         density, trace = log_density(disease_model, (layout, geometry, observations), {}, position)
@@ -43,7 +43,7 @@ def _is_latent(site: dict[str, Any]) -> bool:
 def _origin(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> Position:
     from numpyro import handlers, validation_enabled
 
-    from nestmap.models.model import disease_model
+    from nestmap.inference.mcmc.coordinates.density import disease_model
 
     zeros = handlers.substitute(
         disease_model, substitute_fn=lambda site: jnp.zeros(site["fn"].shape()) if _is_latent(site) else None

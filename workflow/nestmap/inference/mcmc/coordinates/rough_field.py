@@ -15,9 +15,17 @@ import numpy as np
 import numpyro
 from jax import Array
 
-from nestmap.models.algebra import at, mean_over_areas, over_areas, settled, sums, times, to_children
-from nestmap.models.geometry import Field, Rough
-from nestmap.models.sites import unconstrained
+from nestmap.inference.mcmc.coordinates.algebra import (
+    at,
+    mean_over_areas,
+    over_areas,
+    settled,
+    sums,
+    times,
+    to_children,
+)
+from nestmap.inference.mcmc.coordinates.geometry import Field, Rough
+from nestmap.inference.mcmc.coordinates.sites import unconstrained
 
 # Step lengths of Chebyshev's iteration for eigenvalues of 0.12 to 1.6: four for a main effect, one for the changes.
 _RELAXATIONS = {

@@ -12,12 +12,12 @@ import numpyro
 from jax import Array
 from numpyro.primitives import Messenger
 
-from nestmap.models import effects, sites
-from nestmap.models.change import departure_scales, walk_scales
-from nestmap.models.design import Geometry, Layout
-from nestmap.models.effects import Evidence
+from nestmap.inference.mcmc.coordinates import effects, sites
+from nestmap.inference.mcmc.coordinates.change import departure_scales, walk_scales
+from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
+from nestmap.inference.mcmc.coordinates.effects import Evidence
+from nestmap.inference.mcmc.coordinates.passes import Intercepts, pass_down, pass_up
 from nestmap.models.observations import AgeGuide
-from nestmap.models.passes import Intercepts, pass_down, pass_up
 from nestmap.models.spec import Effect, Priors
 
 

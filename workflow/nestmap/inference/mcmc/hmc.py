@@ -11,11 +11,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, export
 
-from nestmap.inference.patches import Patched, patched_sites, with_patch_sums, with_patches_spread
-from nestmap.inference.programs import KeptProgram
-from nestmap.inference.splitting import THREE_STAGE
-from nestmap.inference.target import Position, potential, reported
-from nestmap.models.design import Geometry, Layout, Observations
+from nestmap.inference.mcmc.coordinates.design import Geometry, Layout, Observations
+from nestmap.inference.mcmc.patches import Patched, patched_sites, with_patch_sums, with_patches_spread
+from nestmap.inference.mcmc.programs import KeptProgram
+from nestmap.inference.mcmc.splitting import THREE_STAGE
+from nestmap.inference.mcmc.target import Position, potential, reported
 
 BLOCK = 25
 """Iterations in one call of the compiled program."""

@@ -12,7 +12,8 @@ import numpy as np
 from nestmap.datasets.counts import AreaCounts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.spectrum import DENSE_LIMIT
-from nestmap.models.geometry import (
+from nestmap.inference.mcmc.coordinates.crude_change import guided
+from nestmap.inference.mcmc.coordinates.geometry import (
     Field,
     Geometry,
     Matrix,
@@ -30,7 +31,6 @@ from nestmap.models.observations import (
     standardised_covariates,
     suppressed_intervals,
 )
-from nestmap.models.rough_change import guided
 from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
 from nestmap.models.trials import binomial_observations
 

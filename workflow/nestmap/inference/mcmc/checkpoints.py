@@ -18,7 +18,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from nestmap.inference.kept import KeptDraws
+from nestmap.inference.mcmc.kept import KeptDraws
 from nestmap.inference.posterior import Draws
 from nestmap.resources import cache_folder
 from nestmap.storage import read_arrays, write_arrays

@@ -10,11 +10,11 @@ import numpy as np
 import numpyro
 from numpyro.infer.hmc import hmc
 
-from nestmap.inference.chains import Sample
-from nestmap.inference.efforts import CHAINS, Effort
-from nestmap.inference.runtime import sampling_runtime
-from nestmap.inference.target import Position, potential, reported, site_shapes, starting_position
-from nestmap.models.design import Design, Layout
+from nestmap.inference.mcmc.chains import Sample
+from nestmap.inference.mcmc.coordinates.design import Design, Layout
+from nestmap.inference.mcmc.efforts import CHAINS, Effort
+from nestmap.inference.mcmc.runtime import sampling_runtime
+from nestmap.inference.mcmc.target import Position, potential, reported, site_shapes, starting_position
 
 
 @partial(jax.jit, static_argnums=(0, 1))
