@@ -37,7 +37,7 @@ def priors_at_random_scales(design, counts, quantities=("log_risk/0",)):
 
         def prior_energy(point, scales):
             position = unravel(point) | dict(zip(scalars, scales, strict=True))
-            energy, values = potential(design.layout, *jax.device_put((design.geometry, design.observations)), position)
+            energy, values = potential(design.layout, *jax.device_put((design.geometry, design.data)), position)
             log_risk = values["log_risk/0"]
             chosen = {name: value for name, value in values.items() if name.startswith(HYPERPARAMETERS)}
             likelihood = jnp.sum(counts.observed * log_risk - counts.expected * jnp.exp(log_risk))
@@ -62,10 +62,10 @@ def priors_at_random_scales(design, counts, quantities=("log_risk/0",)):
         return [prior(scales) for scales in np.random.default_rng(0).uniform(0.2, 1.2, (3, len(scalars)))]
 
 
-def textbook_hyperprior(fields, values):
-    """The log density of the sds and of the mixing of each of the named fields."""
+def textbook_hyperprior(tables, values):
+    """The log density of the sds and of each mixing that has a table."""
     density = sum(stats.expon(scale=1 / np.log(100)).logpdf(v) for name, v in values.items() if name.startswith("sd"))
-    for name, field in fields.items():
-        share = values[f"mixing/{name}"]
-        density += np.interp(special.logit(share), LOGITS, field.mixing_log_density) - np.log(share * (1 - share))
+    for name, table in tables.items():
+        share = values[name]
+        density += np.interp(special.logit(share), LOGITS, table) - np.log(share * (1 - share))
     return density

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy import stats
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.graph import Graph
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
@@ -45,7 +45,7 @@ def counts_on(hierarchy, seed=0, mean=6.0, spread=0.4, covariates=0):
     expected = mean * random.uniform(0.3, 1.7, size)
     observed = random.poisson(expected * np.exp(spread * random.normal(size=size))).astype(float)
     columns = {f"x{column}": 3 + 2 * random.normal(size=size) for column in range(covariates)}
-    return AreaCounts(hierarchy, observed, expected, covariates=columns)
+    return Counts(hierarchy, observed, expected, covariates=columns)
 
 
 def counts_over_time(hierarchy, steps=4, mean=6.0, covariates=0):

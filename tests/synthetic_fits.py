@@ -10,6 +10,7 @@ from nestmap.analyses.fit_tables import model_tables
 from nestmap.assessment.cross_validation import CrossValidation
 from nestmap.inference.convergence import Rule
 from nestmap.inference.posterior import build_posterior
+from nestmap.models.model import build_model
 from nestmap.reporting.page import Page
 
 LENIENT = Rule(rhat=1.2, ess_bulk=20, ess_tail=10)
@@ -25,13 +26,11 @@ def synthetic_posterior(spec, counts, random, stuck=False, draws=100):
         sites[f"log_risk/{level}"] = np.log(risk)
         sites[f"intercept/{level}"] = random.normal(0, 0.1, shape) + stuck * np.array([[5], [0], [0], [0]])
         sites[f"slope/{level}"] = random.normal(SLOPE_PER_SD, 0.01, (*shape, len(counts.covariates)))
-        for kind, place in spec.effects_in(level, depth):
-            name = {"u": "mixing", "v": "sd"}[kind] if spec.priors.effects == "pc" else f"sd_{kind}"
-            sites[f"{name}/{place}"] = random.beta(5, 10, shape)
     for level in spec.zero_inflated if spec.zero_probability == "common" else ():
         sites[f"zero_probability/{level}"] = random.beta(2, 20, shape)
+    for parameter in build_model(spec, counts).parameters:
+        sites.setdefault(parameter.key, random.beta(5, 10, (*shape, *filter(None, [parameter.size]))))
     if counts.periods:
-        sites |= {name: random.beta(5, 10, shape) for name in ("sd/time", "mixing/time", "sd_change/0", "sd_change/1")}
         sites["variance_shares"] = random.dirichlet([5, 3, 2], shape)
         sites["outlook"] = sites["log_risk/0"][..., -counts.hierarchy.finest.size :]
     return build_posterior(spec, counts, sites, 0, LENIENT)

@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 import nestmap
@@ -49,9 +50,22 @@ def test_the_product_imports_nothing_of_the_studies():
     } == set(workflow)
 
 
+def test_the_models_know_no_sampler():
+    of_jax = {
+        str(path) for path, name in imports() if package(path) == "models" and name.startswith(("jax", "numpyro"))
+    }
+    assert of_jax == {"models/textbook.py"}
+
+
+def test_no_engine_learns_what_a_parameter_is_from_its_name():
+    assert [
+        path for path in (ROOT / "inference").rglob("*.py") if re.search(r"\.(starts|ends)with\(", path.read_text())
+    ] == []
+
+
 def test_no_two_modules_of_the_models_import_each_other():
     edges = {
-        (f"nestmap.models.{path.stem}", name.rpartition(".")[0])
+        (".".join(("nestmap", *path.with_suffix("").parts)), name.rpartition(".")[0])
         for path, name in imports()
         if package(path) == "models"
     }

@@ -3,6 +3,7 @@
 The files in stored_formats/ hold made-up data, and were written by the release of their number. Never rewrite them.
 """
 
+import shutil
 from pathlib import Path
 
 import arviz as az
@@ -16,14 +17,26 @@ from nestmap.reporting.fit.statements import terminal_summary
 from nestmap.storage import FORMAT_VERSION, read_table
 from nestmap.studies.results import ScenarioScores
 
-pytestmark = pytest.mark.parametrize(
-    "stored", [Path(__file__).with_name("stored_formats") / str(version + 1) for version in range(FORMAT_VERSION)]
+STORED = Path(__file__).with_name("stored_formats")
+each_analysis = pytest.mark.parametrize(
+    "analysis", sorted(STORED.glob("*/*/")), ids=lambda folder: str(folder.relative_to(STORED))
 )
 
 
-@pytest.mark.parametrize("analysis", ["fit", "detect", "rates"])
-def test_every_table_of_an_analysis_loads_whole(stored, analysis):
-    result, files = nestmap.load(stored / analysis), sorted((stored / analysis).glob("*.csv"))
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request):
+    return STORED / str(request.param)
+
+
+@each_analysis
+def test_an_analysis_renders_its_report(analysis, tmp_path):
+    report = nestmap.report(shutil.copytree(analysis, tmp_path / "results")).read_text()
+    assert "SIMULATED" in report and "<table" in report and "Traceback" not in report
+
+
+@each_analysis
+def test_every_table_of_an_analysis_loads_whole(analysis):
+    result, files = nestmap.load(analysis), sorted(analysis.glob("*.csv"))
     assert files
     assert result.counts.origin.caveat.startswith("SIMULATED")
     for file in files:

@@ -6,7 +6,7 @@ import pytest
 
 from nestmap.analyses.clustering import level_alone
 from nestmap.analyses.detection import DetectionResult, DetectionSettings, detect_anomalies
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
@@ -16,7 +16,7 @@ PSI = DetectionSettings(psi=True, null_replicates=0)
 
 def test_psi_tells_a_smooth_map_from_a_chequered_one():
     rows, columns = np.divmod(np.arange(36), 6)
-    flat = AreaCounts(nested_grid(6, ["cell"]), np.zeros(36), np.full(36, 200.0))
+    flat = Counts(nested_grid(6, ["cell"]), np.zeros(36), np.full(36, 200.0))
     psi = {}
     for name, log_risks in {"smooth": (rows + columns - 5) / 6, "chequered": (rows + columns) % 2 - 0.5}.items():
         result = detect_anomalies(replace(flat, observed=np.round(200 * np.exp(log_risks))), PSI)
@@ -34,7 +34,7 @@ def test_a_fit_that_did_not_converge_is_kept_and_marked(monkeypatch, tmp_path):
         return SimpleNamespace(effects={("u", 0): u, ("v", 0): v}, log_risk=(u + v,), convergence=convergence)
 
     monkeypatch.setattr("nestmap.inference.fitting.fit_model", stuck)
-    detect_anomalies(AreaCounts(nested_grid(8), np.ones(64), np.ones(64)), PSI).save(tmp_path)
+    detect_anomalies(Counts(nested_grid(8), np.ones(64), np.ones(64)), PSI).save(tmp_path)
     result = DetectionResult.load(tmp_path)
     assert result.psi[["level", "converged"]].to_numpy().tolist() == [["lower", True], ["medium", False]]
     assert ["level medium did not converge" in warning for warning in result.warnings] == [True]
@@ -45,12 +45,12 @@ def test_a_fit_that_did_not_converge_is_kept_and_marked(monkeypatch, tmp_path):
 def test_a_level_alone_keeps_missing_and_suppressed_counts_so():
     hierarchy = Hierarchy.from_memberships({"county": list("abcde"), "district": list("NNSSW")})
     observed, upper = np.array([3, np.nan, 1, 5, np.nan]), np.array([3, np.nan, 4, 5, np.nan])
-    districts = level_alone(AreaCounts(hierarchy, observed, np.full(5, 2.0), upper), 1)
+    districts = level_alone(Counts(hierarchy, observed, np.full(5, 2.0), upper), 1)
     np.testing.assert_array_equal(districts.observed, [3, 6, np.nan])
     assert (districts.upper[1], districts.expected.tolist()) == (9, [2, 4, 2])
 
 
 def test_psi_needs_neighbours():
-    counts = AreaCounts(Hierarchy.from_memberships({"area": list("ab")}), np.ones(2), np.ones(2))
+    counts = Counts(Hierarchy.from_memberships({"area": list("ab")}), np.ones(2), np.ones(2))
     with pytest.raises(InputError, match="Give --boundaries or --neighbours"):
         detect_anomalies(counts, PSI)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from nestmap.analyses.detection import DetectionResult, DetectionSettings, detect_anomalies
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.studies.detection.landscapes import quadtree
@@ -16,7 +16,7 @@ QUICK = DetectionSettings(null_replicates=0)
 def counts_of(observed, expected=20.0, upper=None, districts=("01", "01", "01", "=S", "=S", "NA")):
     hierarchy = Hierarchy.from_memberships({"county": list("abcdef"), "district": districts})
     observed = np.array(observed, dtype=float)
-    return AreaCounts(hierarchy, observed, np.broadcast_to(expected, 6) + 0.0, upper and np.array(upper, dtype=float))
+    return Counts(hierarchy, observed, np.broadcast_to(expected, 6) + 0.0, upper and np.array(upper, dtype=float))
 
 
 UNEVEN = counts_of([40, 20, 0, 20, 20, 20])
@@ -64,7 +64,7 @@ def test_no_cases_at_all_is_no_evidence():
 def test_a_missing_count_is_as_if_its_area_were_not_there():
     missing = detect_anomalies(counts_of([25, np.nan, 15, 30, 10, 20]), QUICK)
     hierarchy = Hierarchy.from_memberships({"county": list("acdef"), "district": ["01", "01", "=S", "=S", "NA"]})
-    absent = detect_anomalies(AreaCounts(hierarchy, np.array([25.0, 15, 30, 10, 20]), np.full(5, 20.0)), QUICK)
+    absent = detect_anomalies(Counts(hierarchy, np.array([25.0, 15, 30, 10, 20]), np.full(5, 20.0)), QUICK)
     pd.testing.assert_frame_equal(missing.nodes, absent.nodes)
     assert missing.areas.set_index("id").loc["b", ["observed", "sir", "empirical_bayes"]].isna().all()
     assert missing.areas["missing"][0] == 1
@@ -91,9 +91,9 @@ def test_suppression_on_a_flat_map_does_not_invent_anomalies():
     observed = np.random.default_rng(0).poisson(2.5, 256) + 0.0
     hidden = (observed > 0) & (observed < 5)
     hierarchy, expected = quadtree().finest_only(), np.full(256, 2.5)
-    suppressed = AreaCounts(hierarchy, np.where(hidden, 1, observed), expected, np.where(hidden, 4, observed))
+    suppressed = Counts(hierarchy, np.where(hidden, 1, observed), expected, np.where(hidden, 4, observed))
     assert detect_anomalies(suppressed, QUICK).flagged.empty
-    dropped = AreaCounts(hierarchy, observed, expected).withholding(hidden)
+    dropped = Counts(hierarchy, observed, expected).withholding(hidden)
     assert len(detect_anomalies(dropped, QUICK).flagged) == 1
 
 
@@ -105,7 +105,7 @@ def test_an_unsteady_probability_is_warned_of():
 def test_the_false_alarm_rate_agrees_with_its_large_count_limit():
     from scipy.stats import chi2
 
-    counts = AreaCounts(quadtree(2), np.full(4, 1e4), np.full(4, 1e4))
+    counts = Counts(quadtree(2), np.full(4, 1e4), np.full(4, 1e4))
     rate = detect_anomalies(counts, DetectionSettings(threshold=0.6, null_replicates=2000)).false_alarms.iloc[-1]
     limit = chi2.sf(4 * (np.log(0.6 / 0.4) + 1.5 * np.log(2)), 3)
     assert abs(rate["any_flag"] - limit) < 4 * rate["mcse"]

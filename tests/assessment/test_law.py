@@ -62,3 +62,12 @@ def test_a_parent_s_law_has_the_moments_of_its_counted_children(model):
     assert counted.sum() == 3
     for child, parent in zip(count_law(posterior, 0).moments(), count_law(posterior, 1).moments(), strict=True):
         np.testing.assert_allclose(parent[:, 0], child[:, counted].sum(axis=1))
+
+
+def test_the_law_of_the_counts_is_binomial():
+    people, shares = np.array([10.0, 200, 7, 30]), np.array([[0.5, 0.999, 0.01, 0.9], [0.2, 0.95, 0.3, 0.1]])
+    law, exact = CountLaw(np.log(shares * 2), people / 2, trials=people), stats.binom(people, shares)
+    lower, upper = np.array([3.0, 200, 0, 25]), np.array([3.0, 200, 4, 40])
+    mass = sum(exact.pmf(lower + more) * (lower + more <= upper) for more in range(9))
+    assert law.log_probability(lower, upper) == pytest.approx(np.log(mass))
+    assert np.array(law.moments()) == pytest.approx(np.array(exact.stats()))

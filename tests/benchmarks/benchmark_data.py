@@ -11,7 +11,7 @@ import pandas as pd
 import shapely
 
 import nestmap
-from nestmap.datasets.counts import MAX_FITTED_AREAS, AreaCounts
+from nestmap.datasets.counts import MAX_FITTED_AREAS, Counts
 from nestmap.datasets.us_counties import every_county
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
@@ -34,7 +34,7 @@ def georgia():
         for source in DATASETS["georgia-oral"].sources:
             store.obtain(source)
         store.prepare("georgia-oral", 1)
-        return AreaCounts.load(Path(folder) / "data" / "georgia-oral.npz")
+        return Counts.load(Path(folder) / "data" / "georgia-oral.npz")
 
 
 def replicates(scenario, count):
@@ -67,7 +67,7 @@ def lattice(side):
     rows, columns = np.divmod(np.arange(side * side), side)
     expected = random.gamma(2, 5, side * side)
     risk = np.exp(0.2 * np.sin(rows / 9) * np.cos(columns / 7) + 0.1 * random.normal(size=side * side))
-    return AreaCounts(hierarchy, random.poisson(expected * risk).astype(float), expected)
+    return Counts(hierarchy, random.poisson(expected * risk).astype(float), expected)
 
 
 def us_counties():
@@ -104,7 +104,7 @@ def tracts(side):
         effect = draw_fields(icar_spectrum(level.graph, True), 1, random)[0] + random.normal(size=level.size)
         log_risk += sd / np.sqrt(2) * effect[hierarchy.ancestors(position)]
     expected = random.gamma(4, 2, side * side)
-    return AreaCounts(hierarchy, random.poisson(expected * np.exp(log_risk)).astype(float), expected)
+    return Counts(hierarchy, random.poisson(expected * np.exp(log_risk)).astype(float), expected)
 
 
 def write_tracts(path):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.detection import DetectionSettings, detect_anomalies
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.hierarchy import Hierarchy, Level
 from nestmap.storage import write_table
 
@@ -26,7 +26,7 @@ def simulated_counts(depth, landscape):
     random = np.random.default_rng(1)
     patch = np.where(np.arange(4**depth) < 4**depth // 100, 3, 1)
     risks = patch if landscape == "patch" else random.gamma(1, 1, 4**depth)
-    return AreaCounts(Hierarchy(tuple(levels)), random.poisson(expected * risks) + 0.0, expected)
+    return Counts(Hierarchy(tuple(levels)), random.poisson(expected * risks) + 0.0, expected)
 
 
 def measure(depth, prior, landscape):

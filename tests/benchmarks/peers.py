@@ -161,14 +161,14 @@ def space_time_pymc(counts):
     def on_periods(sd, share, modes):
         return sd * path.vectors @ (sqrt(1 - share + share / path.values[:, None]) * modes)
 
-    path, cases, people = path_spectrum(counts.steps), counts.observed.astype(int), counts.population.astype(int)
+    path, cases, people = path_spectrum(counts.period_count), counts.observed.astype(int), counts.population.astype(int)
     with pm.Model() as model:
         total = pm.Normal("intercept", 0, 10) + on_periods(
-            *scales("time"), pm.Normal("course", shape=(counts.steps - 1, 1))
+            *scales("time"), pm.Normal("course", shape=(counts.period_count - 1, 1))
         )
         for k, level in enumerate(counts.hierarchy.levels):
             spectrum, (sd, mixing), (change, across) = icar_spectrum(level.graph, True), scales(k), scales(f"change{k}")
-            changes = fields(f"change{k}", spectrum, across, counts.steps - 1)
+            changes = fields(f"change{k}", spectrum, across, counts.period_count - 1)
             effect = sd * fields(k, spectrum, mixing, 1) + on_periods(change, pm.Uniform(f"along{k}"), changes)
             total += effect[:, counts.hierarchy.ancestors(k)]
         log_odds = pm.Deterministic("log_odds", total.ravel()) + np.log(cases.sum() / (people - cases).sum())

@@ -22,7 +22,7 @@ import pandas as pd
 from peers import numpyro_nuts, pymc_nutpie, tuned_pymc
 
 from nestmap.inference.diagnostics import diagnose
-from nestmap.inference.fitting import LANES
+from nestmap.inference.mcmc.batches import LANES
 from nestmap.inference.mcmc.chains import Effort, run_chains
 from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.inference.mcmc.efforts import BATCH_EFFORTS, single_efforts

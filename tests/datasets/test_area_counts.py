@@ -4,13 +4,13 @@ import numpy as np
 import shapely
 from numpy.testing import assert_array_equal
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
 
 NAN = np.nan
-COUNTS = AreaCounts(
+COUNTS = Counts(
     Hierarchy.from_memberships({"county": list("abcdef"), "district": list("NNSSTU")}),
     observed=np.array([0, 2, 3, NAN, NAN, 0]),
     expected=np.array([1.0, 2, 4, 8, 16, 0]),
@@ -42,8 +42,8 @@ def test_a_parents_covariate_is_its_childrens_mean():
 def test_everything_returns_from_storage(tmp_path):
     grid, values = replace(nested_grid(4), crs="EPSG:3857"), np.arange(16.0)
     origin = Origin("Título", notes=("a",), checksums={"f": "0"})
-    AreaCounts(grid, values, values + 1, values + 2, {"a/b": -values}, origin).save(tmp_path / "c.npz")
-    loaded = AreaCounts.load(tmp_path / "c.npz")
+    Counts(grid, values, values + 1, values + 2, {"a/b": -values}, origin).save(tmp_path / "c.npz")
+    loaded = Counts.load(tmp_path / "c.npz")
     assert_array_equal(
         [loaded.observed, loaded.expected - 1, loaded.upper - 2, -loaded.covariates["a/b"]], [values] * 4
     )

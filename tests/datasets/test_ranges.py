@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from nestmap.assessment.law import CountLaw
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.ranges import Parts, split_weights
 from nestmap.inference.mcmc.coordinates.design import level_observations
 from nestmap.models.catalog import named_model
@@ -53,7 +53,7 @@ def test_the_sampler_uses_each_cell_s_range_and_results_keep_them(tmp_path):
     table["e"] = [0.4, 15, 22, 3, 18, 25]
     request = CountsRequest(table, "id", "n", "e", strata=["age"], neighbours=pd.DataFrame({"a": ["a"], "b": ["b"]}))
     read_counts(request).save(tmp_path / "counts.npz")
-    data = level_observations(named_model("nested"), AreaCounts.load(tmp_path / "counts.npz"), 0, True)
+    data = level_observations(named_model("nested"), Counts.load(tmp_path / "counts.npz"), 0, True)
     parts = Parts(np.zeros(3), np.array([1, 1, 30]), np.array([9, 9, 30]), table["e"].to_numpy()[:3])
     with jax.enable_x64(True):
         gaps = [

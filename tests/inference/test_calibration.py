@@ -7,7 +7,7 @@ import pytest
 from scipy import special, stats
 from small_maps import archipelago, two_levels
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.spectrum import icar_spectrum
 from nestmap.inference.fitting import fit_replicates
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
@@ -44,7 +44,7 @@ def draw_from_prior(hierarchy, nested, random):
     # The first area's count is known only to a block of five, and the last one's not at all.
     upper = observed.copy()
     observed[0], upper[0] = observed[0] // 5 * 5, observed[0] // 5 * 5 + 4
-    counts = AreaCounts(hierarchy, observed, expected, upper)
+    counts = Counts(hierarchy, observed, expected, upper)
     return truth, log_risk, replace(counts, observed=np.append(observed[:-1], np.nan))
 
 

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,19 +9,22 @@ import pytest
 from benchmarks.peers import numpyro_nuts
 from numpyro.infer import MCMC, NUTS
 from scipy import special, stats
-from small_maps import counts_on, monte_carlo_error, two_levels
+from small_maps import counts_on, monte_carlo_error, two_levels, with_gaps
 from synthetic_fits import synthetic_posterior
 
 from nestmap.assessment.law import count_law
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.inference import fitting
 from nestmap.inference.convergence import Rule
 from nestmap.inference.fitting import fit_model, fit_replicates
+from nestmap.inference.mcmc import attempts
 from nestmap.inference.mcmc.chains import Effort, run_chains
 from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.inference.posterior import pooled
 from nestmap.models.catalog import named_model
+from nestmap.models.model import build_model
 from nestmap.models.options import resolve_model
+from nestmap.models.textbook import textbook_model
 
 
 def assert_same_posterior(ours, theirs):
@@ -39,6 +43,22 @@ def test_agrees_with_a_plain_numpyro_model():
         for level, log_risk in zip(("county", "district"), posterior.log_risk, strict=True)
     ]
     assert_same_posterior(np.dstack(ours), numpyro_nuts([counts])[1][0][0])
+
+
+def test_nuts_samples_the_textbook_model_and_finds_the_same_posterior():
+    spec, counts = named_model("nested"), with_gaps(counts_on(two_levels().finest_only(), covariates=1))
+    sampler = MCMC(
+        NUTS(partial(textbook_model, build_model(spec, counts), counts)),
+        num_warmup=500,
+        num_samples=4000,
+        progress_bar=False,
+    )
+    sampler.run(jax.random.key(0))
+    theirs, ours = sampler.get_samples(), fit_model(spec, counts)
+    assert_same_posterior(
+        np.dstack([ours.log_risk[0], ours.parameters["sd_county"], ours.parameters["mixing_county"]]),
+        np.column_stack([theirs[key] for key in ("log_risk/0", "sd/0", "mixing/0")]).reshape(4, 1000, -1),
+    )
 
 
 def test_the_sparse_form_gives_the_dense_form_s_posterior():
@@ -85,7 +105,7 @@ def test_a_known_slope_and_zero_share_are_recovered():
     x, expected = 50 + 10 * random.normal(size=36), np.full(36, 12.0)
     mean = expected * np.exp(-2 + 0.04 * x)
     datasets = [
-        AreaCounts(hierarchy, random.poisson(mean) * (random.random(36) > 0.3) * 1.0, expected, covariates={"x": x})
+        Counts(hierarchy, random.poisson(mean) * (random.random(36) > 0.3) * 1.0, expected, covariates={"x": x})
         for _ in range(32)
     ]
     # The first has a district with no cases at all.
@@ -148,7 +168,7 @@ def test_a_failed_rerun_for_divergences_is_never_hidden(monkeypatch, last_conver
         verdict = replace(drawn.convergence, converged=converged, divergences=divergences)
         return fit.record(replace(drawn, convergence=verdict), 0)
 
-    monkeypatch.setattr(fitting._Fit, "attempt", attempt)
+    monkeypatch.setattr(attempts.Attempts, "attempt", attempt)
     verdict = fit_model(spec, counts).convergence
     assert (verdict.converged, verdict.attempts, verdict.divergences) == (last_converges, 3, 0)
 
@@ -166,8 +186,8 @@ def test_a_fit_that_never_converges_ends_with_nuts_and_is_flagged(monkeypatch):
     spec, counts = named_model("aggregated"), counts_on(two_levels())
     sound = fit_model(spec, counts)
     monkeypatch.setattr(fitting, "REAL_DATA", Rule(rhat=1.01, ess_bulk=1e6))
-    monkeypatch.setattr(fitting, "NUTS", replace(fitting.NUTS, warmup=300, thin=1))
-    monkeypatch.setattr(fitting, "_MOST_DOUBLINGS", 1)
+    monkeypatch.setattr(attempts, "NUTS", replace(attempts.NUTS, warmup=300, thin=1))
+    monkeypatch.setattr(attempts, "_MOST_DOUBLINGS", 1)
     tasks = set()
     flagged = fit_model(spec, counts, progress=lambda task, done: tasks.add(task))
     assert (flagged.convergence.converged, flagged.convergence.sampler, flagged.convergence.attempts) == (

@@ -68,7 +68,7 @@ def test_a_killed_run_resumes_with_the_very_same_draws(stored, share):
 
 def test_a_fit_resumes_within_its_doubling(stored, monkeypatch):
     monkeypatch.setattr("nestmap.inference.fitting.REAL_DATA", replace(REAL_DATA, ess_bulk=1e9))
-    monkeypatch.setattr("nestmap.inference.fitting._MOST_DOUBLINGS", 1)
+    monkeypatch.setattr("nestmap.inference.mcmc.attempts._MOST_DOUBLINGS", 1)
     told = []
 
     def progress(task, done):

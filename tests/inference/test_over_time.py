@@ -8,7 +8,7 @@ from small_maps import archipelago, icar_covariance, monte_carlo_error
 
 import nestmap
 from nestmap.assessment.forecast import forecast_log_risk
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.graph import Graph
 from nestmap.inference.fitting import fit_model, fit_replicates
 from nestmap.models.mixing_prior import LOGITS, mixing_log_density
@@ -100,7 +100,7 @@ def draw_from_prior(hierarchy, random):
     observed = random.poisson(expected * np.exp(log_risk[:STEPS].ravel())).astype(float)
     upper = observed.copy()
     observed[0], upper[0], observed[17] = observed[0] // 5 * 5, observed[0] // 5 * 5 + 4, np.nan
-    return truth, log_risk, AreaCounts(hierarchy, observed, expected, upper, periods=tuple("1234"))
+    return truth, log_risk, Counts(hierarchy, observed, expected, upper, periods=tuple("1234"))
 
 
 def test_ranks_of_parameters_risks_and_forecasts_are_uniform():

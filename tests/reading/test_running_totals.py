@@ -20,7 +20,7 @@ def read(counts, first="2021-03", **options):
 
 
 def new_cases(result):
-    return result.counts.observed.reshape(result.counts.steps, -1).T.tolist()
+    return result.counts.observed.reshape(result.counts.period_count, -1).T.tolist()
 
 
 @given(st.integers(0, 10**6))

@@ -19,7 +19,9 @@ def read(table, **options):
 
 
 def by_area(counts):
-    return dict(zip(counts.hierarchy.finest.ids, counts.observed.reshape(counts.steps, -1).sum(axis=0), strict=True))
+    return dict(
+        zip(counts.hierarchy.finest.ids, counts.observed.reshape(counts.period_count, -1).sum(axis=0), strict=True)
+    )
 
 
 def assert_balanced(ledger, read):

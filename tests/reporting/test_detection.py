@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from nestmap.analyses.detection import DetectionSettings, detect_anomalies
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.pipeline.config import resolve_config
 from nestmap.reporting.detection import application, maps, summary
 from nestmap.reporting.page import Page
@@ -33,7 +33,7 @@ def page(tmp_path, shown):
 
 def corner(side=4, risk=4):
     landscape = Landscape(side, size=1, risk=risk, expected=20)
-    return AreaCounts(quadtree(side), landscape.means, landscape.exposures)
+    return Counts(quadtree(side), landscape.means, landscape.exposures)
 
 
 def run_study(results, **section):
@@ -88,7 +88,7 @@ def test_the_study_report_copes_with_one_replicate_of_one_scenario(tmp_path, sho
 
 @pytest.mark.parametrize("cases", [0, 20])
 def test_nothing_flagged_is_said_plainly(page, shown, cases):
-    counts = AreaCounts(replace(quadtree(8).finest_only(), polygons=None), np.full(64, float(cases)), np.full(64, 20.0))
+    counts = Counts(replace(quadtree(8).finest_only(), polygons=None), np.full(64, float(cases)), np.full(64, 20.0))
     result = detect_anomalies(counts, QUICK)
     for section in (application.where_to_look, application.how_sure, application.configurations, maps.risks):
         section(page, result)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from nestmap.datasets.counts import AreaCounts, Strata
+from nestmap.datasets.counts import Counts, Strata
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.scanning.baseline import baseline_of
 from nestmap.scanning.clusters import find_clusters, null_ratios, p_values
@@ -123,7 +123,7 @@ def flat_counts(random, kind):
     )
     expected = (people * np.array([[0.05], [0.4]])).sum(axis=0)
     strata = Strata(cases, cases, people) if kind == "strata" else None
-    return AreaCounts(
+    return Counts(
         hierarchy, cases.sum(axis=0), expected, periods=tuple("1234"), population=people.sum(axis=0), strata=strata
     )
 

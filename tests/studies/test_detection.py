@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.detection.tree import Tree
 from nestmap.errors import InputError
 from nestmap.geography.grid import nested_grid
@@ -27,7 +27,7 @@ REFERENCE = {
 @pytest.fixture(scope="module")
 def grid(tmp_path_factory):
     path = tmp_path_factory.mktemp("data") / "grid.npz"
-    AreaCounts(nested_grid(), np.full(256, np.nan), np.ones(256)).save(path)
+    Counts(nested_grid(), np.full(256, np.nan), np.ones(256)).save(path)
     return path
 
 

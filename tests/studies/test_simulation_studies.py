@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.grid import nested_grid
 from nestmap.reporting.page import Page
@@ -24,7 +24,7 @@ from nestmap.studies.zero_inflated.report import prior, study
 from nestmap.studies.zero_inflated.report.scores import part_errors, with_derived_scores
 
 HIERARCHY = nested_grid()
-BASE = AreaCounts(HIERARCHY, np.ones(HIERARCHY.finest.size), np.ones(HIERARCHY.finest.size))
+BASE = Counts(HIERARCHY, np.ones(HIERARCHY.finest.size), np.ones(HIERARCHY.finest.size))
 LOWER = HIERARCHY.level_names[0]
 SPREAD = np.array([-1.0, 1.0, -1.0, 1.0])
 

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.resources import PROJECT
 from nestmap.studies.data.sources import sources
 
@@ -46,7 +46,7 @@ def run(tmp_path):
 
 def test_a_placeholder_is_announced_on_every_run_and_refused_under_stop(run, tmp_path):
     assert "SIMULATED" in run()
-    assert AreaCounts.load(tmp_path / "copy.npz").origin.placeholder
+    assert Counts.load(tmp_path / "copy.npz").origin.placeholder
 
     stopped = run(policy="stop", succeeds=False)
     assert f"as {LAWSON} in a folder, and set NESTMAP_MIRROR" in stopped and "georgia_oral_cancer cannot" in stopped
@@ -61,12 +61,12 @@ def test_a_placeholder_is_announced_on_every_run_and_refused_under_stop(run, tmp
 def test_real_data_replaces_a_placeholder_and_then_stays(run, tmp_path, mirror):
     run()
     assert "SIMULATED" not in run(mirror=mirror)
-    real = AreaCounts.load(tmp_path / "copy.npz")
+    real = Counts.load(tmp_path / "copy.npz")
     assert not real.origin.placeholder and real.observed.sum() == 414
 
     assert "Nothing to be done" in run(policy="stop")
     assert "SIMULATED" not in run("copy.npz", "--forceall")
-    assert AreaCounts.load(tmp_path / "copy.npz").origin == real.origin
+    assert Counts.load(tmp_path / "copy.npz").origin == real.origin
 
 
 def test_download_makes_a_mirror(run, tmp_path, mirror):

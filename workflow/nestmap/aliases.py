@@ -2,9 +2,11 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import wraps
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
+from inspect import isfunction
 from operator import attrgetter
 from pkgutil import resolve_name
 from types import ModuleType
@@ -13,6 +15,7 @@ from typing import Any, TypeVar
 _Class = TypeVar("_Class", bound=type)
 
 MOVED: dict[str, str | dict[str, str]] = {
+    "assessment.forecast": {"future_covariance": "models.structures"},
     "assessment.recovery": "studies.recovery",
     "cli.detect": {
         "Prior Alpha Beta Concentration Threshold Configurations NullReplicates Sweeps Psi": "cli.options:DETECT_TYPES"
@@ -28,9 +31,13 @@ MOVED: dict[str, str | dict[str, str]] = {
         "AbsentStrata Encoding Separator Decimal Sheet Out Seed NoReport": "cli.options:FIT_TYPES",
     },
     "cli.rates": {"Ids Age Population Strata Standard Limits Methods Withheld Dictionary": "cli.options:RATES_TYPES"},
+    "datasets.age_counts:AgeCounts": "steps=period_count",
     "datasets.age_placeholders": "studies.rate_ratios.age_placeholders",
     "datasets.catalog": "studies.data.catalog",
+    "datasets.cells": "reading.cell_table",
     "datasets.companions": "reading.companions",
+    "datasets.counts": {"AreaCounts=Counts": "datasets.counts"},
+    "datasets.counts:Counts": "steps=period_count",
     "datasets.georgia": "studies.data.georgia",
     "datasets.georgia_by_year": "studies.space_time.georgia_by_year",
     "datasets.kentucky": "studies.rate_ratios.kentucky",
@@ -63,11 +70,19 @@ MOVED: dict[str, str | dict[str, str]] = {
     "inference.chains": "inference.mcmc.chains",
     "inference.checkpoints": "inference.mcmc.checkpoints",
     "inference.efforts": "inference.mcmc.efforts",
-    "inference.fitting": {"SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.mcmc.efforts"},
+    "inference.fitting": {
+        "SINGLE_EFFORTS LARGE_MAP_EFFORTS": "inference.mcmc.efforts",
+        "LANES": "inference.mcmc.batches",
+    },
     "inference.hmc": "inference.mcmc.hmc",
     "inference.kept": "inference.mcmc.kept",
     "inference.lockstep": "inference.mcmc.lockstep",
     "inference.mass": "inference.mcmc.mass",
+    "inference.mcmc.coordinates.design:Design": "observations=data",
+    "inference.mcmc.coordinates.design:Layout": "steps=periods plentiful=many_cases spec=model.spec",
+    "inference.mcmc.coordinates.effects:()": "evidence=information plentiful=many_cases haze=finer_variance",
+    "inference.mcmc.coordinates.effects:Information": "pull=score blurred=with_noise beyond=given",
+    "inference.mcmc.coordinates.geometry:Field": "from_below=of_finer_fields",
     "inference.needs": "inference.mcmc.needs",
     "inference.nuts": "inference.mcmc.nuts",
     "inference.patches": "inference.mcmc.patches",
@@ -75,19 +90,43 @@ MOVED: dict[str, str | dict[str, str]] = {
     "inference.runtime": "inference.mcmc.runtime",
     "inference.splitting": "inference.mcmc.splitting",
     "inference.target": "inference.mcmc.target",
-    "models.ages": "inference.mcmc.coordinates.ages",
+    "models.ages": {
+        "departures=age_departures pattern=age_pattern courses=age_courses": "inference.mcmc.coordinates.ages",
+        "*": "inference.mcmc.coordinates.ages",
+    },
     "models.algebra": "inference.mcmc.coordinates.algebra",
-    "models.change": "inference.mcmc.coordinates.change",
-    "models.design": "inference.mcmc.coordinates.design",
-    "models.effects": "inference.mcmc.coordinates.effects",
-    "models.geometry": "inference.mcmc.coordinates.geometry",
-    "models.model": "inference.mcmc.coordinates.density",
-    "models.observations": {"level_observations": "inference.mcmc.coordinates.design"},
+    "models.change": {
+        "change=over_time": "inference.mcmc.coordinates.change",
+        "*": "inference.mcmc.coordinates.change",
+    },
+    "models.design": {
+        "Field Matrix Rough": "inference.mcmc.coordinates.geometry",
+        "Intervals Observations standardised_covariates suppressed_intervals": "models.observations",
+        "*": "inference.mcmc.coordinates.design",
+    },
+    "models.effects": {
+        "Evidence=Information *": "inference.mcmc.coordinates.effects",
+        "independent_effect_in_haze=coarse_independent_effect": "inference.mcmc.coordinates.effects",
+    },
+    "models.geometry": {
+        "spatial_field=area_field path_field=walk_field": "inference.mcmc.coordinates.geometry",
+        "*": "inference.mcmc.coordinates.geometry",
+    },
+    "models.likelihood": {"binomial_log_risk": "models.trials"},
+    "models.model": {
+        "disease_model": "inference.mcmc.coordinates.density",
+        "Scales": "inference.mcmc.coordinates.passes",
+    },
+    "models.observations": {"AgeGuide": "inference.mcmc.coordinates.level_data", "Trials": "models.trials"},
     "models.passes": "inference.mcmc.coordinates.passes",
     "models.rough_change": "inference.mcmc.coordinates.crude_change",
     "models.rough_field": "inference.mcmc.coordinates.rough_field",
     "models.sites": "inference.mcmc.coordinates.sites",
     "pipeline.config": {"STUDIES": "studies.plan"},
+    "rates.nested": {"ByAge=AgeAdjustment": "rates.nested"},
+    "rates.nested:AgeAdjustment": (
+        "cells=counts.by_age regional=counts.bounded_rates ages=counts.counted_ages layered=counts.on_axes"
+    ),
     "rates.regression": "studies.rate_ratios.regression",
     "reading.labelling": {"NOT_CHOSEN": "reading.log"},
     "reading.strata": {"count_people_once": "reading.same_people", "splits_people": "reading.values.labels"},
@@ -143,7 +182,8 @@ MOVED: dict[str, str | dict[str, str]] = {
 """By old module: the module that it became, or the new homes of the names that left it, separated by spaces.
 
 `package.*` stands for every module of a package, and `*` for all the other names of a module. `old=new` is a name that
-changed. A key `module:Class` lists the attributes of a class whose names changed.
+changed. A key `module:Class` lists the attributes of a class whose names changed, and `module:()` the arguments
+of its functions.
 """
 
 
@@ -164,20 +204,37 @@ def moved_from(module: str) -> Callable[[str], Any]:
     homes = new_place(module)
     assert isinstance(homes, dict)
 
+    places = {
+        old: (home, new)
+        for names, home in homes.items()
+        for old, _, new in (entry.partition("=") for entry in names.split())
+    }
+
     def find(name: str) -> Any:
-        for names, home in homes.items():
-            for old, _, new in (entry.partition("=") for entry in names.split()):
-                if old == name or (old == "*" and not name.startswith("__")):
-                    return getattr(resolve_name(f"nestmap.{home}"), new or name)
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        if name.startswith("__") or not (place := places.get(name) or places.get("*")):
+            raise AttributeError(f"module {module!r} has no attribute {name!r}")
+        found = getattr(resolve_name(f"nestmap.{place[0]}"), place[1] or name)
+        arguments = _renamed(f"{place[0]}:()")
+        return _with_old_arguments(found, arguments) if arguments and isfunction(found) else found
 
     return find
 
 
+def _renamed(key: str) -> dict[str, str]:
+    return dict(entry.split("=") for entry in str(MOVED.get(key, "")).split())
+
+
+def _with_old_arguments(function: Callable[..., Any], renamed: dict[str, str]) -> Callable[..., Any]:
+    @wraps(function)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return function(*arguments, **{renamed.get(name, name): value for name, value in keywords.items()})
+
+    return call
+
+
 def with_old_attributes(record: _Class) -> _Class:
     """Give a class the attributes that it was released with."""
-    for entry in str(MOVED[f"{record.__module__.removeprefix('nestmap.')}:{record.__name__}"]).split():
-        old, new = entry.split("=")
+    for old, new in _renamed(f"{record.__module__.removeprefix('nestmap.')}:{record.__name__}").items():
         setattr(record, old, property(attrgetter(new)))
     return record
 

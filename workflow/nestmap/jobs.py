@@ -13,13 +13,15 @@ from nestmap.collector import collect_rarely
 from nestmap.errors import InputError
 from nestmap.provenance import run_record
 from nestmap.storage import read_json, write_json
+from nestmap.threads import limit_compiled_threads
 
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
     """Send nestmap's log to the terminal and the job's log file, and end on bad input without a traceback."""
     # Snakemake limits the threads of BLAS but not those of XLA.
-    os.environ["PJRT_NPROC"] = os.environ["NESTMAP_THREADS"] = str(snakemake.threads)
+    limit_compiled_threads(snakemake.threads)
+    os.environ["NESTMAP_THREADS"] = str(snakemake.threads)
     collect_rarely()
     logger = logging.getLogger("nestmap")
     logger.setLevel(logging.INFO)

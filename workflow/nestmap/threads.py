@@ -43,3 +43,8 @@ def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item], wo
         return list(map(function, items))
     with ThreadPoolExecutor(threads, initializer=_GIVEN.set, initargs=(1,)) as pool:
         return list(pool.map(function, items))
+
+
+def limit_compiled_threads(threads: int) -> None:
+    """Set the threads of JAX's compiled programs. That holds for the whole process, so only a command or a job may."""
+    os.environ["PJRT_NPROC"] = str(threads)

@@ -64,7 +64,7 @@ def analysis(name: str) -> Analysis:
             rates.STORED_FILES,
         )
 
-    from nestmap.datasets.counts import AreaCounts
+    from nestmap.datasets.counts import Counts
     from nestmap.reading.counts import CountsRequest, read_counts
 
     if name == "detect":
@@ -73,7 +73,7 @@ def analysis(name: str) -> Analysis:
         return Analysis(
             CountsRequest,
             detection.DetectionSettings,
-            AreaCounts,
+            Counts,
             detection.DetectionResult,
             lambda request, settings: read_counts(request, need_graph=settings.psi),
             detection.detect_anomalies,
@@ -86,7 +86,7 @@ def analysis(name: str) -> Analysis:
         return Analysis(
             CountsRequest,
             scan.ScanSettings,
-            AreaCounts,
+            Counts,
             scan.ScanResult,
             scan.read_for,
             scan.scan_for_clusters,
@@ -98,7 +98,7 @@ def analysis(name: str) -> Analysis:
     return Analysis(
         CountsRequest,
         fit.FitSettings,
-        AreaCounts,
+        Counts,
         fit.FitResult,
         fit.read_for,
         fit.fit_models,

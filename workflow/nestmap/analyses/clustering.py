@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
 from nestmap.geography.hierarchy import Hierarchy
+from nestmap.inference.fitting import fit_model
+from nestmap.models.catalog import named_model
 from nestmap.progress import Progress
 from nestmap.seeds import derive_seed
 
@@ -37,10 +39,10 @@ def psi_draws(structured: np.ndarray, unstructured: np.ndarray) -> np.ndarray:
     return structured.std(axis=-1, dtype=float) / (structured + unstructured).std(axis=-1, dtype=float)
 
 
-def level_alone(counts: AreaCounts, position: int) -> AreaCounts:
+def level_alone(counts: Counts, position: int) -> Counts:
     """One level as a data set of its own. A total leaves out its missing children, and so does its expected count."""
     level = counts.at(position)
-    return AreaCounts(
+    return Counts(
         Hierarchy((replace(counts.hierarchy.levels[position], parents=None),)),
         np.where(level.missing, np.nan, level.lower),
         np.where(level.missing, level.expected, level.exposure),
@@ -49,13 +51,10 @@ def level_alone(counts: AreaCounts, position: int) -> AreaCounts:
     )
 
 
-def fit_clustering(counts: AreaCounts, seed: int, progress: Progress | None = None) -> Iterator[ClusteringFit]:
+def fit_clustering(counts: Counts, seed: int, progress: Progress | None = None) -> Iterator[ClusteringFit]:
     """Fit every level that has neighbours and at least `FEWEST_AREAS` areas with data."""
     if counts.hierarchy.finest.graph is None:
         raise InputError("psi needs to know which areas are neighbours. Give --boundaries or --neighbours.")
-
-    from nestmap.inference.fitting import fit_model
-    from nestmap.models.catalog import named_model
 
     for position, level in enumerate(counts.hierarchy.levels):
         if level.graph is None or not len(level.graph.edges) or counts.at(position).informative.sum() < FEWEST_AREAS:

@@ -12,7 +12,7 @@ import pandas as pd
 from nestmap.analyses.clustering import fit_clustering
 from nestmap.analyses.inputs import LEDGER_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
-from nestmap.datasets.counts import MAX_RANGE_WIDTH, AreaCounts
+from nestmap.datasets.counts import MAX_RANGE_WIDTH, Counts
 from nestmap.detection import tables
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors
@@ -42,7 +42,7 @@ class DetectionResult(OfInput):
     `areas` has every area, from the whole region down, and `nodes` the first of them, which have children.
     """
 
-    counts: AreaCounts
+    counts: Counts
     settings: DetectionSettings
     nodes: pd.DataFrame
     children: pd.DataFrame
@@ -108,10 +108,10 @@ class DetectionResult(OfInput):
         folder = Path(folder)
         stored = {name: read_table(folder / f"{name}.csv", ("parent_level", "parent_name")) for name in _TABLES}
         settings = DetectionSettings(**read_json(folder / "run.json")["settings"])
-        return cls(AreaCounts.load(folder / "counts.npz"), settings, **stored)
+        return cls(Counts.load(folder / "counts.npz"), settings, **stored)
 
 
-def _usable(counts: AreaCounts) -> tuple[Ranges, np.ndarray]:
+def _usable(counts: Counts) -> tuple[Ranges, np.ndarray]:
     """The range of each leaf's count and its exposure. A missing count takes its expected count out with it."""
     finest, level = counts.at(0), counts.hierarchy.finest
     faults = {
@@ -139,7 +139,7 @@ def _weigh(model: SplitModel, ranges: Ranges, priors: NodePriors, settings: Dete
 
 
 def _lognormal(
-    counts: AreaCounts, tree: Tree, seed: int, progress: Progress | None
+    counts: Counts, tree: Tree, seed: int, progress: Progress | None
 ) -> tuple[pd.DataFrame, Mapping[str, np.ndarray]]:
     """The psi of each level that can be fitted, and the columns that the fits add to the table of areas."""
     rows, risks, sound = [], np.full(tree.size, np.nan), np.zeros(tree.size, dtype=bool)
@@ -153,13 +153,13 @@ def _lognormal(
 
 
 def detect_anomalies(
-    counts: AreaCounts, settings: DetectionSettings | None = None, progress: Progress | None = None
+    counts: Counts, settings: DetectionSettings | None = None, progress: Progress | None = None
 ) -> DetectionResult:
     """Test every parent's split of its cases among its children. Only the fits for psi report `progress`.
 
     >>> from nestmap.geography.hierarchy import Hierarchy
     >>> hierarchy = Hierarchy.from_memberships({"county": list("abcd"), "district": list("NNSS")})
-    >>> result = detect_anomalies(AreaCounts(hierarchy, np.array([35.0, 5, 20, 20]), np.full(4, 20.0)))
+    >>> result = detect_anomalies(Counts(hierarchy, np.array([35.0, 5, 20, 20]), np.full(4, 20.0)))
     >>> result.children[["parent", "id", "direction"]].to_numpy().tolist()
     [['N', 'a', 'high'], ['N', 'b', 'low']]
     """

@@ -27,15 +27,15 @@ def _groups(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     import xarray as xr
 
     chains, kept, size = posterior.log_risk[0].shape
-    layers = {name: labels for name in ("period", "age") if (labels := getattr(posterior.counts, f"{name}s"))}
+    layers = posterior.counts.axes.labels
     every = -(-chains * kept * size // _MOST_VALUES) if layers else 1
     draws = len(range(0, kept, every))
     sampled: dict[str, Any] = {
         _variable(name): (("chain", "draw"), values[:, ::every]) for name, values in posterior.parameters.items()
     }
     likelihood, observed = {}, {}
-    areas = {name: np.array(labels, dtype=object) for name, labels in layers.items()}
-    lengths = {name: len(labels) for name, labels in layers.items()}
+    areas: dict[str, np.ndarray] = {name: np.array(labels, dtype=object) for name, labels in layers.items()}
+    lengths: dict[str, int] = {name: len(labels) for name, labels in layers.items()}
     for position, level in enumerate(posterior.counts.hierarchy.levels):
         name, counts = _variable(level.name), posterior.counts.at(position)
         areas[f"{name}_id"] = level.ids.astype(object)

@@ -16,10 +16,12 @@ from nestmap.analyses.fit_tables import TABLES, TIME_TABLES, model_tables
 from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.assessment.cross_validation import cross_validate
+from nestmap.assessment.trends import published_over_time
 from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import divergence_warnings
+from nestmap.inference.fitting import fit_model
 from nestmap.inference.mcmc.needs import check_memory
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable, steadier
@@ -52,7 +54,7 @@ class FitResult(OfInput):
     `region` and `trends` are empty unless there are periods.
     """
 
-    counts: AreaCounts
+    counts: Counts
     settings: FitSettings
     risks: pd.DataFrame
     parameters: pd.DataFrame
@@ -222,7 +224,7 @@ class FitResult(OfInput):
     def load(cls, folder: str | Path) -> "FitResult":
         folder = Path(folder)
         record = read_json(folder / "run.json")
-        counts, settings = AreaCounts.load(folder / "counts.npz"), FitSettings(**record["settings"])
+        counts, settings = Counts.load(folder / "counts.npz"), FitSettings(**record["settings"])
         tables = {name: read_table(folder / f"{name}.csv") for name in _tables(counts)}
         parameter_draws = {
             model: draws.read_parameter_draws(folder / f"{model}.nc", list(rows["parameter"]))
@@ -232,11 +234,11 @@ class FitResult(OfInput):
         return cls(counts, settings, **tables, parameter_draws=parameter_draws, seconds=record["seconds"])
 
 
-def _tables(counts: AreaCounts) -> tuple[str, ...]:
+def _tables(counts: Counts) -> tuple[str, ...]:
     return (*TABLES, *TIME_TABLES) if counts.periods else TABLES
 
 
-def _check(counts: AreaCounts, settings: FitSettings) -> None:
+def _check(counts: Counts, settings: FitSettings) -> None:
     if settings.forecast and not counts.periods:
         raise InputError(f"--forecast needs at least two periods. {counts.origin.for_more_periods}, or leave it out.")
     if settings.cross_validate and counts.periods:
@@ -256,7 +258,7 @@ def _check(counts: AreaCounts, settings: FitSettings) -> None:
         check_fittable(spec, counts)
 
 
-def read_for(request: CountsRequest, settings: FitSettings) -> AreaCounts:
+def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
     """A user's counts in the form that these models need, or the reasons why they cannot be fitted."""
     binomial = [spec.likelihood == "binomial" for spec in settings.specs(settings.zero_inflated)]
     counts = read_counts(request, by_period=True, binomial=any(binomial))
@@ -264,21 +266,21 @@ def read_for(request: CountsRequest, settings: FitSettings) -> AreaCounts:
     return counts
 
 
-def fit_models(counts: AreaCounts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
+def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
     """Fit and assess each model. `progress` is told each task's name and the share of it that is done."""
-    from nestmap.inference.fitting import fit_model
-
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
     _check(counts, settings)
     check_memory(counts, len(specs), announce=True)
+    published = partial(published_over_time, forecast=bool(settings.forecast)) if counts.periods else None
     posteriors, parts = {}, []
     for spec in specs:
         validation = None
         if settings.cross_validate:
             task = partial(report, f"{spec.name}: cross-validation")
             validation = cross_validate(spec, counts, settings.folds, settings.seed, task)
-        posteriors[spec.name] = posterior = fit_model(spec, counts, derive_seed(settings.seed, spec.name), report)
+        seed = derive_seed(settings.seed, spec.name)
+        posteriors[spec.name] = posterior = fit_model(spec, counts, seed, report, published=published)
         parts.append(
             model_tables(posterior, settings, validation, partial(report, f"{spec.name}: criteria and checks"))
         )

@@ -16,7 +16,7 @@ from nestmap.storage import write_table
 
 if TYPE_CHECKING:
     from nestmap.datasets.age_counts import AgeCounts
-    from nestmap.datasets.counts import AreaCounts
+    from nestmap.datasets.counts import Counts
 
 LEDGER_FILES = ("ledger.csv", "ledger_people.csv")
 INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
@@ -25,7 +25,7 @@ INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
 class OfInput:
     """What every result says of the data that it was made from."""
 
-    counts: "AreaCounts | AgeCounts"
+    counts: "Counts | AgeCounts"
 
     @property
     def ledger(self) -> Ledger | None:
@@ -42,7 +42,7 @@ class OfInput:
 class DryRun(OfInput):
     """Stands in for a result where nothing was analysed. Printing it gives the ledger."""
 
-    counts: "AreaCounts | AgeCounts"
+    counts: "Counts | AgeCounts"
 
     def __str__(self) -> str:
         return "\n".join([*account(self.counts), *(f"Warning: {warning}" for warning in self.warnings)])
@@ -62,7 +62,7 @@ def graph_summary(hierarchy: Hierarchy) -> list[str]:
     return lines
 
 
-def account(counts: "AreaCounts | AgeCounts") -> list[str]:
+def account(counts: "Counts | AgeCounts") -> list[str]:
     """What was repaired, the ledger, and the graph."""
     origin = counts.origin
     ledger = origin.ledger.lines() if origin.ledger else []
@@ -78,7 +78,7 @@ def users_own(folder: Path) -> set[str]:
     return {name for name in INPUT_FILES if (folder / name).is_file() and checksum(folder / name) != written.get(name)}
 
 
-def save_input(scratch: Path, counts: "AreaCounts | AgeCounts", folder: str | Path) -> dict[str, Any]:
+def save_input(scratch: Path, counts: "Counts | AgeCounts", folder: str | Path) -> dict[str, Any]:
     """Write into `scratch` what is bound for `folder`, and return the entries for `run.json`.
 
     `neighbours.csv` has no format column, so that it can be edited and given back. An island is its own pair.

@@ -27,11 +27,8 @@ def places(counts: AgeCounts, level: int | None, ages: np.ndarray | None = None)
     fewest, most = (np.where(people > 0, bound, np.nan) for bound in (fewest, most))
     columns = {"id": np.resize(ids, len(people)), "name": np.resize(names, len(people))}
     columns |= {"observed": np.where(fewest == most, fewest, np.nan), "population": people}
-    table = pd.DataFrame(columns).assign(level=ROOT if areas is None else areas.name)
-    if counts.periods:
-        table["period"] = np.repeat(counts.periods, len(table) // counts.steps)
-    if ages is not None:
-        table["age"] = np.resize(np.repeat([str(counts.ages[age]) for age in ages], len(ids)), len(table))
+    axes = replace(counts.axes, ages=() if ages is None else tuple(str(counts.ages[age]) for age in ages))
+    table = pd.DataFrame(columns).assign(level=ROOT if areas is None else areas.name, **axes.columns(len(ids)))
     return table.assign(count_lower=fewest, count_upper=most)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,8 +9,14 @@ import pandas as pd
 from nestmap.analyses.fit_tables import parameter_table
 from nestmap.analyses.rate_tables import closed_form_region, closed_form_rows, method_rows, places
 from nestmap.analyses.rates_result import STORED_FILES, RateSettings, RatesResult
+from nestmap.analyses.smoothed_rates import smoothed_tables
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
+from nestmap.inference.engine import Published
+from nestmap.inference.fitting import fit_model
+from nestmap.inference.mcmc.needs import check_memory
+from nestmap.inference.posterior import Posterior
+from nestmap.models.catalog import named_model
 from nestmap.progress import Progress
 from nestmap.rates.checks import (
     age_pattern_notes,
@@ -25,13 +30,10 @@ from nestmap.rates.checks import (
     withheld_warnings,
 )
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
-from nestmap.rates.nested import ByAge
+from nestmap.rates.nested import AgeAdjustment
 from nestmap.rates.spatial import semivariogram_of
 from nestmap.reading.standard import load_standard
 from nestmap.seeds import derive_seed, random_stream
-
-if TYPE_CHECKING:
-    from nestmap.inference.posterior import Posterior
 
 __all__ = ["STORED_FILES", "RateSettings", "RatesResult", "compare_rates"]
 
@@ -39,11 +41,10 @@ _FITS = ["model", "converged", "rhat", "ess", "divergences"]
 _PARAMETERS = ["model", "parameter", "mean", "sd", "lower", "upper", "ess", "rhat"]
 
 
-def _fit(model: str, counts: AreaCounts, seed: int, progress: Progress | None) -> "Posterior":
-    from nestmap.inference.fitting import fit_model
-    from nestmap.models.catalog import named_model
-
-    return fit_model(named_model(model), counts, derive_seed(seed, "rates", model), progress)
+def _fit(
+    model: str, counts: Counts, seed: int, progress: Progress | None, published: Published | None = None
+) -> Posterior:
+    return fit_model(named_model(model), counts, derive_seed(seed, "rates", model), progress, published=published)
 
 
 def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCounts, np.ndarray, str]:
@@ -57,7 +58,7 @@ def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCount
     return replace(counts, origin=origin), weights, standard.title
 
 
-def _compared(methods: Methods, method: str, posteriors: Mapping[str, "Posterior"], seed: int) -> list[pd.DataFrame]:
+def _compared(methods: Methods, method: str, posteriors: Mapping[str, Posterior], seed: int) -> list[pd.DataFrame]:
     """One of `COMPARED`. Those that go by distance or by a model of their own are for the finest areas."""
     counts = methods.base
     if method in CLASSICAL:
@@ -95,12 +96,11 @@ def compare_rates(
     ]
     regions, age_rates = [closed_form_region(counts, weights, settings.limits)], pd.DataFrame()
     if NESTED in chosen:
-        from nestmap.analyses.smoothed_rates import smoothed_tables
-        from nestmap.inference.mcmc.needs import check_memory
-
-        by_age = ByAge(counts, weights)
-        check_memory(by_age.cells, announce=True)
-        posteriors[NESTED] = _fit(NESTED, by_age.cells, settings.seed, progress)
+        by_age = AgeAdjustment(counts, weights)
+        check_memory(counts.by_age, announce=True)
+        posteriors[NESTED] = _fit(
+            NESTED, counts.by_age, settings.seed, progress, lambda fit: by_age.published(fit.log_risk)
+        )
         smoothed, region, age_rates = smoothed_tables(by_age, posteriors[NESTED])
         tables, regions = [*tables, smoothed], [*regions, region]
     rates = pd.concat(tables, ignore_index=True)
@@ -123,7 +123,7 @@ def compare_rates(
     )
 
 
-def _describe_fits(posteriors: Mapping[str, "Posterior"]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _describe_fits(posteriors: Mapping[str, Posterior]) -> tuple[pd.DataFrame, pd.DataFrame]:
     fits = [
         (model, fit.convergence.converged, fit.convergence.rhat, fit.convergence.ess_bulk, fit.convergence.divergences)
         for model, fit in posteriors.items()

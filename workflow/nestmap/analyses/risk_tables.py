@@ -9,7 +9,7 @@ from nestmap.analyses.fit_settings import FitSettings
 from nestmap.assessment import risks, trends
 from nestmap.assessment.criteria import LevelCriteria
 from nestmap.assessment.forecast import forecast_log_risk
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.detection.tree import ROOT
 from nestmap.geography.hierarchy import Hierarchy, Level
 from nestmap.inference.posterior import Posterior, aggregated_log_risk, pooled
@@ -18,14 +18,14 @@ from nestmap.reading.values.timeline import following
 from nestmap.seeds import random_stream
 
 
-def _estimates(counts: AreaCounts, position: int, log_risk: np.ndarray, threshold: float) -> dict[str, object]:
+def _estimates(counts: Counts, position: int, log_risk: np.ndarray, threshold: float) -> dict[str, object]:
     """The columns that say which cell a row is, what was counted there, and its risk."""
     levels, seen = counts.cells.levels, counts.at(position)
     level = levels[position]
     partial = seen.exposure < seen.expected * (1 - 1e-12)
     status = np.select([seen.missing, partial, seen.suppressed], ["missing", "incomplete", "suppressed"], "exact")
     columns: dict[str, object] = {"level": level.name, "id": level.ids}
-    columns |= {"period": np.repeat(counts.periods, level.size // counts.steps)} if counts.periods else {}
+    columns |= counts.axes.columns(counts.axes.length("area", position))
     columns |= {"observed": seen.observed, "expected": seen.expected, "sir": seen.sir}
     columns |= {**risks.summarise_risk(log_risk, threshold), "name": level.labels}
     columns["parent"] = "" if level.parents is None else levels[position + 1].ids[level.parents]
@@ -34,7 +34,7 @@ def _estimates(counts: AreaCounts, position: int, log_risk: np.ndarray, threshol
     return columns
 
 
-def _with_rates(table: pd.DataFrame, counts: AreaCounts, position: int, per: float) -> pd.DataFrame:
+def _with_rates(table: pd.DataFrame, counts: Counts, position: int, per: float) -> pd.DataFrame:
     """The fitted cases as a rate, and as an excess over the expected ones."""
     prefix = "overall_" if "overall_mean" in table else ""
     fitted = {
@@ -102,10 +102,10 @@ def level_risks(
 
 def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
     """The further periods as a posterior of their own, with one chain, whose counts are all missing."""
-    horizon, last = settings.forecast, posterior.counts.period(posterior.counts.steps - 1)
+    horizon, last = settings.forecast, posterior.counts.period(posterior.counts.period_count - 1)
     draws = forecast_log_risk(posterior, horizon, random_stream(settings.seed, posterior.spec.name, "forecast"))
     calendar = last.origin.calendar
-    counts = AreaCounts(
+    counts = Counts(
         last.hierarchy,
         np.full(horizon * len(last.observed), np.nan),
         np.tile(last.expected, horizon),
@@ -136,11 +136,13 @@ def region_risks(posterior: Posterior, log_risk: np.ndarray, settings: FitSettin
 def trend_table(posterior: Posterior, regional_log_risk: np.ndarray) -> pd.DataFrame:
     """The region's trend, then each area's."""
     counts = posterior.counts
-    regional = trends.slopes(regional_log_risk, counts.steps, counts.in_trend)
+    regional = trends.slopes(regional_log_risk, counts.period_count, counts.in_trend)
     whole = {"level": ROOT, "id": [ROOT], **trends.summarise_trends(regional, regional), "name": "Whole region"}
     tables = [pd.DataFrame(whole | {"probability_outpacing": np.nan})]
     for level, log_risk in zip(counts.hierarchy.levels, posterior.log_risk, strict=True):
-        summary = trends.summarise_trends(trends.slopes(pooled(log_risk), counts.steps, counts.in_trend), regional)
+        summary = trends.summarise_trends(
+            trends.slopes(pooled(log_risk), counts.period_count, counts.in_trend), regional
+        )
         if level.size == 1 or posterior.spec.interaction == "none":
             # The trend is the region's by construction.
             summary["probability_outpacing"] = np.full(level.size, np.nan)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
 from nestmap.analyses.layers import write_layer
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, plural
 from nestmap.geography.centroids import locations
 from nestmap.models.checks import binomial_problems
@@ -59,7 +59,7 @@ class ScanResult(OfInput):
     `dispersion` is how many times the supposed variance the counts have outside the clusters, or 1 if not clearly more.
     """
 
-    counts: AreaCounts
+    counts: Counts
     settings: ScanSettings
     clusters: pd.DataFrame
     members: pd.DataFrame
@@ -127,10 +127,10 @@ class ScanResult(OfInput):
         record = read_json(folder / "run.json")
         tables = {name: read_table(folder / f"{name}.csv", ("start", "end", "centre")) for name in _TABLES}
         settings = ScanSettings(**record["settings"])
-        return cls(AreaCounts.load(folder / "counts.npz"), settings, **tables, dispersion=record["dispersion"])
+        return cls(Counts.load(folder / "counts.npz"), settings, **tables, dispersion=record["dispersion"])
 
 
-def _prepare(counts: AreaCounts, settings: ScanSettings) -> tuple[AreaCounts, Baseline, Windows]:
+def _prepare(counts: Counts, settings: ScanSettings) -> tuple[Counts, Baseline, Windows]:
     """The counts with what a reader must be told of them, or the reasons why they cannot be scanned."""
     hierarchy, finest, source = counts.hierarchy, counts.at(0), counts.origin.title
     if hierarchy.polygons is None:
@@ -162,15 +162,15 @@ def _prepare(counts: AreaCounts, settings: ScanSettings) -> tuple[AreaCounts, Ba
     return replace(counts, origin=counts.origin.adding(notes, warnings)), baseline, windows
 
 
-def read_for(request: CountsRequest, settings: ScanSettings) -> AreaCounts:
+def read_for(request: CountsRequest, settings: ScanSettings) -> Counts:
     counts = read_counts(request, False, by_period=not settings.pool_periods, binomial=settings.binomial, ranges=True)
     return _prepare(counts, settings)[0]
 
 
-def _tables(counts: AreaCounts, baseline: Baseline, clusters: Sequence[Cluster]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(counts: Counts, baseline: Baseline, clusters: Sequence[Cluster]) -> tuple[pd.DataFrame, pd.DataFrame]:
     level, finest, rows = counts.hierarchy.finest, counts.at(0), []
     members: list[tuple[Any, ...]] = []
-    gaps = [mask.reshape(counts.steps, -1).T for mask in (finest.suppressed, finest.missing)]
+    gaps = [mask.reshape(counts.period_count, -1).T for mask in (finest.suppressed, finest.missing)]
     observed, expected = baseline.observed, baseline.expected
     for rank, cluster in enumerate(clusters, start=1):
         cases, due, *lacking = (
@@ -191,7 +191,7 @@ def _tables(counts: AreaCounts, baseline: Baseline, clusters: Sequence[Cluster])
 
 
 def scan_for_clusters(
-    counts: AreaCounts, settings: ScanSettings | None = None, progress: Progress | None = None
+    counts: Counts, settings: ScanSettings | None = None, progress: Progress | None = None
 ) -> ScanResult:
     """Find the most unusual windows, and judge them against replicates that have no cluster."""
     settings = settings or ScanSettings()

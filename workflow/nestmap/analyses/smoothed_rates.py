@@ -9,7 +9,7 @@ from nestmap.assessment.risks import summarise_risk
 from nestmap.inference.posterior import Posterior
 from nestmap.rates.adjustment import Interval
 from nestmap.rates.methods import NESTED
-from nestmap.rates.nested import ByAge
+from nestmap.rates.nested import AgeAdjustment
 
 
 def _rows(
@@ -30,16 +30,16 @@ def _rows(
     return rows.assign(probability_above=np.where(rows["rate"].isna(), np.nan, ratio["exceedance"]))
 
 
-def smoothed_tables(by_age: ByAge, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def smoothed_tables(by_age: AgeAdjustment, posterior: Posterior) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The adjusted rates of the areas and of the region, and the age-specific rates of both."""
     counts, converged = by_age.counts, bool(posterior.convergence.converged)
     regional = by_age.regional_log_risk(posterior.log_risk[-1])
     whole, adjusted, specific = np.log(by_age.adjusted(regional)), [], []
     for level, log_risk in [(None, regional), *enumerate(posterior.log_risk)]:
         adjusted.append(_rows(places(counts, level), np.log(by_age.adjusted(log_risk)), whole, 1.0, converged))
-        own, shared = (draws.reshape(len(whole), by_age.cells.layers, -1) for draws in (log_risk, regional))
-        scale = np.tile(np.repeat(by_age.baseline, own.shape[2]), counts.steps)
-        specific.append(_rows(places(counts, level, by_age.ages), own, shared, scale, converged))
+        own, shared = (draws.reshape(len(whole), counts.by_age.layers, -1) for draws in (log_risk, regional))
+        scale = np.tile(np.repeat(by_age.baseline, own.shape[2]), counts.period_count)
+        specific.append(_rows(places(counts, level, counts.counted_ages), own, shared, scale, converged))
     region = adjusted[0].drop(columns=[*ESTIMATES[3:], "probability_above"])
     specific[0]["probability_above"] = np.nan
     return pd.concat(adjusted[1:], ignore_index=True), region, pd.concat(specific, ignore_index=True)

@@ -12,9 +12,10 @@ import numpy as np
 from nestmap.assessment.law import count_law
 from nestmap.assessment.loo import log_mean_exp
 from nestmap.assessment.own_effects import marginal
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
 from nestmap.inference.convergence import Convergence
+from nestmap.inference.fitting import fit_replicates
 from nestmap.inference.posterior import Posterior
 from nestmap.models.spec import ModelSpec
 from nestmap.seeds import derive_seed, random_stream
@@ -30,14 +31,14 @@ class CrossValidation:
     folds: tuple[Convergence, ...]
 
 
-def assign_folds(counts: AreaCounts, most: int, random: np.random.Generator) -> np.ndarray:
+def assign_folds(counts: Counts, most: int, random: np.random.Generator) -> np.ndarray:
     """The fold of each finest area. The areas of the coarsest level that has several are dealt out whole."""
     hierarchy = counts.hierarchy
     level = max(position for position, areas in enumerate(hierarchy.levels) if areas.size > 1)
     return (random.permutation(hierarchy.levels[level].size) % most)[hierarchy.ancestors(level)]
 
 
-def held_out_log_density(posterior: Posterior, complete: AreaCounts, level: int) -> np.ndarray:
+def held_out_log_density(posterior: Posterior, complete: Counts, level: int) -> np.ndarray:
     """The log predictive density of each count in `complete` that the fit did not see; NaN elsewhere."""
     counts = complete.at(level)
     areas = np.flatnonzero(counts.informative & posterior.counts.at(level).missing)
@@ -50,11 +51,9 @@ def held_out_log_density(posterior: Posterior, complete: AreaCounts, level: int)
 
 
 def cross_validate(
-    spec: ModelSpec, counts: AreaCounts, folds: int, seed: int, progress: Callable[[float], None] | None = None
+    spec: ModelSpec, counts: Counts, folds: int, seed: int, progress: Callable[[float], None] | None = None
 ) -> CrossValidation:
     """Fit all folds as one batch. The same seed gives every model the same folds."""
-    from nestmap.inference.fitting import fit_replicates
-
     assigned = assign_folds(counts, folds, random_stream(seed, "folds"))
     training = [counts.withholding(assigned == fold) for fold in np.unique(assigned)]
     if not all(part.at(0).lower.any() for part in training):

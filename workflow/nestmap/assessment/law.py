@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, betainc, expit, gammainc, gammaincc, gammaln, log_expit, logit, xlogy
+from scipy.special import expit, logit
 
 from nestmap.datasets.ranges import Splits
 from nestmap.inference.posterior import Posterior, pooled
+from nestmap.models.distributions import Binomial, Distribution, NegativeBinomial, Poisson
+from nestmap.models.likelihood import negative_binomial_size, zero_inflated
 from nestmap.threads import in_parallel
 
 _Part = TypeVar("_Part")
@@ -69,6 +71,14 @@ class CountLaw:
         )
 
     @property
+    def _at_risk(self) -> tuple[Distribution, Any]:
+        """The distribution of a count that is no structural zero, and its shift."""
+        if self.trials is not None:
+            return Binomial(self._shares, self.trials), 0.0
+        shift = np.minimum(self.log_risk, 300, dtype=float)
+        return Poisson(self.exposure) if self.size is None else NegativeBinomial(self.exposure, self.size), shift
+
+    @property
     def mean_at_risk(self) -> np.ndarray:
         return self.exposure * np.exp(np.minimum(self.log_risk, 300), dtype=float)
 
@@ -91,47 +101,20 @@ class CountLaw:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each count's mean and variance."""
         mean = self.mean_at_risk
-        if self.trials is not None:
-            return mean, mean * (1 - self._shares)
-        variance = mean if self.size is None else mean + mean**2 / self.size
+        variance = self._at_risk[0].variance(mean)
         if self.zero_logit is None:
             return mean, variance
         at_risk = expit(-self.zero_logit)
         return at_risk * mean, at_risk * (variance + (1 - at_risk) * mean**2)
 
     def _log_mass(self, counts: np.ndarray) -> np.ndarray:
-        if self.trials is not None:
-            shares, others = self._shares, np.maximum(self.trials - counts, 0)
-            ways = np.where(
-                counts > self.trials, -np.inf, gammaln(self.trials + 1) - gammaln(counts + 1) - gammaln(others + 1)
-            )
-            return ways + counts * np.log(shares) + others * np.log1p(-shares)
-        mean = self.mean_at_risk
-        power = counts * self.log_risk + (xlogy(counts, self.exposure) - gammaln(counts + 1))
-        if self.size is None:
-            return power - mean
-        size = self.size
-        spread = gammaln(counts + size) - gammaln(size) - counts * np.log(size)
-        return power + spread - (counts + size) * np.log1p(mean / size)
+        distribution, shift = self._at_risk
+        return distribution.log_probability(counts, shift)
 
     def _log_range(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """A difference of distribution functions, taken in the tail that keeps its precision."""
-        mean = self.mean_at_risk
-        high = lower > mean
-        if self.trials is not None:
-            trials, shares = self.trials.astype(int), self._shares
-            ends = (np.minimum(end, trials).astype(int) for end in (lower - 1, upper))
-            below, above = (
-                np.where(k < 0, high, np.where(high, bdtrc(k, trials, shares), bdtr(k, trials, shares))) for k in ends
-            )
-        elif self.size is None:
-            below, above = (np.where(high, gammainc(k, mean), gammaincc(k, mean)) for k in (lower, upper + 1))
-        else:
-            share = mean / (mean + self.size)
-            below, above = (
-                betainc(np.where(high, k, self.size), np.where(high, self.size, k), np.where(high, share, 1 - share))
-                for k in (np.maximum(lower, 1e-300), upper + 1)
-            )
+        (distribution, shift), high = self._at_risk, lower > self.mean_at_risk
+        below, above = (distribution.tail(end, shift, high) for end in (lower, upper + 1))
         with np.errstate(divide="ignore"):
             difference = np.log(np.abs(above - below))
         # Where even that underflows, the nearest count holds nearly all the probability.
@@ -166,12 +149,7 @@ class CountLaw:
 
     def log_probability(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """The log probability that each count lies between its limits, inclusive."""
-        result = self.log_probability_at_risk(lower, upper)
-        if self.zero_logit is None:
-            return result
-        odds, zeros = np.broadcast_to(self.zero_logit, result.shape), lower == 0
-        result[:, zeros] = np.logaddexp(odds[:, zeros], result[:, zeros])
-        return result + log_expit(-self.zero_logit)
+        return zero_inflated(self.log_probability_at_risk(lower, upper), lower == 0, self.zero_logit)
 
     def structural_probability(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """The probability, in each draw and given its count, that an area is a structural zero."""
@@ -191,15 +169,9 @@ class CountLaw:
 
     def draw(self, random: np.random.Generator) -> np.ndarray:
         """One predictive count for each draw and area."""
-        if self.trials is not None:
-            return random.binomial(np.rint(self.trials).astype(np.int64), self._shares)
-        mean = self.mean_at_risk
-        if self.size is not None:
-            mean = random.gamma(np.broadcast_to(self.size, mean.shape), mean / self.size)
-        if self.zero_logit is not None:
-            mean = mean * (random.random(mean.shape) >= expit(self.zero_logit))
-        # A vague prior can imply a mean beyond what the generator accepts.
-        return random.poisson(np.minimum(mean, 1e15))
+        distribution, shift = self._at_risk
+        counts = distribution.draw(shift, random)
+        return counts if self.zero_logit is None else counts * (random.random(counts.shape) >= expit(self.zero_logit))
 
 
 def _summed_law(posterior: Posterior, level: int, finest: CountLaw) -> CountLaw:
@@ -234,7 +206,7 @@ def count_law(posterior: Posterior, level: int) -> CountLaw:
     return CountLaw(
         pooled(posterior.log_risk[level]),
         counts.exposure,
-        None if dispersion is None else 1 / (pooled(dispersion).astype(float) ** 2 + 1e-8),
+        None if dispersion is None else negative_binomial_size(pooled(dispersion).astype(float)),
         None if zero_logit is None else pooled(zero_logit),
         people * counts.informative if binomial else None,
         None if binomial else counts.splits,

@@ -13,9 +13,11 @@ from scipy.special import ndtr
 
 from nestmap.assessment.law import CountLaw, chunks
 from nestmap.assessment.loo import log_mean_exp
-from nestmap.geography.spectrum import DENSE_LIMIT, icar_spectrum
+from nestmap.datasets.axes import Axes
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.observations import range_trust
+from nestmap.models.structures import Icar
+from nestmap.models.terms.areas import AreaEffect
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
 _NEWTON_STEPS = 4
@@ -83,45 +85,36 @@ class Marginal:
         return np.array([(masses * each).sum(axis=0) / masses.sum(axis=0) for each in values])
 
 
-def _variances(posterior: Posterior, level: int, kinds: list[str]) -> dict[str, np.ndarray]:
-    name = posterior.counts.hierarchy.level_names[level]
-    draws = {key: values.reshape(-1, 1) for key, values in posterior.parameters.items()}
-    if posterior.spec.priors.effects != "pc":
-        return {kind: draws[f"sd_{kind}_{name}"] ** 2 for kind in kinds}
-    mixing = draws.get(f"mixing_{name}")
-    shares = {"u": 1.0, "v": 1.0} if mixing is None else {"u": mixing, "v": 1 - mixing}
-    return {kind: draws[f"sd_{name}"] ** 2 * shares[kind] for kind in kinds}
-
-
-def _given_the_rest(posterior: Posterior, level: int, effects: dict[Any, Any]) -> tuple[Any, Any]:
-    """The mean and sd of the shift in each area's predictor, from each kind of effect's draws and variances."""
-    centre, variance = 0.0, 1e-12
-    if "v" in effects:
-        centre, variance = centre - effects["v"][0], variance + effects["v"][1]
-    if "u" in effects and (graph := posterior.counts.hierarchy.levels[level].graph) is not None:
-        spectrum = icar_spectrum(graph, posterior.spec.priors.effects == "pc", DENSE_LIMIT)
-        sizes, (field, scale) = np.bincount(graph.components)[graph.components], effects["u"]
-        free = spectrum.free | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
-        centre = centre + free * ((graph.adjacency @ field.T).T / np.maximum(graph.degrees, 1) - field)
-        variance = variance + scale * free / np.where(free, spectrum.diagonal, 1)
-    return centre, np.sqrt(variance)
+def _given_the_rest(axes: Axes, term: AreaEffect, effect: np.ndarray, variance: np.ndarray) -> tuple[Any, Any]:
+    """The mean of each area's effect given the other areas', less its drawn value, and the variance about that."""
+    if not isinstance(structure := term.on("area"), Icar):
+        return -effect, variance
+    spectrum = structure.spectrum(axes)
+    graph = spectrum.graph
+    sizes = np.bincount(graph.components)[graph.components]
+    free = spectrum.free | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
+    shift = free * ((graph.adjacency @ effect.T).T / np.maximum(graph.degrees, 1) - effect)
+    return shift, variance * free / np.where(free, spectrum.diagonal, 1)
 
 
 def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marginal | None:
     """Up to `most` of the draws of a level's `law`, or None where no effect belongs to one count alone."""
-    kinds = [
-        kind for kind, place in posterior.effects if place == level and not (level and kind in posterior.spec.inherited)
-    ]
-    if not kinds or not posterior.is_fitted(level) or posterior.counts.layers > 1:
+    lasting = [term for term in posterior.model.terms_of(AreaEffect) if term.effect in posterior.effects]
+    terms = [term for term in lasting if term.level == level and term.fitted == (level,)]
+    if not terms or posterior.counts.layers > 1:
         return None
     # On a very large map, the effects were kept with only some of the log risks.
-    held = len(pooled(next(values for (_, place), values in posterior.effects.items() if place == level)))
+    held = len(pooled(posterior.effects[terms[0].effect]))
     spacing, every = len(law.log_risk) // held, -(-held // most)
     kept = slice(spacing - 1, None, spacing * every)
-    variances = {kind: values[kept] for kind, values in _variances(posterior, level, list(kinds)).items()}
-    effects = {kind: pooled(posterior.effects[kind, level])[::every] for kind in kinds}
-    centre, sd = np.empty((2, *effects[kinds[0]].shape), np.float32)
+    values = posterior.values(kept)
+    effects = [(term, pooled(posterior.effects[term.effect])[::every], term.scale(values) ** 2) for term in terms]
+    centre, sd = np.empty((2, *effects[0][1].shape), np.float32)
     for draws in chunks(*centre.shape):
-        given = {kind: (effects[kind][draws].astype(float), variances[kind][draws]) for kind in kinds}
-        centre[draws], sd[draws] = _given_the_rest(posterior, level, given)
+        parts = [
+            _given_the_rest(posterior.counts.axes, term, effect[draws].astype(float), variance[draws, None])
+            for term, effect, variance in effects
+        ]
+        shift, variance = (sum(each) for each in zip(*parts, strict=True))
+        centre[draws], sd[draws] = shift, np.sqrt(variance + 1e-12)
     return Marginal(law.subset(draws=kept), centre, sd)

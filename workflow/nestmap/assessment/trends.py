@@ -1,15 +1,18 @@
 """How risks change over time: the region's course, and each area's trend against it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nestmap.assessment.law import chunks
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
+from nestmap.inference.posterior import Posterior, pooled
 from nestmap.intervals import quantiles
 
 
-def regional_log_risk(counts: AreaCounts, log_risk: np.ndarray) -> np.ndarray:
+def regional_log_risk(counts: Counts, log_risk: np.ndarray) -> np.ndarray:
     """Draws by periods of the whole region's log risk, from draws by the cells of the coarsest level."""
-    weights = counts.at(len(counts.hierarchy.levels) - 1).expected.reshape(counts.steps, -1)
+    weights = counts.at(len(counts.hierarchy.levels) - 1).expected.reshape(counts.period_count, -1)
     weights = np.where(weights.any(axis=1, keepdims=True), weights, 1)
     weights = weights / weights.sum(axis=1, keepdims=True)
     parts = (np.exp(log_risk[draws], dtype=float).reshape(-1, *weights.shape) for draws in chunks(*log_risk.shape))
@@ -50,3 +53,14 @@ def against_the_region(log_risk: np.ndarray, regional: np.ndarray, threshold: fl
         high = high + (ratios > np.log(threshold)).sum(axis=0).ravel()
         low = low + (ratios < -abs(np.log(threshold))).sum(axis=0).ravel()
     return high / len(log_risk), low / len(log_risk)
+
+
+def published_over_time(posterior: Posterior, forecast: bool = False) -> Iterator[np.ndarray]:
+    """Draws by chain of what a fit over time reports beyond its risks: the region's risks, the trends, the outlook."""
+    counts, chains = posterior.counts, posterior.log_risk[0].shape[:2]
+    regional = regional_log_risk(counts, pooled(posterior.log_risk[-1]))
+    yield regional.reshape(*chains, -1)
+    for log_risk in (regional, *map(pooled, posterior.log_risk)):
+        yield slopes(log_risk, counts.period_count, counts.in_trend).reshape(*chains, -1)
+    if forecast and posterior.outlook is not None:
+        yield posterior.outlook

@@ -8,7 +8,7 @@ from typing import Any
 
 from nestmap.cli.console import progress_bar, say, warn
 from nestmap.errors import InputError, listing
-from nestmap.threads import usable_threads, using_cores
+from nestmap.threads import limit_compiled_threads, usable_threads, using_cores
 
 Summary = Callable[[Any], None]
 _REPORT = "report.html"
@@ -137,6 +137,7 @@ def deliver(name: str, given: Mapping[str, Any], summarise: Summary) -> None:
     chosen = analysis(name)
     request, settings = chosen.split(options)
     with using_cores(cores):
+        limit_compiled_threads(usable_threads())
         if dry_run:
             _announce(chosen.read(request, settings))
             say("This was a dry run: nothing was fitted or written.")

@@ -1,19 +1,24 @@
-"""Cases and person-years by area and age group: the input of age adjustment."""
+"""Cases and person-years as a table of areas by age groups, which is the form that age adjustment takes."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from nestmap.aliases import with_old_attributes
 from nestmap.datasets.ages import AgeGroup
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.axes import Axes
+from nestmap.datasets.counts import Counts
+from nestmap.datasets.expected import bounded_rates
 from nestmap.datasets.origin import Origin
-from nestmap.datasets.ranges import Parts
+from nestmap.datasets.ranges import Parts, split_weights
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
 
+@with_old_attributes
 @dataclass(frozen=True, eq=False)
 class AgeCounts:
     """`cases` and `population` have a row for each area and a column for each of the consecutive `ages`.
@@ -37,9 +42,14 @@ class AgeCounts:
     upper: np.ndarray | None = None
     parts: Parts | None = None
 
+    @cached_property
+    def axes(self) -> Axes:
+        """Those of the rows. The age groups are the columns."""
+        return Axes(self.hierarchy, tuple(self.periods))
+
     @property
-    def steps(self) -> int:
-        return max(len(self.periods), 1)
+    def period_count(self) -> int:
+        return self.axes.length("period")
 
     @property
     def most(self) -> np.ndarray:
@@ -61,17 +71,52 @@ class AgeCounts:
         """The cases that each cell would have at the region's age-specific rates."""
         return self.population * self.age_specific_rates
 
-    def totals(self) -> AreaCounts:
+    @cached_property
+    def bounded_rates(self) -> np.ndarray:
+        """The region's rates with suppressed counts allowed for. They are 0 only where nobody has a count."""
+        ages = np.tile(np.arange(len(self.ages)), len(self.cases))
+        return bounded_rates(ages, self.population.ravel(), self.cases.ravel(), self.most.ravel())
+
+    @property
+    def counted_ages(self) -> np.ndarray:
+        """The positions of the age groups in which somebody has a count."""
+        return np.flatnonzero(self.bounded_rates > 0)
+
+    def on_axes(self, values: np.ndarray, level: int | None = 0) -> np.ndarray:
+        """Values like `cases` as periods by `counted_ages` by the areas of a level, or by the one region."""
+        return self.summed(values, level)[..., self.counted_ages].swapaxes(1, 2)
+
+    @cached_property
+    def by_age(self) -> Counts:
+        """The counts at the `counted_ages`, with their expected counts at the region's rates."""
+        splits, ages = None, tuple(str(self.ages[age]) for age in self.counted_ages)
+        if self.parts:
+            order = self.on_axes(np.arange(self.cases.size)).ravel()
+            places = np.full(self.cases.size, len(order))
+            places[order] = np.arange(len(order))
+            splits = split_weights(self.parts._replace(units=places[self.parts.units]), len(order) + 1)
+        return Counts(
+            self.hierarchy,
+            self.on_axes(self.cases).ravel().astype(float),
+            self.on_axes(self.population * self.bounded_rates).ravel(),
+            None if self.upper is None else self.on_axes(self.upper).ravel(),
+            origin=self.origin,
+            periods=self.periods,
+            splits=splits,
+            ages=ages if len(ages) > 1 else (),
+        )
+
+    def totals(self) -> Counts:
         """Observed and expected cases of each area, which is all that a model with one risk an area needs."""
         observed = self.cases.sum(axis=1).astype(float)
         upper = None if self.upper is None else self.upper.sum(axis=1)
-        return AreaCounts(
+        return Counts(
             self.hierarchy, observed, self.expected.sum(axis=1), upper, origin=self.origin, periods=self.periods
         )
 
     def summed(self, values: np.ndarray, level: int | None) -> np.ndarray:
         """Values like `cases` as periods by areas by ages, for the areas of a level or else for the whole region."""
-        by_period = values.reshape(self.steps, -1, len(self.ages))
+        by_period = values.reshape(self.period_count, -1, len(self.ages))
         if level is None:
             return by_period.sum(axis=1, keepdims=True)
         return self.hierarchy.aggregate(by_period.swapaxes(1, 2), level).swapaxes(1, 2)
@@ -96,8 +141,7 @@ class AgeCounts:
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
         arrays |= {} if self.upper is None else {"upper": self.upper}
         arrays |= {} if self.parts is None else {f"parts/{key}": part for key, part in self.parts._asdict().items()}
-        header |= {"periods": self.periods} if self.periods else {}
-        write_arrays(path, arrays, header | self.origin.to_header())
+        write_arrays(path, arrays, header | self.axes.to_header() | self.origin.to_header())
 
     @classmethod
     def load(cls, path: str | Path) -> "AgeCounts":

@@ -1,13 +1,15 @@
-"""Observed and expected counts over a hierarchy: the input of every model."""
+"""Observed and expected counts on named axes: the input of every analysis."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from nestmap.aliases import moved_from, with_old_attributes
+from nestmap.datasets.axes import Axes
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.ranges import MAX_RANGE_WIDTH as MAX_RANGE_WIDTH
 from nestmap.datasets.ranges import Splits
@@ -16,8 +18,6 @@ from nestmap.storage import read_arrays, write_arrays
 
 MAX_FITTED_AREAS = 90_000
 MAX_FITTED_CELLS = 500_000
-
-_repeated = lru_cache(maxsize=4)(Hierarchy.repeated)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,18 +62,20 @@ class Strata(NamedTuple):
     population: np.ndarray
 
 
+@with_old_attributes
 @dataclass(frozen=True, eq=False)
-class AreaCounts:
-    """Counts and covariates of the finest areas; everything coarser is derived.
+class Counts:
+    """Counts and covariates by outcome, period, age group and finest area. Every coarser level is derived.
+
+    Each array is flat, with a value for each cell of the `axes`; `axes.shaped` gives it their shape. An axis without
+    labels has the length one. The `periods` are evenly spaced.
 
     `observed` is NaN where a count is missing. A suppressed count lies between `observed` and `upper`, inclusive;
     `upper` equals `observed` elsewhere, and is None when nothing is suppressed. An area whose expected count is zero
     has no cases and tells nothing. `coarse_expected` replaces the summed expected counts of the levels it names, which
     one of the published simulations calls for.
 
-    With `periods`, which are evenly spaced, every array has all the areas of the first period, then of the second, and
-    so on. `population` is known unless the expected counts were given, and `strata` split it for a binomial model.
-    With `ages`, each period has all the areas of the first age group, then of the second, and so on.
+    `population` is known unless the expected counts were given, and `strata` split it for a binomial model.
     """
 
     hierarchy: Hierarchy
@@ -88,11 +90,15 @@ class AreaCounts:
     strata: Strata | None = None
     splits: Splits | None = None
     ages: tuple[str, ...] = ()
+    outcomes: tuple[str, ...] = ()
+
+    @cached_property
+    def axes(self) -> Axes:
+        return Axes(self.hierarchy, tuple(self.periods), tuple(self.ages), tuple(self.outcomes))
 
     @property
-    def steps(self) -> int:
-        """The number of periods, of which there is always one."""
-        return max(len(self.periods), 1)
+    def period_count(self) -> int:
+        return self.axes.length("period")
 
     @property
     def in_trend(self) -> np.ndarray:
@@ -101,27 +107,26 @@ class AreaCounts:
 
     @property
     def layers(self) -> int:
-        """The number of periods times that of the age groups."""
-        return self.steps * max(len(self.ages), 1)
+        return self.axes.layers
 
     @property
     def cells(self) -> Hierarchy:
-        """The hierarchy that the arrays lie on: the map, once for each layer."""
-        return _repeated(self.hierarchy, self.layers) if self.layers > 1 else self.hierarchy
+        return self.axes.cells
 
-    def period(self, step: int) -> "AreaCounts":
+    def period(self, step: int) -> "Counts":
         """One period's counts, as a data set of their own."""
-        part = slice(step * self.hierarchy.finest.size, (step + 1) * self.hierarchy.finest.size)
-        return AreaCounts(
-            self.hierarchy,
-            self.observed[part],
-            self.expected[part],
-            None if self.upper is None else self.upper[part],
-            {name: values[part] for name, values in self.covariates.items()},
-            self.origin,
-            population=None if self.population is None else self.population[part],
-            strata=self.strata and Strata(*(values[:, part] for values in self.strata)),
-            splits=self.splits and self.splits.among(np.arange(part.start, part.stop)),
+        cells = np.flatnonzero(self.axes.positions("period", self.hierarchy.finest.size) == step)
+        return replace(
+            self,
+            observed=self.observed[cells],
+            expected=self.expected[cells],
+            upper=None if self.upper is None else self.upper[cells],
+            covariates={name: values[cells] for name, values in self.covariates.items()},
+            coarse_expected={},
+            periods=(),
+            population=None if self.population is None else self.population[cells],
+            strata=self.strata and Strata(*(values[:, cells] for values in self.strata)),
+            splits=self.splits and self.splits.among(cells),
         )
 
     def at(self, level: int) -> LevelCounts:
@@ -148,7 +153,7 @@ class AreaCounts:
         weights = np.where(inhabited, self.expected, 1.0)
         return hierarchy.aggregate(risk * weights, level) / hierarchy.aggregate(weights, level)
 
-    def withholding(self, areas: np.ndarray) -> "AreaCounts":
+    def withholding(self, areas: np.ndarray) -> "Counts":
         """The same data with the counts of the finest areas in the mask missing."""
         return replace(self, observed=np.where(areas, np.nan, self.observed))
 
@@ -161,12 +166,11 @@ class AreaCounts:
         arrays |= {} if self.population is None else {"population": self.population}
         arrays |= {} if self.strata is None else {"strata": np.array(self.strata)}
         arrays |= {} if self.splits is None else {f"splits/{key}": part for key, part in self.splits._asdict().items()}
-        header |= {"ages": self.ages} if self.ages else {}
-        header |= {"periods": self.periods} if self.periods else {}
+        header |= self.axes.to_header()
         write_arrays(path, arrays, header | {"covariates": list(self.covariates)} | self.origin.to_header())
 
     @classmethod
-    def load(cls, path: str | Path) -> "AreaCounts":
+    def load(cls, path: str | Path) -> "Counts":
         arrays, header = read_arrays(path)
         return cls(
             Hierarchy.from_arrays(arrays, header),
@@ -181,4 +185,8 @@ class AreaCounts:
             Strata(*arrays["strata"]) if "strata" in arrays else None,
             Splits(*(arrays[f"splits/{key}"] for key in Splits._fields)) if "splits/units" in arrays else None,
             tuple(header.get("ages", ())),
+            tuple(header.get("outcomes", ())),
         )
+
+
+__getattr__ = moved_from(__name__)

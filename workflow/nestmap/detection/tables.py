@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.detection.chance import affordable_replicates, flags_by_chance
 from nestmap.detection.configurations import Ranking, local_probabilities
 from nestmap.detection.evidence import SplitModel
@@ -18,7 +18,7 @@ _RUNNERS_UP = 5
 _FALSE_ALARM_COLUMNS = ["level", "tests", "mean_flags", "any_flag", "mcse", "replicates"]
 
 
-def area_table(counts: AreaCounts, model: SplitModel, ranges: Ranges, evidence: BayesFactors) -> pd.DataFrame:
+def area_table(counts: Counts, model: SplitModel, ranges: Ranges, evidence: BayesFactors) -> pd.DataFrame:
     tree, levels, absent = model.tree, levels_by_scale(counts.hierarchy), np.isnan(counts.observed)
     missing = tree.totals(absent).astype(int)
     suppressed = tree.totals(ranges.lower < ranges.upper).astype(int)

@@ -1,5 +1,6 @@
 """When a fit's draws can be trusted."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,22 +11,26 @@ from nestmap.inference.diagnostics import Diagnostics
 
 @dataclass(frozen=True)
 class Rule:
-    """What every parameter and every area's risk must reach."""
+    """What every parameter, risk and published quantity must reach.
+
+    A run with more `divergences` is repeated with smaller steps, even if it meets the rest.
+    """
 
     rhat: float
     ess_bulk: float
     ess_tail: float | None = None
+    divergences: float = math.inf
 
     def __str__(self) -> str:
         kinds = "bulk" if self.ess_tail is None else "bulk and tail"
         return f"R-hat ≤ {self.rhat} and {kinds} effective sample size ≥ {self.ess_bulk:g}"
 
 
-REAL_DATA = Rule(rhat=1.01, ess_bulk=400, ess_tail=400)
-REPLICATE = Rule(rhat=1.03, ess_bulk=200)
-
 FEW_DIVERGENCES = 4
 """One in a thousand of the draws that a fit to real data keeps. More can bias the tails of the posterior."""
+
+REAL_DATA = Rule(rhat=1.01, ess_bulk=400, ess_tail=400, divergences=FEW_DIVERGENCES)
+REPLICATE = Rule(rhat=1.03, ess_bulk=200)
 
 
 def divergence_warnings(names: Iterable[str], divergences: Iterable[int], converged: Iterable[bool]) -> list[str]:
@@ -40,7 +45,7 @@ def divergence_warnings(names: Iterable[str], divergences: Iterable[int], conver
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst diagnostics over all parameters and risks, in the last of `attempts`. `seconds` is CPU time in all."""
+    """The worst diagnostics over all that the rule covers, in the last of `attempts`. `seconds` is CPU time in all."""
 
     converged: bool
     rhat: float

@@ -1,31 +1,25 @@
 """A fit's draws, named and scaled as users read them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.inference.convergence import Convergence, Rule
 from nestmap.inference.diagnostics import Diagnostics, diagnose
+from nestmap.models.likelihood import StructuralZeros
+from nestmap.models.model import Model, build_model
 from nestmap.models.observations import standardised_covariates
+from nestmap.models.priors import TIME, Parameter, Values
 from nestmap.models.spec import Effect, ModelSpec
+from nestmap.models.terms.areas import AreaEffect
+from nestmap.models.terms.departures import Departures
+from nestmap.models.terms.regression import Intercept, Slopes
 
 Draws = dict[str, np.ndarray]
 
 _VALUES_AT_ONCE = 10_000_000
-_LEVEL_SITES = [
-    "sd",
-    "mixing",
-    "sd_u",
-    "sd_v",
-    "dispersion",
-    "sd_change",
-    "across",
-    "along",
-    "sd_age",
-    "across_age",
-    "along_age",
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +29,12 @@ class Posterior:
     `log_risk` covers every level; with zero inflation it is the risk given that an area is at risk. `zero_logit` and
     `dispersion` cover the levels that have them. `diagnostics` has one entry a level, and a last for the parameters.
 
-    With periods, `log_risk` follows the counts' cells, and `outlook` is each area's expected predictor after them.
+    `log_risk` follows the counts' cells, and `on_axes` gives it their shape. With periods, `outlook` is the mean of
+    each finest area's predictor after them.
     """
 
     spec: ModelSpec
-    counts: AreaCounts
+    counts: Counts
     parameters: Draws
     log_risk: tuple[np.ndarray, ...]
     effects: dict[Effect, np.ndarray]
@@ -48,6 +43,20 @@ class Posterior:
     diagnostics: tuple[Diagnostics, ...]
     convergence: Convergence
     outlook: np.ndarray | None = None
+
+    @cached_property
+    def model(self) -> Model:
+        return build_model(self.spec, self.counts)
+
+    def on_axes(self, level: int = 0) -> np.ndarray:
+        """A level's log risks as chains by draws by outcomes by periods by age groups by areas."""
+        return np.asarray(self.counts.axes.shaped(self.log_risk[level]))
+
+    def values(self, draws: slice = slice(None)) -> Values:
+        """Some of the draws of all chains of the terms' parameters, without the regression's."""
+        terms = (term for term in self.model.terms if not isinstance(term, Intercept | Slopes))
+        labels = {each.key: each.label(self.counts.hierarchy.level_names) for term in terms for each in term.parameters}
+        return {key: self.parameters[label].ravel()[draws] for key, label in labels.items()}
 
     def is_fitted(self, level: int) -> bool:
         """Whether a level has its own likelihood, rather than risks aggregated from the finest."""
@@ -59,64 +68,63 @@ def pooled(draws: np.ndarray) -> np.ndarray:
     return draws.reshape(-1, *draws.shape[2:])
 
 
-def _regression_parameters(draws: Draws, counts: AreaCounts, level: int, site: str, ending: str) -> Draws:
-    """An intercept and slopes, both in the covariates' own units and standardised."""
-    intercept = draws[f"{site}intercept/{level}"].astype(float)
-    if not counts.covariates:
-        return {f"{site}intercept{ending}": intercept}
-    _, centres, scales = standardised_covariates(counts, level)
-    slopes = draws[f"{site}slope/{level}"].astype(float)
-    named = {f"{site}intercept{ending}": intercept - slopes @ (centres / scales)}
-    for column, covariate in enumerate(counts.covariates):
-        named[f"{site}slope_{covariate}{ending}"] = slopes[..., column] / scales[column]
-    named[f"{site}intercept_at_means{ending}"] = intercept
-    for column, covariate in enumerate(counts.covariates):
-        named[f"{site}slope_per_sd_{covariate}{ending}"] = slopes[..., column]
-    return named
+def _regression(
+    draws: Draws, counts: Counts, ending: str, intercept: Parameter, slopes: Parameter | None = None
+) -> Draws:
+    """An intercept and its slopes, both in the covariates' own units and standardised."""
+    at_means = draws[intercept.key].astype(float)
+    if slopes is None or not slopes.size:
+        return {intercept.name + ending: at_means}
+    _, centres, scales = standardised_covariates(counts, 0)
+    per_sd = dict(zip(counts.covariates, np.moveaxis(draws[slopes.key].astype(float), -1, 0), strict=True))
+    per_unit = {name: values / scale for (name, values), scale in zip(per_sd.items(), scales, strict=True)}
+    return {
+        intercept.name + ending: at_means - np.stack(list(per_unit.values()), axis=-1) @ centres,
+        **{f"{slopes.name}_{name}{ending}": values for name, values in per_unit.items()},
+        f"{intercept.name}_at_means{ending}": at_means,
+        **{f"{slopes.name}_per_sd_{name}{ending}": values for name, values in per_sd.items()},
+    }
 
 
-def _parameters(draws: Draws, counts: AreaCounts) -> Draws:
+def _of_level(model: Model, draws: Draws, counts: Counts, level: int | str) -> Draws:
+    """The parameters of one level or of `TIME`, under their names in the results."""
+    names = counts.hierarchy.level_names
+    ending = f"_{names[level] if isinstance(level, int) else level}"
+    own = [term for term in model.terms if isinstance(term, Intercept | Slopes) and term.level == level]
+    regression = [term.parameters[0] for term in own]
+    named = _regression(draws, counts, ending, *regression) if regression else {}
+    zeros = next((each.zeros for each in model.likelihoods if each.level == level), None)
+    apart = (*regression, *(zeros.parameters if zeros else ()))
+    scalars = (each for each in model.parameters if each.level == level and each not in apart and each.key in draws)
+    named |= {parameter.label(names): draws[parameter.key].astype(float) for parameter in scalars}
+    ending = ending if level else ""
+    if zeros and zeros.probability:
+        named[zeros.probability.name + ending] = draws[zeros.probability.key].astype(float)
+    return named | (_regression(draws, counts, ending, *zeros.regression) if zeros and zeros.regression else {})
+
+
+def _parameters(model: Model, draws: Draws, counts: Counts) -> Draws:
+    """With the shares of the variance that the levels have under BYM2, and that space and time have."""
+    names = counts.hierarchy.level_names
     named: Draws = {}
-    variances = {}
-    for level, name in enumerate(counts.hierarchy.level_names):
-        if f"intercept/{level}" in draws:
-            named |= _regression_parameters(draws, counts, level, "", f"_{name}")
-        for site in _LEVEL_SITES:
-            if f"{site}/{level}" in draws:
-                named[f"{site}_{name}"] = draws[f"{site}/{level}"].astype(float)
-        if f"sd/{level}" in draws:
-            variances[name] = named[f"sd_{name}"] ** 2
-        ending = f"_{name}" if level else ""
-        if f"zero_probability/{level}" in draws:
-            named[f"zero_probability{ending}"] = draws[f"zero_probability/{level}"].astype(float)
-        if f"zero_intercept/{level}" in draws:
-            named |= _regression_parameters(draws, counts, level, "zero_", ending)
-    if len(variances) > 1:
+    for level in range(len(names)):
+        named |= _of_level(model, draws, counts, level)
+    if len(variances := {name: named[f"sd_{name}"] ** 2 for name in names if f"sd_{name}" in named}) > 1:
         named |= {f"variance_share_{name}": variance / sum(variances.values()) for name, variance in variances.items()}
-    if counts.periods:
-        named |= {
-            f"{site}_time": draws[f"{site}/time"].astype(float) for site in _LEVEL_SITES if f"{site}/time" in draws
-        }
-        parts = (
-            ("space", "time", "interaction")
-            if any(site.startswith("sd_change") for site in draws)
-            else ("space", "time")
-        )
+    named |= _of_level(model, draws, counts, TIME)
+    if "variance_shares" in draws:
+        parts = ("space", "time", "interaction")[: 3 if model.terms_of(Departures) else 2]
         named |= {f"share_of_{part}": draws["variance_shares"][..., at].astype(float) for at, part in enumerate(parts)}
     return named
 
 
-def _zero_logit(draws: Draws, counts: AreaCounts, level: int) -> np.ndarray:
-    if f"zero_probability/{level}" in draws:
-        probability = np.clip(draws[f"zero_probability/{level}"].astype(float), 1e-30, 1 - 1e-8)
-        return np.log(probability / (1 - probability))[..., None]
-    if f"zero_intercept/{level}" in draws:
-        covariates = standardised_covariates(counts, level)[0]
-        return draws[f"zero_intercept/{level}"][..., None] + draws[f"zero_slope/{level}"] @ covariates.T
-    return np.zeros((*draws[f"intercept/{level}"].shape, 1))
+def _zero_logit(zeros: StructuralZeros, draws: Draws, counts: Counts, level: int) -> np.ndarray:
+    values = {parameter.key: draws[parameter.key].astype(float) for parameter in zeros.parameters}
+    logit = zeros.logit(values, standardised_covariates(counts, level)[0])
+    return np.broadcast_to(logit, (*draws["log_risk/0"].shape[:2], logit.shape[-1])).copy()
 
 
-def aggregated_log_risk(counts: AreaCounts, finest: np.ndarray, level: int) -> np.ndarray:
+def aggregated_log_risk(counts: Counts, finest: np.ndarray, level: int) -> np.ndarray:
     # In pieces, which bounds the memory that a large map needs.
     pieces = np.array_split(pooled(finest), max(len(finest), finest.size // _VALUES_AT_ONCE))
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -124,26 +132,24 @@ def aggregated_log_risk(counts: AreaCounts, finest: np.ndarray, level: int) -> n
     return joined.reshape(*finest.shape[:2], -1)
 
 
-def build_posterior(spec: ModelSpec, counts: AreaCounts, draws: Draws, divergences: int, rule: Rule) -> Posterior:
-    """Name a sampler's draws, derive the levels without a likelihood, and judge convergence."""
-    levels = range(len(counts.hierarchy.levels))
-    fitted = spec.fitted_levels(len(levels))
+def build_posterior(spec: ModelSpec, counts: Counts, draws: Draws, divergences: int, rule: Rule) -> Posterior:
+    """Name an engine's draws, derive the levels without a likelihood, and judge convergence."""
+    model, fitted = build_model(spec, counts), spec.fitted_levels(len(counts.hierarchy.levels))
     log_risk = tuple(
         draws[f"log_risk/{level}"] if level in fitted else aggregated_log_risk(counts, draws["log_risk/0"], level)
-        for level in levels
+        for level in range(len(counts.hierarchy.levels))
     )
-    parameters = _parameters(draws, counts)
+    parameters = _parameters(model, draws, counts)
     judged = (*log_risk, np.stack(list(parameters.values()), axis=-1))
     diagnostics = tuple(diagnose(values, tail=rule.ess_tail is not None) for values in judged)
-    effects: list[Effect] = [(kind, level) for level in levels for kind in ("u", "v")]
     return Posterior(
         spec,
         counts,
         parameters,
         log_risk,
-        {(kind, level): draws[f"{kind}/{level}"] for kind, level in effects if f"{kind}/{level}" in draws},
-        {level: _zero_logit(draws, counts, level) for level in spec.zero_inflated},
-        {level: draws[f"dispersion/{level}"][..., None] for level in fitted if f"dispersion/{level}" in draws},
+        {term.effect: draws[term.key] for term in model.terms_of(AreaEffect) if term.key in draws},
+        {each.level: _zero_logit(each.zeros, draws, counts, each.level) for each in model.likelihoods if each.zeros},
+        {each.level: draws[each.dispersion.key][..., None] for each in model.likelihoods if each.dispersion},
         diagnostics,
         Convergence.judge(diagnostics, rule, divergences),
         draws.get("outlook"),

@@ -1,1 +1,1 @@
-"""A model is a record (`spec`), which one NumPyro function (`model`) reads."""
+"""The statistical models: terms, likelihoods and priors, as docs/models.md states them. No engine is known here."""

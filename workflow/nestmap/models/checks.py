@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_FITTED_CELLS, AreaCounts
+from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_FITTED_CELLS, Counts
 from nestmap.errors import InputError, listing
 from nestmap.models.spec import ModelSpec
 
 
-def _unsupported(spec: ModelSpec, counts: AreaCounts) -> Iterator[str]:
+def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
     binomial = spec.likelihood == "binomial"
+    if counts.axes.length("outcome") > 1:
+        yield f"{spec.name} is a model of one outcome. Fit {listing(counts.outcomes)} one at a time."
     for option, used in (("--time", counts.periods), ("--likelihood binomial", binomial)):
         if used and spec.fitted == "all":
             yield f"{option} does not work with {spec.name}, which counts each case at every level. Use nested."
@@ -19,12 +21,12 @@ def _unsupported(spec: ModelSpec, counts: AreaCounts) -> Iterator[str]:
     if spec.interaction != "mixed" and not counts.periods:
         remedy = counts.origin.for_more_periods
         yield f"The interaction {spec.interaction} is one of areas and periods. {remedy}, or leave it out."
-    if counts.periods and counts.at(0).informative.reshape(counts.steps, -1).any(axis=1).sum() < 2:
+    if counts.periods and counts.at(0).informative.reshape(counts.period_count, -1).any(axis=1).sum() < 2:
         yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
     yield from binomial_problems(counts) if binomial else ()
 
 
-def binomial_problems(counts: AreaCounts) -> Iterator[str]:
+def binomial_problems(counts: Counts) -> Iterator[str]:
     if counts.population is None:
         yield "--likelihood binomial needs the people that the cases are out of. Give --population, not --expected."
     else:
@@ -41,7 +43,7 @@ def binomial_problems(counts: AreaCounts) -> Iterator[str]:
                 )
 
 
-def check_fittable(spec: ModelSpec, counts: AreaCounts) -> None:
+def check_fittable(spec: ModelSpec, counts: Counts) -> None:
     """Raise InputError with every reason why the posterior would not exist or not mean anything."""
     hierarchy, finest = counts.hierarchy, counts.at(0)
     source = counts.origin.title
@@ -85,7 +87,7 @@ def check_fittable(spec: ModelSpec, counts: AreaCounts) -> None:
         raise InputError(*problems)
 
 
-def steadier(spec: ModelSpec, counts: AreaCounts) -> str:
+def steadier(spec: ModelSpec, counts: Counts) -> str:
     """What to try when a model did not converge: the next simpler one that these data allow."""
     if spec.zero_inflated and spec.zero_probability != "common":
         return "One zero probability for all areas may converge: try --zero-probability common."

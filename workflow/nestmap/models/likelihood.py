@@ -1,56 +1,166 @@
-"""One level's log likelihood for the sampler, up to a constant."""
+"""The likelihood of a level's counts, which may be suppressed, missing or structural zeros."""
 
-import jax
-import jax.numpy as jnp
-from jax import Array
-from jax.scipy.special import gammaln, logsumexp
+from dataclasses import dataclass
+from typing import Literal
 
-from nestmap.models.observations import Observations, Trials
+import numpy as np
 
-
-def _count_kernel(counts: Array, shift: Array, reference: Array, size: Array | None) -> Array:
-    """log p(counts) + log(counts!) - counts log(reference), at a mean of `reference * exp(shift)`."""
-    mean = reference * jnp.exp(shift)
-    if size is None:
-        return counts * shift - mean
-    spread = gammaln(counts + size) - gammaln(size) - counts * jnp.log(size)
-    return counts * shift + spread - (counts + size) * jnp.log1p(mean / size)
+from nestmap.aliases import moved_from
+from nestmap.models.arrays import Array, libraries, log_expit
+from nestmap.models.distributions import Binomial, Derivatives, Distribution, NegativeBinomial, Poisson
+from nestmap.models.observations import Observations
+from nestmap.models.priors import Exponential, Normal, Parameter, UniformShare, Values
+from nestmap.models.spec import ModelSpec
+from nestmap.models.trials import binomial_log_risk
 
 
-def _inflated(log_probability: Array, may_be_zero: Array, logit: Array) -> Array:
-    return jax.nn.log_sigmoid(-logit) + jnp.where(may_be_zero, jnp.logaddexp(logit, log_probability), log_probability)
+@dataclass(frozen=True)
+class StructuralZeros:
+    """A count is 0 with a probability π, whatever the risk.
+
+    π is one `probability` for all areas, or its logit is a regression on the covariates. Otherwise each area has its
+    `own` uniform π, which integrates out to one half since the likelihood is linear in it.
+    """
+
+    description: str
+    probability: Parameter | None = None
+    regression: tuple[Parameter, Parameter] | None = None
+    own: Parameter | None = None
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (self.probability,) if self.probability else self.regression or ()
+
+    def logit(self, values: Values, covariates: Array) -> Array:
+        """That of π, with the cells on the last axis or with the length one there."""
+        if self.probability:
+            probability = values[self.probability.key]
+            xp, special = libraries(probability)
+            return special.logit(xp.clip(probability, 1e-30, 1 - 1e-7))[..., None]
+        if self.regression:
+            intercept, slopes = (values[parameter.key] for parameter in self.regression)
+            return intercept[..., None] + slopes @ covariates.T
+        return np.zeros(1)
 
 
-def log_likelihood(data: Observations, log_risk: Array, size: Array | None, zero_logit: Array | None) -> Array:
-    """Poisson, or negative binomial with `size`; zero-inflated if there is a `zero_logit`."""
-    shift = jnp.where(data.reference > 0, log_risk - data.log_reference, 0)
-    terms = _count_kernel(data.counts, shift, data.reference, size)
-    if zero_logit is not None:
-        terms = _inflated(terms, data.counts == 0, zero_logit)
-    # Adding the reference back keeps the sum small, and so precise.
-    total = jnp.sum(data.exact * (terms + jnp.where(data.counts > 0, data.reference, 0)))
-    if data.intervals is not None:
-        areas, counts, log_weights, used = data.intervals
-        reference = data.reference[areas, None]
-        kernel = _count_kernel(counts, shift[areas, None], reference, size)
-        terms = logsumexp(kernel + counts * jnp.log(reference) + log_weights, axis=1)
-        if zero_logit is not None:
-            terms = _inflated(terms, counts[:, 0] == 0, jnp.broadcast_to(zero_logit, shift.shape)[areas])
-        total += jnp.sum(used * terms)
-    return total
+def _structural_zeros(spec: ModelSpec, level: int, covariates: int) -> StructuralZeros:
+    if spec.zero_probability == "area":
+        own = Parameter("zero_probability", level, UniformShare(), "each area's zero probability")
+        return StructuralZeros("each area has its own probability of being one", own=own)
+    if spec.zero_probability == "common":
+        probability = Parameter("zero_probability", level, UniformShare(), "the zero probability")
+        return StructuralZeros("all areas share one probability of being one", probability)
+    prior, each = Normal(spec.priors.zero_logit_sd), "each coefficient of the zero probability"
+    regression = (
+        Parameter("zero_intercept", level, prior, each),
+        Parameter("zero_slope", level, prior, each, covariates),
+    )
+    return StructuralZeros("the log odds of being one are linear in the covariates", regression=regression)
 
 
-def binomial_log_likelihood(data: Trials, shift: Array) -> Array:
-    """`Σ y s - n log(1 + p (exp(s) - 1))`, where `shift` s moves a cell's log odds from those of its reference p."""
-    shifts = data.signs * shift
-    spread = data.people * jnp.log1p(data.shares * jnp.expm1(shifts))
-    total = jnp.sum(data.counts * shifts - spread)
-    if data.intervals is not None:
-        cells, counts, log_weights, _ = data.intervals
-        total += logsumexp(counts * shifts.ravel()[cells, None] + log_weights, axis=1).sum()
-    return total
+def negative_binomial_size(dispersion: Array) -> Array:
+    """`1 / dispersion²`, up to a limit within which differences of log gamma functions are still accurate."""
+    return 1 / (dispersion**2 + 1e-8)
 
 
-def binomial_log_risk(data: Trials, predictor: Array) -> Array:
-    """The log of each cell's fitted cases over its expected ones."""
-    return jnp.log(jnp.sum(data.weights * jax.nn.sigmoid(data.offsets + predictor), axis=0))
+def zero_inflated(log_probability: Array, may_be_zero: Array, logit: Array | None) -> Array:
+    """`log(π [0 is possible] + (1 - π) probability)`, from the logit of π if there is one."""
+    if logit is None:
+        return log_probability
+    xp = libraries(log_probability, logit)[0]
+    return log_expit(-logit) + xp.where(may_be_zero, xp.logaddexp(logit, log_probability), log_probability)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """A suppressed count enters as the probability of its range, and a missing one not at all."""
+
+    level: int
+    family: Literal["poisson", "negative-binomial", "binomial"] = "poisson"
+    dispersion: Parameter | None = None
+    zeros: StructuralZeros | None = None
+
+    @classmethod
+    def of(cls, spec: ModelSpec, level: int, covariates: int) -> "Likelihood":
+        prior = Exponential(spec.priors.dispersion_limit, spec.priors.dispersion_tail, "dispersion")
+        dispersion = Parameter("dispersion", level, prior, "the dispersion, 1 / sqrt(size)")
+        return cls(
+            level,
+            spec.likelihood,
+            dispersion if spec.likelihood == "negative-binomial" else None,
+            _structural_zeros(spec, level, covariates) if level in spec.zero_inflated else None,
+        )
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return (*filter(None, [self.dispersion]), *(self.zeros.parameters if self.zeros else ()))
+
+    def log_risk(self, data: Observations, predictor: Array) -> Array:
+        """The log of each cell's fitted cases over its expected ones."""
+        return predictor if data.trials is None else binomial_log_risk(data.trials, predictor)
+
+    def _given(
+        self, data: Observations, predictor: Array, values: Values, cells: Array = None
+    ) -> tuple[Distribution, Array, Array | None]:
+        """The distribution, its shift and the logit of π: for all counts, or in columns for those at `cells`."""
+        xp = libraries(predictor)[0]
+
+        def chosen(array: Array) -> Array:
+            return array if cells is None else xp.broadcast_to(array, data.counts.shape).ravel()[cells, None]
+
+        # Where nothing is expected, the prior alone sets the predictor, whose exponential might overflow.
+        shift = xp.where(data.baseline > 0, predictor - data.origin, 0)
+        logit = chosen(self.zeros.logit(values, data.covariates)) if self.zeros else None
+        if data.trials is not None:
+            return Binomial(chosen(data.baseline), chosen(data.trials.people)), chosen(data.trials.signs * shift), logit
+        if self.dispersion:
+            size = negative_binomial_size(values[self.dispersion.key])
+            return NegativeBinomial(chosen(data.baseline), size), chosen(shift), logit
+        return Poisson(chosen(data.baseline)), chosen(shift), logit
+
+    def log_density(self, data: Observations, predictor: Array, values: Values) -> Array:
+        """The log likelihood up to a constant, given each cell's predictor and the values of the parameters."""
+        xp, special = libraries(predictor)
+        distribution, shift, logit = self._given(data, predictor, values)
+        terms = zero_inflated(distribution.kernel(data.counts, shift), data.counts == 0, logit)
+        total = xp.sum(data.exact * (terms + data.centring))
+        if (ranges := data.intervals) is not None:
+            distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
+            terms = special.logsumexp(distribution.kernel(ranges.counts, shift) + ranges.log_weights, axis=1)
+            total += xp.sum(ranges.used * zero_inflated(terms[:, None], ranges.counts[:, :1] == 0, logit)[:, 0])
+        return total
+
+    def derivatives(self, data: Observations, predictor: np.ndarray, values: Values) -> np.ndarray:
+        """The first three of `log_density` in each cell's predictor, one to a row."""
+        distribution, shift, logit = self._given(data, predictor, values)
+        found = distribution.derivatives(data.counts, shift)
+        if logit is not None:
+            structural = np.where(data.counts == 0, logit, -np.inf)[:, None]
+            columns = found[0][:, None], found[1][:, None], found[2][:, None]
+            found = _of_mixture(distribution.kernel(data.counts, shift)[:, None], columns, structural)
+        derivatives = data.exact * np.array(found)
+        if (ranges := data.intervals) is not None:
+            distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
+            structural = np.where(ranges.counts[:, :1] == 0, -np.inf if logit is None else logit, -np.inf)
+            log_terms = distribution.kernel(ranges.counts, shift) + ranges.log_weights
+            mixed = _of_mixture(log_terms, distribution.derivatives(ranges.counts, shift), structural)
+            for row, added in zip(derivatives.reshape(3, -1), mixed, strict=True):
+                np.add.at(row, ranges.areas, ranges.used * added)
+        if data.trials is None:
+            return derivatives
+        derivatives[::2] *= data.trials.signs
+        return derivatives.sum(axis=1)
+
+
+def _of_mixture(log_terms: np.ndarray, derivatives: Derivatives, log_constant: np.ndarray) -> Derivatives:
+    """The derivatives of `log(exp(log_constant) + Σ exp(log_terms))` in each row, from those of the log terms."""
+    weights = np.exp(log_terms - np.logaddexp(np.logaddexp.reduce(log_terms, axis=1, keepdims=True), log_constant))
+    first, second, third = derivatives
+    # The sum's own derivatives over the sum, which become the log's as moments become cumulants.
+    one, two, three = (
+        (weights * each).sum(axis=1) for each in (first, second + first**2, third + 3 * first * second + first**3)
+    )
+    return one, two - one**2, three - 3 * one * two + 2 * one**3
+
+
+__getattr__ = moved_from(__name__)

@@ -60,6 +60,7 @@ def resolve_model(name: str, options: ModelOptions | None = None, levels: Sequen
     for modifier in modifiers:
         if modifier not in MODIFIERS:
             raise InputError(f"The model {name} has an unknown modifier. {suggestion(modifier, MODIFIERS)}")
-        changes |= MODIFIERS[modifier]
+        further = (*changes.get("further_terms", spec.further_terms), *MODIFIERS[modifier].get("further_terms", ()))
+        changes |= MODIFIERS[modifier] | {"further_terms": tuple(dict.fromkeys(further))}
     changes = {key: value for key, value in changes.items() if value}
     return replace(spec, name=name, priors=_changed_priors(spec.priors, options.priors), **changes)

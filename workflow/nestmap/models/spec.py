@@ -1,6 +1,7 @@
 """A model as data: its likelihood, its effects, what is inherited, and its priors."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args, get_origin
 
@@ -74,6 +75,8 @@ class ModelSpec:
 
     Data with periods add the region's course over time and, at each level that has effects, each area's departure from
     it. `interaction` is one of `INTERACTIONS`, or lets the data choose between them, or leaves the departures out.
+
+    Each of `further_terms` is a function of this record and the counts that yields terms to add to the predictor.
     """
 
     name: str
@@ -87,6 +90,7 @@ class ModelSpec:
     zero_probability: Literal["area", "common", "logit"] = "common"
     priors: Priors = field(default_factory=Priors)
     interaction: Literal["mixed", "I", "II", "III", "IV", "none"] = "mixed"
+    further_terms: tuple[Callable[..., Iterable[Any]], ...] = ()
 
     def __post_init__(self) -> None:
         _check_choices(self)

@@ -12,7 +12,6 @@ from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, listing, plural
 from nestmap.rates.adjustment import adjust
 from nestmap.rates.methods import COMPARED, METHODS, MODEL_OF, NESTED, possible_methods
-from nestmap.rates.nested import ByAge
 
 _LARGE_CELL = 5
 _MOST_DISPERSION = 1.5
@@ -28,7 +27,7 @@ def check_counts(counts: AgeCounts) -> None:
         ),
         "cases but no population. Correct either number": (cases > 0) & (counts.population == 0),
     }
-    ids = np.tile(level.ids, counts.steps)
+    ids = np.tile(level.ids, counts.period_count)
     problems = [
         f"{level.name} {listing(f'{ids[row]} aged {counts.ages[age]}' for row, age in np.argwhere(cells))}: {fault}."
         for fault, cells in faults.items()
@@ -61,7 +60,7 @@ def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], 
                 raise InputError(f"{listing(lacking)}: not possible {when}. {remedy}")
             notes.append(f"{when.capitalize()}, these methods were left out: {listing(lacking)}.")
             chosen = [method for method in chosen if method not in lacking]
-    counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.steps, -1, len(counts.ages))
+    counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.period_count, -1, len(counts.ages))
     has_cases = np.nansum(counts.most) > 0
     if counted.any(axis=(0, 2)).sum() < 2 or not has_cases:
         reason = "There is only one area" if has_cases else "There are no cases"
@@ -71,7 +70,7 @@ def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], 
 
 def _named(counts: AgeCounts, rows: np.ndarray) -> str:
     level = counts.hierarchy.finest
-    return listing(level.labels[rows.reshape(counts.steps, -1).any(axis=0)])
+    return listing(level.labels[rows.reshape(counts.period_count, -1).any(axis=0)])
 
 
 def population_notes(counts: AgeCounts) -> Iterator[str]:
@@ -110,7 +109,7 @@ def unbounded_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Seque
     """Ages at which no case is certain have only an upper bound, so the prior has a say in their rates."""
     open_ages = (np.nansum(counts.cases, axis=0) == 0) & (np.nansum(counts.most, axis=0) > 0)
     if NESTED in chosen and open_ages.any():
-        rates = weights * ByAge(counts, weights).regional
+        rates = weights * counts.bounded_rates
         if (share := rates[open_ages].sum() / rates.sum()) > _MATTERS:
             yield (
                 f"At ages {listing(np.array(list(map(str, counts.ages)))[open_ages])} every count may be zero, so the "

@@ -38,7 +38,11 @@ class Methods:
     def lags(self) -> spatial.Lags:
         from nestmap.geography.centroids import projected_centroids
 
-        usable = (self.base.populated & ~np.isnan(self.base.cases).any(axis=1)).reshape(self.base.steps, -1).all(axis=0)
+        usable = (
+            (self.base.populated & ~np.isnan(self.base.cases).any(axis=1))
+            .reshape(self.base.period_count, -1)
+            .all(axis=0)
+        )
         return spatial.Lags(projected_centroids(self.base.hierarchy), usable)
 
     def compare(self, cases: np.ndarray) -> ratios.Comparison:

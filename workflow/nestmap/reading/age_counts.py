@@ -6,10 +6,10 @@ import numpy as np
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.ages import finest_groups
-from nestmap.datasets.cells import Cells
 from nestmap.datasets.ranges import MAX_RANGE_WIDTH
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
+from nestmap.reading.cell_table import Cells
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from nestmap.datasets.calendar import Calendar
-from nestmap.datasets.cells import Cells
 from nestmap.datasets.ledger import Ledger, LeftOut, PeopleChange
 from nestmap.errors import listing
 from nestmap.geography.ids import PARTS
 from nestmap.reading import gaps
+from nestmap.reading.cell_table import Cells
 from nestmap.reading.places.hierarchy import Located
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows

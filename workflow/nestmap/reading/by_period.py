@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nestmap.datasets.cells import Cells
+from nestmap.reading.cell_table import Cells
 from nestmap.reading.values.timeline import even_sequence
 
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nestmap.datasets.cells import Cells
 from nestmap.errors import InputError
 from nestmap.geography.ids import id_key
 from nestmap.options.checks import is_satscan, parse_filters
 from nestmap.reading import absent, blanks, gaps, strata
 from nestmap.reading.assembly import assemble
+from nestmap.reading.cell_table import Cells
 from nestmap.reading.choosing import choosing, shared_out
 from nestmap.reading.columns import case_sheet, has_column
 from nestmap.reading.conditions import meeting

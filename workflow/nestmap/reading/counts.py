@@ -1,4 +1,4 @@
-"""A user's cells as `AreaCounts`: each area's observed and expected cases."""
+"""A user's cells as `Counts`: each area's observed and expected cases."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from nestmap.datasets.calendar import MEAN_DAYS
-from nestmap.datasets.cells import Cells
-from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, AreaCounts, Strata
+from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_RANGE_WIDTH, Counts, Strata
 from nestmap.datasets.expected import expected_counts
 from nestmap.datasets.ledger import Ledger
 from nestmap.datasets.ranges import split_weights
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
+from nestmap.reading.cell_table import Cells
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.collinearity import collinearity_warnings
 from nestmap.reading.gaps import UNCOUNTED, UNPOPULATED
@@ -33,7 +33,7 @@ def read_counts(
     by_period: bool = False,
     binomial: bool = False,
     ranges: bool = False,
-) -> AreaCounts:
+) -> Counts:
     """Read and check everything; one `InputError` names all that is wrong. Areas come sorted by id.
 
     `need_graph` is for fitting: it demands neighbours or boundaries, and applies the limits of the models. `by_period`
@@ -56,7 +56,7 @@ def read_counts(
     return counts
 
 
-def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> AreaCounts:
+def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> Counts:
     """Sum the cells of each area, or of each area and period. A cell without a count is left out, with its people.
 
     `split` keeps what each suppressed cell's own range says, for a likelihood.
@@ -82,7 +82,7 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
     unknown = np.isnan(fewest)
     # An area that lacks a period's row still weighs in its parent's risk, as much as in the nearest period.
     sized = grid.nearest(~nobody, unknown & nobody)
-    counts = AreaCounts(
+    counts = Counts(
         cells.hierarchy,
         fewest,
         grid.sum(expected)[sized],
@@ -130,14 +130,14 @@ def _of_all_periods(name: str, values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _places(counts: AreaCounts, mask: np.ndarray) -> Iterator[str]:
+def _places(counts: Counts, mask: np.ndarray) -> Iterator[str]:
     ids = counts.hierarchy.finest.ids
-    for step, area in np.argwhere(mask.reshape(counts.steps, -1)).tolist():
-        yield f"{ids[area]} in {counts.periods[step]}" if counts.periods else ids[area]
+    columns = np.tile(ids, counts.layers), *counts.axes.columns(len(ids)).values()
+    return (" in ".join(column[cell] for column in columns) for cell in np.flatnonzero(mask))
 
 
 def _warnings(
-    counts: AreaCounts, ledger: Ledger | None, homeless: np.ndarray, lopsided: np.ndarray, binomial: bool
+    counts: Counts, ledger: Ledger | None, homeless: np.ndarray, lopsided: np.ndarray, binomial: bool
 ) -> Iterator[str]:
     """`homeless` are each count's cases in strata that have no population."""
     yield from collinearity_warnings(counts.covariates)
@@ -173,7 +173,7 @@ def _warnings(
         )
 
 
-def _check(counts: AreaCounts, request: TableRequest, fitting: bool) -> None:
+def _check(counts: Counts, request: TableRequest, fitting: bool) -> None:
     level, known = counts.cells.finest, ~np.isnan(counts.observed)
     source, problems = request.source_name, []
     if counts.hierarchy.finest.size < 2:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from nestmap.datasets.counts import AreaCounts, LevelCounts, Strata
+from nestmap.datasets.counts import Counts, LevelCounts, Strata
 from nestmap.models.observations import imputed, suppressed_intervals
 
 _IMPUTATIONS = 20
@@ -77,34 +77,34 @@ class Baseline:
 def _linear(cases: np.ndarray, sizes: np.ndarray, in_trend: np.ndarray) -> np.ndarray:
     """Each period's factor under the log-linear trend of greatest likelihood. One not `in_trend` has its own."""
     cases, sizes = cases.sum(axis=0), sizes.sum(axis=0)
-    steps, used = np.linspace(-1, 1, len(sizes)), (sizes > 0) & in_trend
+    times, used = np.linspace(-1, 1, len(sizes)), (sizes > 0) & in_trend
     if not cases[used].any():
         return np.ones(len(sizes))
-    middle, log_sizes = cases[used] @ steps[used] / cases[used].sum(), np.log(sizes[used])
+    middle, log_sizes = cases[used] @ times[used] / cases[used].sum(), np.log(sizes[used])
 
     def gap(slope: float) -> float:
-        return softmax(log_sizes + slope * steps[used]) @ steps[used] - middle
+        return softmax(log_sizes + slope * times[used]) @ times[used] - middle
 
     slope = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 20 * np.sign(-gap(0))
-    factors = np.exp(slope * steps)
+    factors = np.exp(slope * times)
     scale = (sizes * factors)[used].sum() / cases[used].sum()
     return np.where(in_trend, factors, scale * cases / np.maximum(sizes, 1e-300))
 
 
 def _group(level: LevelCounts, in_trend: np.ndarray, trend: str | None) -> tuple[np.ndarray, np.ndarray]:
     """One group's cases and sizes, as areas by periods. A suppressed count is its mean if there is no cluster."""
-    steps = len(in_trend)
-    intervals, sizes = suppressed_intervals(level), level.exposure.reshape(steps, -1).T
-    cases = np.where(level.informative, (level.lower + level.upper) / 2, 0).reshape(steps, -1).T
+    periods = len(in_trend)
+    intervals, sizes = suppressed_intervals(level), level.exposure.reshape(periods, -1).T
+    cases = np.where(level.informative, (level.lower + level.upper) / 2, 0).reshape(periods, -1).T
     for _ in range(0 if intervals is None else _IMPUTATIONS):
         means = sizes * (_linear(cases, sizes, in_trend) if trend == "linear" else 1)
         over = 0 if trend == "periods" else None
         means = means * (cases.sum(axis=over) + 1e-9) / (means.sum(axis=over) + 1e-300)
-        cases = imputed(level, intervals, means.T.ravel())[0].reshape(steps, -1).T
+        cases = imputed(level, intervals, means.T.ravel())[0].reshape(periods, -1).T
     return cases, sizes * _linear(cases, sizes, in_trend) if trend == "linear" else sizes
 
 
-def baseline_of(counts: AreaCounts, binomial: bool = False, trend: str | None = None) -> Baseline:
+def baseline_of(counts: Counts, binomial: bool = False, trend: str | None = None) -> Baseline:
     """Expected counts allow for strata already. Binomial strata are groups."""
     finest = counts.at(0)
     groups = [finest]

@@ -7,7 +7,7 @@ from numbers import Integral
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, suggestion
 from nestmap.options.declaration import declared
 from nestmap.options.settings import ScanChoices
@@ -57,14 +57,14 @@ class ScanSettings(ScanChoices):
     def sides(self) -> tuple[int, ...]:
         return _SIDES[self.direction]
 
-    def check_periods(self, counts: AreaCounts) -> None:
+    def check_periods(self, counts: Counts) -> None:
         given = {"--prospective": self.prospective, "--trend": self.trend, "--max-periods": self.max_periods}
         if not counts.periods and (needing := [flag for flag, value in given.items() if value]):
             remedy = "Leave out --pool-periods" if self.pool_periods else counts.origin.for_more_periods
             raise InputError(*(f"{flag} needs at least two periods. {remedy}, or leave it out." for flag in needing))
-        if (self.max_periods or 0) > counts.steps:
+        if (self.max_periods or 0) > counts.period_count:
             raise InputError(
-                f"--max-periods is {self.max_periods}, but there are {counts.steps}. Give no more than that."
+                f"--max-periods is {self.max_periods}, but there are {counts.period_count}. Give no more than that."
             )
 
     def windows(self, points: np.ndarray, on_globe: bool, baseline: Baseline) -> Windows:

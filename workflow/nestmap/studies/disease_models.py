@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.assessment.cross_validation import assign_folds
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
+from nestmap.inference.fitting import fit_model, fit_replicates
+from nestmap.inference.posterior import Posterior
 from nestmap.models.options import ModelOptions, resolve_model
 from nestmap.seeds import random_stream
 from nestmap.studies.multiscale import generators
 from nestmap.studies.scenario import Replicate, Scenario, Scores
+from nestmap.studies.scoring import fit_scores, held_out_scores
 from nestmap.studies.truth import Simulated, Streams
 from nestmap.studies.zero_inflated.generators import excess_zeros, scaling
-
-if TYPE_CHECKING:
-    from nestmap.inference.posterior import Posterior
 
 GENERATORS: dict[str, Callable[..., Simulated]] = {
     "gamma": generators.gamma_risks,
@@ -30,8 +30,7 @@ GENERATORS: dict[str, Callable[..., Simulated]] = {
 STUDY_OPTIONS = ModelOptions(zero_probability="area")
 
 
-def _fitted_risks(scenario: Scenario, base: AreaCounts, model: str) -> np.ndarray:
-    from nestmap.inference.fitting import fit_model
+def _fitted_risks(scenario: Scenario, base: Counts, model: str) -> np.ndarray:
 
     posterior = fit_model(resolve_model(model), base, scenario.seed_for("truth"))
     if not posterior.convergence.converged:
@@ -51,7 +50,7 @@ def _streams(scenario: Scenario, number: int) -> Streams:
 
 
 def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]:
-    counts = AreaCounts.load(base)
+    counts = Counts.load(base)
     parameters = {k: value for k, value in scenario.parameters.items() if k not in ("fixed", "surface", "folds")}
     if scenario.generator == "fitted":
         parameters = {"risk": _fitted_risks(scenario, counts, parameters["model"])}
@@ -63,16 +62,13 @@ def analyse(
     scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
 ) -> Iterator[Scores]:
     """With `folds`, each replicate is fitted a second time with one fold of the coarsest areas withheld."""
-    from nestmap.assessment.cross_validation import assign_folds
-    from nestmap.inference.fitting import fit_replicates
-    from nestmap.studies.scoring import fit_scores, held_out_scores
 
-    counts, spec = AreaCounts.load(base), resolve_model(model, STUDY_OPTIONS)
+    counts, spec = Counts.load(base), resolve_model(model, STUDY_OPTIONS)
     simulated = [Simulated.from_arrays(counts, arrays) for arrays in replicates]
     complete = [replicate.counts for replicate in simulated]
     seeds = [scenario.seed_for("fit", model, number) for number in numbers]
 
-    def score(position: int, posterior: "Posterior") -> Scores:
+    def score(position: int, posterior: Posterior) -> Scores:
         return fit_scores(model, posterior, simulated[position], scenario.stream("criteria", model, numbers[position]))
 
     scores = fit_replicates(spec, complete, seeds, score)

@@ -5,7 +5,7 @@ import numpy as np
 from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.cross_validation import held_out_log_density
 from nestmap.assessment.risks import overall_risk, risk_draws
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.studies.recovery import recovery
 from nestmap.studies.scenario import Scores
@@ -65,7 +65,7 @@ def fit_scores(model: str, posterior: Posterior, simulated: Simulated, random: n
     return scores
 
 
-def held_out_scores(model: str, posterior: Posterior, complete: AreaCounts) -> Scores:
+def held_out_scores(model: str, posterior: Posterior, complete: Counts) -> Scores:
     """The mean log predictive density of the withheld areas, at each level."""
     scores = convergence_scores(model, posterior, prefix="held_out_")
     for level, name in enumerate(complete.hierarchy.level_names):

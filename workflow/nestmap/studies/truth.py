@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 
 Streams = Callable[[str], np.random.Generator]
 """Gives the random stream for one ingredient, which a scenario may hold fixed across its replicates."""
@@ -19,7 +19,7 @@ class Simulated:
     the mean count over the expected. A coarser level's risk, unless given, is the weighted mean of the overall risks.
     """
 
-    counts: AreaCounts
+    counts: Counts
     truth: Mapping[str, np.ndarray | float] = field(default_factory=dict)
 
     def overall_risk(self, level: int) -> np.ndarray:
@@ -41,11 +41,11 @@ class Simulated:
         )
 
     @classmethod
-    def from_arrays(cls, base: AreaCounts, arrays: Mapping[str, np.ndarray]) -> "Simulated":
+    def from_arrays(cls, base: Counts, arrays: Mapping[str, np.ndarray]) -> "Simulated":
         def under(prefix: str) -> dict[str, np.ndarray]:
             return {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
 
-        counts = AreaCounts(
+        counts = Counts(
             base.hierarchy,
             arrays["observed"],
             arrays["expected"],

@@ -32,7 +32,7 @@ class Sample:
     end: tuple[State, Tuning] | None = None
 
     def followed_by(self, more: "Sample") -> "Sample":
-        """This sample may be spoilt: see `kept.joined`."""
+        """Both samples as one. It may overwrite this sample's arrays."""
         return Sample(joined(self.draws, more.draws), self.divergences + more.divergences, more.end)
 
 
@@ -55,8 +55,8 @@ def run_chains(
 
     An effort without warm-up lengthens the `earlier` samples.
     """
-    design, kept = designs[0], KeptDraws(effort, designs[0].cells)
-    with sampling_runtime(design.layout.double, threaded=len(designs) == 1):
+    design, kept = designs[0], KeptDraws(effort, designs[0].cells, designs[0].effect_keys)
+    with sampling_runtime(design.layout.double):
         chains = _started(designs, seeds, effort, earlier)
         given = jax.tree.leaves((design.geometry, chains.observations, chains.state))
         checkpoint = Checkpoint((code_version(), design.layout, list(seeds), effort), given)

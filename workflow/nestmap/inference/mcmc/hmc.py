@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, export
 
-from nestmap.inference.mcmc.coordinates.design import Geometry, Layout, Observations
+from nestmap.inference.mcmc.coordinates.design import Layout
+from nestmap.inference.mcmc.coordinates.geometry import Geometry
+from nestmap.inference.mcmc.coordinates.level_data import LevelData
 from nestmap.inference.mcmc.patches import Patched, patched_sites, with_patch_sums, with_patches_spread
 from nestmap.inference.mcmc.programs import KeptProgram
 from nestmap.inference.mcmc.splitting import THREE_STAGE
@@ -129,7 +131,7 @@ def _run_block(
     scalars: tuple[str, ...],
     geometry: Geometry,
     schedule: Schedule,
-    observations: tuple[Observations, ...],
+    observations: tuple[LevelData, ...],
     state: State,
     tuning: Tuning,
     noise: Noise,
@@ -145,7 +147,7 @@ def _run_block(
     def advance(data: Any, state: State, tuning: Tuning, noise: Noise, plan: Schedule) -> tuple[Any, Trace]:
         def evaluate(position: Position) -> tuple[Array, dict[str, Array]]:
             energy, values = potential(layout, geometry, data, unpack(position, scalars))
-            return energy, reported(values)
+            return energy, reported(values, layout, data)
 
         state, error, (accepted, values) = jax.vmap(
             partial(_transition, evaluate, patched_sites(geometry), tuning, plan.steps)

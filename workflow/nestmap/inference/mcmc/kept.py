@@ -1,6 +1,7 @@
 """The draws that chains keep, in memory that does not grow with their length."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -20,14 +21,17 @@ def kept_type(cells: int, sampled: np.dtype) -> np.dtype:
 
 
 class KeptDraws:
-    """`draws` have data sets, chains and draws on their first axes, and are filled block by block."""
+    """`draws` have data sets, chains and draws on their first axes, and are filled block by block.
 
-    def __init__(self, effort: Effort, cells: int) -> None:
-        self.effort, self.cells = effort, cells
+    `effects` are the keys of the areas' effects.
+    """
+
+    def __init__(self, effort: Effort, cells: int, effects: Collection[str] = ()) -> None:
+        self.effort, self.cells, self.effects = effort, cells, effects
         self.draws: Draws = {}
 
     def _every(self, name: str) -> int:
-        sparing = self.cells > MOST_CELLS_IN_FULL and name.startswith(("u/", "v/"))
+        sparing = self.cells > MOST_CELLS_IN_FULL and name in self.effects
         return self.effort.thin * (EFFECTS_EVERY if sparing else 1)
 
     def add(self, first: int, visited: Draws) -> None:

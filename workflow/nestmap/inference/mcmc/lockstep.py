@@ -15,9 +15,10 @@ from nestmap.inference.mcmc.hmc import BLOCK, SCALARS, Noise, Schedule, State, T
 from nestmap.inference.mcmc.kept import MOST_CELLS_IN_FULL
 from nestmap.inference.mcmc.mass import estimate_root, window_ends
 from nestmap.inference.mcmc.patches import patch_shapes, patched_sites
+from nestmap.inference.mcmc.roles import Role
 from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.inference.mcmc.splitting import THREE_STAGE
-from nestmap.inference.mcmc.target import Position, site_shapes, starting_position
+from nestmap.inference.mcmc.target import Position, sites_of, starting_position
 from nestmap.inference.posterior import Draws
 from nestmap.threads import in_parallel
 
@@ -29,9 +30,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 
 def parts_of(designs: Sequence[Design]) -> int:
-    """A lone fit of some size lets its chains go their own ways within a block, on several cores.
+    """The number of groups into which the chains are divided, so that a single fit can use several cores.
 
-    A chain is much cheaper beside another, until the map is large enough to keep the processor busy alone.
+    Two chains in one call cost much less than two calls, unless the map is large.
     """
     design = designs[0]
     if len(designs) > 1 or design.cells < _FEWEST_CELLS_IN_PARTS:
@@ -53,10 +54,11 @@ class Lockstep:
             brief=not self.design.large and (len(designs) == 1 or self.design.layout.layers > 1)
         )
         self.geometry = jax.device_put(self.design.geometry)
-        self.observations = jax.device_put(self.stacked([design.observations for design in designs]))
-        shapes = site_shapes(self.design)
-        self.scalars = tuple(name for name, shape in shapes.items() if not shape)
-        starts = [starting_position(shapes, CHAINS, np.random.Generator(np.random.SFC64(seed))) for seed in seeds]
+        self.observations = jax.device_put(self.stacked([design.data for design in designs]))
+        sites = sites_of(self.design)
+        self.scalars = tuple(name for name, site in sites.items() if not site.shape)
+        self.roles = tuple(sites[name].role for name in self.scalars)
+        starts = [starting_position(sites, CHAINS, np.random.Generator(np.random.SFC64(seed))) for seed in seeds]
         position = self.stacked([self.packed(start) for start in starts])
         # With an infinite energy the first move is accepted, and fills in the true energy and gradient.
         energy = np.full((len(designs), CHAINS), np.inf, self.dtype)
@@ -69,9 +71,9 @@ class Lockstep:
         dimension = sum(values.size for values in root.values())
         root |= {name: np.zeros(shape) for name, shape in patch_shapes(self.patched).items()}
         self.shapes = {name: values.shape for name, values in root.items()}
-        root[SCALARS] = np.diag([0.7 if name.startswith("location") else 0.15 for name in self.scalars])
+        root[SCALARS] = np.diag([0.7 if role is Role.LOCATION else 0.15 for role in self.roles])
         self.tuning = self.stacked(
-            [Tuning(np.log(0.3 * dimension**-0.25), root, self.design.observations[0].variances)] * len(designs)
+            [Tuning(np.log(0.3 * dimension**-0.25), root, self.design.data[0].variances)] * len(designs)
         )
         self.parts, self.seconds_a_step = parts_of(designs), math.nan
 
@@ -189,7 +191,7 @@ class Lockstep:
         visited, ends = self._visited(trace), window_ends(self.effort.warmup // BLOCK)
         self.window.append(trace._replace(proposed={}))
         if self.iteration // BLOCK in ends:
-            roots = [estimate_root(self.window, lane, self.scalars, self.patched) for lane in range(len(self.seeds))]
+            roots = [estimate_root(self.window, lane, self.roles, self.patched) for lane in range(len(self.seeds))]
             self.tuning, self.window = self.tuning._replace(root=self.stacked(roots)), []
             if VARIANCES in visited and self.iteration // BLOCK < max(ends):
                 self._guess_again(visited[VARIANCES])

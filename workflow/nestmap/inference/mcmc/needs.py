@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
 from nestmap.inference.mcmc.efforts import CHAINS, KEPT
 from nestmap.inference.mcmc.kept import EFFECTS_EVERY, MOST_CELLS_IN_FULL, kept_type
@@ -21,7 +21,7 @@ _LONG_SECONDS, _LARGE_BYTES = 30, 1.5 * _GB
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-def memory_needed(counts: AreaCounts, models: int = 1) -> float:
+def memory_needed(counts: Counts, models: int = 1) -> float:
     """The bytes beyond what the process holds already. Doubling the chains takes half the draws' room again."""
     finest, *coarser = (level.size for level in counts.cells.levels)
     effects = 0 if counts.layers > 1 else 2 / EFFECTS_EVERY if finest > MOST_CELLS_IN_FULL else 2
@@ -44,7 +44,7 @@ def memory_free() -> float:
     return min(free)
 
 
-def check_memory(counts: AreaCounts, models: int = 1, announce: bool = False) -> None:
+def check_memory(counts: Counts, models: int = 1, announce: bool = False) -> None:
     """Refuse a large fit that the machine cannot hold. A small one needs less than the estimate's error."""
     if (needed := memory_needed(counts, models)) < _LARGE_BYTES:
         return

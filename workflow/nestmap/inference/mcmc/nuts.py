@@ -13,8 +13,8 @@ from numpyro.infer.hmc import hmc
 from nestmap.inference.mcmc.chains import Sample
 from nestmap.inference.mcmc.coordinates.design import Design, Layout
 from nestmap.inference.mcmc.efforts import CHAINS, Effort
-from nestmap.inference.mcmc.runtime import sampling_runtime
-from nestmap.inference.mcmc.target import Position, potential, reported, site_shapes, starting_position
+from nestmap.inference.mcmc.runtime import keeping_programs, sampling_runtime
+from nestmap.inference.mcmc.target import Position, potential, reported, sites_of, starting_position
 
 
 @partial(jax.jit, static_argnums=(0, 1))
@@ -36,7 +36,7 @@ def _chain(layout: Layout, effort: Effort, geometry: Any, observations: Any, sta
 
     def one_draw(carried: Any, iterations: Any) -> Any:
         carried = jax.lax.fori_loop(0, iterations, one_step, carried)
-        return carried, reported(evaluate(carried[0].z)[1])
+        return carried, reported(evaluate(carried[0].z)[1], layout, observations)
 
     iterations = jnp.full(effort.draws, effort.thin).at[0].add(effort.warmup)
     (_, divergences), draws = jax.lax.scan(one_draw, (state, jnp.zeros((), int)), iterations)
@@ -48,13 +48,14 @@ def run_nuts(design: Design, seed: int, effort: Effort, progress: Callable[[floa
     random = np.random.default_rng(seed)
     chains = []
     with sampling_runtime(double=True), numpyro.validation_enabled(False):
-        starts = starting_position(site_shapes(design), CHAINS, random)
+        starts = starting_position(sites_of(design), CHAINS, random)
         for chain in range(CHAINS):
             start = {name: values[chain] for name, values in starts.items()}
             key = jax.random.key(random.integers(2**31))
-            chains.append(
-                jax.device_get(_chain(design.layout, effort, design.geometry, design.observations, start, key))
-            )
+            given = design.geometry, design.data, start, key
+            with keeping_programs():
+                program = _chain.lower(design.layout, effort, *given).compile()
+            chains.append(jax.device_get(program(*given)))
             if progress:
                 progress((chain + 1) / CHAINS)
     draws = {name: np.stack([values[name] for values, _ in chains]) for name in chains[0][0]}

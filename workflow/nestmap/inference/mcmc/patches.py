@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from nestmap.inference.mcmc.coordinates.algebra import sums, to_children
-from nestmap.inference.mcmc.coordinates.design import Geometry, Rough
+from nestmap.inference.mcmc.coordinates.geometry import Geometry, Rough
 from nestmap.inference.mcmc.target import Position
 
 # A patch's frequency, as a share of an area's. Patches overlap, so at full speed they would shorten the step.

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jax import export
 
-from nestmap.inference.mcmc.runtime import compiler_options, program_folder
+from nestmap.inference.mcmc.runtime import compiler_options, keeping_programs, program_folder
 from nestmap.provenance import package_version
 from nestmap.storage import atomic_file
 
@@ -114,7 +114,8 @@ class KeptProgram:
         with self._compiling:
             if signature not in self.loaded:
                 lowered = jax.jit(self._trace(signature).call).lower(*signature.types)
-                self.loaded[signature] = _compiled(lowered, compiler_options(self.brief))
+                with keeping_programs():
+                    self.loaded[signature] = _compiled(lowered, compiler_options(self.brief))
         return self.loaded[signature](*leaves)
 
     def eval_shape(self, *arguments: Any) -> Any:

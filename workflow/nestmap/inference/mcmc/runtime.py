@@ -1,16 +1,16 @@
 """JAX's settings for a fit."""
 
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from threading import RLock
 from typing import Any
 
 import jax
+from jax.experimental.compilation_cache import compilation_cache
 
 from nestmap.resources import cache_folder
-from nestmap.threads import usable_threads
 
 # Disabling the pass that removes optimisation barriers would be faster still, but miscompiles the sampler.
 _FASTER = {
@@ -19,6 +19,7 @@ _FASTER = {
     "xla_backend_optimization_level": 1,
 }
 _MOST_CACHED_BYTES = 1e9
+_CONFIGURING = RLock()
 _SOONER = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_parallel_codegen_split_count": 1}
 
 
@@ -36,18 +37,41 @@ def trim(folder: Path, most_bytes: float) -> None:
 
 
 @cache
-def _keep_compiled_programs() -> None:
-    """Compiling costs more than most fits, so programs are kept on disk, unless the user has chosen a place."""
-    if not jax.config.values["jax_compilation_cache_dir"] and (folder := cache_folder("programs")):
+def _own_folder() -> Path | None:
+    if folder := cache_folder("programs"):
         trim(folder, _MOST_CACHED_BYTES)
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    return folder
 
 
 def program_folder() -> Path | None:
-    """Where JAX keeps compiled programs, if it does and that is a local folder."""
-    chosen = jax.config.values["jax_enable_compilation_cache"] and jax.config.values["jax_compilation_cache_dir"]
-    return Path(chosen) if chosen and "://" not in chosen else None
+    """Where compiled programs are kept: in the folder that the user gave JAX if that is local, or else in nestmap's."""
+    if not jax.config.values["jax_enable_compilation_cache"]:
+        return None
+    chosen = jax.config.values["jax_compilation_cache_dir"]
+    return _own_folder() if not chosen else None if "://" in chosen else Path(chosen)
+
+
+@contextmanager
+def keeping_programs() -> Iterator[None]:
+    """Compiling costs more than most fits, so what is compiled within is kept on disk. JAX's settings are put back."""
+    with _CONFIGURING:
+        if jax.config.values["jax_compilation_cache_dir"] or not (folder := program_folder()):
+            yield
+            return
+        ours = {"jax_compilation_cache_dir": str(folder), "jax_persistent_cache_min_compile_time_secs": 0.3}
+        before = {name: jax.config.values[name] for name in ours}
+        _configure(ours)
+        try:
+            yield
+        finally:
+            _configure(before)
+
+
+def _configure(settings: dict[str, Any]) -> None:
+    for name, value in settings.items():
+        jax.config.update(name, value)
+    # JAX reads these settings only once, unless it is told to start afresh.
+    compilation_cache.reset_cache()
 
 
 def _accepted(options: dict[str, Any]) -> bool:
@@ -70,11 +94,6 @@ def compiler_options(brief: bool = False) -> dict[str, Any]:
 
 @contextmanager
 def sampling_runtime(double: bool, threaded: bool = False) -> Iterator[None]:
-    """XLA's threads cost a small program more than they give, but programs need them to run side by side.
-
-    Their number is fixed by the first fit of a process.
-    """
-    os.environ.setdefault("PJRT_NPROC", str(usable_threads() if threaded else 1))
-    _keep_compiled_programs()
+    """The precision of a fit. `threaded` is ignored: XLA's threads are for a whole process to choose."""
     with jax.enable_x64(double):
         yield

@@ -1,23 +1,26 @@
-"""The NumPyro model as the plain functions that a sampler needs.
+"""The density in the tuned coordinates as the plain functions that a sampler needs.
 
 NumPyro is imported only to trace them, which a job with stored programs never does.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from nestmap.inference.mcmc.coordinates.design import VARIANCES, Design, Geometry, Layout, Observations
+from nestmap.inference.mcmc.coordinates.design import Design, Layout, unreported
+from nestmap.inference.mcmc.coordinates.geometry import Geometry
+from nestmap.inference.mcmc.coordinates.level_data import LevelData
 from nestmap.inference.mcmc.programs import KeptProgram
+from nestmap.inference.mcmc.roles import Role
 
 Position = dict[str, Any]
 """The model's sample sites by name."""
 
 
 def potential(
-    layout: Layout, geometry: Geometry, observations: tuple[Observations, ...], position: Position
+    layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...], position: Position
 ) -> tuple[Array, dict[str, Array]]:
     """Minus the log posterior density up to a constant, and the parameters, effects and log risks."""
     from numpyro import validation_enabled
@@ -30,17 +33,18 @@ def potential(
     return -density, {name: site["value"] for name, site in trace.items() if site["type"] == "deterministic"}
 
 
-def reported(values: dict[str, Array]) -> dict[str, Array]:
-    """What a sampler keeps. Changes, and a large map's effects in layers, are in the log risks and would swell them."""
-    dropped = ("u/", "v/") if VARIANCES in values else ("u/change/", "v/change/")
-    return {name: value for name, value in values.items() if not name.startswith(dropped)}
+def reported(values: dict[str, Array], layout: Layout, observations: tuple[LevelData, ...]) -> dict[str, Array]:
+    """What a sampler keeps."""
+    dropped = unreported(layout, observations)
+    return {name: value for name, value in values.items() if name not in dropped}
 
 
 def _is_latent(site: dict[str, Any]) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
-def _origin(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> Position:
+def _origin(layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...]) -> Position:
+    """Zeros for each site, under the name of its role, which is thus stored with the trace."""
     from numpyro import handlers, validation_enabled
 
     from nestmap.inference.mcmc.coordinates.density import disease_model
@@ -50,21 +54,31 @@ def _origin(layout: Layout, geometry: Geometry, observations: tuple[Observations
     )
     with validation_enabled(False):
         trace = handlers.trace(zeros).get_trace(layout, geometry, observations)
-    return {name: site["value"] for name, site in trace.items() if _is_latent(site)}
+    latent = {name: site for name, site in trace.items() if _is_latent(site)}
+    return {name: {site["infer"].get("role", Role.OTHER).value: site["value"]} for name, site in latent.items()}
 
 
 _ORIGIN = KeptProgram(_origin, static=1)
 
 
+class Site(NamedTuple):
+    shape: tuple[int, ...]
+    role: Role
+
+
+def sites_of(design: Design) -> dict[str, Site]:
+    origin = _ORIGIN.eval_shape(design.layout, design.geometry, design.data)
+    return {name: Site(tuple(zero.shape), Role(role)) for name, site in origin.items() for role, zero in site.items()}
+
+
 def site_shapes(design: Design) -> dict[str, tuple[int, ...]]:
-    origin = _ORIGIN.eval_shape(design.layout, design.geometry, design.observations)
-    return {name: tuple(value.shape) for name, value in origin.items()}
+    return {name: site.shape for name, site in sites_of(design).items()}
 
 
-def starting_position(shapes: dict[str, tuple[int, ...]], chains: int, random: np.random.Generator) -> Position:
+def starting_position(sites: dict[str, Site], chains: int, random: np.random.Generator) -> Position:
     """Dispersed starts, so that R-hat can tell chains that have not met."""
-    spreads = ("scale", "radius", "angle")
+    spreads = (Role.SCALE, Role.RADIUS, Role.ANGLE)
     return {
-        name: random.uniform(0.3, 1.3, chains) if name.startswith(spreads) else random.normal(size=(chains, *shape))
-        for name, shape in shapes.items()
+        name: random.uniform(0.3, 1.3, chains) if role in spreads else random.normal(size=(chains, *shape))
+        for name, (shape, role) in sites.items()
     }

@@ -79,7 +79,7 @@ def map_document(result: FitResult, model: str | None = None) -> str:
     timeline = None
     if result.periods:
         region = _series(shown, changes.region_rows(result, model))
-        timeline = interactive.Timeline(result.periods, result.counts.steps, shown.label, region)
+        timeline = interactive.Timeline(result.periods, result.counts.period_count, shown.label, region)
     source = f"Model: {model_label(result, model)}" if in_model(result, model) else ""
     return interactive.document(hierarchy, levels, _measures(result, model, list(tables.values())), source, timeline)
 

@@ -31,7 +31,7 @@ def _show(page: Page, name: str, row: list[Axes], caption: str) -> None:
 
 def ranked_risks(page: Page, result: FitResult, model: str | None = None) -> None:
     row = _row(result)
-    usual = region_rows(result, model)["mean"].iloc[result.counts.steps - 1] if result.periods else 1
+    usual = region_rows(result, model)["mean"].iloc[result.counts.period_count - 1] if result.periods else 1
     for axes, level in zip(row, result.levels, strict=True):
         areas = result.areas(level, model).sort_values("median").reset_index(drop=True)
         shown = areas.iloc[:: -(-len(areas) // _MOST_RANKED)]

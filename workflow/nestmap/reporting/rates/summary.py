@@ -72,9 +72,8 @@ def region_sentence(result: RatesResult) -> str:
     )
     covered = AgeGroup(result.counts.ages[0].start, result.counts.ages[-1].end)
     ages = "" if covered == (0, np.inf) else f" at ages {covered}"
-    period = f" in {last['period']}" if result.counts.periods else ""
     earlier = f", against {rate_of(series.iloc[0])} in {series['period'].iloc[0]}" if len(series) > 1 else ""
-    return f"The {areas} had {cases}an age-adjusted rate{ages} of {rate_of(last)}{period}{earlier}."
+    return f"The {areas} had {cases}an age-adjusted rate{ages} of {rate_of(last)}{when(result)}{earlier}."
 
 
 def side_sentence(result: RatesResult, side: str, level: str | None = None) -> str:

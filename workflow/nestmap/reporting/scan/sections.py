@@ -106,7 +106,7 @@ def explore(page: Page, result: ScanResult) -> None:
 
 
 def method(page: Page, result: ScanResult) -> None:
-    settings, steps = result.settings, result.counts.steps
+    settings, steps = result.settings, result.counts.period_count
     limits = [
         f"{settings.max_share:.0%} of the people at risk"
         if settings.max_share >= 0.01

@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from nestmap.datasets.bundled import DATA, STATE_CODES, counties, georgia_table
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.provenance import checksums_by_name
@@ -45,7 +45,7 @@ def georgia_hierarchy() -> Hierarchy:
     return Hierarchy.from_memberships(memberships, county.graph, state.polygons, state.crs, names)
 
 
-def oral_cancer(files: Files, seed: int) -> AreaCounts:
+def oral_cancer(files: Files, seed: int) -> Counts:
     """Observed and expected counts of A. B. Lawson's multiscale example."""
     if files is None:
         return _placeholder("oral cancer", 414, seed)
@@ -61,10 +61,10 @@ def oral_cancer(files: Files, seed: int) -> AreaCounts:
         notes=("District counts are sums of their counties; the source's own district totals have two swapped.",),
         checksums=checksums_by_name(files.values()),
     )
-    return AreaCounts(georgia_hierarchy(), observed, expected, origin=origin)
+    return Counts(georgia_hierarchy(), observed, expected, origin=origin)
 
 
-def deaths(files: Files = None, seed: int = 0) -> AreaCounts:
+def deaths(files: Files = None, seed: int = 0) -> Counts:
     """Deaths from all causes over nine years. Bundled, so it needs no files."""
     table = georgia_table("deaths")
     observed, person_years = (table.filter(like=kind).sum(axis=1).to_numpy(float) for kind in ("deaths", "population"))
@@ -75,10 +75,10 @@ def deaths(files: Files = None, seed: int = 0) -> AreaCounts:
         "mostly shows where older people live.",
         checksums=checksums_by_name([DATA / "georgia_deaths.csv"]),
     )
-    return AreaCounts(georgia_hierarchy(), observed, spread(observed.sum(), person_years), origin=origin)
+    return Counts(georgia_hierarchy(), observed, spread(observed.sum(), person_years), origin=origin)
 
 
-def lyme(files: Files, seed: int) -> AreaCounts:
+def lyme(files: Files, seed: int) -> Counts:
     """Lyme disease in 2009, with the covariate `sunlight` in kJ/m² a day, not standardised."""
     if files is None:
         simulated = _placeholder("Lyme disease", 40, seed)
@@ -99,10 +99,10 @@ def lyme(files: Files, seed: int) -> AreaCounts:
     )
     expected = spread(observed.sum(), _population(files, 2009))
     covariates = {"sunlight": _sunlight(files["sunlight"], 2008)}
-    return AreaCounts(georgia_hierarchy(), observed, expected, covariates=covariates, origin=origin)
+    return Counts(georgia_hierarchy(), observed, expected, covariates=covariates, origin=origin)
 
 
-def expected_in_2008(files: Files, seed: int) -> AreaCounts:
+def expected_in_2008(files: Files, seed: int) -> Counts:
     """The expected counts of Aregay et al. (2017), rebuilt from their total. No count is observed."""
     if files is None:
         simulated = _placeholder("oral cancer", CASES_IN_2008, seed)
@@ -113,7 +113,7 @@ def expected_in_2008(files: Files, seed: int) -> AreaCounts:
         checksums=checksums_by_name(files.values()),
     )
     expected = spread(CASES_IN_2008, _population(files, 2008))
-    return AreaCounts(georgia_hierarchy(), np.full(len(expected), np.nan), expected, origin=origin)
+    return Counts(georgia_hierarchy(), np.full(len(expected), np.nan), expected, origin=origin)
 
 
 def spread(cases: float, population: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ def _sunlight(path: Path, year: int) -> np.ndarray:
     return _in_map_order(table[table["Year"] == year].iloc[:, -1])
 
 
-def _placeholder(disease: str, cases: int, seed: int) -> AreaCounts:
+def _placeholder(disease: str, cases: int, seed: int) -> Counts:
     """About `cases` Poisson counts, from log risks that are noise averaged over each county's neighbourhood."""
     hierarchy, stream = georgia_hierarchy(), random_stream(seed, "placeholder", disease)
     graph = hierarchy.finest.graph
@@ -156,7 +156,7 @@ def _placeholder(disease: str, cases: int, seed: int) -> AreaCounts:
         caveat=f"SIMULATED counts, not real {disease} data",
         placeholder=True,
     )
-    return AreaCounts(hierarchy, observed, spread(cases, population), origin=origin)
+    return Counts(hierarchy, observed, spread(cases, population), origin=origin)
 
 
 def _simulated_sunlight(seed: int) -> np.ndarray:

@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.grid import nested_grid
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.studies.data.georgia import Files, georgia_hierarchy
 
 
-def _empty(hierarchy: Hierarchy, origin: Origin) -> AreaCounts:
+def _empty(hierarchy: Hierarchy, origin: Origin) -> Counts:
     size = hierarchy.finest.size
-    return AreaCounts(hierarchy, np.full(size, np.nan), np.ones(size), origin=origin)
+    return Counts(hierarchy, np.full(size, np.nan), np.ones(size), origin=origin)
 
 
-def georgia(files: Files = None, seed: int = 0) -> AreaCounts:
+def georgia(files: Files = None, seed: int = 0) -> Counts:
     return _empty(georgia_hierarchy(), Origin("Georgia", "159 counties in 18 public health districts."))
 
 
-def grid(files: Files = None, seed: int = 0) -> AreaCounts:
+def grid(files: Files = None, seed: int = 0) -> Counts:
     return _empty(nested_grid(), Origin("A nested grid", "16 by 16 cells, within 8 by 8, within 4 by 4."))
 
 
-def queen_grid(files: Files = None, seed: int = 0) -> AreaCounts:
+def queen_grid(files: Files = None, seed: int = 0) -> Counts:
     about = "16 by 16 cells, within 8 by 8, within 4 by 4. Cells that touch at a corner are neighbours too."
     return _empty(nested_grid(queen=True), Origin("A nested grid", about))

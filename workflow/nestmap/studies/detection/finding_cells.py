@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.detection.settings import DetectionSettings
+from nestmap.inference.fitting import fit_replicates
+from nestmap.inference.posterior import Posterior
+from nestmap.models.catalog import named_model
+from nestmap.scanning.baseline import baseline_of
+from nestmap.scanning.clusters import find_clusters, null_ratios
+from nestmap.scanning.windows import Windows
 from nestmap.studies.detection.landscapes import Landscape
 from nestmap.studies.scenario import Scenario, Scores
-
-if TYPE_CHECKING:
-    from nestmap.inference.posterior import Posterior
+from nestmap.studies.scoring import convergence_scores
 
 CELLS = "cells"
 """The level under which these scores are kept."""
@@ -34,7 +37,7 @@ def cell_scores(model: str, landscape: Landscape, found: np.ndarray, alarm: bool
     return {(model, CELLS, criterion): value for criterion, value in measured.items()}
 
 
-def by_detection(counts: AreaCounts, settings: DetectionSettings) -> tuple[np.ndarray, bool]:
+def by_detection(counts: Counts, settings: DetectionSettings) -> tuple[np.ndarray, bool]:
     """The high children of flagged parents. One that holds a high area of its own gives way to that."""
     from nestmap.analyses.detection import detect_anomalies
     from nestmap.detection.tables import HIGH
@@ -51,12 +54,7 @@ def by_detection(counts: AreaCounts, settings: DetectionSettings) -> tuple[np.nd
     return found, bool(len(result.flagged))
 
 
-def by_scan(
-    scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[AreaCounts]
-) -> Iterator[Scores]:
-    from nestmap.scanning.baseline import baseline_of
-    from nestmap.scanning.clusters import find_clusters, null_ratios
-    from nestmap.scanning.windows import Windows
+def by_scan(scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[Counts]) -> Iterator[Scores]:
 
     points = np.column_stack(np.divmod(np.arange(landscape.side**2), landscape.side)).astype(float)
     windows = Windows(points, False, landscape.exposures)
@@ -69,14 +67,11 @@ def by_scan(
 
 
 def by_exceedance(
-    scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[AreaCounts]
+    scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[Counts]
 ) -> Iterator[Scores]:
     """As a user would, with expected counts that add up to the cases."""
-    from nestmap.inference.fitting import fit_replicates
-    from nestmap.models.catalog import named_model
-    from nestmap.studies.scoring import convergence_scores
 
-    def score(_: int, posterior: "Posterior") -> Scores:
+    def score(_: int, posterior: Posterior) -> Scores:
         found = (posterior.log_risk[0] > 0).mean(axis=(0, 1)) >= CERTAINTY
         return convergence_scores("nested", posterior) | cell_scores("nested", landscape, found, bool(found.any()))
 

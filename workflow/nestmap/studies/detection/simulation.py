@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.detection.evidence import SplitModel
 from nestmap.detection.settings import DetectionSettings, NodePriors, levels_by_scale
 from nestmap.errors import InputError, suggestion
@@ -33,7 +33,7 @@ def settings_of(parameters: Mapping[str, Any]) -> DetectionSettings:
 
 
 def _landscape(scenario: Scenario, base: Path) -> Landscape:
-    cells = AreaCounts.load(base).hierarchy.finest.size
+    cells = Counts.load(base).hierarchy.finest.size
     if cells != 4 ** (isqrt(cells).bit_length() - 1):
         raise InputError(f"Scenario {scenario.name}: its data set has {cells} areas, not a square grid. Use `grid`.")
     try:
@@ -63,7 +63,7 @@ def analyse(
     landscape, settings = _landscape(scenario, base), settings_of(scenario.parameters)
     hierarchy = quadtree(landscape.side)
     data_sets = [
-        AreaCounts(hierarchy, replicate["observed"].astype(float), landscape.exposures) for replicate in replicates
+        Counts(hierarchy, replicate["observed"].astype(float), landscape.exposures) for replicate in replicates
     ]
     if model != MODEL:
         yield from (by_scan if model == "scan" else by_exceedance)(scenario, landscape, numbers, data_sets)

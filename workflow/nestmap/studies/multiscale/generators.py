@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.studies.fields import exact_icar, swept_icar
 from nestmap.studies.truth import Simulated, Streams
@@ -15,16 +15,16 @@ Truth = dict[str, Any]
 _POWERS = {"sweeps": 0.5, "conjectured": 1.0}
 
 
-def _expected(base: AreaCounts, kind: str, streams: Streams) -> np.ndarray:
+def _expected(base: Counts, kind: str, streams: Streams) -> np.ndarray:
     size = base.hierarchy.finest.size
     return (
         streams("expected").gamma(1, 1, size) if kind == "gamma" else np.ones(size) if kind == "one" else base.expected
     )
 
 
-def _poisson(base: AreaCounts, expected: np.ndarray, truth: Truth, streams: Streams) -> Simulated:
+def _poisson(base: Counts, expected: np.ndarray, truth: Truth, streams: Streams) -> Simulated:
     observed = streams("counts").poisson(expected * truth["risk/0"]).astype(float)
-    return Simulated(AreaCounts(base.hierarchy, observed, expected), truth)
+    return Simulated(Counts(base.hierarchy, observed, expected), truth)
 
 
 def _effects(hierarchy: Hierarchy, level: int, sd_u: float, sd_v: float, field: str, streams: Streams) -> Truth:
@@ -40,17 +40,17 @@ def _effects(hierarchy: Hierarchy, level: int, sd_u: float, sd_v: float, field: 
     return {f"u/{level}": u, f"v/{level}": v, f"sd_u/{level}": sd_u, f"sd_v/{level}": sd_v}
 
 
-def gamma_risks(base: AreaCounts, streams: Streams, *, shape: float, rate: float, expected: str) -> Simulated:
+def gamma_risks(base: Counts, streams: Streams, *, shape: float, rate: float, expected: str) -> Simulated:
     risk = streams("risk").gamma(shape, 1 / rate, base.hierarchy.finest.size)
     return _poisson(base, _expected(base, expected, streams), {"risk/0": risk}, streams)
 
 
-def given_risks(base: AreaCounts, streams: Streams, *, risk: np.ndarray) -> Simulated:
+def given_risks(base: Counts, streams: Streams, *, risk: np.ndarray) -> Simulated:
     return _poisson(base, base.expected, {"risk/0": risk}, streams)
 
 
 def convolution(
-    base: AreaCounts,
+    base: Counts,
     streams: Streams,
     *,
     intercept: float,

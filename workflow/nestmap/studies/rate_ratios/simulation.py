@@ -4,24 +4,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.standards import built_in_standard
 from nestmap.errors import InputError, suggestion
+from nestmap.inference.fitting import fit_replicates
+from nestmap.inference.posterior import Posterior
 from nestmap.intervals import quantiles
+from nestmap.models.catalog import named_model
 from nestmap.rates.adjustment import Interval, case_weights
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
-from nestmap.rates.nested import ByAge
+from nestmap.rates.nested import AgeAdjustment
 from nestmap.seeds import random_stream
 from nestmap.studies.plan import BY_AGE, OWN_MODELS
 from nestmap.studies.rate_ratios.rate_surfaces import GENERATORS, mean_counts
 from nestmap.studies.scenario import Replicate, Scenario, Scores
-
-if TYPE_CHECKING:
-    from nestmap.inference.posterior import Posterior
+from nestmap.studies.scoring import convergence_scores
 
 MODELS = OWN_MODELS["rate_ratios"]
 THIRDS = ("large", "medium", "small")
@@ -128,14 +128,11 @@ def _classical(setting: Setting, data_sets: Sequence[AgeCounts]) -> Iterator[Sco
 
 
 def _fitted(setting: Setting, model: str, numbers: range, data_sets: Sequence[AgeCounts]) -> Iterator[Scores]:
-    from nestmap.inference.fitting import fit_replicates
-    from nestmap.models.catalog import named_model
-    from nestmap.studies.scoring import convergence_scores
 
     methods, scenario = Methods(setting.base, setting.weights), setting.scenario
     seeds = [scenario.seed_for("fit", model, number) for number in numbers]
 
-    def score(position: int, posterior: "Posterior") -> Scores:
+    def score(position: int, posterior: Posterior) -> Scores:
         number, counts, log_risk = numbers[position], data_sets[position], posterior.log_risk[0]
         scores = convergence_scores(model, posterior)
         chains, length, _ = log_risk.shape
@@ -158,18 +155,15 @@ def suppressed(counts: AgeCounts) -> AgeCounts:
 
 
 def _by_age(setting: Setting, model: str, numbers: range, data_sets: Sequence[AgeCounts]) -> Iterator[Scores]:
-    from nestmap.inference.fitting import fit_replicates
-    from nestmap.models.catalog import named_model
-    from nestmap.studies.scoring import convergence_scores
 
-    tables = [ByAge(counts if model == NESTED else suppressed(counts), setting.weights) for counts in data_sets]
+    tables = [AgeAdjustment(counts if model == NESTED else suppressed(counts), setting.weights) for counts in data_sets]
     seeds = [setting.scenario.seed_for("fit", model, number) for number in numbers]
 
-    def score(position: int, posterior: "Posterior") -> Scores:
+    def score(position: int, posterior: Posterior) -> Scores:
         by_age = tables[position]
         region = by_age.adjusted(by_age.regional_log_risk(posterior.log_risk[-1]))
         ratios = (by_age.adjusted(posterior.log_risk[0]) / region)[:, 0]
         interval = Interval(ratios.mean(axis=0), *quantiles(ratios))
         return convergence_scores(model, posterior) | setting.score(model, interval)
 
-    return fit_replicates(named_model(NESTED), [table.cells for table in tables], seeds, score)
+    return fit_replicates(named_model(NESTED), [table.counts.by_age for table in tables], seeds, score)

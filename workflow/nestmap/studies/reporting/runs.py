@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.reporting.formatting import plural
 from nestmap.reporting.page import Page
 from nestmap.storage import read_json
@@ -24,7 +24,7 @@ class Run:
     name: str
     description: str
     scores: ScenarioScores
-    base: AreaCounts
+    base: Counts
     fixed_surface: bool = False
     parameters: Mapping[str, Any] = field(default_factory=dict)
     reading_of: str | None = None
@@ -58,7 +58,7 @@ def load_runs(results: str | Path, study: str) -> dict[str, Run]:
     folder = Path(results)
     entries = read_json(folder / "run.json")["settings"][study]["scenarios"]
     datasets = {entry["dataset"] for entry in entries.values()}
-    bases = {dataset: AreaCounts.load(folder / "data" / f"{dataset}.npz") for dataset in datasets}
+    bases = {dataset: Counts.load(folder / "data" / f"{dataset}.npz") for dataset in datasets}
     return {
         name: Run(
             name,

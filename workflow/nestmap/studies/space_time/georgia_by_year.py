@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.datasets.bundled import georgia_table
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.provenance import checksums_by_name
 from nestmap.seeds import random_stream
@@ -19,16 +19,16 @@ _LOW_WEIGHT_SHARE = 142_542 / 1_535_005
 _BIRTH_RATE = 0.014
 
 
-def _by_year(cases: np.ndarray, people: np.ndarray, years: Iterable[int], origin: Origin) -> AreaCounts:
+def _by_year(cases: np.ndarray, people: np.ndarray, years: Iterable[int], origin: Origin) -> Counts:
     """From tables of counties by years."""
     observed, population = (np.asarray(values, dtype=float).T.ravel() for values in (cases, people))
     expected, periods = georgia.spread(observed.sum(), population), tuple(map(str, years))
-    return AreaCounts(
+    return Counts(
         georgia.georgia_hierarchy(), observed, expected, origin=origin, periods=periods, population=population
     )
 
 
-def deaths(files: georgia.Files = None, seed: int = 0) -> AreaCounts:
+def deaths(files: georgia.Files = None, seed: int = 0) -> Counts:
     """Deaths from all causes. Bundled, so it needs no files."""
     table, pooled = georgia_table("deaths"), georgia.deaths().origin
     cases, people = (table.filter(like=kind) for kind in ("deaths", "population"))
@@ -37,7 +37,7 @@ def deaths(files: georgia.Files = None, seed: int = 0) -> AreaCounts:
     return _by_year(cases.to_numpy(), people.to_numpy(), years, origin)
 
 
-def births(files: georgia.Files, seed: int) -> AreaCounts:
+def births(files: georgia.Files, seed: int) -> Counts:
     """Births of low weight, out of all births."""
     if files is None:
         return _placeholder_births(seed)
@@ -55,7 +55,7 @@ def births(files: georgia.Files, seed: int) -> AreaCounts:
     return _by_year(cases, born, _BIRTH_YEARS, origin)
 
 
-def _placeholder_births(seed: int) -> AreaCounts:
+def _placeholder_births(seed: int) -> Counts:
     stream, people = random_stream(seed, "placeholder", "births"), georgia_table("deaths")[["population_2011"]]
     born = stream.poisson(_BIRTH_RATE * people.to_numpy(float), (len(people), len(_BIRTH_YEARS)))
     shares = _LOW_WEIGHT_SHARE * stream.lognormal(0, 0.2, people.shape) * stream.lognormal(0, 0.05, born.shape)

@@ -2,23 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.assessment.forecast import forecast_log_risk
+from nestmap.datasets.counts import Counts
+from nestmap.inference.fitting import fit_replicates
+from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.options import resolve_model
 from nestmap.studies.plan import ALONE
+from nestmap.studies.recovery import recovery
 from nestmap.studies.scenario import Replicate, Scenario, Scores
+from nestmap.studies.scoring import convergence_scores
 from nestmap.studies.space_time.histories import log_risks
-
-if TYPE_CHECKING:
-    from nestmap.inference.posterior import Posterior
 
 
 def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]:
     """The last row of `risk` is the period to forecast, which has no counts."""
-    counts, parameters = AreaCounts.load(base), dict(scenario.parameters)
+    counts, parameters = Counts.load(base), dict(scenario.parameters)
     sizes = counts.period(0).expected
     expected = parameters.pop("cases") * sizes / sizes.mean()
     for number in numbers:
@@ -27,22 +29,19 @@ def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replica
         yield {"risk": risk, "expected": expected, "observed": observed}
 
 
-def _counts(base: AreaCounts, replicate: Replicate) -> AreaCounts:
+def _counts(base: Counts, replicate: Replicate) -> Counts:
     observed = replicate["observed"].astype(float)
-    periods = tuple(str(step + 1) for step in range(len(observed)))
-    return AreaCounts(base.hierarchy, observed.ravel(), np.tile(replicate["expected"], len(observed)), periods=periods)
+    periods = tuple(str(period + 1) for period in range(len(observed)))
+    return Counts(base.hierarchy, observed.ravel(), np.tile(replicate["expected"], len(observed)), periods=periods)
 
 
 def _risk_scores(
-    model: str, posterior: "Posterior", truth: np.ndarray, following: np.ndarray, ahead: np.ndarray | None
+    model: str, posterior: Posterior, truth: np.ndarray, following: np.ndarray, ahead: np.ndarray | None
 ) -> Scores:
     """`ahead` are draws of the `following` risks. Without them, the last period's estimates are carried forward."""
-    from nestmap.inference.posterior import pooled
-    from nestmap.studies.recovery import recovery
-    from nestmap.studies.scoring import convergence_scores
 
     scores, counts = convergence_scores(model, posterior), posterior.counts
-    last = counts.period(counts.steps - 1)
+    last = counts.period(counts.period_count - 1)
     for position, level in enumerate(counts.hierarchy.levels):
         draws, future = np.exp(pooled(posterior.log_risk[position])), last.mean_risk(following, position)
         forecast = draws[:, -level.size :] if ahead is None else last.mean_risk(ahead, position)
@@ -68,25 +67,23 @@ def _over_periods(scores: Sequence[Scores]) -> Scores:
 def analyse(
     scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
 ) -> Iterator[Scores]:
-    from nestmap.assessment.forecast import forecast_log_risk
-    from nestmap.inference.fitting import fit_replicates
 
-    geography, steps = AreaCounts.load(base), scenario.parameters["periods"]
+    geography, length = Counts.load(base), scenario.parameters["periods"]
     datasets = [_counts(geography, replicate) for replicate in replicates]
 
-    def together(position: int, posterior: "Posterior") -> Scores:
+    def together(position: int, posterior: Posterior) -> Scores:
         risk, random = replicates[position]["risk"], scenario.stream("forecast", model, numbers[position])
         ahead = np.exp(forecast_log_risk(posterior, 1, random)[:, 0])
         return _risk_scores(model, posterior, risk[:-1].ravel(), risk[-1], ahead)
 
-    def alone(position: int, posterior: "Posterior") -> Scores:
-        risk = replicates[position // steps]["risk"]
-        return _risk_scores(model, posterior, risk[position % steps], risk[-1], None)
+    def alone(position: int, posterior: Posterior) -> Scores:
+        risk = replicates[position // length]["risk"]
+        return _risk_scores(model, posterior, risk[position % length], risk[-1], None)
 
     if model != ALONE:
         seeds = [scenario.seed_for("fit", model, number) for number in numbers]
         return fit_replicates(resolve_model(model), datasets, seeds, together)
-    periods = [counts.period(step) for counts in datasets for step in range(steps)]
-    seeds = [scenario.seed_for("fit", model, number, step) for number in numbers for step in range(steps)]
+    periods = [counts.period(period) for counts in datasets for period in range(length)]
+    seeds = [scenario.seed_for("fit", model, number, period) for number in numbers for period in range(length)]
     scores = fit_replicates(resolve_model("nested"), periods, seeds, alone)
-    return (_over_periods([next(scores) for _ in range(steps)]) for _ in numbers)
+    return (_over_periods([next(scores) for _ in range(length)]) for _ in numbers)

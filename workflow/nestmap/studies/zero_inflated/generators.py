@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.studies.multiscale.generators import convolution
 from nestmap.studies.truth import Simulated, Streams
@@ -26,9 +26,7 @@ def patches(hierarchy: Hierarchy, size: int) -> np.ndarray:
     return chosen
 
 
-def excess_zeros(
-    base: AreaCounts, streams: Streams, *, patch_size: int, zero_share: float, **predictor: Any
-) -> Simulated:
+def excess_zeros(base: Counts, streams: Streams, *, patch_size: int, zero_share: float, **predictor: Any) -> Simulated:
     """A convolution surface with no risk in three patches, or with each area a structural zero by chance."""
     surface = convolution(base, streams, field="exact", expected="gamma", **predictor)
     at_risk = ~patches(base.hierarchy, patch_size)
@@ -38,7 +36,7 @@ def excess_zeros(
     return Simulated(replace(surface.counts, observed=surface.counts.observed * at_risk), truth)
 
 
-def scaling(base: AreaCounts, streams: Streams, **predictor: Any) -> Simulated:
+def scaling(base: Counts, streams: Streams, **predictor: Any) -> Simulated:
     """Each parent's count is Poisson with an expected count of 1, and is split over its children by their risks."""
     hierarchy, random = base.hierarchy, streams("split")
     surface = convolution(base, streams, field="exact", expected="one", **predictor)

@@ -1,9 +1,5 @@
-"""The terms in age: the region's pattern, each area's departure from it, and each age's own course over time.
+"""The coordinates of the terms in age. Departures are drawn as in `change`, with the age groups for the periods."""
 
-Departures are those of `change`, with the age groups in place of the periods. The region's pattern is free.
-"""
-
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -13,75 +9,62 @@ from jax import Array
 from numpyro.primitives import Messenger
 
 from nestmap.inference.mcmc.coordinates import effects, sites
-from nestmap.inference.mcmc.coordinates.change import departure_scales, walk_scales
-from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
-from nestmap.inference.mcmc.coordinates.effects import Evidence
-from nestmap.inference.mcmc.coordinates.passes import Intercepts, pass_down, pass_up
-from nestmap.models.observations import AgeGuide
-from nestmap.models.spec import Effect, Priors
+from nestmap.inference.mcmc.coordinates.change import mode_scales, scales_of
+from nestmap.inference.mcmc.coordinates.design import Layout
+from nestmap.inference.mcmc.coordinates.effects import Information
+from nestmap.inference.mcmc.coordinates.geometry import Field, Geometry
+from nestmap.inference.mcmc.coordinates.level_data import AgeGuide
+from nestmap.inference.mcmc.coordinates.passes import Common, Passes
+from nestmap.models.priors import Values
+from nestmap.models.terms.ages import AgeCourses, AgePattern
 
 
-class _NoCourse(Intercepts):
-    """The region's pattern is drawn afterwards."""
-
-    prefix = "change/age/"
-
-    def draw(self, fitted: int, evidence: Evidence) -> Array:
-        return jnp.zeros(())
-
-    def shift(self, fitted: int, from_parents: Evidence, left: Evidence) -> Array:
-        return jnp.zeros(())
-
-    def record(self, effect: Effect, values: Array) -> None:
-        numpyro.deterministic("{}/change/age/{}".format(*effect), values)
-
-
-class _Turned(Messenger):
+class _Rotated(Messenger):
     """Rotates the first axis of the sites drawn within it, which changes no density.
 
     The passes take one precision for all ages, though the old may have a hundred times the cases of the young. After
     the rotation that error is one of scale alone, which the sampler's diagonal mass learns.
     """
 
-    def __init__(self, turn: Array) -> None:
+    def __init__(self, rotation: Array) -> None:
         super().__init__()
-        self.turn = turn
+        self.rotation = rotation
 
     def postprocess_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] == "sample" and not msg["is_observed"]:
-            msg["value"] = self.turn @ msg["value"]
+            msg["value"] = self.rotation @ msg["value"]
 
 
-def departures(layout: Layout, geometry: Geometry, guide: AgeGuide, evidence: Evidence) -> Array:
-    """Ages by areas. `evidence` has a row of pulls for each age and one of precisions."""
-    path = geometry.age_path
+def age_departures(layout: Layout, geometry: Geometry, values: Values, guide: AgeGuide, left: Information) -> Array:
+    """Ages by areas. `left` has a row of scores for each age and one of precisions."""
+    path, terms = geometry.age_path, layout.departures("age")
     assert path is not None
-    modes, own = path.vectors.entries, replace(layout, predictors=(layout.changes,))
-    scales, _ = departure_scales(layout, path.values, "age")
-    passed = [pass_up(own, geometry, scales, 0, Evidence(evidence.precision, modes.T @ evidence.pull))]
-    with _Turned(guide.turn):
-        (total,) = pass_down(own, geometry, scales, passed, _NoCourse(layout.spec.priors))
-    return modes @ total
+    vectors, passes = path.vectors.entries, Passes(layout, geometry, terms, scales_of(terms, path, values), "age/")
+    with _Rotated(guide.rotation):
+        (total,) = passes.run([Information(left.precision, vectors.T @ left.score)], Common())
+    passes.record(vectors)
+    return jnp.asarray(vectors @ total)
 
 
-def pattern(priors: Priors, guide: AgeGuide, evidence: Evidence) -> Array:
-    """Each age's log ratio to the pinned one, beyond that of their expected counts, given the evidence by age.
+def age_pattern(term: AgePattern, values: Values, guide: AgeGuide, information: Information) -> Array:
+    """The pattern, given the information by age.
 
     Few cases bound a rate sharply from above and hardly from below, so a coordinate stretches out to the left.
     """
-    left = evidence.beyond(guide.pinned @ evidence.pull / (guide.pinned @ evidence.precision))
-    precision, pull = 1 + left.precision @ guide.others, left.pull @ guide.others
-    position, width = sites.unconstrained("pattern", len(pull)), jax.lax.rsqrt(precision)
-    values = pull / precision + width * position - guide.stretch * jax.nn.softplus(1 - 1.5 * position) / 1.5
+    reference = 1 - guide.contrasts.sum(axis=1)
+    left = information.given(reference @ information.score / (reference @ information.precision))
+    precision, score = 1 + left.precision @ guide.contrasts, left.score @ guide.contrasts
+    position, width = sites.unconstrained("contrasts", len(score)), jax.lax.rsqrt(precision)
+    ratios = score / precision + width * position - guide.stretch * jax.nn.softplus(1 - 1.5 * position) / 1.5
     slopes = width + guide.stretch * jax.nn.sigmoid(1 - 1.5 * position)
-    numpyro.factor("pattern:prior", jnp.sum(jnp.log(slopes) - 0.5 * (values / priors.intercept_sd) ** 2))
-    return guide.others @ values
+    scale = term.scale(values)
+    numpyro.factor(f"{term.key}:prior", jnp.sum(jnp.log(slopes / scale) - 0.5 * (ratios / scale) ** 2))
+    return jnp.asarray(numpyro.deterministic(term.key, guide.contrasts @ ratios))
 
 
-def courses(priors: Priors, geometry: Geometry, evidence: Evidence) -> Array:
-    """Periods by ages: each age's departure from the region's course, a random walk mixed with noise."""
-    path = geometry.path
-    assert path is not None
-    sd, variances, _ = walk_scales(priors, "age", "time", path.values)
-    on_modes = Evidence(evidence.precision.mean(axis=0, keepdims=True), path.vectors.entries.T @ evidence.pull)
-    return path.vectors.entries @ effects.independent_effect("age/time", sd * jnp.sqrt(variances), on_modes)
+def age_courses(term: AgeCourses, values: Values, path: Field, information: Information) -> Array:
+    """Periods by ages."""
+    vectors = path.vectors.entries
+    on_modes = Information(information.precision.mean(axis=0, keepdims=True), vectors.T @ information.score)
+    coefficients = effects.independent_effect(term.key, mode_scales(term, path, values), on_modes)
+    return jnp.asarray(numpyro.deterministic(term.key, vectors @ coefficients))

@@ -1,106 +1,86 @@
-"""Change over time: the region's course, and each area's departure from it at every level.
+"""The coordinates of change over time: the region's course, and each area's departure from it at every level.
 
-A level's departures have the covariance `sd² S ⊗ P`, with `S = (1 - across) I + across Qs⁻` over the areas and
-`P = (1 - along) I + along Qt⁻` over the periods, the Q being scaled ICAR precisions. On the eigenmodes of Qt they are
-independent BYM2 fields with the scales `sd sqrt(1 - along + along / eigenvalue)`. The course is then each mode's
-intercept, so the passes that draw the main effects draw these too.
+On the eigenvectors of the random walk, a level's departures are independent BYM2 fields, and the course is each
+field's intercept. So the passes that draw the lasting effects draw these too.
 """
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.inference.mcmc.coordinates import effects, sites
-from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
-from nestmap.inference.mcmc.coordinates.effects import Evidence
-from nestmap.inference.mcmc.coordinates.passes import Intercepts, Scales, pass_down, pass_up
-from nestmap.models.spec import INTERACTIONS, Effect, Priors
+from nestmap.inference.mcmc.coordinates import effects
+from nestmap.inference.mcmc.coordinates.design import Layout
+from nestmap.inference.mcmc.coordinates.effects import Information
+from nestmap.inference.mcmc.coordinates.geometry import Field, Geometry
+from nestmap.inference.mcmc.coordinates.passes import Common, Passes, Scales
+from nestmap.models.priors import Values
+from nestmap.models.structures import Walk
+from nestmap.models.terms.base import RandomTerm
+from nestmap.models.terms.departures import Departures
+from nestmap.models.terms.periods import Course
 
 
-class _Course(Intercepts):
-    """Also keeps each level's departures, on the modes."""
-
-    prefix = "change/"
-
+class _CommonCourse(Common):
     def __init__(self, scales: Array) -> None:
         self.scales, self.standard = scales, jnp.zeros_like(scales)
-        self.levels: dict[int, Any] = {}
 
-    def draw(self, fitted: int, evidence: Evidence) -> Array:
-        self.standard = effects.common_course(self.scales, evidence)
+    def draw(self, fitted: int, information: Information) -> Array:
+        self.standard = effects.common_course(self.scales, information)
         return self.scales * self.standard
 
-    def shift(self, fitted: int, from_parents: Evidence, left: Evidence) -> Array:
+    def shift(self, fitted: int, from_parents: Information, left: Information) -> Array:
         shift = effects.course_recentring(self.standard, self.scales, from_parents, left)
         self.standard += shift
         return self.scales * shift
-
-    def record(self, effect: Effect, values: Array) -> None:
-        numpyro.deterministic("{}/change/{}".format(*effect), values)
-        self.levels[effect[1]] = self.levels.get(effect[1], 0) + values
 
     def finish(self) -> None:
         numpyro.factor("course:prior", -0.5 * jnp.sum(self.standard**2))
 
 
-def _course_scales(priors: Priors, geometry: Geometry) -> tuple[Array, Array]:
-    """The scale of each mode, and the random walk's share of its variance."""
-    assert geometry.path is not None
-    scales = sites.effect_scales(replace(priors, effects="pc"), "time", ["u", "v"], geometry.path)
-    ratio = (scales["v"] / scales["u"]) ** 2 * geometry.path.values[:, None]
-    return scales["u"] * jnp.sqrt((1 + ratio) / geometry.path.values[:, None]), 1 / (1 + ratio)
+def _walk(term: RandomTerm) -> Walk:
+    return next(structure for structure in term.structures if isinstance(structure, Walk))
 
 
-def walk_scales(priors: Priors, name: str, level: int | str, eigenvalues: Array, along: float | None = None) -> Any:
-    """A departure's sd, each mode's variance in units of its square, and the random walk's share of that."""
-    sd = sites.exponential_scale(f"scale_{name}/{level}", priors.sd_limit, priors.sd_tail)
-    numpyro.deterministic(f"sd_{name}/{level}", jnp.abs(sd))
-    share, rest = sites.uniform_share(_share_name("along", name), level) if along is None else (along, 1 - along)
-    variances = rest + share / eigenvalues[:, None]
-    return sd, variances, share / eigenvalues[:, None] / variances
+def mode_scales(term: RandomTerm, path: Field, values: Values) -> Array:
+    """The scale of a term with a random walk on each of the walk's eigenvectors, as a column."""
+    return jnp.asarray(term.scale(values) * jnp.sqrt(_walk(term).variances(path.values, values))[:, None])
 
 
-def _share_name(share: str, name: str) -> str:
-    return share if name == "change" else f"{share}_{name}"
+def scales_of(terms: Sequence[Departures], path: Field, values: Values) -> Scales:
+    return {term.effect: mode_scales(term, path, values) for term in terms}
 
 
-def departure_scales(layout: Layout, eigenvalues: Array, name: str = "change") -> tuple[Scales, dict[int, Array]]:
-    """The scale of each effect on each mode, and by level the random walk's share of each mode's variance."""
-    along, walks = INTERACTIONS.get(layout.spec.interaction, (None, None))[1], {}
-    scales: Scales = {}
-    for level in sorted({level for _, level in layout.changes}):
-        kinds = [kind for kind, place in layout.changes if place == level]
-        sd, variances, walks[level] = walk_scales(layout.spec.priors, name, level, eigenvalues, along)
-        both = len(kinds) == 2
-        shares: tuple[Any, ...] = sites.uniform_share(_share_name("across", name), level) if both else (1.0,)
-        scales |= {(kind, level): sd * jnp.sqrt(share * variances) for kind, share in zip(kinds, shares, strict=True)}
-    return scales, walks
+def outlook_on_modes(term: RandomTerm, coefficients: Array, path: Field, values: Values) -> Array:
+    """A term's `outlook`, from its coefficients on the eigenvectors."""
+    vectors = path.vectors.entries
+    return jnp.asarray(_walk(term).outlook_weights((vectors, path.values), values) @ vectors @ coefficients)
 
 
-def change(layout: Layout, geometry: Geometry, evidence: Evidence, main: Array) -> tuple[Array, Array]:
-    """Each period's change from the `main` effects, and where its random walks are expected to stand at the end.
+def over_time(
+    layout: Layout, geometry: Geometry, values: Values, information: Information, lasting: Array
+) -> tuple[Array, Array]:
+    """Each period's change from the `lasting` effects, and the outlook of that change.
 
-    `evidence` is what the main effects leave unexplained, with a row of pulls for each period and one of precisions.
+    `information` is what those effects leave unexplained, with a row of scores for each period and one of precisions.
     """
-    path = geometry.path
+    path, terms, [course] = geometry.path, layout.departures("period"), layout.model.terms_of(Course)
     assert path is not None
-    modes = path.vectors.entries
-    course_scales, course_walk = _course_scales(layout.spec.priors, geometry)
-    scales, walks = departure_scales(layout, path.values)
-    course, own = _Course(course_scales), replace(layout, predictors=(layout.changes,))
-    on_modes = Evidence(evidence.precision, modes.T @ evidence.pull)
-    (total,) = pass_down(own, geometry, scales, [pass_up(own, geometry, scales, 0, on_modes)], course)
+    vectors, common = path.vectors.entries, _CommonCourse(mode_scales(course, path, values))
+    passes = Passes(layout, geometry, terms, scales_of(terms, path, values), "change/")
+    (total,) = passes.run([Information(information.precision, vectors.T @ information.score)], common)
+    passes.record(vectors)
+    regional = common.scales * common.standard
+    numpyro.deterministic(course.key, vectors @ regional)
 
-    common = course.scales * course.standard
-    variances = jnp.stack(
-        [main.var(), jnp.sum(common**2) / layout.steps, jnp.sum((total - common) ** 2) / main.size / layout.steps]
-    )
+    squares = jnp.sum(regional**2), jnp.sum((total - regional) ** 2) / lasting.size
+    variances = jnp.stack([lasting.var(), *(each / layout.periods for each in squares)])
     numpyro.deterministic("variance_shares", variances / variances.sum())
-    walk = jnp.zeros(layout.sizes[own.top(0)])
-    for level in reversed(range(own.top(0) + 1)):
-        walk = walk + modes[-1] @ (walks[level] * course.levels[level]) if level in walks else walk
-        walk = effects.to_children(walk, geometry.memberships[level - 1]) if level else walk
-    return modes @ total, walk + modes[-1] @ (course_walk * common)
+    outlook = outlook_on_modes(course, regional, path, values)
+    for term in terms:
+        own = outlook_on_modes(term, passes.drawn[term.effect], path, values)
+        for membership in reversed(geometry.memberships[: term.level]):
+            own = effects.to_children(own, membership)
+        outlook += own
+    return vectors @ total, outlook

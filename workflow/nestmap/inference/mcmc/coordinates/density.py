@@ -1,4 +1,4 @@
-"""The one NumPyro model. Sites are named `quantity/level`, with levels by position."""
+"""A model's posterior density in the tuned coordinates, as a NumPyro program. Tests hold it to the textbook one."""
 
 from typing import Any
 
@@ -7,128 +7,143 @@ import numpyro
 from jax import Array
 
 from nestmap.inference.mcmc.coordinates import ages, sites
-from nestmap.inference.mcmc.coordinates.change import change
-from nestmap.inference.mcmc.coordinates.design import VARIANCES, Geometry, Layout, Observations
-from nestmap.inference.mcmc.coordinates.effects import Evidence, rough_effect
-from nestmap.inference.mcmc.coordinates.passes import Intercepts, pass_down, pass_up
-from nestmap.inference.mcmc.coordinates.passes import Scales as Scales
-from nestmap.models.likelihood import binomial_log_likelihood, binomial_log_risk, log_likelihood
-from nestmap.models.spec import Effect, Priors
+from nestmap.inference.mcmc.coordinates.change import over_time
+from nestmap.inference.mcmc.coordinates.design import VARIANCES, Layout
+from nestmap.inference.mcmc.coordinates.effects import Information, rough_effect
+from nestmap.inference.mcmc.coordinates.geometry import Geometry
+from nestmap.inference.mcmc.coordinates.level_data import LevelData
+from nestmap.inference.mcmc.coordinates.passes import Intercepts, Passes
+from nestmap.inference.mcmc.roles import Role
+from nestmap.models.priors import ScalePrior, Values
+from nestmap.models.terms.ages import AgeCourses, AgePattern
+from nestmap.models.terms.areas import AreaEffect
+from nestmap.models.terms.base import RandomTerm
+from nestmap.models.terms.periods import Course
+from nestmap.models.terms.regression import Intercept, Slopes
+from nestmap.models.textbook import sample_term
 
 _NEXT_TO_NONE = 1e-4
 
 
-def _scales(layout: Layout, geometry: Geometry) -> Scales:
-    scales: Scales = {}
-    for level in sorted({level for _, level in layout.effects}):
-        kinds = [kind for kind, place in layout.effects if place == level]
-        drawn = sites.effect_scales(layout.spec.priors, level, kinds, geometry.fields.get(level))
-        scales |= {(kind, level): scale for kind, scale in drawn.items()}
-    return scales
+def _parameters(layout: Layout, geometry: Geometry, data: tuple[LevelData, ...]) -> sites.Drawn:
+    """All but the intercepts, which are drawn with the effects."""
+    model = layout.model
+    values: sites.Drawn = {}
+    for level, field in geometry.fields.items():
+        terms = [term for term in model.terms_of(AreaEffect) if term.level == level]
+        values |= sites.paired_scales(terms, field, geometry.tables)
+    for course in model.terms_of(Course):
+        assert geometry.path is not None
+        sd, mixing = course.parameters
+        values |= sites.sd_and_mixing(sd, mixing, geometry.path, geometry.tables)
+    for term in model.terms_of(Slopes):
+        guide, position = data[term.level], sites.coordinate(term.coefficients, Role.LOCATION)
+        slopes = guide.slope_start + guide.slope_step * position
+        values[term.coefficients.key] = sites.with_prior(term.coefficients, slopes)
+    for likelihood in model.likelihoods:
+        # A zero probability trades off against the intercept.
+        values |= {each.key: sites.plain(each, share_role=Role.LOCATION) for each in likelihood.parameters}
+    intercepts = [term.coefficient for term in model.terms_of(Intercept)]
+    rest = [parameter for parameter in model.parameters if parameter.key not in values and parameter not in intercepts]
+    return values | {parameter.key: sites.plain(parameter, geometry.tables.get(parameter.key)) for parameter in rest}
 
 
-def _regression(priors: Priors, level: int, data: Observations) -> Array | float:
-    if not data.covariates.shape[1]:
-        return 0.0
-    steps = [sites.unconstrained(f"location_slope/{level}/{column}") for column in range(data.covariates.shape[1])]
-    slopes = data.slope_start + data.slope_step * jnp.stack(steps)
-    numpyro.factor(f"slope/{level}:prior", -0.5 * jnp.sum((slopes / priors.slope_sd) ** 2))
-    numpyro.deterministic(f"slope/{level}", slopes)
-    return jnp.sum(data.covariates * slopes, axis=1)
+def _given_terms(layout: Layout, data: tuple[LevelData, ...], values: Values) -> tuple[list[Any], Any]:
+    """Each fitted level's sum of the slopes and of the terms without tuned coordinates, and the finest's outlook."""
+    shapes = [(1, layout.periods, layout.ages, size) for size in layout.sizes]
+    sums: list[Any] = [0.0] * len(data)
+    outlook: Any = 0.0
+    slopes = [
+        (term, (data[term.level].observations.covariates.reshape(*shapes[term.level], -1), {term.level: slice(None)}))
+        for term in layout.model.terms_of(Slopes)
+    ]
+    for term, (arrays, places) in (*slopes, *zip(layout.plain_terms, data[0].plain_arrays, strict=True)):
+        # Only the scale of a random term may keep its arbitrary sign.
+        signed = [term.sd] if isinstance(term, RandomTerm) else []
+        scales = [each.key for each in term.parameters if isinstance(each.prior, ScalePrior) and each not in signed]
+        own = {**values, **{key: jnp.abs(values[key]) for key in scales}}
+        added = sample_term(term, own, arrays)
+        for level, areas in places.items():
+            spread = added if added.shape[-1] == 1 else added[..., areas]
+            sums[level] += jnp.broadcast_to(spread, shapes[level]).ravel()
+            outlook += term.outlook(spread, own, arrays)[0, 0, 0] if level == 0 else 0
+    return sums, outlook
 
 
-def _guess(layout: Layout, scales: Scales, data: Observations) -> Array | None:
-    """The precision that the data would add to the finest unit field at the guessed variances."""
-    if data.variances is None:
-        return None
-    numpyro.deterministic(VARIANCES, jnp.stack([jnp.square(scales.get((kind, 0), 0.0)) for kind in ("u", "v")]))
-    precision = data.precision.reshape(layout.layers, -1).sum(axis=0)
-    return data.variances[0] * precision / (1 + data.variances[1] * precision)
-
-
-def _evenly(left: Evidence, rough: Array) -> Evidence:
-    """Modes need one precision for all steps. That errs only on what is `left` beyond the `rough` departures."""
+def _with_one_precision(left: Information, crude: Array) -> Information:
+    """The eigenvectors of a walk need one precision along it. So only what the `crude` estimates leave is averaged."""
     precision = left.precision.mean(axis=0, keepdims=True)
-    return Evidence(precision, left.pull + precision * rough)
+    return Information(precision, left.score + precision * crude)
 
 
-def _in_layers(
-    layout: Layout, geometry: Geometry, scales: Scales, data: Observations, evidence: Evidence, regression: Any
-) -> Array:
-    """The predictor of each period, age and area: the main effects, then each further term given those before it."""
-    priors = layout.spec.priors
-    cells = Evidence(*(values.reshape(layout.steps, layout.ages, -1) for values in evidence))
-    by_age = cells if data.ages is None else cells.beyond(data.ages.rough)
-    left = by_age if data.rough_change is None else by_age.beyond(data.rough_change[:, None])
-    passed = [pass_up(layout, geometry, scales, 0, left.summed((0, 1)))]
-    (main,) = pass_down(layout, geometry, scales, passed, Intercepts(priors), _guess(layout, scales, data))
-    total = main
-    if layout.steps > 1:
-        changes, walk = change(layout, geometry, _evenly(left.summed(1).beyond(main), data.rough_change), main)
-        latest = regression[-len(main) :] if data.covariates.shape[1] else 0.0
-        numpyro.deterministic("outlook", main + walk + latest)
-        total = (main + changes)[:, None]
-    if data.ages is not None:
-        unexplained = by_age.beyond(total).summed(0)
+def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: LevelData, given: Information) -> Any:
+    """The tuned terms' sum in each period, age and area, and its outlook. Each is drawn given those before it."""
+    layout, geometry, model = passes.layout, passes.geometry, passes.layout.model
+    if data.variances is not None:
+        # The precision that the data would add to the finest unit field at the guessed variances.
+        numpyro.deterministic(VARIANCES, jnp.stack([jnp.square(passes.scales.get((k, 0), 0.0)) for k in ("u", "v")]))
+        precision = data.precision.reshape(layout.layers, -1).sum(axis=0)
+        passes.guess = data.variances[0] * precision / (1 + data.variances[1] * precision)
+    cells = Information(*(each.reshape(layout.periods, layout.ages, -1) for each in given))
+    by_age = cells if data.ages is None else cells.given(data.ages.crude)
+    left = by_age if data.crude_change is None else by_age.given(data.crude_change[:, None])
+    (lasting,) = passes.run([left.summed((0, 1))], intercepts)
+    total, outlook = lasting, lasting
+    if data.crude_change is not None:
+        unexplained = _with_one_precision(left.summed(1).given(lasting), data.crude_change)
+        changes, ahead = over_time(layout, geometry, values, unexplained, lasting)
+        total, outlook = (lasting + changes)[:, None], lasting + ahead
+    if (guide := data.ages) is not None:
+        unexplained = by_age.given(total).summed(0)
         # The region's pattern will take up each age's mean.
-        centred = unexplained.beyond(
-            unexplained.pull.sum(1, keepdims=True) / (unexplained.precision.sum(1, keepdims=True) + 1)
-        )
-        total += ages.departures(layout, geometry, data.ages, _evenly(centred, data.ages.rough))
-        total += ages.pattern(priors, data.ages, cells.beyond(total).summed((0, 2)))[:, None]
-        if layout.steps > 1:
-            total += ages.courses(priors, geometry, cells.beyond(total).summed(2))[..., None]
-    return total.ravel()
+        means = unexplained.score.sum(1, keepdims=True) / (unexplained.precision.sum(1, keepdims=True) + 1)
+        centred = _with_one_precision(unexplained.given(means), guide.crude)
+        total += ages.age_departures(layout, geometry, values, guide, centred)
+        [pattern] = model.terms_of(AgePattern)
+        total += ages.age_pattern(pattern, values, guide, cells.given(total).summed((0, 2)))[:, None]
+    for courses in model.terms_of(AgeCourses):
+        assert geometry.path is not None
+        total += ages.age_courses(courses, values, geometry.path, cells.given(total).summed(2))[..., None]
+    return total.ravel(), outlook
 
 
-def _in_one_layer(layout: Layout, geometry: Geometry, scales: Scales, evidences: list[Evidence]) -> list[Array]:
-    """The predictor of each fitted level.
+def _in_one_layer(passes: Passes, intercepts: Intercepts, informations: list[Information]) -> list[Array]:
+    """The tuned terms' sum at each fitted level.
 
     The rough part of a sparse finest field is too costly to make follow the other effects, so it comes first and they
     follow it. The passes then see a field of a few modes, which adds next to no noise to an area.
     """
-    given: dict[Effect, Array] = {}
-    if ("u", 0) in scales and (field := geometry.fields[0]).rough is not None:
-        given["u", 0] = rough_effect(0, scales["u", 0], field)
-        evidences = [evidences[0].beyond(given["u", 0]), *evidences[1:]]
-        geometry = geometry._replace(
-            fields=geometry.fields | {0: field._replace(rough=None, local_variance=_NEXT_TO_NONE)}
-        )
-    passed = [pass_up(layout, geometry, scales, level, evidence) for level, evidence in enumerate(evidences)]
-    finest, *coarser = pass_down(layout, geometry, scales, passed, Intercepts(layout.spec.priors, given))
-    return [finest + given.get(("u", 0), 0.0), *coarser]
+    fields = passes.geometry.fields
+    if 0 not in fields or fields[0].rough is None:
+        return passes.run(informations, intercepts)
+    rough = rough_effect(0, passes.scales["u", 0], fields[0])
+    smooth = fields[0]._replace(rough=None, local_variance=_NEXT_TO_NONE)
+    passes.geometry = passes.geometry._replace(fields=fields | {0: smooth})
+    finest, *coarser = passes.run([informations[0].given(rough), *informations[1:]], intercepts)
+    passes.drawn["u", 0] += rough
+    return [finest + rough, *coarser]
 
 
-def disease_model(layout: Layout, geometry: Geometry, observations: tuple[Observations, ...]) -> None:
-    spec, priors = layout.spec, layout.spec.priors
-    scales = _scales(layout, geometry)
-    regressions, sizes, evidences = [], [], []
-    for level, data in enumerate(observations):
-        regressions.append(_regression(priors, level, data))
-        evidence = Evidence(data.precision, data.pull).beyond(regressions[level])
-        size = None
-        if spec.likelihood == "negative-binomial":
-            scale = sites.exponential_scale(
-                f"scale_dispersion/{level}", priors.dispersion_limit, priors.dispersion_tail
-            )
-            numpyro.deterministic(f"dispersion/{level}", jnp.abs(scale))
-            # The floor keeps the size where differences of log gamma functions are still accurate.
-            size = 1 / (scale**2 + 1e-8)
-            evidence = evidence.blurred(scale**2)
-        sizes.append(size)
-        evidences.append(evidence)
+def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...]) -> None:
+    model, values = layout.model, _parameters(layout, geometry, observations)
+    given, given_outlook = _given_terms(layout, observations, values)
+    informations = []
+    for likelihood, data, known in zip(model.likelihoods, observations, given, strict=True):
+        left = Information(data.precision, data.score).given(known)
+        informations.append(left.with_noise(values[likelihood.dispersion.key] ** 2) if likelihood.dispersion else left)
 
-    if layout.layers > 1:
-        totals = [_in_layers(layout, geometry, scales, observations[0], evidences[0], regressions[0])]
+    lasting = model.terms_of(AreaEffect)
+    passes = Passes(layout, geometry, lasting, {term.effect: term.scale(values) for term in lasting})
+    intercepts = Intercepts([term.coefficient for term in model.terms_of(Intercept)])
+    if layout.layers == 1:
+        totals = _in_one_layer(passes, intercepts, informations)
     else:
-        totals = _in_one_layer(layout, geometry, scales, evidences)
-    for level, total in enumerate(totals):
-        data, predictor = observations[level], total + regressions[level]
-        if data.trials is not None:
-            numpyro.deterministic(f"log_risk/{level}", binomial_log_risk(data.trials, predictor))
-            numpyro.factor(f"counts/{level}", binomial_log_likelihood(data.trials, predictor - data.log_reference))
-            continue
-        numpyro.deterministic(f"log_risk/{level}", predictor)
-        inflated = level in spec.zero_inflated
-        zero_logit = sites.zero_logits(priors, spec.zero_probability, level, data.covariates) if inflated else None
-        numpyro.factor(f"counts/{level}", log_likelihood(data, predictor, sizes[level], zero_logit))
+        *totals, outlook = _in_layers(passes, intercepts, values, observations[0], informations[0])
+        # Nothing is forecast by age.
+        if layout.ages == 1:
+            numpyro.deterministic("outlook", outlook + given_outlook)
+    passes.record()
+    for likelihood, data, total, known in zip(model.likelihoods, observations, totals, given, strict=True):
+        level, predictor = likelihood.level, total + known
+        numpyro.deterministic(f"log_risk/{level}", likelihood.log_risk(data.observations, predictor))
+        numpyro.factor(f"counts/{level}", likelihood.log_density(data.observations, predictor, values))

@@ -1,98 +1,82 @@
-"""A model's record and a data set, turned into what the model function takes.
+"""A model and a data set, turned into what the sampler's density takes.
 
 The `Layout` decides which program is compiled. Everything else is an argument, so that one program serves all data
 sets of the same shape.
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nestmap.datasets.counts import AreaCounts
-from nestmap.geography.hierarchy import Hierarchy
+from nestmap.aliases import with_old_attributes
+from nestmap.datasets.axes import Axes
+from nestmap.datasets.counts import Counts
 from nestmap.geography.spectrum import DENSE_LIMIT
+from nestmap.inference.mcmc.coordinates.approximation import approximate
 from nestmap.inference.mcmc.coordinates.crude_change import guided
 from nestmap.inference.mcmc.coordinates.geometry import (
-    Field,
     Geometry,
-    Matrix,
-    Rough,
+    area_field,
     membership,
-    path_field,
-    spatial_field,
+    walk_field,
     with_few_modes,
     with_overlaps,
 )
-from nestmap.models.observations import (
-    Intervals,
-    Observations,
-    poisson_observations,
-    standardised_covariates,
-    suppressed_intervals,
-)
-from nestmap.models.spec import INTERACTIONS, Effect, ModelSpec
-from nestmap.models.trials import binomial_observations
-
-__all__ = [
-    "VARIANCES",
-    "Design",
-    "Field",
-    "Geometry",
-    "Intervals",
-    "Layout",
-    "Matrix",
-    "Observations",
-    "Rough",
-    "build_design",
-    "standardised_covariates",
-    "suppressed_intervals",
-]
+from nestmap.inference.mcmc.coordinates.level_data import LevelData, level_data
+from nestmap.models.model import Model, build_model
+from nestmap.models.spec import Effect, ModelSpec
+from nestmap.models.terms.ages import AgeCourses, AgePattern
+from nestmap.models.terms.areas import AreaEffect
+from nestmap.models.terms.base import RandomTerm, Term
+from nestmap.models.terms.departures import Departures
+from nestmap.models.terms.periods import Course
+from nestmap.models.terms.regression import Intercept, Slopes
 
 VARIANCES = "variances"
-"""The quantity whose mean would be the best `Observations.variances`."""
+"""The quantity whose mean would be the best `LevelData.variances`."""
 
+_TUNED = (Intercept, Slopes, AreaEffect, Course, Departures, AgePattern, AgeCourses)
 # Single precision keeps the log likelihood's rounding error near 0.01 up to this norm of the counts.
 _SINGLE_PRECISION_NORM = 1e5
-_PLENTIFUL_MEAN = 15
+_MANY_CASES = 15
 _FIRST_GUESS = (0.05, 0.01)
 
 
+@with_old_attributes
 @dataclass(frozen=True)
 class Layout:
-    """`predictors[k]` lists the effects in the log risk of fitted level k. `plentiful` marks a high mean count.
+    """A model with the numbers of areas at each level, of periods and of age groups.
 
-    Over several `steps` of time, `changes` lists the effects that areas' departures from the region's course have.
-    Departures from the region's pattern over several `ages` have the same.
+    `double` is the precision of the arithmetic, and `many_cases` marks a high mean count.
     """
 
-    spec: ModelSpec
+    model: Model
     sizes: tuple[int, ...]
-    predictors: tuple[tuple[Effect, ...], ...]
-    double: bool = False
-    plentiful: bool = False
-    steps: int = 1
-    changes: tuple[Effect, ...] = ()
+    periods: int = 1
     ages: int = 1
+    double: bool = False
+    many_cases: bool = False
 
     @property
     def layers(self) -> int:
-        return self.steps * self.ages
+        return self.periods * self.ages
 
     @property
-    def effects(self) -> list[Effect]:
-        return sorted({effect for predictor in self.predictors for effect in predictor}, key=lambda item: item[::-1])
+    def plain_terms(self) -> list[Term]:
+        """Those that have no tuned coordinates, and are sampled in the non-centred form."""
+        return [term for term in self.model.terms if type(term) not in _TUNED]
 
-    def top(self, fitted: int) -> int:
-        """The coarsest level that a fitted level draws on."""
-        return max((level for _, level in self.predictors[fitted]), default=fitted)
+    def departures(self, axis: str) -> list[Departures]:
+        return [term for term in self.model.terms_of(Departures) if term.structures[0].axis == axis]
 
 
+@with_old_attributes
 @dataclass(frozen=True)
 class Design:
     layout: Layout
     geometry: Geometry
-    observations: tuple[Observations, ...]
+    data: tuple[LevelData, ...]
 
     @property
     def large(self) -> bool:
@@ -103,78 +87,63 @@ class Design:
     def cells(self) -> int:
         return self.layout.sizes[0] * self.layout.layers
 
+    @cached_property
+    def effect_keys(self) -> frozenset[str]:
+        return frozenset(term.key for term in self.layout.model.terms_of(AreaEffect))
 
-def _changes(spec: ModelSpec, main: tuple[Effect, ...]) -> tuple[Effect, ...]:
-    """A level without neighbours has independent departures, whatever the type."""
-    if spec.interaction == "none":
-        return ()
-    across = INTERACTIONS.get(spec.interaction, (None, None))[0]
-    levels = sorted({level for _, level in main})
-    spatial = [level for level in levels if ("u", level) in main and across != 0]
-    independent = [level for level in levels if across != 1 or level not in spatial]
-    return (*(("u", level) for level in spatial), *(("v", level) for level in independent))
+
+def unreported(layout: Layout, data: tuple[LevelData, ...]) -> set[str]:
+    """The keys of the random terms whose draws are not kept, since they would swell the results.
+
+    Only the lasting effects are kept, and on a large map in layers not even those. All are part of the log risks.
+    """
+    kept = [] if data[0].variances is not None else layout.model.terms_of(AreaEffect)
+    return {term.key for term in layout.model.terms_of(RandomTerm) if term not in kept}
 
 
 @lru_cache(maxsize=8)
-def _structure(
-    spec: ModelSpec, hierarchy: Hierarchy, dense_limit: int, steps: int, ages: int = 1
-) -> tuple[Layout, Geometry]:
-    depth, sizes = len(hierarchy.levels), tuple(level.size for level in hierarchy.levels)
-    wanted = [spec.effects_in(level, depth) for level in spec.fitted_levels(depth)]
-    spatial = sorted({level for predictor in wanted for kind, level in predictor if kind == "u"})
-    fields = {level: field for level in spatial if (field := spatial_field(spec, hierarchy, level, dense_limit))}
-    if rough_first := steps * ages == 1 and 0 in fields and fields[0].rough is not None:
+def _geometry(model: Model, axes: Axes, dense_limit: int) -> Geometry:
+    hierarchy, scaled = axes.hierarchy, model.spec.priors.effects == "pc"
+    spatial = [level for kind, level in (term.effect for term in model.terms_of(AreaEffect)) if kind == "u"]
+    fields = {level: area_field(hierarchy.levels[level], scaled, dense_limit) for level in spatial}
+    if rough_first := axes.layers == 1 and 0 in fields and fields[0].rough is not None:
         fields[0] = with_few_modes(fields[0])
-    if len(wanted) == 1 and len(fields) > 1:
-        fields = with_overlaps(fields, hierarchy, spec.priors.effects == "pc", dense_limit, rough_first)
-    # A level with no neighbours has no spatial effect, and a lone area's effect would only repeat the intercept.
-    predictors = tuple(
-        tuple((kind, level) for kind, level in predictor if (level in fields if kind == "u" else sizes[level] > 1))
-        for predictor in wanted
-    )
+    if len(model.likelihoods) == 1 and len(fields) > 1:
+        fields = with_overlaps(fields, hierarchy, scaled, dense_limit, rough_first)
+    tables = {parameter.key: parameter.prior.table(axes, dense_limit) for parameter in model.parameters}
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
-    layout = Layout(replace(spec, name=""), sizes, predictors)
-    if steps * ages == 1:
-        return layout, Geometry(memberships, fields)
-    layout = replace(layout, steps=steps, changes=_changes(spec, predictors[0]), ages=ages)
-    paths = (path_field(spec, length) if length > 1 else None for length in (steps, ages))
-    return layout, Geometry(memberships, fields, *paths)
+    periods, ages = (walk_field(size) if size > 1 else None for size in (axes.length("period"), axes.length("age")))
+    return Geometry(memberships, fields, periods, ages, {key: each for key, each in tables.items() if each is not None})
 
 
-def changing_effects(spec: ModelSpec, counts: AreaCounts) -> tuple[Effect, ...]:
-    """A design's `layout.changes`, without the work on its observations."""
-    return _structure(spec, counts.hierarchy, DENSE_LIMIT, counts.steps)[0].changes
+def changing_effects(spec: ModelSpec, counts: Counts) -> tuple[Effect, ...]:
+    """The kinds and levels of the areas' departures from the region."""
+    return tuple(sorted({term.effect for term in build_model(spec, counts).terms_of(Departures)}))
 
 
-def level_observations(spec: ModelSpec, counts: AreaCounts, position: int, has_effects: bool) -> Observations:
-    binomial = spec.likelihood == "binomial"
-    data = binomial_observations(counts) if binomial else poisson_observations(spec, counts, position)
-    precision, pull = data.precision, data.pull
-
-    # Weighted least squares says roughly where the slopes lie and how widely.
-    covariates = standardised_covariates(counts, position)[0]
-    damping = 1 / (1 + precision * (0.05 if has_effects else 0))
-    regressors = np.column_stack([np.ones(len(pull)), covariates])
-    information = regressors.T @ (regressors * (precision * damping)[:, None])
-    covariance = np.linalg.inv(information + np.eye(len(information)) / min(spec.priors.slope_sd, 1) ** 2)
-    start = covariance @ regressors.T @ (pull * damping)
-    return data._replace(covariates=covariates, slope_start=start[1:], slope_step=np.sqrt(np.diag(covariance))[1:])
-
-
-def build_design(spec: ModelSpec, counts: AreaCounts, dense_limit: int = DENSE_LIMIT) -> Design:
+def design_of(model: Model, counts: Counts, dense_limit: int = DENSE_LIMIT) -> Design:
     """Fields on more than `dense_limit` areas take the sparse form."""
-    layout, geometry = _structure(spec, counts.hierarchy, dense_limit, counts.steps, counts.layers // counts.steps)
-    observations = tuple(
-        level_observations(spec, counts, level, bool(effects)) for level, effects in enumerate(layout.predictors)
+    # Models that differ only in these share a program.
+    model, axes = replace(model, spec=replace(model.spec, name="", further_terms=())), counts.axes
+    geometry, hierarchy = _geometry(model, axes, dense_limit), counts.hierarchy
+    normals = [approximate(counts, likelihood) for likelihood in model.likelihoods]
+    finest, *coarser = (level_data(model, counts, *pair) for pair in zip(model.likelihoods, normals, strict=True))
+    double = any(likelihood.dispersion for likelihood in model.likelihoods) or any(
+        np.linalg.norm(normal.cases) > _SINGLE_PRECISION_NORM
+        or (data.observations.intervals is not None and data.observations.intervals.counts.max() > 1000)
+        for normal, data in zip(normals, (finest, *coarser), strict=True)
     )
-    if counts.layers > 1:
-        observations = (guided(counts, observations[0], {level for _, level in layout.changes}),)
-    if counts.layers > 1 and 0 in geometry.fields and geometry.fields[0].rough is not None:
-        observations = (observations[0]._replace(variances=np.array(_FIRST_GUESS)), *observations[1:])
-    double = spec.likelihood == "negative-binomial" or any(
-        np.linalg.norm(level.reference) > _SINGLE_PRECISION_NORM
-        or (level.intervals is not None and level.intervals.counts.max() > 1000)
-        for level in observations
+    sizes, many_cases = tuple(level.size for level in hierarchy.levels), normals[0].cases.mean() > _MANY_CASES
+    layout = Layout(model, sizes, axes.length("period"), axes.length("age"), bool(double), bool(many_cases))
+    finest = guided(counts, finest, {term.level for term in model.terms_of(Departures)})
+    if axes.layers > 1 and 0 in geometry.fields and geometry.fields[0].rough is not None:
+        finest = finest._replace(variances=np.array(_FIRST_GUESS))
+    plain = tuple(
+        (term.arrays(counts), {level: hierarchy.ancestors(term.level, level) for level in term.fitted})
+        for term in layout.plain_terms
     )
-    plentiful = observations[0].reference.mean() > _PLENTIFUL_MEAN
-    return Design(replace(layout, double=bool(double), plentiful=bool(plentiful)), geometry, observations)
+    return Design(layout, geometry, (finest._replace(plain_arrays=plain), *coarser))
+
+
+def build_design(spec: ModelSpec, counts: Counts, dense_limit: int = DENSE_LIMIT) -> Design:
+    return design_of(build_model(spec, counts), counts, dense_limit)

@@ -1,15 +1,13 @@
-"""A hierarchy's parents and spatial fields, as the arrays that the model function takes."""
+"""A hierarchy's parents and spatial fields, as the arrays that the sampler's density takes."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nestmap.errors import InputError
+from nestmap.aliases import with_old_attributes
 from nestmap.geography.graph import Graph
-from nestmap.geography.hierarchy import Hierarchy
+from nestmap.geography.hierarchy import Hierarchy, Level
 from nestmap.geography.spectrum import Spectrum, draw_fields, icar_spectrum, path_spectrum
-from nestmap.models.mixing_prior import mixing_log_density
-from nestmap.models.spec import ModelSpec
 
 # Up to this many entries, a matrix product moves values between levels faster than indexing does.
 _DENSE_MEMBERSHIP = 40_000
@@ -34,7 +32,7 @@ class Matrix(NamedTuple):
 
 
 class Rough(NamedTuple):
-    """The sparse form of what a large field's modes leave out. `patches` are for `inference.patches`."""
+    """The sparse form of what a large field's modes leave out. `patches` are for `mcmc.patches`."""
 
     neighbours: Any
     extra_pairs: Any
@@ -46,28 +44,32 @@ class Rough(NamedTuple):
     patches: tuple[Any, ...] = ()
 
 
+@with_old_attributes
 class Field(NamedTuple):
     """An ICAR field of unit scale, with the variance of an area given its neighbours and of a parent's mean.
 
-    `from_below[k]` is the further variance that the field of the finer level k has on each of this field's modes.
+    `of_finer_fields[k]` is the further variance that the field of the finer level k has on each of this field's modes.
     """
 
     vectors: Matrix
     values: Any
     local_variance: Any
     parent_variance: Any
-    mixing_log_density: Any
     rough: Rough | None
-    from_below: Any = None
+    of_finer_fields: Any = None
 
 
 class Geometry(NamedTuple):
-    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix. Periods and ages are paths."""
+    """`memberships[k]` ties level k to its parents, as positions or as a 0-1 matrix. Periods and ages are paths.
+
+    `tables` are those of the priors that have one, by their parameters' keys.
+    """
 
     memberships: tuple[Any, ...]
     fields: dict[int, Field]
-    path: Field | None = None
-    age_path: Field | None = None
+    path: Field | None
+    age_path: Field | None
+    tables: dict[str, Any]
 
 
 def membership(groups: np.ndarray) -> Matrix | np.ndarray:
@@ -103,24 +105,15 @@ def _rough(spectrum: Spectrum) -> Rough:
     )
 
 
-def spatial_field(spec: ModelSpec, hierarchy: Hierarchy, level: int, dense_limit: int) -> Field | None:
-    areas, priors = hierarchy.levels[level], spec.priors
-    if areas.graph is None:
-        raise InputError(f"The model {spec.name} needs to know the neighbours. Give boundaries or a neighbours file.")
-    scaled = priors.effects == "pc"
+def area_field(areas: Level, scaled: bool, dense_limit: int) -> Field:
     spectrum = icar_spectrum(areas.graph, scaled, dense_limit)
-    if not len(areas.graph.edges):
-        return None
     parent_variance = 0.0
     if areas.parents is not None:
         sums = np.zeros((areas.parents.max() + 1, len(spectrum.values)))
         np.add.at(sums, areas.parents, spectrum.vectors)
         parent_variance = np.median((sums / np.bincount(areas.parents)[:, None]) ** 2 @ (1 / spectrum.values))
-    mixing = mixing_log_density(spectrum.all_values(), priors.mixing_limit, priors.mixing_below) if scaled else None
     rough = None if spectrum.complete else _rough(spectrum)
-    return Field(
-        Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), parent_variance, mixing, rough
-    )
+    return Field(Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), parent_variance, rough)
 
 
 def _roughest(draws: np.ndarray, graph: Any) -> float:
@@ -143,7 +136,7 @@ def with_overlaps(
     A finer field hides a parent's smooth modes but hardly its rough ones, so what it adds to all is only the least.
     With `rough_first`, the finest field's rough part is known by the time the others are drawn, and hides nothing.
     """
-    fields = {level: field._replace(from_below={}) for level, field in fields.items()}
+    fields = {level: field._replace(of_finer_fields={}) for level, field in fields.items()}
     for level in sorted(fields)[:-1]:
         spectrum = icar_spectrum(hierarchy.levels[level].graph, scaled, dense_limit)
         draws = _probes(fields[level], spectrum, rough_first and not level)
@@ -160,7 +153,7 @@ def with_overlaps(
                     _roughest(draws, hierarchy.levels[coarser].graph) if sparse else float(np.quantile(variances, 0.1))
                 )
                 fields[level] = fields[level]._replace(parent_variance=least)
-            fields[coarser].from_below[level] = np.maximum(variances - least, 0)
+            fields[coarser].of_finer_fields[level] = np.maximum(variances - least, 0)
     return fields
 
 
@@ -170,7 +163,6 @@ def with_few_modes(field: Field) -> Field:
     return field._replace(vectors=Matrix.of(vectors), values=field.values[:_FEW_MODES])
 
 
-def path_field(spec: ModelSpec, steps: int) -> Field:
-    spectrum = path_spectrum(steps)
-    mixing = mixing_log_density(spectrum.values, spec.priors.mixing_limit, spec.priors.mixing_below)
-    return Field(Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), 0.0, mixing, None)
+def walk_field(length: int) -> Field:
+    spectrum = path_spectrum(length)
+    return Field(Matrix.of(spectrum.vectors), spectrum.values, 1 / spectrum.diagonal.mean(), 0.0, None)

@@ -1,127 +1,140 @@
-"""Evidence goes up the hierarchy, and effects are then drawn on the way down, each given the coarser ones."""
+"""Information goes up the hierarchy, and effects are then drawn on the way down, each given the coarser ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 
 from nestmap.inference.mcmc.coordinates import effects, sites
-from nestmap.inference.mcmc.coordinates.design import Geometry, Layout
-from nestmap.inference.mcmc.coordinates.effects import Evidence
-from nestmap.models.spec import Effect, Priors
+from nestmap.inference.mcmc.coordinates.design import Layout
+from nestmap.inference.mcmc.coordinates.effects import Information
+from nestmap.inference.mcmc.coordinates.geometry import Geometry
+from nestmap.models.priors import Parameter
+from nestmap.models.spec import Effect
+from nestmap.models.terms.areas import OverAreas
 
 Scales = dict[Effect, Array]
 
 
-class Intercepts:
-    """What all the areas of a fitted level share. `prefix` starts the names of the sites that are drawn with it."""
+class Common:
+    """What all the areas of a fitted level share, which is drawn with its coarsest effects. Here it is nothing."""
 
-    prefix = ""
+    def draw(self, fitted: int, information: Information) -> Array:
+        return jnp.zeros(())
 
-    def __init__(self, priors: Priors, given: dict[Effect, Array] | None = None) -> None:
-        self.priors, self.given = priors, given or {}
+    def shift(self, fitted: int, from_parents: Information, left: Information) -> Array:
+        return jnp.zeros(())
+
+    def finish(self) -> None:
+        """Add the prior, now that the value is final."""
+
+
+class Intercepts(Common):
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.parameters = parameters
         self.values: dict[int, Array] = {}
 
-    def draw(self, fitted: int, evidence: Evidence) -> Array:
-        self.values[fitted] = effects.intercept(self.priors, fitted, evidence)
+    def draw(self, fitted: int, information: Information) -> Array:
+        self.values[fitted] = effects.intercept(self.parameters[fitted], information)
         return self.values[fitted]
 
-    def shift(self, fitted: int, from_parents: Evidence, left: Evidence) -> Array:
+    def shift(self, fitted: int, from_parents: Information, left: Information) -> Array:
         shift = effects.recentring(fitted, from_parents, left)
         self.values[fitted] += shift
         return shift
 
-    def record(self, effect: Effect, values: Array) -> None:
-        numpyro.deterministic("{}/{}".format(*effect), values + self.given.get(effect, 0.0))
-
     def finish(self) -> None:
         for fitted, value in self.values.items():
-            numpyro.factor(f"intercept/{fitted}:prior", sites.intercept_log_prior(self.priors, value))
-            numpyro.deterministic(f"intercept/{fitted}", value)
+            sites.with_prior(self.parameters[fitted], value)
 
 
-def pass_up(layout: Layout, geometry: Geometry, scales: Scales, fitted: int, evidence: Evidence) -> dict[int, Evidence]:
-    """What a fitted level's data say about each coarser level, seen through the effects in between."""
-    passed, predictor = {fitted: evidence}, layout.predictors[fitted]
-    for level in range(fitted, layout.top(fitted)):
-        noise = scales["v", level] ** 2 if ("v", level) in predictor else 0.0
-        spatial = ("u", level) in predictor
-        if spatial:
-            noise += scales["u", level] ** 2 * geometry.fields[level].local_variance
-        evidence = effects.to_parents(evidence.blurred(noise), geometry.memberships[level], layout.sizes[level + 1])
-        if spatial:
-            evidence = evidence.blurred(scales["u", level] ** 2 * geometry.fields[level].parent_variance)
-        passed[level + 1] = evidence
-    return passed
+@dataclass
+class Passes:
+    """Draws `terms` over the areas, given their `scales`. `drawn` then has their values.
 
-
-def _haze(geometry: Geometry, scales: Scales, level: int) -> Array | None:
-    """The variance that finer spatial effects put between each of a level's modes and the data."""
-    below = geometry.fields[level].from_below or {} if level in geometry.fields else {}
-    parts = [scales["u", finer] ** 2 * variances for finer, variances in below.items() if ("u", finer) in scales]
-    return sum(parts[1:], parts[0]) if parts else None
-
-
-def pass_down(
-    layout: Layout,
-    geometry: Geometry,
-    scales: Scales,
-    passed: list[dict[int, Evidence]],
-    intercepts: Intercepts,
-    guess: Array | None = None,
-) -> list[Array]:
-    """Draw intercepts and effects from the coarsest level down. Returns their sum for each fitted level.
-
-    `guess` is for the finest level's field, if that is sparse.
+    `prefix` starts the names of the sites. `guess` is for the finest level's field, if that is sparse.
     """
-    sums = [jnp.zeros_like(passed[fitted][layout.top(fitted)].pull) for fitted in range(len(passed))]
 
-    def users(effect: Effect) -> list[int]:
-        return [fitted for fitted, predictor in enumerate(layout.predictors) if effect in predictor]
+    layout: Layout
+    geometry: Geometry
+    terms: Sequence[OverAreas]
+    scales: Scales
+    prefix: str = ""
+    guess: Array | None = None
+    drawn: Scales = field(default_factory=dict)
 
-    def add(effect: Effect, values: Array) -> None:
-        intercepts.record(effect, values)
-        for fitted in users(effect):
-            sums[fitted] += values
+    def _users(self, effect: Effect) -> tuple[int, ...]:
+        return next((term.fitted for term in self.terms if term.effect == effect), ())
 
-    def unexplained(fitted: int, level: int, through_v: bool) -> Evidence:
-        evidence = passed[fitted][level].beyond(sums[fitted])
-        return evidence.blurred(scales["v", level] ** 2) if through_v and fitted in users(("v", level)) else evidence
+    def _top(self, fitted: int) -> int:
+        """The coarsest level that a fitted level draws on."""
+        return max((term.level for term in self.terms if fitted in term.fitted), default=fitted)
 
-    for level in reversed(range(len(layout.sizes))):
-        site = f"{intercepts.prefix}{level}"
-        starting = [fitted for fitted in range(len(passed)) if layout.top(fitted) == level]
-        for fitted in range(len(passed)):
-            if fitted <= level < layout.top(fitted):
-                sums[fitted] = effects.to_children(sums[fitted], geometry.memberships[level])
-        haze = _haze(geometry, scales, level)
-        if users(("u", level)):
-            parts = {fitted: unexplained(fitted, level, through_v=True) for fitted in users(("u", level))}
-            evidence = effects.pooled(
-                [part.centred() if fitted in starting else part for fitted, part in parts.items()]
+    def _up(self, fitted: int, information: Information) -> dict[int, Information]:
+        """What a fitted level's data say about each coarser level, seen through the effects in between."""
+        passed, scales, geometry = {fitted: information}, self.scales, self.geometry
+        for level in range(fitted, self._top(fitted)):
+            noise = scales["v", level] ** 2 if fitted in self._users(("v", level)) else 0.0
+            if spatial := fitted in self._users(("u", level)):
+                noise += scales["u", level] ** 2 * geometry.fields[level].local_variance
+            parents = geometry.memberships[level], self.layout.sizes[level + 1]
+            information = effects.to_parents(information.with_noise(noise), *parents)
+            if spatial:
+                information = information.with_noise(scales["u", level] ** 2 * geometry.fields[level].parent_variance)
+            passed[level + 1] = information
+        return passed
+
+    def _finer_variance(self, level: int) -> Array | None:
+        """The variance that finer spatial effects put between each of a level's modes and the data."""
+        below = self.geometry.fields[level].of_finer_fields or {} if level in self.geometry.fields else {}
+        parts = [self.scales["u", finer] ** 2 * each for finer, each in below.items() if ("u", finer) in self.scales]
+        return sum(parts[1:], parts[0]) if parts else None
+
+    def run(self, informations: Sequence[Information], common: Common) -> list[Array]:
+        """Draw everything from the coarsest level down. Returns the sum for each fitted level."""
+        scales, fields, many_cases = self.scales, self.geometry.fields, self.layout.many_cases
+        passed = [self._up(fitted, information) for fitted, information in enumerate(informations)]
+        tops = [self._top(fitted) for fitted in range(len(passed))]
+        sums = [jnp.zeros_like(passed[fitted][top].score) for fitted, top in enumerate(tops)]
+
+        def add(effect: Effect, values: Array) -> None:
+            self.drawn[effect] = values
+            for fitted in self._users(effect):
+                sums[fitted] += values
+
+        def unexplained(fitted: int, level: int, through_v: bool = True) -> Information:
+            left = passed[fitted][level].given(sums[fitted])
+            return (
+                left.with_noise(scales["v", level] ** 2) if through_v and fitted in self._users(("v", level)) else left
             )
-            field = geometry.fields[level]
-            add(
-                ("u", level),
-                effects.spatial_effect(
-                    site,
-                    scales["u", level],
-                    field,
-                    evidence,
-                    layout.plentiful,
-                    haze,
-                    None if level else guess,
-                ),
-            )
-        for fitted in starting:
-            sums[fitted] += intercepts.draw(fitted, unexplained(fitted, level, through_v=True))
-        if layout.plentiful and level in users(("u", level)) and level not in starting:
-            sums[level] += intercepts.shift(level, passed[level][level + 1], unexplained(level, level, through_v=True))
-        if users(("v", level)):
-            evidence = effects.pooled([unexplained(fitted, level, through_v=False) for fitted in users(("v", level))])
-            drawn = site, scales["v", level], evidence
-            if haze is None:
-                add(("v", level), effects.independent_effect(*drawn))
-            else:
-                add(("v", level), effects.independent_effect_in_haze(*drawn, geometry.fields[level], haze))
-    intercepts.finish()
-    return sums
+
+        for level in reversed(range(len(self.layout.sizes))):
+            site, finer = f"{self.prefix}{level}", self._finer_variance(level)
+            starting = [fitted for fitted, top in enumerate(tops) if top == level]
+            for fitted in (fitted for fitted, top in enumerate(tops) if fitted <= level < top):
+                sums[fitted] = effects.to_children(sums[fitted], self.geometry.memberships[level])
+            if spatial_users := self._users(("u", level)):
+                parts = {fitted: unexplained(fitted, level) for fitted in spatial_users}
+                left = effects.pooled([part.centred() if user in starting else part for user, part in parts.items()])
+                options = many_cases, finer, None if level else self.guess
+                add(("u", level), effects.spatial_effect(site, scales["u", level], fields[level], left, *options))
+            for fitted in starting:
+                sums[fitted] += common.draw(fitted, unexplained(fitted, level))
+            if many_cases and level in spatial_users and level not in starting:
+                sums[level] += common.shift(level, passed[level][level + 1], unexplained(level, level))
+            if users := self._users(("v", level)):
+                given = site, scales["v", level], effects.pooled([unexplained(user, level, False) for user in users])
+                if finer is None:
+                    add(("v", level), effects.independent_effect(*given))
+                else:
+                    add(("v", level), effects.coarse_independent_effect(*given, fields[level], finer))
+        common.finish()
+        return sums
+
+    def record(self, vectors: Array | None = None) -> None:
+        """Note each term's values. With `vectors`, they were drawn as coefficients of those."""
+        for term in self.terms:
+            values = self.drawn[term.effect]
+            numpyro.deterministic(term.key, values if vectors is None else vectors @ values)

@@ -91,14 +91,14 @@ def _broadened(position: Array, rough: Rough, guess: Array) -> tuple[Array, Arra
     return values, jnp.asarray(gain)
 
 
-def _posterior_mean(field: Field, rough: Rough, widths: Array, weight: Array, pull: Array) -> Array:
-    """A few steps of Chebyshev's iteration on `(Q + weight) mean = pull`. A shift has no Jacobian, however found."""
+def _posterior_mean(field: Field, rough: Rough, widths: Array, weight: Array, score: Array) -> Array:
+    """A few steps of Chebyshev's iteration on `(Q + weight) mean = score`. A shift has no Jacobian, however found."""
     mean: Any = 0.0
-    for count, length in enumerate(_RELAXATIONS[pull.ndim]):
-        mean += length * widths**2 * (pull - weight * mean - _laplacian(mean, rough) if count else pull)
+    for count, length in enumerate(_RELAXATIONS[score.ndim]):
+        mean += length * widths**2 * (score - weight * mean - _laplacian(mean, rough) if count else score)
     # What the caller replaces is left out, or its spare priors would tie the intercept to every area.
     mean -= mean_over_areas(mean)
-    return mean - times(times(mean, field.vectors), field.vectors.T) if pull.ndim == 1 else mean
+    return mean - times(times(mean, field.vectors), field.vectors.T) if score.ndim == 1 else mean
 
 
 def plain_values(name: str, rough: Rough) -> tuple[Array, Array]:
@@ -106,19 +106,19 @@ def plain_values(name: str, rough: Rough) -> tuple[Array, Array]:
     return rough.widths * unconstrained(name, len(rough.widths)), _PATCH_GAIN * rough.widths**2
 
 
-def centred_values(name: str, field: Field, weight: Array, pull: Array, guess: Array | None) -> tuple[Array, Array]:
+def centred_values(name: str, field: Field, weight: Array, score: Array, guess: Array | None) -> tuple[Array, Array]:
     """The same as departures from their posterior mean, in units of their spread. That costs more, and mixes better.
 
-    The data add the precision `weight` and the `pull` to the unit field, and `guess` is a constant near that weight.
+    The data add the precision `weight` and the `score` to the unit field, and `guess` is a constant near that weight.
     """
     rough = field.rough
     assert rough is not None
-    position, gain = unconstrained(name, *pull.shape), jnp.ones(())
+    position, gain = unconstrained(name, *score.shape), jnp.ones(())
     if guess is not None:
         position, gain = _broadened(position, rough, guess)
-    widths, loose = _widths(rough, weight), _PATCH_GAIN if pull.ndim == 1 else 1
+    widths, loose = _widths(rough, weight), _PATCH_GAIN if score.ndim == 1 else 1
     numpyro.factor(f"{name}:jacobian", jnp.log(widths).sum())
-    return _posterior_mean(field, rough, widths, weight, pull) + widths * position, loose * (widths * gain) ** 2
+    return _posterior_mean(field, rough, widths, weight, score) + widths * position, loose * (widths * gain) ** 2
 
 
 def remainder(name: str, values: Array, variances: Array, smooth: Array, field: Field) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.fit.comparison import HEADINGS
 from nestmap.reporting.fit.statements import model_label
@@ -89,7 +89,7 @@ def _describe(source: str, level: str, quantity: str, values: np.ndarray) -> lis
     return [(source, level, f"{quantity}_{name}", value) for name, value in zip(_STATISTICS, statistics, strict=True)]
 
 
-def descriptive_statistics(page: Page, result: FitResult, expected_in_2008: AreaCounts) -> None:
+def descriptive_statistics(page: Page, result: FitResult, expected_in_2008: Counts) -> None:
     """Table 11 for our counts, and again for the paper's own expected counts as rebuilt."""
     rebuilt = expected_in_2008.origin
     sources = {

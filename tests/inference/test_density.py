@@ -105,7 +105,7 @@ def density_gaps(spec, counts, predictors, points=4):
         origin, unravel = ravel_pytree({name: np.zeros(shape) for name, shape in site_shapes(design).items()})
 
         def parameters(point):
-            energy, values = potential(design.layout, design.geometry, design.observations, unravel(point))
+            energy, values = potential(design.layout, design.geometry, design.data, unravel(point))
             return ravel_pytree({k: v for k, v in values.items() if not k.startswith("log_risk")})[0], (energy, values)
 
         evaluate = jax.jit(parameters)
@@ -130,7 +130,7 @@ def test_density_is_the_textbook_one(name):
 def test_density_is_the_textbook_one_with_many_cases(name):
     hierarchy, predictors = CASES[name]
     counts = counts_on(hierarchy(), mean=40, covariates=1)
-    assert build_design(resolve_model(name), counts).layout.plentiful
+    assert build_design(resolve_model(name), counts).layout.many_cases
     assert np.ptp(density_gaps(resolve_model(name), counts, predictors)) < 1e-3
 
 

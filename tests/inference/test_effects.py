@@ -9,7 +9,7 @@ from nestmap.geography import spectrum
 from nestmap.geography.graph import Graph
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.inference.mcmc.coordinates.design import build_design
-from nestmap.inference.mcmc.coordinates.effects import Evidence, spatial_effect
+from nestmap.inference.mcmc.coordinates.effects import Information, spatial_effect
 from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.models.catalog import named_model
 
@@ -30,7 +30,7 @@ def test_sparse_field_has_the_icar_covariance(hierarchy, model, monkeypatch):
     field = build_design(named_model(model), counts_on(areas), dense_limit=5).geometry.fields[0]
     assert field.rough is not None
     random = np.random.default_rng(0)
-    evidence = Evidence(random.uniform(0, 9, graph.size), random.normal(size=graph.size))
+    information = Information(random.uniform(0, 9, graph.size), random.normal(size=graph.size))
     with sampling_runtime(double=True):
         on_device = jax.device_put(field)
         origin, unravel = ravel_pytree({"modes/0": np.zeros(3), "rough/0": np.zeros(graph.size)})
@@ -38,14 +38,14 @@ def test_sparse_field_has_the_icar_covariance(hierarchy, model, monkeypatch):
         def evaluate(point):
             drawn = []
             density, _ = log_density(
-                lambda: drawn.append(spatial_effect(0, 0.7, on_device, evidence)), (), {}, unravel(point)
+                lambda: drawn.append(spatial_effect(0, 0.7, on_device, information)), (), {}, unravel(point)
             )
             return density, drawn[0]
 
         gradient = jax.grad(lambda point: evaluate(point)[0])
         program = jax.jit(lambda: (gradient(origin), jax.jacrev(gradient)(origin), jax.jacrev(evaluate)(origin)[1]))
-        pull, hessian, linear = map(np.asarray, program())
-        centre = np.asarray(jax.jit(evaluate)(np.linalg.solve(-hessian, pull))[1])
+        score, hessian, linear = map(np.asarray, program())
+        centre = np.asarray(jax.jit(evaluate)(np.linalg.solve(-hessian, score))[1])
 
     precision = field.rough.weights[:, None] * graph.laplacian.toarray() + np.diag(
         (graph.degrees == 0) * (model == "nested")

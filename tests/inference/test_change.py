@@ -54,10 +54,9 @@ def test_density_is_the_dense_kronecker_one(interaction, sparse, mean, monkeypat
     spec = resolve_model("nested" if interaction == "mixed" else f"nested+type-{interaction}")
     design = build_design(spec, counts, dense_limit=5 if sparse else 1000)
     assert design.large == sparse
-    fields = design.geometry.fields | {"time": design.geometry.path}
     for prior in priors_at_random_scales(design, counts):
         np.testing.assert_allclose(prior.mean, 0, atol=1e-4)
         wanted = kronecker_covariance(hierarchy, prior.hyperparameters, interaction)
         np.testing.assert_allclose(prior.covariance, wanted, atol=1e-3)
-        gaps.append(prior.log_density - textbook_hyperprior(fields, prior.hyperparameters))
+        gaps.append(prior.log_density - textbook_hyperprior(design.geometry.tables, prior.hyperparameters))
     assert np.ptp(gaps) < 1e-3

@@ -9,7 +9,8 @@ from small_maps import counts_on, icar_covariance, three_levels
 
 from nestmap.geography import spectrum
 from nestmap.inference.mcmc.coordinates.algebra import sums, times, to_children
-from nestmap.inference.mcmc.coordinates.design import Matrix, build_design
+from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.coordinates.geometry import Matrix
 from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.models.catalog import named_model
 
@@ -32,7 +33,7 @@ def test_the_prior_is_the_textbook_one(mean, monkeypatch):
             if k == 0:
                 np.testing.assert_allclose(prior.covariance[64:, 64:], spatial, atol=1e-3)
         np.testing.assert_allclose(prior.covariance[:64, :64], wanted, atol=1e-3)
-        gaps.append(prior.log_density - textbook_hyperprior(design.geometry.fields, prior.hyperparameters))
+        gaps.append(prior.log_density - textbook_hyperprior(design.geometry.tables, prior.hyperparameters))
     assert np.ptp(gaps) < 1e-3
 
 

@@ -11,7 +11,7 @@ import pytest
 from numpyro.infer import MCMC, NUTS
 from small_maps import icar_covariance, monte_carlo_error
 
-from nestmap.datasets.counts import AreaCounts
+from nestmap.datasets.counts import Counts
 from nestmap.geography.graph import Graph
 from nestmap.geography.grid import nested_grid
 from nestmap.inference.fitting import fit_model
@@ -43,17 +43,17 @@ def test_the_posterior_is_that_of_the_plain_model(steps):
     cases = random.poisson(expected * np.exp(0.3 * random.normal(size=shape))).astype(float)
     hidden = (cases >= 1) & (cases <= 4)
     lower, upper = (np.where(hidden, bound, cases).ravel() for bound in (1, 4))
-    counts = AreaCounts(hierarchy, lower, expected.ravel(), upper, ages=tuple("abc"))
+    counts = Counts(hierarchy, lower, expected.ravel(), upper, ages=tuple("abc"))
     counts = replace(counts, periods=("1", "2")) if steps > 1 else counts
     geometry = build_design(named_model("nested"), counts).geometry
 
     def scale(name):
         return numpyro.sample(name, dist.Exponential(np.log(100)))
 
-    def share(name, field=None):
+    def share(name, table=None):
         value = numpyro.sample(name, dist.Uniform())
-        if field:
-            odds = jnp.interp(jnp.log(value / (1 - value)), LOGITS, field.mixing_log_density)
+        if table is not None:
+            odds = jnp.interp(jnp.log(value / (1 - value)), LOGITS, table)
             numpyro.factor(f"{name}:prior", odds - jnp.log(value * (1 - value)))
         return value
 
@@ -68,13 +68,17 @@ def test_the_posterior_is_that_of_the_plain_model(steps):
         return scale(f"sd {name}") * along @ noise(name, length, 9) @ across.T
 
     def plain():
-        main = scale("sd") * mixture(graph, share("mixing", geometry.fields[0]), False) @ noise("main", 9)
+        main = scale("sd") * mixture(graph, share("mixing", geometry.tables["mixing/0"]), False) @ noise("main", 9)
         pattern = jnp.append(numpyro.sample("pattern", dist.Normal(0, 10).expand([2])), 0)
         total = (
             numpyro.sample("intercept", dist.Normal(0, 10)) + main + (pattern[:, None] + departures("age", AGES))[None]
         )
         if steps > 1:
-            course = scale("sd time") * mixture(path(2), share("mixing time", geometry.path), True) @ noise("course", 2)
+            course = (
+                scale("sd time")
+                * mixture(path(2), share("mixing time", geometry.tables["mixing/time"]), True)
+                @ noise("course", 2)
+            )
             own = scale("sd own") * mixture(path(2), share("along own"), True) @ noise("own", 2, AGES)
             total = total + (course[:, None] + departures("change", 2))[:, None] + own[..., None]
         law = dist.Poisson(expected * jnp.exp(numpyro.deterministic("log_risk", total)))

@@ -1,0 +1,46 @@
+"""What an engine is given, and what it must give back."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from nestmap.datasets.counts import Counts
+from nestmap.inference.convergence import Convergence, Rule
+from nestmap.inference.diagnostics import diagnose
+from nestmap.inference.posterior import Draws, Posterior, build_posterior
+from nestmap.models.model import Model
+from nestmap.progress import Progress
+
+Published = Callable[[Posterior], Iterable[np.ndarray]]
+"""Gives draws, as chains by draws by quantities, of what an analysis derives and reports, such as trends."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model and its counts. The `rule` holds for every parameter, every risk and whatever is `published`."""
+
+    model: Model
+    counts: Counts
+    seed: int
+    rule: Rule
+    published: Published | None = None
+
+    def posterior(self, draws: Draws, divergences: int = 0) -> Posterior:
+        """Name and diagnose an engine's draws, which have chains and draws on their first two axes.
+
+        They are keyed as the model's parameters and its `AreaEffect` terms are, with `log_risk/<level>` for each fitted
+        level. Over time there are also `outlook`, the sum of the terms' own, and `variance_shares`.
+        """
+        posterior = build_posterior(self.model.spec, self.counts, draws, divergences, self.rule)
+        derived = self.published(posterior) if self.published else ()
+        further = (diagnose(values, tail=self.rule.ess_tail is not None) for values in derived)
+        verdict = Convergence.judge((*posterior.diagnostics, *further), self.rule, divergences)
+        return replace(posterior, convergence=verdict)
+
+
+class Engine(Protocol):
+    """Draws from a problem's posterior. A fit that misses the rule is returned too, and its `convergence` says so."""
+
+    def __call__(self, problem: Problem, progress: Progress | None = None) -> Posterior: ...

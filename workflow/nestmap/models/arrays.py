@@ -1,0 +1,21 @@
+"""Lets one formula serve NumPy's arrays and JAX's. JAX is imported only by those who bring its arrays."""
+
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+Array = Any
+"""An array of either library, or a number."""
+
+
+def libraries(*arrays: Array) -> tuple[Any, Any]:
+    """The `numpy` and `scipy.special` that suit these arrays."""
+    if all(isinstance(array, np.ndarray | np.generic | float | int) for array in arrays):
+        return np, scipy.special
+    return import_module("jax.numpy"), import_module("jax.scipy.special")
+
+
+def log_expit(logit: Array) -> Array:
+    return -libraries(logit)[0].logaddexp(0, -logit)

@@ -1,0 +1,31 @@
+"""Change over time: the region's course, and each area's departure from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from nestmap.datasets.counts import Counts
+from nestmap.models.priors import TIME, Exponential, Parameter, PenalisedMixing
+from nestmap.models.spec import ModelSpec
+from nestmap.models.structures import Walk
+from nestmap.models.terms.base import RandomTerm
+from nestmap.models.terms.departures import departures
+
+
+@dataclass(frozen=True, kw_only=True)
+class Course(RandomTerm):
+    """`sd (sqrt(mixing) walk + sqrt(1 - mixing) noise)`, with BYM2's priors, the same in all areas."""
+
+
+def over_periods(spec: ModelSpec, counts: Counts) -> Iterator[RandomTerm]:
+    if counts.axes.length("period") == 1:
+        return
+    priors = spec.priors
+    of_mixing = PenalisedMixing(priors.mixing_limit, priors.mixing_below, TIME)
+    mixing = Parameter("mixing", TIME, of_mixing, "the random walk's share of the region's course")
+    yield Course(
+        key="course",
+        sd=Parameter("sd", TIME, Exponential(priors.sd_limit, priors.sd_tail), "each standard deviation over time"),
+        structures=(Walk("period", share=mixing),),
+        description="the region's course over time (a scaled first-order random walk mixed with noise)",
+    )
+    yield from departures(spec, counts, "period", "change", "that course")
