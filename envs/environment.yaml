@@ -146,6 +146,7 @@ dependencies:
       - pyyaml==6.0.5
       - pyyaml-env-tag==1.1
       - pyzmq==27.3.0
+      - qdldl==0.1.9.post1
       - rdata==1.1.0
       - referencing==0.37.0
       - requests==2.34.2

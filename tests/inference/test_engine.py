@@ -31,7 +31,8 @@ def independent_draws(problem, progress=None, shift=0.0, outlook_shift=0.0):
 
 
 def with_engine(monkeypatch, analysis, **shifts):
-    monkeypatch.setattr(analysis, "fit_model", partial(fit_model, engine=partial(independent_draws, **shifts)))
+    chosen = {"engine": partial(independent_draws, **shifts)}
+    monkeypatch.setattr(analysis, "fit_model", lambda *given, **options: fit_model(*given, **options | chosen))
 
 
 def assert_only_derived_quantities_show_it(posterior):

@@ -16,6 +16,7 @@ from nestmap.assessment.criteria import level_criteria
 from nestmap.errors import InputError
 from nestmap.geography.graph import Graph
 from nestmap.geography.grid import nested_grid
+from nestmap.inference import memory
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.inference.fitting import fit_model
 from nestmap.inference.mcmc import checkpoints, kept, lockstep, needs
@@ -163,8 +164,8 @@ def test_a_patch_is_connected(pairs, count):
 
 
 def test_a_fit_that_would_not_fit_is_refused_before_it_starts(monkeypatch):
-    monkeypatch.setattr(needs, "_LARGE_BYTES", 0)
-    monkeypatch.setattr(needs, "memory_free", lambda: 1e6)
+    monkeypatch.setattr(memory, "_LARGE_BYTES", 0)
+    monkeypatch.setattr(memory, "memory_free", lambda: 1e6)
     with pytest.raises(InputError, match=r"36 cells needs about .* GB of memory.*larger machine"):
         fit_model(SPEC, COUNTS, progress=kill_at(0))
 
@@ -173,9 +174,9 @@ def test_a_container_s_limit_counts(tmp_path, monkeypatch):
     (tmp_path / "job" / "step").mkdir(parents=True)
     (tmp_path / "job" / "step" / "memory.max").write_text("max\n")
     (tmp_path / "job" / "memory.max").write_text("1000\n")
-    monkeypatch.setattr(needs, "_CGROUPS", tmp_path)
-    monkeypatch.setattr(needs, "_own_cgroup", lambda: tmp_path / "job" / "step")
-    assert needs.memory_free() < 1000
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_own_cgroup", lambda: tmp_path / "job" / "step")
+    assert memory.memory_free() < 1000
 
 
 def test_a_long_run_says_early_how_long_it_will_take(monkeypatch, caplog):

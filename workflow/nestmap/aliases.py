@@ -83,7 +83,7 @@ MOVED: dict[str, str | dict[str, str]] = {
     "inference.mcmc.coordinates.effects:()": "evidence=information plentiful=many_cases haze=finer_variance",
     "inference.mcmc.coordinates.effects:Information": "pull=score blurred=with_noise beyond=given",
     "inference.mcmc.coordinates.geometry:Field": "from_below=of_finer_fields",
-    "inference.needs": "inference.mcmc.needs",
+    "inference.needs": {"memory_free": "inference.memory", "*": "inference.mcmc.needs"},
     "inference.nuts": "inference.mcmc.nuts",
     "inference.patches": "inference.mcmc.patches",
     "inference.programs": "inference.mcmc.programs",

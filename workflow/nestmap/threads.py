@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from nestmap.errors import InputError
 
@@ -37,12 +37,19 @@ def using_cores(cores: int | None) -> Iterator[None]:
         _GIVEN.reset(token)
 
 
-def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item], worth_it: bool = True) -> list[_Result]:
-    """As `map`, on the usable threads, none of which starts more."""
+@contextmanager
+def workers(worth_it: bool = True) -> Iterator[Callable[..., list[Any]]]:
+    """Gives a `map` on the usable threads, none of which starts more. The same threads serve every call."""
     if (threads := usable_threads()) < 2 or not worth_it:
-        return list(map(function, items))
+        yield lambda function, items: list(map(function, items))
+        return
     with ThreadPoolExecutor(threads, initializer=_GIVEN.set, initargs=(1,)) as pool:
-        return list(pool.map(function, items))
+        yield lambda function, items: list(pool.map(function, items))
+
+
+def in_parallel(function: Callable[[_Item], _Result], items: Iterable[_Item], worth_it: bool = True) -> list[_Result]:
+    with workers(worth_it) as each:
+        return each(function, items)
 
 
 def limit_compiled_threads(threads: int) -> None:

@@ -20,9 +20,9 @@ from nestmap.assessment.trends import published_over_time
 from nestmap.assessment.verdicts import discoveries, is_borderline, share_error
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, suggestion
-from nestmap.inference.convergence import divergence_warnings
+from nestmap.inference.choice import announce_memory, choose_engine
+from nestmap.inference.convergence import LAPLACE, divergence_warnings
 from nestmap.inference.fitting import fit_model
-from nestmap.inference.mcmc.needs import check_memory
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import check_fittable, steadier
 from nestmap.models.spec import ModelSpec
@@ -160,6 +160,10 @@ class FitResult(OfInput):
             "p_value", kind="stable"
         )
 
+    def is_approximate(self, model: str | None = None) -> bool:
+        """Whether a model's draws come from the Laplace approximation, and not from Markov chains."""
+        return bool(self.convergence.set_index("model").loc[self._model(model), "sampler"] == LAPLACE)
+
     @property
     def converged(self) -> bool:
         return bool(self.convergence["converged"].all())
@@ -169,7 +173,12 @@ class FitResult(OfInput):
         """Reasons not to trust some of the numbers."""
         reasons = super().warnings
         for fit in self.convergence.itertuples():
-            if not fit.converged:
+            if not fit.converged and fit.sampler == LAPLACE:
+                reasons.append(
+                    f"The Laplace approximation of {fit.model} FAILED ITS CHECKS: {fit.laplace_fault}. Do not rely on "
+                    "its results. Use --engine mcmc."
+                )
+            elif not fit.converged:
                 reasons.append(
                     f"{fit.model} DID NOT CONVERGE (R-hat {fit.rhat:.3f}, effective sample size "
                     f"{min(fit.ess_bulk, fit.ess_tail):,.0f}). Do not rely on its results. "
@@ -256,6 +265,7 @@ def _check(counts: Counts, settings: FitSettings) -> None:
         raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
     for spec in settings.specs(counts.hierarchy.level_names):
         check_fittable(spec, counts)
+        choose_engine(settings.engine, spec, counts)
 
 
 def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
@@ -271,16 +281,17 @@ def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Pr
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
     _check(counts, settings)
-    check_memory(counts, len(specs), announce=True)
+    engines = [choose_engine(settings.engine, spec, counts) for spec in specs]
+    announce_memory(counts, engines)
     published = partial(published_over_time, forecast=bool(settings.forecast)) if counts.periods else None
     posteriors, parts = {}, []
-    for spec in specs:
+    for spec, engine in zip(specs, engines, strict=True):
         validation = None
         if settings.cross_validate:
             task = partial(report, f"{spec.name}: cross-validation")
-            validation = cross_validate(spec, counts, settings.folds, settings.seed, task)
+            validation = cross_validate(spec, counts, settings.folds, settings.seed, task, engine)
         seed = derive_seed(settings.seed, spec.name)
-        posteriors[spec.name] = posterior = fit_model(spec, counts, seed, report, published=published)
+        posteriors[spec.name] = posterior = fit_model(spec, counts, seed, report, published=published, engine=engine)
         parts.append(
             model_tables(posterior, settings, validation, partial(report, f"{spec.name}: criteria and checks"))
         )

@@ -9,7 +9,7 @@ from nestmap.errors import InputError
 from nestmap.models.options import resolve_model
 from nestmap.models.spec import ModelSpec
 from nestmap.options.declaration import built_by_position
-from nestmap.options.settings import FitChoices
+from nestmap.options.settings import ENGINES, FitChoices
 
 
 @built_by_position(
@@ -32,6 +32,7 @@ class FitSettings(FitChoices):
             f"forecast is {self.forecast}. Give a number of periods from 0 to 100.": self.forecast not in range(101),
             f"per is {self.per}. Give a positive number of people.": self.per is not None
             and not 0 < self.per < math.inf,
+            f"engine is {self.engine!r}. Give auto, mcmc or laplace.": self.engine not in ENGINES,
         }
         if any(faults.values()):
             raise InputError(*(message for message, found in faults.items() if found))

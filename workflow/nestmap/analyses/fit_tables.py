@@ -52,9 +52,12 @@ def model_tables(
 
     folds = validation.folds if validation else ()
     chains, draws, _ = posterior.log_risk[0].shape
-    convergence = {key: value for key, value in asdict(posterior.convergence).items() if key != "seconds"}
+    convergence = asdict(posterior.convergence)
+    of_laplace = {key: convergence.pop(key) for key in ("pareto_k", "skewness", "laplace_fault")}
+    del convergence["seconds"]
     convergence |= {"chains": chains, "draws": draws, "folds": len(folds)}
     convergence["unconverged_folds"] = sum(not fold.converged for fold in folds)
+    convergence |= {key: value for key, value in of_laplace.items() if value}
     tables = {
         "risks": pd.concat(areas, ignore_index=True),
         "parameters": parameter_table(posterior),

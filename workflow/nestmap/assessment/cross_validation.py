@@ -14,7 +14,9 @@ from nestmap.assessment.loo import log_mean_exp
 from nestmap.assessment.own_effects import marginal
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError
+from nestmap.inference.choice import by_mcmc
 from nestmap.inference.convergence import Convergence
+from nestmap.inference.engine import Engine
 from nestmap.inference.fitting import fit_replicates
 from nestmap.inference.posterior import Posterior
 from nestmap.models.spec import ModelSpec
@@ -51,9 +53,14 @@ def held_out_log_density(posterior: Posterior, complete: Counts, level: int) -> 
 
 
 def cross_validate(
-    spec: ModelSpec, counts: Counts, folds: int, seed: int, progress: Callable[[float], None] | None = None
+    spec: ModelSpec,
+    counts: Counts,
+    folds: int,
+    seed: int,
+    progress: Callable[[float], None] | None = None,
+    engine: Engine = by_mcmc,
 ) -> CrossValidation:
-    """Fit all folds as one batch. The same seed gives every model the same folds."""
+    """The same seed gives every model the same folds."""
     assigned = assign_folds(counts, folds, random_stream(seed, "folds"))
     training = [counts.withholding(assigned == fold) for fold in np.unique(assigned)]
     if not all(part.at(0).lower.any() for part in training):
@@ -71,5 +78,6 @@ def cross_validate(
             progress(len(convergence) / len(training))
         return [held_out_log_density(posterior, counts, level) for level in levels]
 
-    densities = [np.fmax.reduce(level) for level in zip(*fit_replicates(spec, training, seeds, score), strict=True)]
+    scores = fit_replicates(spec, training, seeds, score, engine)
+    densities = [np.fmax.reduce(level) for level in zip(*scores, strict=True)]
     return CrossValidation(tuple(densities), tuple(convergence))

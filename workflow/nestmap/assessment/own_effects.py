@@ -89,12 +89,11 @@ def _given_the_rest(axes: Axes, term: AreaEffect, effect: np.ndarray, variance: 
     """The mean of each area's effect given the other areas', less its drawn value, and the variance about that."""
     if not isinstance(structure := term.on("area"), Icar):
         return -effect, variance
-    spectrum = structure.spectrum(axes)
-    graph = spectrum.graph
+    graph, weights, islands = structure.weights(axes)
     sizes = np.bincount(graph.components)[graph.components]
-    free = spectrum.free | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
+    free = islands | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
     shift = free * ((graph.adjacency @ effect.T).T / np.maximum(graph.degrees, 1) - effect)
-    return shift, variance * free / np.where(free, spectrum.diagonal, 1)
+    return shift, variance * free / np.where(free, weights * graph.degrees + islands, 1)
 
 
 def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marginal | None:

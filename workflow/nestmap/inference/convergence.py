@@ -26,6 +26,9 @@ class Rule:
         return f"R-hat ≤ {self.rhat} and {kinds} effective sample size ≥ {self.ess_bulk:g}"
 
 
+LAPLACE = "laplace"
+"""The `sampler` of a fit by the Laplace engine."""
+
 FEW_DIVERGENCES = 4
 """One in a thousand of the draws that a fit to real data keeps. More can bias the tails of the posterior."""
 
@@ -45,7 +48,11 @@ def divergence_warnings(names: Iterable[str], divergences: Iterable[int], conver
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst diagnostics over all that the rule covers, in the last of `attempts`. `seconds` is CPU time in all."""
+    """The worst diagnostics over all that the rule covers, in the last of `attempts`. `seconds` is CPU time in all.
+
+    The Laplace engine has no R-hat. It gives the `pareto_k` of its weights, the mean `skewness` of the log risks, and
+    any `laplace_fault` that it found. A fit by MCMC keeps the fault for which it took that engine's place.
+    """
 
     converged: bool
     rhat: float
@@ -55,6 +62,9 @@ class Convergence:
     sampler: str = "hmc"
     attempts: int = 1
     seconds: float = 0.0
+    pareto_k: float | None = None
+    skewness: float | None = None
+    laplace_fault: str = ""
 
     @classmethod
     def judge(cls, diagnostics: Iterable[Diagnostics], rule: Rule, divergences: int) -> "Convergence":
@@ -65,6 +75,8 @@ class Convergence:
         return cls(passed, rhat, bulk, tail, divergences)
 
     def __str__(self) -> str:
+        if self.sampler == LAPLACE:
+            return f"FAILED ITS CHECKS: {self.laplace_fault}" if self.laplace_fault else "passed its checks"
         tail = "" if np.isnan(self.ess_tail) else f" (tail {self.ess_tail:,.0f})"
         return (
             f"{'converged' if self.converged else 'DID NOT CONVERGE'}: largest R-hat {self.rhat:.3f}, smallest "

@@ -5,6 +5,7 @@ from typing import Any
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
+from nestmap.inference.choice import by_mcmc
 from nestmap.inference.convergence import REAL_DATA, REPLICATE
 from nestmap.inference.engine import Engine, Problem, Published
 from nestmap.inference.posterior import Posterior
@@ -28,11 +29,7 @@ def fit_model(
     The default engine is MCMC.
     """
     check_fittable(spec, counts)
-    if engine is None:
-        from nestmap.inference.mcmc.attempts import sample_posterior
-
-        engine = sample_posterior
-    return engine(Problem(build_model(spec, counts), counts, seed, REAL_DATA, published), progress)
+    return (engine or by_mcmc)(Problem(build_model(spec, counts), counts, seed, REAL_DATA, published), progress)
 
 
 def fit_replicates(
@@ -40,17 +37,19 @@ def fit_replicates(
     datasets: Sequence[Counts],
     seeds: Sequence[int],
     assess: Callable[[int, Posterior], Any] = lambda position, posterior: posterior,
+    engine: Engine = by_mcmc,
 ) -> Iterator[Any]:
-    """Fit data sets on one hierarchy by MCMC, to the rule `REPLICATE`. Only those that miss it are rerun.
+    """Fit data sets on one hierarchy, to the rule `REPLICATE`. MCMC takes them in batches, and reruns those that miss.
 
     Yields, in order, what `assess` makes of each position and posterior. Draws are dropped as soon as it returns.
     """
+    pairs = zip(datasets, seeds, strict=True)
+    problems = [Problem(build_model(spec, counts), counts, seed, REPLICATE) for counts, seed in pairs]
+    if engine is not by_mcmc:
+        return (assess(position, engine(problem)) for position, problem in enumerate(problems))
     from nestmap.inference.mcmc.batches import sample_in_batches
 
-    pairs = zip(datasets, seeds, strict=True)
-    return sample_in_batches(
-        [Problem(build_model(spec, counts), counts, seed, REPLICATE) for counts, seed in pairs], assess
-    )
+    return sample_in_batches(problems, assess)
 
 
 __getattr__ = moved_from(__name__)

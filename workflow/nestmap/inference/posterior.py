@@ -1,7 +1,8 @@
 """A fit's draws, named and scaled as users read them."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -132,18 +133,24 @@ def aggregated_log_risk(counts: Counts, finest: np.ndarray, level: int) -> np.nd
     return joined.reshape(*finest.shape[:2], -1)
 
 
-def build_posterior(spec: ModelSpec, counts: Counts, draws: Draws, divergences: int, rule: Rule) -> Posterior:
-    """Name an engine's draws, derive the levels without a likelihood, and judge convergence."""
-    model, fitted = build_model(spec, counts), spec.fitted_levels(len(counts.hierarchy.levels))
+def named_draws(
+    model: Model,
+    counts: Counts,
+    draws: Draws,
+    diagnosis: Callable[[np.ndarray], Diagnostics],
+    verdict: Callable[[Sequence[Diagnostics]], Convergence],
+) -> Posterior:
+    """Name an engine's draws, derive the levels without a likelihood, and judge them in that engine's way."""
+    fitted = [likelihood.level for likelihood in model.likelihoods]
     log_risk = tuple(
         draws[f"log_risk/{level}"] if level in fitted else aggregated_log_risk(counts, draws["log_risk/0"], level)
         for level in range(len(counts.hierarchy.levels))
     )
     parameters = _parameters(model, draws, counts)
     judged = (*log_risk, np.stack(list(parameters.values()), axis=-1))
-    diagnostics = tuple(diagnose(values, tail=rule.ess_tail is not None) for values in judged)
+    diagnostics = tuple(map(diagnosis, judged))
     return Posterior(
-        spec,
+        model.spec,
         counts,
         parameters,
         log_risk,
@@ -151,6 +158,15 @@ def build_posterior(spec: ModelSpec, counts: Counts, draws: Draws, divergences: 
         {each.level: _zero_logit(each.zeros, draws, counts, each.level) for each in model.likelihoods if each.zeros},
         {each.level: draws[each.dispersion.key][..., None] for each in model.likelihoods if each.dispersion},
         diagnostics,
-        Convergence.judge(diagnostics, rule, divergences),
+        verdict(diagnostics),
         draws.get("outlook"),
     )
+
+
+def build_posterior(spec: ModelSpec, counts: Counts, draws: Draws, divergences: int, rule: Rule) -> Posterior:
+    """The same for the draws of Markov chains, which are held to a rule."""
+    diagnosis, verdict = (
+        partial(diagnose, tail=rule.ess_tail is not None),
+        partial(Convergence.judge, rule=rule, divergences=divergences),
+    )
+    return named_draws(build_model(spec, counts), counts, draws, diagnosis, verdict)

@@ -2,10 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, gammainccinv, gammaincinv, log_ndtr, ndtr, ndtri, softmax
 
 from nestmap.datasets.axes import Axes
 from nestmap.geography.spectrum import DENSE_LIMIT, icar_spectrum, path_spectrum
@@ -32,6 +33,10 @@ class Prior(ABC):
 
     @abstractmethod
     def log_density(self, value: Array, table: Array = None) -> Array: ...
+
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        """For scales and shares: the increasing function that turns a standard normal value into one of this prior."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)
@@ -114,6 +119,9 @@ class Exponential(ScalePrior):
     def log_density(self, value: Array, table: Array = None) -> Array:
         return math.log(self.tail) / self.limit * value
 
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        return lambda normal: log_ndtr(-normal) * self.limit / math.log(self.tail)
+
     def __str__(self) -> str:
         family = "penalised complexity" if self.symbol == "sd" else "exponential"
         return f"{family}, P({self.symbol} > {self.limit:g}) = {self.tail:.3g}"
@@ -130,6 +138,9 @@ class Uniform(ScalePrior):
     def log_density(self, value: Array, table: Array = None) -> Array:
         return 0 * value
 
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        return lambda normal: self.most * ndtr(normal)
+
     def __str__(self) -> str:
         return f"Uniform(0, {self.most:g})"
 
@@ -143,6 +154,13 @@ class GammaPrecision(ScalePrior):
 
     def log_density(self, value: Array, table: Array = None) -> Array:
         return -(2 * self.shape + 1) * libraries(value)[0].log(value) - self.rate / value**2
+
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        def precision(normal: Array) -> Array:
+            tail = ndtr(-np.abs(normal)) + 1e-300
+            return np.where(normal < 0, gammainccinv(self.shape, tail), gammaincinv(self.shape, tail)) / self.rate
+
+        return lambda normal: precision(normal) ** -0.5
 
     def __str__(self) -> str:
         return f"Gamma(shape {self.shape:g}, rate {self.rate:g})"
@@ -167,6 +185,9 @@ class SharePrior(Prior):
 class UniformShare(SharePrior):
     def log_density_of_logit(self, logit: Array, table: Array = None) -> Array:
         return log_expit(logit) + log_expit(-logit)
+
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        return ndtr
 
     def __str__(self) -> str:
         return "Uniform(0, 1)"
@@ -198,6 +219,13 @@ class PenalisedMixing(SharePrior):
         point = xp.clip(place.astype(int), 0, len(LOGITS) - 2)
         below, above = xp.take(table, point), xp.take(table, point + 1)
         return below + (place - point) * (above - below) - xp.abs(logit - inside)
+
+    def from_normal(self, table: Array = None) -> Callable[[Array], Array]:
+        edges = np.linspace(-30, 30, 6001)
+        masses = softmax(self.log_density_of_logit((edges[1:] + edges[:-1]) / 2, table))
+        below, above = np.cumsum(masses)[:-1], np.cumsum(masses[::-1])[-2::-1]
+        normals = np.where(below < 0.5, ndtri(below + 1e-300), -ndtri(above + 1e-300))
+        return lambda normal: expit(np.interp(normal, normals, edges[1:-1]))
 
     def __str__(self) -> str:
         return f"penalised complexity, P(mixing < {self.limit:g}) = {self.below:.3g}"

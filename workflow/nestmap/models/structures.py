@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from nestmap.datasets.axes import Axes, AxisName
 from nestmap.datasets.counts import Counts
+from nestmap.geography.graph import Graph
 from nestmap.geography.spectrum import DENSE_LIMIT, Spectrum, draw_fields, icar_spectrum, path_spectrum
 from nestmap.models.arrays import Array
 from nestmap.models.priors import Parameter, Values, value_of
@@ -29,6 +31,10 @@ class Structure(ABC):
         """A matrix R for which R Rᵀ is the covariance. A vector stands for a diagonal matrix."""
         return arrays
 
+    def sparse_form(self, axes: Axes) -> tuple[Array, Array]:
+        """Sparse matrices B and C, for which Bᵀ B is the precision and C times the values is 0."""
+        raise NotImplementedError
+
     def draw(self, axes: Axes, count: int, random: np.random.Generator) -> np.ndarray:
         """Draws from the prior, one to a row. A forecast needs them of a structure on the areas."""
         raise NotImplementedError
@@ -48,6 +54,9 @@ class Independent(Structure):
 
     def arrays(self, counts: Counts) -> np.ndarray:
         return np.ones(counts.axes.length(self.axis, self.level))
+
+    def sparse_form(self, axes: Axes) -> tuple[Array, Array]:
+        return sparse.eye_array(size := axes.length(self.axis, self.level)), sparse.csr_array((0, size))
 
     def draw(self, axes: Axes, count: int, random: np.random.Generator) -> np.ndarray:
         return random.normal(size=(count, axes.length(self.axis, self.level)))
@@ -70,6 +79,22 @@ class Icar(Structure):
 
     def spectrum(self, axes: Axes) -> Spectrum:
         return icar_spectrum(axes.hierarchy.levels[self.level].graph, self.scaled, DENSE_LIMIT)
+
+    def weights(self, axes: Axes) -> tuple[Graph, np.ndarray, np.ndarray]:
+        """The neighbours, each area's factor on the precision, and the islands that are standard normal and not 0."""
+        graph = axes.hierarchy.levels[self.level].graph
+        assert graph is not None
+        if self.scaled:
+            return graph, self.spectrum(axes).weights, self.spectrum(axes).free
+        return graph, np.ones(graph.size), np.zeros(graph.size, dtype=bool)
+
+    def sparse_form(self, axes: Axes) -> tuple[Array, Array]:
+        graph, weights, free = self.weights(axes)
+        areas = sparse.diags_array(np.sqrt(weights), format="csr")
+        links = sparse.vstack([areas[graph.edges[:, 0]] - areas[graph.edges[:, 1]], areas[np.flatnonzero(free)]])
+        parts, sizes = graph.components, np.bincount(graph.components)
+        sums = sparse.csr_array((sizes[parts] ** -0.5, (parts, np.arange(graph.size))))
+        return links, sums[np.unique(parts[~free])]
 
     def arrays(self, counts: Counts) -> np.ndarray:
         """The root is dense, so its size grows with the square of the number of areas."""

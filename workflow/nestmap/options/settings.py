@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar
 from nestmap.options.declaration import Option, built_by_position
 
 OUTPUT = "Output"
+ENGINES = ("auto", "mcmc", "laplace")
 
 ELSEWHERE = "*"
 PerNode = float | Mapping[str, float]
@@ -119,6 +120,14 @@ class FitChoices(Seeded, ModelOptions):
     folds: Annotated[
         int, Option("N", "The most parts that cross-validation withholds in turn.", schema=_whole(2, 1000))
     ] = 20
+    engine: Annotated[
+        str,
+        Option(
+            None,
+            "MCMC is exact, and the Laplace approximation is faster. auto takes Laplace above 1,000 areas if it can.",
+            choices=ENGINES,
+        ),
+    ] = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)

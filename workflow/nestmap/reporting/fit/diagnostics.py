@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nestmap.analyses.fit import FitResult
-from nestmap.inference.convergence import REAL_DATA
+from nestmap.inference.convergence import LAPLACE, REAL_DATA
+from nestmap.inference.laplace.checks import RULE as LAPLACE_RULE
 from nestmap.reporting import style
 from nestmap.reporting.fit import statements
 from nestmap.reporting.fit.areas import model_page
@@ -23,6 +24,35 @@ _MORAN = {"moran_raw": "Moran's I before fitting", "moran_residual": "Moran's I 
 
 def convergence(page: Page, result: FitResult) -> None:
     fits = result.convergence
+    approximate = fits["sampler"] == LAPLACE
+    if approximate.any():
+        _approximations(page, result, fits[approximate])
+    if not approximate.all():
+        _chains(page, result, fits[~approximate])
+
+
+def _folds(fits: pd.DataFrame) -> list[str]:
+    return [f"{fit.folds - fit.unconverged_folds} of {fit.folds}" for fit in fits.itertuples()]
+
+
+def _approximations(page: Page, result: FitResult, fits: pd.DataFrame) -> None:
+    table = {
+        "Model": fits["model"],
+        "Passed": np.where(fits["converged"], "yes", "NO"),
+        "Effective size of the weights": fits["ess_bulk"].round(),
+        "Pareto k": list(map(decimals, fits["pareto_k"])),
+        "Skewness": list(map(decimals, fits["skewness"])),
+    }
+    if fits["folds"].any():
+        table["Folds passed"] = _folds(fits)
+    caption = (
+        f"Checks of the Laplace approximation, which has no chains and so no R-hat. It must have {LAPLACE_RULE}. "
+        "--engine mcmc gives the exact posterior."
+    )
+    model_page(page, result, *fits["model"]).table("approximation", pd.DataFrame(table), caption, values=fits)
+
+
+def _chains(page: Page, result: FitResult, fits: pd.DataFrame) -> None:
     table = {
         "Model": fits["model"],
         "Converged": np.where(fits["converged"], "yes", "NO"),
@@ -34,9 +64,11 @@ def convergence(page: Page, result: FitResult) -> None:
         "Attempts": fits["attempts"],
     }
     if fits["folds"].any():
-        table["Folds converged"] = [f"{fit.folds - fit.unconverged_folds} of {fit.folds}" for fit in fits.itertuples()]
+        table["Folds converged"] = _folds(fits)
     caption = f"Convergence. Every parameter and every area's risk must reach {REAL_DATA}."
-    model_page(page, result, *result.models).table("convergence", pd.DataFrame(table), caption, values=fits)
+    model_page(page, result, *fits["model"]).table("convergence", pd.DataFrame(table), caption, values=fits)
+    for fit in fits.dropna(subset="laplace_fault").itertuples() if "laplace_fault" in fits else ():
+        page.text(f"The Laplace approximation of {fit.model} was set aside for MCMC, since {fit.laplace_fault}.")
     if fits["divergences"].any():
         page.text(
             "A divergent transition is a move that the sampler could not follow accurately, and rejected. A few among "
@@ -46,6 +78,8 @@ def convergence(page: Page, result: FitResult) -> None:
 
 def _traced(result: FitResult, model: str) -> dict[str, np.ndarray]:
     """The draws of the parameters that are not mere functions of others; if many, of those that mixed worst."""
+    if result.is_approximate(model):
+        return {}
     rows, draws = estimates(result, model), result.parameter_draws.get(model, {})
     derived = (
         "variance_share_",

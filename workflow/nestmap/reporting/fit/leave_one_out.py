@@ -18,7 +18,7 @@ def _obstacle(result: FitResult, model: str) -> str:
     """Why a model's score cannot be compared, if it cannot."""
     spec, shapes = result.spec(model), result.series(model=model)["pareto_k"].dropna()
     if not result.convergence.set_index("model").loc[model, "converged"]:
-        return "did not converge"
+        return "is poorly approximated" if result.is_approximate(model) else "did not converge"
     if spec.fitted == "all" and spec.inherited and len(result.levels) > 1:
         return "still sees each count in its parent's total"
     return "has too many high Pareto k" if (shapes > PARETO_LIMIT).mean() > _MOST_UNRELIABLE else ""

@@ -70,10 +70,26 @@ def model_text(result: FitResult, model: str | None = None) -> str:
     return " ".join(sentences)
 
 
+def _computation(result: FitResult, model: str) -> str:
+    fit, seed = result.convergence.set_index("model").loc[model], result.settings.seed
+    if result.is_approximate(model):
+        return (
+            "The posterior was approximated by a nested Laplace approximation with a correction for skewness. The "
+            f"hyperparameters were integrated out by importance sampling, with an effective size of "
+            f"{fit['ess_bulk']:,.0f}, and {fit['draws'] * fit['chains']:,} draws were kept (seed {seed}). The "
+            f"approximation {'passed' if fit['converged'] else 'FAILED'} its checks of the weights and of skewness."
+        )
+    judged = "parameter, risk and trend" if result.periods else "parameter and risk"
+    return (
+        f"The posterior was sampled by {_SAMPLERS.get(fit['sampler'], fit['sampler'])} in NumPyro, keeping "
+        f"{fit['draws']:,} draws from each of {fit['chains']} chains (seed {seed}). The fit "
+        f"{'met' if fit['converged'] else 'DID NOT MEET'} the convergence rule of {REAL_DATA} for every {judged}, and "
+        f"had {plural(int(fit['divergences']), 'divergent transition')}."
+    )
+
+
 def methods_paragraph(result: FitResult, model: str | None = None) -> str:
     spec, settings, finest = result.spec(model), result.settings, result.counts.at(0)
-    fit = result.convergence.set_index("model").loc[spec.name]
-    judged = "parameter, risk and trend" if result.periods else "parameter and risk"
     sentences = [
         f"Relative risks of {plural(result.counts.hierarchy.finest.size, 'area')} were estimated with the "
         f"{spec.name} model of nestmap {package_version('nestmap')}.",
@@ -81,10 +97,7 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
         "Suppressed counts entered the likelihood as intervals." if finest.suppressed.any() else "",
         "Missing counts were left out of the likelihood and predicted." if finest.missing.any() else "",
         f"The priors were, for {priors_text(result, model)}.",
-        f"The posterior was sampled by {_SAMPLERS.get(fit['sampler'], fit['sampler'])} in NumPyro, keeping "
-        f"{fit['draws']:,} draws from each of {fit['chains']} chains (seed {settings.seed}).",
-        f"The fit {'met' if fit['converged'] else 'DID NOT MEET'} the convergence rule of {REAL_DATA} for every "
-        f"{judged}, and had {plural(int(fit['divergences']), 'divergent transition')}.",
+        _computation(result, spec.name),
         "Estimates are posterior means with 95% equal-tailed credible intervals. An area was called high if its "
         f"relative risk exceeded {bounds(result)[0]} with a posterior probability of at least "
         f"{settings.certainty:g}.",
@@ -100,6 +113,9 @@ def references(result: FitResult) -> list[str]:
         "Besag, York and Mollié (1991), Ann Inst Stat Math 43, 1-20: spatial and independent effects.": True,
         "Riebler et al. (2016), Stat Methods Med Res 25, 1145-1165: the scaled BYM2 effect.": pc,
         "Simpson et al. (2017), Stat Sci 32, 1-28: penalised-complexity priors.": pc,
+        "Rue, Martino and Chopin (2009), J R Stat Soc B 71, 319-392: nested Laplace approximations.": any(
+            map(result.is_approximate, result.models)
+        ),
         "Knorr-Held (2000), Stat Med 19, 2555-2567: interactions of space and time.": result.periods,
         "Aregay et al. (2017), Stat Methods Med Res 26(6): effects shared between levels.": len(result.levels) > 1,
         "Aregay et al. (2018), Environmetrics 29(1): zero-inflated multiscale models.": any(

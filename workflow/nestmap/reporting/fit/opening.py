@@ -68,13 +68,14 @@ def _map(result: FitResult) -> Figure:
 
 
 def verdict(page: Page, result: FitResult) -> None:
+    computed = "its Laplace approximation holds" if result.is_approximate() else "it converged"
     if doubts := statements.doubts(result):
         where = "the warnings above and " if result.warnings else ""
         page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See {where}the section on checks.")
     elif near := statements.borderline_checks(result):
         page.highlight(f"The fit converged and no check clearly failed, but it is borderline on {joined(near)}.")
     else:
-        page.highlight("The fit looks sound: it converged, and no check found a feature of the data that it misses.")
+        page.highlight(f"The fit looks sound: {computed}, and no check found a feature of the data that it misses.")
 
 
 def opening(page: Page, result: FitResult) -> None:

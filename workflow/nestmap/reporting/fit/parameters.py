@@ -142,8 +142,9 @@ def parameter_table(page: Page, result: FitResult, models: list[str] | None = No
         "2.5%": rows["lower"],
         "97.5%": rows["upper"],
         "ESS": rows["ess"].round(),
-        "R-hat": [decimals(value, 3) for value in rows["rhat"]],
     }
+    if not all(map(result.is_approximate, models)):
+        table["R-hat"] = [decimals(value, 3) for value in rows["rhat"]]
     caption = "Posterior summaries of the parameters. ESS is the bulk effective sample size."
     model_page(page, result, *models).table("parameters", pd.DataFrame(table), caption, values=rows)
 

@@ -40,12 +40,18 @@ def unconverged(result: FitResult, models: Sequence[str] | None = None) -> list[
 def convergence_caveat(result: FitResult, models: Sequence[str] | None = None) -> str | None:
     """What `Page.labelled` should stamp on anything that shows these models; by default all."""
     failed = unconverged(result, models)
-    return f"{joined(failed)} DID NOT CONVERGE: do not rely on these results." if failed else None
+    approximate = [model for model in failed if result.is_approximate(model)]
+    sampled = [model for model in failed if model not in approximate]
+    faults = [f"{joined(sampled)} DID NOT CONVERGE"] if sampled else []
+    faults += [f"The Laplace approximation of {joined(approximate)} FAILED ITS CHECKS"] if approximate else []
+    return f"{'. '.join(faults)}: do not rely on these results." if faults else None
 
 
 def model_label(result: FitResult, model: str) -> str:
     """A model's name for a table or a panel."""
-    return f"{model} (not converged)" if unconverged(result, [model]) else model
+    if not unconverged(result, [model]):
+        return model
+    return f"{model} ({'poor approximation' if result.is_approximate(model) else 'not converged'})"
 
 
 def in_model(result: FitResult, model: str | None = None) -> str:
@@ -104,6 +110,12 @@ def neighbour_summary(result: FitResult) -> list[str]:
 
 def convergence_statement(result: FitResult, model: str) -> str:
     fit = result.convergence.set_index("model").loc[model]
+    if result.is_approximate(model):
+        verdict = "passed its checks" if fit["converged"] else "FAILED ITS CHECKS"
+        return (
+            f"{model} was fitted by the Laplace approximation, which {verdict}: effective size of the weights "
+            f"{fit['ess_bulk']:,.0f}, skewness {fit['skewness']:.2f}."
+        )
     return (
         f"{model} {'converged' if fit['converged'] else 'DID NOT CONVERGE'}: largest R-hat {fit['rhat']:.3f}, smallest "
         f"effective sample size {min(fit['ess_bulk'], fit['ess_tail']):,.0f}, "
@@ -186,10 +198,10 @@ def doubts(result: FitResult, model: str | None = None) -> list[str]:
     name = result.spec(model).name
     fit = result.convergence.set_index("model").loc[name]
     divergences = int(fit["divergences"])
-    many = divergences > FEW_DIVERGENCES
+    many, failed = divergences > FEW_DIVERGENCES, unconverged(result, [name])
     found = {
         "its input drew a warning": result.counts.origin.warnings,
-        "it did not converge": unconverged(result, [name]),
+        "its approximation failed its checks" if result.is_approximate(name) else "it did not converge": failed,
         "it does not reproduce some features of the data": failed_checks(result, name),
         "it leaves spatial pattern unexplained": correlated_levels(result, name),
         f"the sampler had {plural(divergences, 'divergent transition')}, which can bias the tails": many,

@@ -1,0 +1,54 @@
+"""Fit a model by the nested Laplace approximation, and judge whether that can be trusted."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from nestmap.inference.convergence import LAPLACE, Convergence
+from nestmap.inference.engine import Problem
+from nestmap.inference.laplace.checks import effective_size, faults_of_shape, faults_of_weights
+from nestmap.inference.laplace.conditional import Approximation, Start
+from nestmap.inference.laplace.draws import Sample, effective_sizes
+from nestmap.inference.laplace.hyperparameters import Hyperparameters
+from nestmap.inference.laplace.integration import Integration
+from nestmap.inference.laplace.latent import LatentField
+from nestmap.inference.laplace.scope import POINTS
+from nestmap.inference.posterior import Posterior, named_draws
+from nestmap.models.observations import observations
+from nestmap.progress import Progress
+from nestmap.threads import workers
+
+_MOST_ATTEMPTS = 3
+# Below this, calls take longer than their arithmetic, and a second core gains nothing.
+_FEWEST_CELLS_FOR_THREADS = 2000
+
+
+def approximate_posterior(problem: Problem, progress: Progress | None = None) -> Posterior:
+    """The Laplace engine. It raises `NoModeError` where it cannot even begin."""
+    model, counts, began = problem.model, problem.counts, time.process_time()
+    report = partial(progress or (lambda task, done: None), model.spec.name)
+    [likelihood], random = model.likelihoods, np.random.default_rng(problem.seed)
+    report(0)
+    approximation = Approximation(LatentField(model, counts), likelihood, observations(counts, 0, likelihood.family))
+    hyperparameters = Hyperparameters(model, counts.axes)
+    with workers(worth_it=len(counts.observed) >= _FEWEST_CELLS_FOR_THREADS) as each:
+        integration = Integration(approximation, hyperparameters, Start(np.zeros(len(counts.observed))), random, each)
+        peak = integration.find_peak()
+        report(0.2)
+        peak = integration.explore(peak)
+        report(0.4)
+        for attempt in range(1, _MOST_ATTEMPTS + 1):
+            sample = Sample(approximation, random)
+            weighted = integration.sample(peak, POINTS, sample.add)
+            faults = list(faults_of_weights(weighted.weights, weighted.pareto_k))
+            if not faults or attempt == _MOST_ATTEMPTS:
+                break
+    skewness, total_error = (float(weighted.weights @ each) for each in (sample.skewness, sample.total_error))
+    fault, size = " and ".join([*faults, *faults_of_shape(skewness, total_error)]), effective_size(weighted.weights)
+    verdict = Convergence(not fault, np.nan, size, size, 0, LAPLACE, attempt, 0, weighted.pareto_k, skewness, fault)
+    draws = sample.resampled(hyperparameters.values(weighted.points), weighted.weights, random)
+    posterior = named_draws(model, counts, draws, partial(effective_sizes, of_weights=size), lambda _: verdict)
+    report(1)
+    return replace(posterior, convergence=replace(verdict, seconds=time.process_time() - began))

@@ -1,0 +1,91 @@
+"""A model's scales, shares and dispersion, in coordinates where their prior is standard normal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from nestmap.datasets.axes import Axes
+from nestmap.models.model import Model
+from nestmap.models.priors import ScalePrior, SharePrior, Values
+from nestmap.models.terms.base import RandomTerm
+
+_USUAL_SCALE = 0.2
+_MOST_ITERATIONS = 25
+# In the coordinates' units: the first and the widest spacing of differences, and the longest step.
+_FIRST_SPACING, _WIDEST_SPACING, _LONGEST_STEP = 0.03, 0.3, 0.8
+
+
+class Hyperparameters:
+    """A point has a coordinate for each parameter on its last axis."""
+
+    def __init__(self, model: Model, axes: Axes) -> None:
+        self.model = model
+        self.parameters = [each for each in model.parameters if isinstance(each.prior, ScalePrior | SharePrior)]
+        self._maps = {each.key: each.prior.from_normal(each.prior.table(axes)) for each in self.parameters}
+
+    def values(self, points: np.ndarray) -> Values:
+        return {key: transform(points[..., at]) for at, (key, transform) in enumerate(self._maps.items())}
+
+    def scales(self, points: np.ndarray) -> np.ndarray:
+        """Each random term's scale, and any dispersion. The marginal likelihood depends on nothing else."""
+        values = self.values(points)
+        dispersions = (values[each.dispersion.key] for each in self.model.likelihoods if each.dispersion)
+        scales = (term.scale(values) for term in self.model.terms_of(RandomTerm) if term.parameters)
+        return np.stack([*scales, *dispersions], axis=-1)
+
+    def start(self) -> np.ndarray:
+        """Shares at their medians, and scales at a usual size."""
+        grid = np.linspace(-5, 3, 161)
+        nearest = (grid[np.abs(self._maps[each.key](grid) - _USUAL_SCALE).argmin()] for each in self.parameters)
+        return np.fromiter(nearest, float) * [isinstance(each.prior, ScalePrior) for each in self.parameters]
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A mode, and a root R of the covariance R Rᵀ that the curvature there implies."""
+
+    point: np.ndarray
+    root: np.ndarray
+
+
+def _differences(size: int) -> np.ndarray:
+    """The offsets at which a function's values give its gradient and Hessian."""
+    axes = np.eye(size)
+    return np.array([*axes, *-axes, *(first + second for first, second in combinations(axes, 2))])
+
+
+def _gradient_and_curvature(rises: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    ahead, behind, across = rises[:size], rises[size : 2 * size], rises[2 * size :]
+    curvature, (first, second) = np.diag(-ahead - behind), np.triu_indices(size, 1)
+    curvature[first, second] = curvature[second, first] = ahead[first] + ahead[second] - across
+    return (ahead - behind) / 2, curvature
+
+
+def find_peak(
+    start: np.ndarray, move_to: Callable[[np.ndarray], float], nearby: Callable[[np.ndarray], np.ndarray]
+) -> Peak:
+    """Newton's method by differences, which are spaced by about a posterior standard deviation.
+
+    Both functions give the log posterior: `move_to` at a new point, and `nearby` at rows of points around the last one.
+    The peak only guides a proposal, so it need not be exact.
+    """
+    size, point, height = len(start), start, move_to(start)
+    spacing = _FIRST_SPACING * np.eye(size)
+    for _ in range(_MOST_ITERATIONS):
+        gradient, curvature = _gradient_and_curvature(nearby(point + _differences(size) @ spacing.T) - height, size)
+        inverse = np.linalg.inv(spacing)
+        precisions, directions = np.linalg.eigh(inverse.T @ curvature @ inverse)
+        # The posterior is taken to be no wider than the prior.
+        sds = np.maximum(np.abs(precisions), 1) ** -0.5
+        standard = sds * (directions.T @ inverse.T @ gradient)
+        step = directions @ np.clip(sds * standard, -_LONGEST_STEP, _LONGEST_STEP)
+        for _ in range(6):
+            if (reached := move_to(point + step)) > height - 0.5:
+                break
+            step /= 3
+        point, height, spacing = point + step, reached, directions * np.minimum(sds, _WIDEST_SPACING)
+        if standard @ standard < 4:
+            break
+    return Peak(point, directions * sds)
