@@ -22,7 +22,7 @@ from nestmap.inference.laplace.proposal import (
 from nestmap.inference.laplace.scope import NoModeError
 from nestmap.inference.pareto import smoothed_weights
 
-_VARIANCE_DRAWS, _TERM_DRAWS = 16, 8
+_VARIANCE_DRAWS, _TERM_DRAWS = 16, 12
 _MOST_TRIALS, _GOOD_EFFICIENCY = 5, 0.8
 
 
@@ -45,7 +45,7 @@ class Integration:
     each: Callable[..., list[float]]
     known: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     slopes: np.ndarray | float = 0.0
-    """Those of the log marginal likelihood's second-order term, in the scales."""
+    """Those of the log marginal likelihood's second-order term, in the variances."""
 
     def _at(self, point: np.ndarray) -> Conditional:
         return self.approximation.given(self.hyperparameters.values(point), self.start)
@@ -78,7 +78,7 @@ class Integration:
         return np.asarray(self._corrected(proposal.points, found) + log_prior(proposal.points) - proposal.log_density)
 
     def _corrected(self, points: np.ndarray, log_marginals: np.ndarray) -> np.ndarray:
-        return np.asarray(log_marginals + (self.hyperparameters.scales(points) * self.slopes).sum(axis=-1))
+        return np.asarray(log_marginals + (self.hyperparameters.scales(points) ** 2 * self.slopes).sum(axis=-1))
 
     def _estimate_slopes(self, proposal: Proposal) -> None:
         """Without that term, sparse counts give scales that are too small. It varies slowly, so a plane will do."""
@@ -88,10 +88,11 @@ class Integration:
             # The same random numbers at each point leave the differences nearly free of Monte Carlo error.
             terms[position] = self.approximation.second_order(conditional, _TERM_DRAWS, np.random.default_rng(seed))
 
-        self._weigh(proposal, note)
-        scales = self.hyperparameters.scales(proposal.points)[np.isfinite(terms)]
-        plane = np.column_stack([np.ones(len(scales)), scales])
-        self.slopes = np.linalg.lstsq(plane, terms[np.isfinite(terms)])[0][1:]
+        # Weights keep the few points far out from tilting the plane.
+        roots = np.sqrt(softmax(self._weigh(proposal, note) / 2)[found := np.isfinite(terms)])
+        variances = self.hyperparameters.scales(proposal.points)[found] ** 2
+        plane = np.column_stack([np.ones(len(variances)), variances])
+        self.slopes = np.linalg.lstsq(roots[:, None] * plane, roots * terms[found])[0][1:]
 
     def _propose(self, peak: Peak, count: int) -> tuple[Peak, Proposal]:
         points, found = (np.concatenate(parts) for parts in zip(*self.known, strict=True))
@@ -103,7 +104,7 @@ class Integration:
         """Add points until a trial of the proposal has nearly equal weights."""
         size = len(peak.point)
         self._weigh(student(peak, (size + 2) * (size + 3), self.random))
-        peak, trial = self._propose(peak, 2 * size + 4)
+        peak, trial = self._propose(peak, 6 * size)
         self._estimate_slopes(trial)
         for _ in range(_MOST_TRIALS):
             peak, trial = self._propose(peak, count := 8 * size)
