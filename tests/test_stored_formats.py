@@ -44,7 +44,7 @@ def test_every_table_of_an_analysis_loads_whole(analysis):
             assert len(pd.read_csv(file)) >= len(result.counts.hierarchy.finest.graph.edges) > 0
             continue
         numbers = pd.read_csv(file).select_dtypes("float").dropna(axis=1, how="all")
-        loaded = getattr(result, file.stem)
+        loaded = getattr(result, "region_rates" if file.match("rates/region.csv") else file.stem)
         assert len(loaded) == len(numbers)
         pd.testing.assert_frame_equal(loaded[numbers.columns], numbers, check_column_type=False)
 

@@ -18,8 +18,12 @@ from nestmap.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 2
-"""Version 2 may have periods, which a reader of 1 would take for further areas. All of 1 is valid 2 as it stands."""
+FORMAT_VERSION = 3
+"""Each version's files are valid in the later ones as they stand.
+
+Version 2 may have periods, which a reader of 1 would take for further areas. Version 3 may have fits without chains, and
+has settings that a reader of 2 would refuse.
+"""
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r])(?![\d.]*\Z)")
