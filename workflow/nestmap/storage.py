@@ -130,6 +130,9 @@ def _map_text(table: "pd.DataFrame", change: Any) -> "pd.DataFrame":
 def write_table(path: str | Path, table: "pd.DataFrame", *, stamp: bool = True) -> None:
     """Write a CSV whose text stays text in a spreadsheet; `stamp` appends the `format_version` column."""
     guarded = _map_text(table, _guard)
+    for column in table.select_dtypes(np.float64).columns:
+        # pandas applies a format to each number through several calls, which takes four times as long.
+        guarded[_guard(column)] = [f"{value:.10g}" if value == value else "" for value in table[column].tolist()]
     if stamp:
         guarded["format_version"] = FORMAT_VERSION
     with atomic_file(path) as scratch:

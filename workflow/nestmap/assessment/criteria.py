@@ -13,7 +13,7 @@ from nestmap.inference.posterior import Posterior
 
 PARETO_LIMIT = 0.7
 _PREDICTIVE_DRAWS, _FEW_DRAWS, _BRIEF_DRAWS = 500, 1000, 200
-_MARGINAL_VALUES = 1_000_000
+_MARGINAL_VALUES, _FEWEST_MARGINAL = 1_000_000, 250
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     `brief` is for one replicate among many: leave-one-out takes fewer draws, and predicts nothing.
     """
     counts, whole = posterior.counts.at(level), count_law(posterior, level)
-    affordable = _BRIEF_DRAWS if brief else max(_MARGINAL_VALUES // len(counts.lower), _PREDICTIVE_DRAWS)
+    affordable = _BRIEF_DRAWS if brief else max(_MARGINAL_VALUES // len(counts.lower), _FEWEST_MARGINAL)
     without_own = marginal(posterior, level, whole, affordable)
     predictions = None if brief or without_own is None else np.full((3, len(counts.lower)), np.nan)
     whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole

@@ -219,4 +219,4 @@ def has_own_zero_probabilities(posterior: Posterior, level: int) -> bool:
 
 def is_huge(law: CountLaw) -> bool:
     """Whether all the draws would take longer to work through than they took to sample."""
-    return law.log_risk.size > 20_000_000
+    return law.log_risk.shape[1] > 5000

@@ -19,8 +19,10 @@ from nestmap.models.observations import range_trust
 from nestmap.models.structures import Icar
 from nestmap.models.terms.areas import AreaEffect
 
-_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(11)
-_NEWTON_STEPS = 4
+_FINE_RULE, _SHORT_RULE = (np.polynomial.hermite_e.hermegauss(nodes) for nodes in (11, 5))
+# Over so small a spread the integrand is nearly normal, and the short rule errs by under 0.0001.
+_NARROW = 0.25
+_NEWTON_STEPS, _SETTLED = 4, 0.02
 # A field sums to zero in each part of the map. In a small part, that leaves an area's u no freedom of its own.
 _SMALLEST_PART = 20
 _GRID = np.linspace(-7, 7, 32)[:, None]
@@ -48,14 +50,16 @@ class Marginal:
             gain = 1 if at_risk.trials is not None else mean / (variance + 1e-300)
             precision = prior + trust * gain**2 * variance
             score = believed * gain * (np.clip(mean, lower, upper) - mean) - prior * (shift - self.centre)
-            shift += np.clip(score / precision, -np.maximum(1, self.sd), 1)
+            shift += (step := np.clip(score / precision, -np.maximum(1, self.sd), 1))
+            if np.abs(step).max() < _SETTLED:
+                break
         return shift, precision**-0.5
 
     def log_probability(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """By Gauss-Hermite quadrature about the mode."""
         mode, spread = self._mode(lower, upper)
         terms = []
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        for node, weight in zip(*_SHORT_RULE if spread.max() < _NARROW else _FINE_RULE, strict=True):
             shift = mode + node * spread
             density = np.log(weight) + (node**2 - ((shift - self.centre) / self.sd) ** 2) / 2
             terms.append(self.law.shifted(shift).log_probability(lower, upper) + density)

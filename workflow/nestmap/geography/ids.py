@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 
 from nestmap.text import fold
 
@@ -36,6 +37,7 @@ def restore_ids(ids: Sequence[str]) -> list[str]:
     return [restored.get(area, area) for area in ids] if restored else list(ids)
 
 
+@lru_cache(maxsize=2**17)
 def id_key(area: str) -> str:
     """What is left of an id however it was saved.
 

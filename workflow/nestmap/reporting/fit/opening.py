@@ -73,7 +73,7 @@ def verdict(page: Page, result: FitResult) -> None:
         where = "the warnings above and " if result.warnings else ""
         page.warning(f"Treat the fit with care: {'; '.join(doubts)}. See {where}the section on checks.")
     elif near := statements.borderline_checks(result):
-        page.highlight(f"The fit converged and no check clearly failed, but it is borderline on {joined(near)}.")
+        page.highlight(f"No check of the fit clearly failed and {computed}, but it is borderline on {joined(near)}.")
     else:
         page.highlight(f"The fit looks sound: {computed}, and no check found a feature of the data that it misses.")
 
