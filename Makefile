@@ -7,13 +7,14 @@ BIN := .venv/bin
 LOCK := envs/requirements.txt
 BENCH_LOCK := envs/requirements-bench.txt
 BENCHMARKS := speed laplace scale detection reading space_time rates scan
+LONG_BENCHMARKS := laplace scale space_time rates laplace_accuracy forecasts
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
 	--extra dev --extra slurm
 
 # uv is much the faster, but only pip knows of a package index that is named in pip's own settings.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) || $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: run test lint docs bench lock setup
+.PHONY: run test lint docs bench bench-long lock setup
 .NOTPARALLEL:
 
 run: setup
@@ -35,6 +36,11 @@ docs: setup
 bench: .venv/bench-installed
 	mkdir -p results/benchmarks
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python tests/benchmarks/$$name.py results/benchmarks/$$name.csv; done
+
+# The fits that take many minutes each.
+bench-long: .venv/bench-installed
+	mkdir -p results/benchmarks
+	set -e; for name in $(LONG_BENCHMARKS); do $(BIN)/python tests/benchmarks/$$name.py results/benchmarks/$$name-long.csv long; done
 
 # Keeps every pin that still fits pyproject.toml. To move one: make lock ARGS="--upgrade-package jax".
 lock: setup

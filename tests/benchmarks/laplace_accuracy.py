@@ -149,4 +149,4 @@ CASES = {name: partial(example, name, *case[:3], **case[3]) for name, case in EX
 CASES |= {name: partial(simulated, name, *case) for name, case in SIMULATED.items()}
 
 if __name__ == "__main__":
-    tabulate(CASES, *sys.argv[1:])
+    tabulate(CASES, *sys.argv[1:], long=CASES)

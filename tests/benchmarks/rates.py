@@ -53,8 +53,9 @@ def us_table():
     return pd.DataFrame(cells | {"deaths": deaths.ravel(), "population": people.ravel()})
 
 
-CASES = {"michigan": michigan, "us": lambda: smoothed(us_table(), "--level", "state")}
+CASES = {"michigan": michigan}
+LONG_CASES = {"us": lambda: smoothed(us_table(), "--level", "state")}
 
 
 if __name__ == "__main__":
-    tabulate(CASES, *sys.argv[1:])
+    tabulate(CASES, *sys.argv[1:], long=LONG_CASES)

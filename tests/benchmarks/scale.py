@@ -21,11 +21,17 @@ from nestmap.storage import read_table, write_table
 
 NESTMAP = ["-c", "from nestmap.cli import main; main()"]
 COLUMNS = ["--id", "id", "--observed", "observed", "--expected", "expected"]
+TUTORIAL = [PROJECT / "data/example.csv", "--id", "county", "--name", "name", "--observed", "deaths"]
+TUTORIAL += ["--population", "population", "--level", "district", "--boundaries", "us-counties"]
+
+
+def children_cpu():
+    return os.times().children_user + os.times().children_system
 
 
 def run(*command, program=sys.executable, **environment):
-    """The output and wall seconds of a process, and the most megabytes that it and its children held together."""
-    began, peak = time.monotonic(), 0
+    """The output and seconds of a process, and the most megabytes that it and its children held together."""
+    began, cpu_before, peak = time.monotonic(), children_cpu(), 0
     with tempfile.TemporaryFile() as output:
         process = psutil.Popen([program, *map(str, command)], stdout=output, env=os.environ | environment)
         while process.poll() is None:
@@ -35,7 +41,8 @@ def run(*command, program=sys.executable, **environment):
         if process.returncode:
             raise SystemExit(f"Failed: {command}")
         output.seek(0)
-        return output.read(), {"wall_seconds": time.monotonic() - began, "peak_mb": peak / 2**20}
+        seconds = {"wall_seconds": time.monotonic() - began, "cpu_seconds": children_cpu() - cpu_before}
+        return output.read(), seconds | {"peak_mb": peak / 2**20}
 
 
 def gradient_cost(side):
@@ -65,13 +72,7 @@ def whole_fit(*arguments, warm=False):
         fit = partial(run, *NESTMAP, "fit", *arguments, "--out", out, XDG_CACHE_HOME=str(Path(scratch) / "cache"))
         cost = fit()[1] | ({"warm_seconds": fit()[1]["wall_seconds"]} if warm else {})
         found = read_table(out / "convergence.csv").iloc[0]
-    return {**cost, **found[["converged", "rhat", "ess_bulk", "ess_tail", "attempts"]]}
-
-
-def example():
-    columns = ["--id", "county", "--name", "name", "--observed", "deaths", "--population", "population"]
-    geography = ["--level", "district", "--boundaries", PROJECT / "data/boundaries/georgia.geojson"]
-    return whole_fit(PROJECT / "data/example.csv", *columns, *geography, "--boundary-id", "id", warm=True)
+    return {**cost, **found[["converged", "rhat", "ess_bulk", "ess_tail", "attempts", "sampler"]]}
 
 
 def spain():
@@ -80,25 +81,31 @@ def spain():
         return whole_fit(folder / "cases.csv", *COLUMNS, "--name", "name", *geography)
 
 
-def tracts():
+def tracts(*options):
     with tempfile.TemporaryDirectory() as scratch:
         benchmark_data.write_tracts(path := Path(scratch) / "simulated.gpkg")
-        return whole_fit(path, *COLUMNS, "--level", "county", "--level", "state")
+        return whole_fit(path, *COLUMNS, "--level", "county", "--level", "state", *options)
 
 
 def gradient(side):
     return json.loads(run(__file__, "--side", side, OMP_NUM_THREADS="1", NESTMAP_THREADS="1")[0])
 
 
-CASES = {"example": example, "spain": spain, "tracts": tracts}
+CASES = {"example": partial(whole_fit, *TUTORIAL, warm=True), "spain": spain}
 CASES |= {f"gradient-{side * side}": partial(gradient, side) for side in (71, 283)}
+LONG_CASES = {"tracts": tracts, "tracts-no-report": partial(tracts, "--no-report")}
 
 
-def tabulate(cases, output, *chosen):
-    table = pd.DataFrame([{"case": case, **row} for case in chosen or cases if (row := cases[case]())])
+def tabulate(cases, output, *chosen, long=None):
+    """The `long` cases take many minutes each. They run only if they are named, or if `long` is."""
+    chosen, known = long if chosen == ("long",) else chosen or cases, cases | (long or {})
+    table = pd.DataFrame([{"case": case, **row} for case in chosen if (row := known[case]())])
     write_table(output, table)
     print(table.round(3).to_string(index=False))
 
 
 if __name__ == "__main__":
-    print(json.dumps(gradient_cost(int(sys.argv[2])))) if sys.argv[1] == "--side" else tabulate(CASES, *sys.argv[1:])
+    if sys.argv[1] == "--side":
+        print(json.dumps(gradient_cost(int(sys.argv[2]))))
+    else:
+        tabulate(CASES, *sys.argv[1:], long=LONG_CASES)

@@ -78,10 +78,12 @@ CASES = {
     "georgia": georgia,
     "nestmap": lambda: sampling("nestmap"),
     "nutpie": lambda: sampling("nutpie"),
-    "us": us,
-    "spain": spain,
 }
+LONG_CASES = {"us": us, "spain": spain}
 
 
 if __name__ == "__main__":
-    print(json.dumps(sample(*sys.argv[2:]))) if sys.argv[1] == "--sample" else tabulate(CASES, *sys.argv[1:])
+    if sys.argv[1] == "--sample":
+        print(json.dumps(sample(*sys.argv[2:])))
+    else:
+        tabulate(CASES, *sys.argv[1:], long=LONG_CASES)
