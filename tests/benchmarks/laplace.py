@@ -1,8 +1,8 @@
 """The Laplace engine against TMB and against MCMC, as whole processes without a report.
 
 Each process runs twice and the second run counts, so everything is compiled already. The exception is `tutorial`, which
-is MCMC's first run after installing. `sparse` keeps one case in twenty. Gaps are between TMB's log risks and ours, in our
-posterior standard deviations. All counts but the tutorial's are simulated.
+is MCMC's first run after installing. `sparse` keeps one case in twenty. Gaps are between TMB's log risks and ours, in
+our posterior standard deviations. All counts but the tutorial's are simulated.
 """
 
 import shutil

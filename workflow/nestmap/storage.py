@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 3
 """Each version's files are valid in the later ones as they stand.
 
-Version 2 may have periods, which a reader of 1 would take for further areas. Version 3 may have fits without chains, and
-has settings that a reader of 2 would refuse.
+Version 2 may have periods, which a reader of 1 would take for further areas. Version 3 may have fits without chains,
+and has settings that a reader of 2 would refuse.
 """
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
