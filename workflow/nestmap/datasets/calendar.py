@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from epiweeks import Week
 
@@ -170,6 +171,20 @@ class Calendar:
             week = Week.fromdate(Period.of(unit).first, WEEK_SYSTEMS[self.weeks])
             return f"{week.year}-W{week.week:02}"
         return f"{unit.year}/{(unit.year + 1) % 100:02}" if self.form == "financial" else str(unit)
+
+    @property
+    def step_in_years(self) -> float | None:
+        """From the start of one period to that of the next; None for steps of unknown length."""
+        return None if self.unit == "step" else self.stride * MEAN_DAYS[self.unit] / MEAN_DAYS["year"]
+
+    def times_of_year(self, count: int) -> np.ndarray:
+        """The middles of the first so many periods, in years from the 1 January before them, or else from the start."""
+        assert self.step_in_years is not None
+        start = 0.0
+        if self.has_dates:
+            day = datetime.date.fromordinal(self.start)
+            start = (day.month - 1) / 12 if self.unit in MONTHS else (day.timetuple().tm_yday - 1) / MEAN_DAYS["year"]
+        return start + (np.arange(count) + self.length / self.stride / 2) * self.step_in_years
 
     def following(self, count: int) -> list[str]:
         return [self.label(position) for position in range(self.count, self.count + count)]

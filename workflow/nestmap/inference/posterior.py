@@ -9,6 +9,7 @@ import numpy as np
 from nestmap.datasets.counts import Counts
 from nestmap.inference.convergence import Convergence, Rule
 from nestmap.inference.diagnostics import Diagnostics, diagnose
+from nestmap.models.covariates import Regressors, regressors
 from nestmap.models.likelihood import StructuralZeros
 from nestmap.models.model import Model, build_model
 from nestmap.models.observations import standardised_covariates
@@ -31,7 +32,8 @@ class Posterior:
     `dispersion` cover the levels that have them. `diagnostics` has one entry a level, and a last for the parameters.
 
     `log_risk` follows the counts' cells, and `on_axes` gives it their shape. With periods, `outlook` is the mean of
-    each finest area's predictor after them.
+    each finest area's predictor after them, and `course` is the region's. `outlier_effects` are part of the finest log
+    risks, where the model has them.
     """
 
     spec: ModelSpec
@@ -44,6 +46,8 @@ class Posterior:
     diagnostics: tuple[Diagnostics, ...]
     convergence: Convergence
     outlook: np.ndarray | None = None
+    course: np.ndarray | None = None
+    outlier_effects: np.ndarray | None = None
 
     @cached_property
     def model(self) -> Model:
@@ -54,10 +58,14 @@ class Posterior:
         return np.asarray(self.counts.axes.shaped(self.log_risk[level]))
 
     def values(self, draws: slice = slice(None)) -> Values:
-        """Some of the draws of all chains of the terms' parameters, without the regression's."""
+        """Some of the draws of all chains of the terms' parameters and of the course, without the covariates'."""
         terms = (term for term in self.model.terms if not isinstance(term, Intercept | Slopes))
-        labels = {each.key: each.label(self.counts.hierarchy.level_names) for term in terms for each in term.parameters}
-        return {key: self.parameters[label].ravel()[draws] for key, label in labels.items()}
+        found = {} if self.course is None else {"course": pooled(self.course)[draws].astype(float)}
+        for parameter in (each for term in terms for each in term.parameters):
+            labels = parameter.labels(self.counts.hierarchy.level_names)
+            entries = np.column_stack([self.parameters[label].ravel()[draws] for label in labels])
+            found[parameter.key] = entries if parameter.size else entries[:, 0]
+        return found
 
     def is_fitted(self, level: int) -> bool:
         """Whether a level has its own likelihood, rather than risks aggregated from the finest."""
@@ -70,14 +78,14 @@ def pooled(draws: np.ndarray) -> np.ndarray:
 
 
 def _regression(
-    draws: Draws, counts: Counts, ending: str, intercept: Parameter, slopes: Parameter | None = None
+    draws: Draws, columns: Regressors, ending: str, intercept: Parameter, slopes: Parameter | None = None
 ) -> Draws:
     """An intercept and its slopes, both in the covariates' own units and standardised."""
     at_means = draws[intercept.key].astype(float)
     if slopes is None or not slopes.size:
         return {intercept.name + ending: at_means}
-    _, centres, scales = standardised_covariates(counts, 0)
-    per_sd = dict(zip(counts.covariates, np.moveaxis(draws[slopes.key].astype(float), -1, 0), strict=True))
+    names, _, centres, scales = columns
+    per_sd = dict(zip(names, np.moveaxis(draws[slopes.key].astype(float), -1, 0), strict=True))
     per_unit = {name: values / scale for (name, values), scale in zip(per_sd.items(), scales, strict=True)}
     return {
         intercept.name + ending: at_means - np.stack(list(per_unit.values()), axis=-1) @ centres,
@@ -93,15 +101,18 @@ def _of_level(model: Model, draws: Draws, counts: Counts, level: int | str) -> D
     ending = f"_{names[level] if isinstance(level, int) else level}"
     own = [term for term in model.terms if isinstance(term, Intercept | Slopes) and term.level == level]
     regression = [term.parameters[0] for term in own]
-    named = _regression(draws, counts, ending, *regression) if regression else {}
+    whole, columns = (regressors(counts, 0, split) for split in (False, model.spec.slopes == "by-level"))
+    named = _regression(draws, columns, ending, *regression) if regression else {}
     zeros = next((each.zeros for each in model.likelihoods if each.level == level), None)
     apart = (*regression, *(zeros.parameters if zeros else ()))
-    scalars = (each for each in model.parameters if each.level == level and each not in apart and each.key in draws)
-    named |= {parameter.label(names): draws[parameter.key].astype(float) for parameter in scalars}
+    for parameter in model.parameters:
+        if parameter.level == level and parameter not in apart and parameter.key in draws:
+            entries = np.moveaxis(np.atleast_3d(draws[parameter.key]).astype(float), -1, 0)
+            named |= dict(zip(parameter.labels(names), entries, strict=True))
     ending = ending if level else ""
     if zeros and zeros.probability:
         named[zeros.probability.name + ending] = draws[zeros.probability.key].astype(float)
-    return named | (_regression(draws, counts, ending, *zeros.regression) if zeros and zeros.regression else {})
+    return named | (_regression(draws, whole, ending, *zeros.regression) if zeros and zeros.regression else {})
 
 
 def _parameters(model: Model, draws: Draws, counts: Counts) -> Draws:
@@ -160,6 +171,8 @@ def named_draws(
         diagnostics,
         verdict(diagnostics),
         draws.get("outlook"),
+        draws["course"][..., 0] if "course" in draws else None,
+        draws.get("outliers"),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from nestmap.datasets.counts import MAX_FITTED_AREAS, MAX_FITTED_CELLS, Counts
 from nestmap.errors import InputError, listing
 from nestmap.models.spec import ModelSpec
+from nestmap.models.terms.season import covers_two_years, possible_harmonics
 
 
 def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
@@ -24,6 +25,17 @@ def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
     if counts.periods and counts.at(0).informative.reshape(counts.period_count, -1).any(axis=1).sum() < 2:
         yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
     yield from binomial_problems(counts) if binomial else ()
+    if spec.season and spec.season > (most := possible_harmonics(counts)):
+        remedy = f"Give at most {most}" if most else "It needs --time with weeks, months or quarters. Leave it out"
+        yield f"--season {spec.season} is more harmonics than these periods can tell apart. {remedy}."
+    elif spec.season and not covers_two_years(counts):
+        yield "--season needs two full years, or it cannot be told from a trend. Supply more, or leave it out."
+    if spec.outliers and (spec.likelihood != "poisson" or spec.zero_inflated or spec.fitted == "all"):
+        yield f"{spec.name}: outliers need Poisson counts at one level, without zero inflation. Use nested+outliers."
+    if spec.slopes == "by-level" and spec.fitted == "all":
+        yield f"--slopes by-level does not work with {spec.name}, whose levels have their own slopes. Use nested."
+    elif spec.slopes == "by-level" and not counts.covariates:
+        yield "--slopes by-level splits the covariates, and there are none. Give --covariate, or leave it out."
 
 
 def binomial_problems(counts: Counts) -> Iterator[str]:
@@ -93,8 +105,8 @@ def steadier(spec: ModelSpec, counts: Counts) -> str:
         return "One zero probability for all areas may converge: try --zero-probability common."
     if spec.priors.effects != "pc" or spec.fitted == "all":
         return "The model nested, whose priors are firmer, may converge: try --model nested."
-    if spec.zero_inflated or spec.likelihood == "negative-binomial":
-        return "Extra zeros or spread compete with the areas' own effects. Plain --model nested may converge."
+    if spec.zero_inflated or spec.outliers or spec.likelihood == "negative-binomial":
+        return "Extra zeros, outliers or spread compete with the areas' own effects. Plain --model nested may converge."
     if counts.periods and spec.interaction == "mixed":
         return "A simpler interaction may converge: try --interaction I or --interaction II."
     fewer = "fewer covariates or " if counts.covariates else "fewer levels or " * (len(counts.hierarchy.levels) > 1)

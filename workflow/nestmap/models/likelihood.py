@@ -1,14 +1,17 @@
 """The likelihood of a level's counts, which may be suppressed, missing or structural zeros."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from nestmap.aliases import moved_from
+from nestmap.datasets.counts import Counts
+from nestmap.models import outliers
 from nestmap.models.arrays import Array, libraries, log_expit
 from nestmap.models.distributions import Binomial, Derivatives, Distribution, NegativeBinomial, Poisson
-from nestmap.models.observations import Observations
+from nestmap.models.observations import Observations, observations
 from nestmap.models.priors import Exponential, Normal, Parameter, UniformShare, Values
 from nestmap.models.spec import ModelSpec
 from nestmap.models.trials import binomial_log_risk
@@ -79,6 +82,7 @@ class Likelihood:
     family: Literal["poisson", "negative-binomial", "binomial"] = "poisson"
     dispersion: Parameter | None = None
     zeros: StructuralZeros | None = None
+    allows_outliers: bool = False
 
     @classmethod
     def of(cls, spec: ModelSpec, level: int, covariates: int) -> "Likelihood":
@@ -89,11 +93,19 @@ class Likelihood:
             spec.likelihood,
             dispersion if spec.likelihood == "negative-binomial" else None,
             _structural_zeros(spec, level, covariates) if level in spec.zero_inflated else None,
+            spec.outliers,
         )
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return (*filter(None, [self.dispersion]), *(self.zeros.parameters if self.zeros else ()))
+
+    def observations(self, counts: Counts, origin: np.ndarray | None = None) -> Observations:
+        data = observations(counts, self.level, self.family, origin)
+        if not self.allows_outliers:
+            return data
+        grid = outliers.grid(counts.at(self.level), partial(self.by_cell, data), outliers.COARSE)
+        return data._replace(outlier_grid=grid)
 
     def log_risk(self, data: Observations, predictor: Array) -> Array:
         """The log of each cell's fitted cases over its expected ones."""
@@ -118,17 +130,36 @@ class Likelihood:
             return NegativeBinomial(chosen(data.baseline), size), chosen(shift), logit
         return Poisson(chosen(data.baseline)), chosen(shift), logit
 
-    def log_density(self, data: Observations, predictor: Array, values: Values) -> Array:
-        """The log likelihood up to a constant, given each cell's predictor and the values of the parameters."""
-        xp, special = libraries(predictor)
+    def _log_terms(self, data: Observations, predictor: Array, values: Values) -> tuple[Array, Array]:
+        """Those of the exact counts, and those of the rows of `data.intervals` if there are any."""
         distribution, shift, logit = self._given(data, predictor, values)
         terms = zero_inflated(distribution.kernel(data.counts, shift), data.counts == 0, logit)
-        total = xp.sum(data.exact * (terms + data.centring))
-        if (ranges := data.intervals) is not None:
-            distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
-            terms = special.logsumexp(distribution.kernel(ranges.counts, shift) + ranges.log_weights, axis=1)
-            total += xp.sum(ranges.used * zero_inflated(terms[:, None], ranges.counts[:, :1] == 0, logit)[:, 0])
-        return total
+        exact = data.exact * (terms + data.centring)
+        if (ranges := data.intervals) is None:
+            return exact, 0.0
+        distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
+        terms = libraries(predictor)[1].logsumexp(
+            distribution.kernel(ranges.counts, shift) + ranges.log_weights, axis=1
+        )
+        return exact, ranges.used * zero_inflated(terms[:, None], ranges.counts[:, :1] == 0, logit)[:, 0]
+
+    def by_cell(self, data: Observations, predictor: Array) -> Array:
+        """Each Poisson count's log likelihood up to a constant, were it no outlier."""
+        exact, of_ranges = self._log_terms(data, predictor, {})
+        if data.intervals is None:
+            return exact
+        if isinstance(exact, np.ndarray):
+            return exact + np.bincount(data.intervals.areas, of_ranges, len(exact))
+        return exact.at[data.intervals.areas].add(of_ranges)
+
+    def log_density(self, data: Observations, predictor: Array, values: Values) -> Array:
+        """The log likelihood up to a constant, given each cell's predictor and the values of the parameters."""
+        xp = libraries(predictor)[0]
+        if data.outlier_grid is not None:
+            return xp.sum(
+                xp.logaddexp(*outliers.log_parts(self.by_cell(data, predictor), data.outlier_grid, predictor))
+            )
+        return sum(map(xp.sum, self._log_terms(data, predictor, values)))
 
     def derivatives(self, data: Observations, predictor: np.ndarray, values: Values) -> np.ndarray:
         """The first three of `log_density` in each cell's predictor, one to a row."""

@@ -13,6 +13,7 @@ from nestmap.models.terms.areas import area_effects
 from nestmap.models.terms.base import Term
 from nestmap.models.terms.periods import over_periods
 from nestmap.models.terms.regression import regression
+from nestmap.models.terms.season import season
 
 _Term = TypeVar("_Term", bound=Term)
 
@@ -44,7 +45,7 @@ def build_model(spec: ModelSpec, counts: Counts) -> Model:
     >>> [parameter.key for parameter in build_model(named_model("nested"), counts).parameters]
     ['intercept/0', 'sd/0', 'mixing/0', 'sd/1', 'mixing/1']
     """
-    makers = (regression, area_effects, over_periods, over_ages, *spec.further_terms)
+    makers = (regression, area_effects, season, over_periods, over_ages, *spec.further_terms)
     fitted = spec.fitted_levels(len(counts.hierarchy.levels))
     return Model(
         spec,

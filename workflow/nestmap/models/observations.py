@@ -10,6 +10,7 @@ from nestmap.datasets.counts import Counts, LevelCounts
 from nestmap.datasets.ranges import Splits
 from nestmap.models.arrays import Array
 from nestmap.models.distributions import Binomial, Distribution, Poisson
+from nestmap.models.outliers import Grid
 from nestmap.models.trials import Trials, counted_strata, links
 
 
@@ -30,6 +31,7 @@ class Observations(NamedTuple):
 
     `exact` is 1 where a count is known; elsewhere `counts` is 0. `baseline` is a count's mean, or the probability of
     a trial, where the predictor is `origin`. `centring` is a constant that keeps each log likelihood small.
+    `outlier_grid` is for a likelihood that allows for outliers.
     """
 
     counts: Array
@@ -40,6 +42,7 @@ class Observations(NamedTuple):
     intervals: Intervals | None
     covariates: Array
     trials: Trials | None = None
+    outlier_grid: Grid | None = None
 
 
 def standardised_covariates(counts: Counts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

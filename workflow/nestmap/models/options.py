@@ -16,6 +16,8 @@ MODIFIERS: dict[str, dict[str, Any]] = {
     "common": {"zero_probability": "common"},
     "logit": {"zero_probability": "logit"},
     "zi": {"zero_inflated": (0,)},
+    "outliers": {"outliers": True},
+    "by-level": {"slopes": "by-level"},
     "nb": {"likelihood": "negative-binomial"},
     "binomial": {"likelihood": "binomial"},
     **{f"type-{name}": {"interaction": name} for name in (*INTERACTIONS, "none")},
@@ -38,6 +40,14 @@ def _changed_priors(priors: Priors, changes: Mapping[str, Any]) -> Priors:
     return replace(priors, **converted)
 
 
+def _harmonics(season: str | int) -> int | None:
+    if season in ("auto", "none"):
+        return None if season == "auto" else 0
+    if not str(season).isdecimal():
+        raise InputError(f"season is {season!r}. Give auto, none, or a number of harmonics such as 2.")
+    return int(season)
+
+
 def resolve_model(name: str, options: ModelOptions | None = None, levels: Sequence[str] = ()) -> ModelSpec:
     """The record for a name with any modifiers, which win over `options`. `levels` are the hierarchy's names.
 
@@ -48,7 +58,7 @@ def resolve_model(name: str, options: ModelOptions | None = None, levels: Sequen
     base, *modifiers = name.split("+")
     spec = named_model(base)
     changes: dict[str, Any] = {"likelihood": options.likelihood, "zero_probability": options.zero_probability}
-    changes["interaction"] = options.interaction
+    changes |= {"interaction": options.interaction, "slopes": options.slopes}
     if options.share not in (None, *_SHARING):
         raise InputError(f"share cannot be {options.share!r}. {suggestion(options.share, _SHARING)}")
     if spec.fitted == "all" and spec.inherited:
@@ -63,4 +73,5 @@ def resolve_model(name: str, options: ModelOptions | None = None, levels: Sequen
         further = (*changes.get("further_terms", spec.further_terms), *MODIFIERS[modifier].get("further_terms", ()))
         changes |= MODIFIERS[modifier] | {"further_terms": tuple(dict.fromkeys(further))}
     changes = {key: value for key, value in changes.items() if value}
+    spec = replace(spec, season=_harmonics(options.season))
     return replace(spec, name=name, priors=_changed_priors(spec.priors, options.priors), **changes)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, gammainccinv, gammaincinv, log_ndtr, ndtr, ndtri, softmax
@@ -41,7 +41,7 @@ class Prior(ABC):
 
 @dataclass(frozen=True)
 class Parameter:
-    """An unknown number or, with a `size`, a vector of them.
+    """An unknown number or, with a `size`, a vector of them, whose `entries` may have names.
 
     It belongs to the `level` at that position, or to `TIME`. `description` is its row in a report's table of priors.
     """
@@ -51,6 +51,7 @@ class Parameter:
     prior: Prior
     description: str
     size: int | None = None
+    entries: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -59,6 +60,12 @@ class Parameter:
     def label(self, levels: Sequence[str]) -> str:
         """Its name in the results, given the names of the levels: `sd_county`, for example."""
         return f"{self.name}_{levels[self.level] if isinstance(self.level, int) else self.level}"
+
+    def labels(self, levels: Sequence[str]) -> list[str]:
+        """The same for each of a vector's `entries`."""
+        return [replace(self, name=f"{self.name}_{entry}").label(levels) for entry in self.entries] or [
+            self.label(levels)
+        ]
 
 
 def value_of(quantity: Parameter | float, values: Values) -> Array:

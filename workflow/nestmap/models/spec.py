@@ -76,6 +76,9 @@ class ModelSpec:
     Data with periods add the region's course over time and, at each level that has effects, each area's departure from
     it. `interaction` is one of `INTERACTIONS`, or lets the data choose between them, or leaves the departures out.
 
+    `season` is the number of harmonics of the year, or None for as many as suit the calendar. `slopes` may split each
+    covariate into its parts by level. With `outliers`, a few counts may depart far from the rest.
+
     Each of `further_terms` is a function of this record and the counts that yields terms to add to the predictor.
     """
 
@@ -91,6 +94,9 @@ class ModelSpec:
     priors: Priors = field(default_factory=Priors)
     interaction: Literal["mixed", "I", "II", "III", "IV", "none"] = "mixed"
     further_terms: tuple[Callable[..., Iterable[Any]], ...] = ()
+    season: int | None = None
+    slopes: Literal["common", "by-level"] = "common"
+    outliers: bool = False
 
     def __post_init__(self) -> None:
         _check_choices(self)

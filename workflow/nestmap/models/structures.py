@@ -137,7 +137,7 @@ class Walk(Structure):
         """Later values centre on where the walk stood in the last period. This is its mean, given walk plus noise."""
         vectors, eigenvalues = arrays
         walked = value_of(self.share, values) / eigenvalues / self.variances(eigenvalues, values)
-        return vectors @ (walked * vectors[-1])
+        return (walked * vectors[-1]) @ vectors.T
 
     def future_covariance(self, axes: Axes, horizon: int, values: Values) -> np.ndarray:
         return future_covariance(axes.length("period"), horizon, np.atleast_1d(value_of(self.share, values)))

@@ -9,7 +9,6 @@ import numpyro.distributions as dist
 from nestmap.datasets.counts import Counts
 from nestmap.models.arrays import Array
 from nestmap.models.model import Model
-from nestmap.models.observations import observations
 from nestmap.models.priors import Parameter, Values
 from nestmap.models.terms.base import RandomTerm, Term
 
@@ -42,6 +41,6 @@ def textbook_model(model: Model, counts: Counts) -> None:
                 predictor += (
                     added if added.shape[-1] == 1 else added[..., counts.hierarchy.ancestors(term.level, level)]
                 )
-        data = observations(counts, level, likelihood.family)
+        data = likelihood.observations(counts)
         numpyro.deterministic(f"log_risk/{level}", likelihood.log_risk(data, predictor.ravel()))
         numpyro.factor(f"counts/{level}", likelihood.log_density(data, predictor.ravel(), values))

@@ -90,6 +90,20 @@ class ModelOptions:
             choices=("mixed", "I", "II", "III", "IV", "none"),
         ),
     ] = None
+    season: Annotated[
+        str | int,
+        Option(
+            "auto|none|N", "The harmonics of the year. auto fits two, given two years of weeks, months or quarters."
+        ),
+    ] = "auto"
+    slopes: Annotated[
+        str | None,
+        Option(
+            None,
+            "One slope for each covariate (the default), or one within each level and one over time.",
+            choices=("common", "by-level"),
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,6 +188,9 @@ class RateChoices(Seeded):
             "--method",
         ),
     ] = ()
+    min_population: Annotated[
+        float, Option("N", "A rate is reliable only if it has at least this population.", schema={"minimum": 0})
+    ] = 1000.0
 
 
 @dataclass(frozen=True, kw_only=True)

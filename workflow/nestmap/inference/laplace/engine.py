@@ -16,7 +16,6 @@ from nestmap.inference.laplace.integration import Integration
 from nestmap.inference.laplace.latent import LatentField
 from nestmap.inference.laplace.scope import POINTS
 from nestmap.inference.posterior import Posterior, named_draws
-from nestmap.models.observations import observations
 from nestmap.progress import Progress
 from nestmap.threads import workers
 
@@ -31,7 +30,7 @@ def approximate_posterior(problem: Problem, progress: Progress | None = None) ->
     report = partial(progress or (lambda task, done: None), model.spec.name)
     [likelihood], random = model.likelihoods, np.random.default_rng(problem.seed)
     report(0)
-    approximation = Approximation(LatentField(model, counts), likelihood, observations(counts, 0, likelihood.family))
+    approximation = Approximation(LatentField(model, counts), likelihood, likelihood.observations(counts))
     hyperparameters = Hyperparameters(model, counts.axes)
     with workers(worth_it=len(counts.observed) >= _FEWEST_CELLS_FOR_THREADS) as each:
         integration = Integration(approximation, hyperparameters, Start(np.zeros(len(counts.observed))), random, each)

@@ -21,7 +21,9 @@ def _shrunk(precision: np.ndarray, score: np.ndarray) -> np.ndarray:
 
 def guided(counts: Counts, data: LevelData, levels: set[int]) -> LevelData:
     """The data with the estimates for departures at these levels."""
-    axes, beyond_slopes = counts.axes, data.score - data.precision * (data.observations.covariates @ data.slope_start)
+    axes = counts.axes
+    explained = sum((guide.columns @ guide.start for guide in data.regressions.values()), np.zeros(axes.shape()))
+    beyond_slopes = data.score - data.precision * explained.ravel()
     precision, score, cases = (axes.shaped(each)[0] for each in (data.precision, beyond_slopes, counts.at(0).lower))
     if axes.length("period") > 1:
         data = data._replace(crude_change=_crude_change(axes.hierarchy, precision.sum(1), score.sum(1), levels))

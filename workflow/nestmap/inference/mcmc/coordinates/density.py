@@ -19,7 +19,7 @@ from nestmap.models.terms.ages import AgeCourses, AgePattern
 from nestmap.models.terms.areas import AreaEffect
 from nestmap.models.terms.base import RandomTerm
 from nestmap.models.terms.periods import Course
-from nestmap.models.terms.regression import Intercept, Slopes
+from nestmap.models.terms.regression import Intercept, Regression
 from nestmap.models.textbook import sample_term
 
 
@@ -34,9 +34,9 @@ def _parameters(layout: Layout, geometry: Geometry, data: tuple[LevelData, ...])
         assert geometry.path is not None
         sd, mixing = course.parameters
         values |= sites.sd_and_mixing(sd, mixing, geometry.path, geometry.tables)
-    for term in model.terms_of(Slopes):
-        guide, position = data[term.level], sites.coordinate(term.coefficients, Role.LOCATION)
-        slopes = guide.slope_start + guide.slope_step * position
+    for term in model.terms_of(Regression):
+        guide = data[term.level].regressions[term.coefficients.key]
+        slopes = guide.start + guide.step * sites.coordinate(term.coefficients, Role.LOCATION)
         values[term.coefficients.key] = sites.with_prior(term.coefficients, slopes)
     for likelihood in model.likelihoods:
         # A zero probability trades off against the intercept.
@@ -47,13 +47,13 @@ def _parameters(layout: Layout, geometry: Geometry, data: tuple[LevelData, ...])
 
 
 def _given_terms(layout: Layout, data: tuple[LevelData, ...], values: Values) -> tuple[list[Any], Any]:
-    """Each fitted level's sum of the slopes and of the terms without tuned coordinates, and the finest's outlook."""
+    """Each fitted level's sum of the regressions and the terms without tuned coordinates, and the finest's outlook."""
     shapes = [(1, layout.periods, layout.ages, size) for size in layout.sizes]
     sums: list[Any] = [0.0] * len(data)
     outlook: Any = 0.0
     slopes = [
-        (term, (data[term.level].observations.covariates.reshape(*shapes[term.level], -1), {term.level: slice(None)}))
-        for term in layout.model.terms_of(Slopes)
+        (term, (data[term.level].regressions[term.coefficients.key].columns, {term.level: slice(None)}))
+        for term in layout.model.terms_of(Regression)
     ]
     for term, (arrays, places) in (*slopes, *zip(layout.plain_terms, data[0].plain_arrays, strict=True)):
         # Only the scale of a random term may keep its arbitrary sign.

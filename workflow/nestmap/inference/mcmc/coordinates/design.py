@@ -30,12 +30,12 @@ from nestmap.models.terms.areas import AreaEffect
 from nestmap.models.terms.base import RandomTerm, Term
 from nestmap.models.terms.departures import Departures
 from nestmap.models.terms.periods import Course
-from nestmap.models.terms.regression import Intercept, Slopes
+from nestmap.models.terms.regression import Intercept, Regression
 
 VARIANCES = "variances"
 """The quantity whose mean would be the best `LevelData.variances`."""
 
-_TUNED = (Intercept, Slopes, AreaEffect, Course, Departures, AgePattern, AgeCourses)
+_TUNED = (Intercept, AreaEffect, Course, Departures, AgePattern, AgeCourses)
 # Single precision keeps the log likelihood's rounding error near 0.01 up to this norm of the counts.
 _SINGLE_PRECISION_NORM = 1e5
 _MANY_CASES = 15
@@ -64,7 +64,7 @@ class Layout:
     @property
     def plain_terms(self) -> list[Term]:
         """Those that have no tuned coordinates, and are sampled in the non-centred form."""
-        return [term for term in self.model.terms if type(term) not in _TUNED]
+        return [term for term in self.model.terms if type(term) not in _TUNED and not isinstance(term, Regression)]
 
     def departures(self, axis: str) -> list[Departures]:
         return [term for term in self.model.terms_of(Departures) if term.structures[0].axis == axis]
@@ -94,10 +94,11 @@ class Design:
 def unreported(layout: Layout, data: tuple[LevelData, ...]) -> set[str]:
     """The keys of the random terms whose draws are not kept, since they would swell the results.
 
-    Only the lasting effects are kept, and on a large map in layers not even those. All are part of the log risks.
+    The region's course is kept, and so are the lasting effects unless the map is large and in layers. All are part of
+    the log risks.
     """
     kept = [] if data[0].variances is not None else layout.model.terms_of(AreaEffect)
-    return {term.key for term in layout.model.terms_of(RandomTerm) if term not in kept}
+    return {term.key for term in layout.model.terms_of(RandomTerm) if term not in kept and not isinstance(term, Course)}
 
 
 @lru_cache(maxsize=8)

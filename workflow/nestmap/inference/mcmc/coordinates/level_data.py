@@ -8,10 +8,13 @@ from nestmap.datasets.counts import Counts
 from nestmap.inference.mcmc.coordinates.approximation import Approximation
 from nestmap.models.likelihood import Likelihood
 from nestmap.models.model import Model
-from nestmap.models.observations import Intervals, Observations, observations
+from nestmap.models.observations import Intervals, Observations
 from nestmap.models.terms.areas import AreaEffect
+from nestmap.models.terms.regression import Regression
+from nestmap.models.terms.season import Season
 
 _MOST_PADDING = 512
+_COURSE_VARIANCE = 0.01
 
 
 class AgeGuide(NamedTuple):
@@ -28,8 +31,16 @@ class AgeGuide(NamedTuple):
     stretch: Any
 
 
+class RegressionGuide(NamedTuple):
+    """A regression term's arrays. Its coefficients are near `start` ± `step`."""
+
+    columns: Any
+    start: Any
+    step: Any
+
+
 class LevelData(NamedTuple):
-    """`precision` and `score` are those of the `Approximation`. The slopes are near `slope_start` ± `slope_step`.
+    """`precision` and `score` are those of the `Approximation`. `regressions` are by the key of their coefficients.
 
     The rest belongs to the finest level. `crude_change` estimates each area's change in each period. `variances` are a
     guess at those of the finest u and v of a large map in layers, which warm-up improves. `plain_arrays` are those of
@@ -39,8 +50,7 @@ class LevelData(NamedTuple):
     observations: Observations
     precision: Any
     score: Any
-    slope_start: Any
-    slope_step: Any
+    regressions: dict[str, RegressionGuide]
     crude_change: Any = None
     ages: AgeGuide | None = None
     variances: Any = None
@@ -55,14 +65,28 @@ def _padded(intervals: Intervals) -> Intervals:
     return Intervals(*(values[order % rows] for values in intervals[:3]))._replace(used=(order < rows).astype(float))
 
 
-def level_data(model: Model, counts: Counts, likelihood: Likelihood, normal: Approximation) -> LevelData:
-    seen = observations(counts, likelihood.level, likelihood.family, normal.estimate)
-    # Weighted least squares says roughly where the slopes lie and how widely.
-    has_effects = any(likelihood.level in term.fitted for term in model.terms_of(AreaEffect))
+def _regressions(model: Model, counts: Counts, level: int, normal: Approximation) -> dict[str, RegressionGuide]:
+    """Weighted least squares says roughly where the coefficients lie and how widely."""
+    terms = [term for term in model.terms_of(Regression) if term.level == level]
+    has_effects = any(level in term.fitted for term in model.terms_of(AreaEffect))
     damping = 1 / (1 + normal.precision * (0.05 if has_effects else 0))
-    regressors = np.column_stack([np.ones(len(damping)), seen.covariates])
+    regressors = np.column_stack([np.ones(len(damping)), *(term.by_cell(counts) for term in terms)])
     information = regressors.T @ (regressors * (normal.precision * damping)[:, None])
     covariance = np.linalg.inv(information + np.eye(len(information)) / min(model.spec.priors.slope_sd, 1) ** 2)
-    start = covariance @ regressors.T @ (normal.score * damping)
+    ends = np.cumsum([1, *(term.coefficients.size or 0 for term in terms)])
+    starts, steps = (
+        np.split(each, ends)[1:-1]
+        for each in (covariance @ regressors.T @ (normal.score * damping), np.diag(covariance))
+    )
+    # The region's course competes with a season, which is therefore less certain than its counts suggest.
+    further = [_COURSE_VARIANCE / counts.period_count * isinstance(term, Season) for term in terms]
+    return {
+        term.coefficients.key: RegressionGuide(term.arrays(counts), start, np.sqrt(variance + added))
+        for term, start, variance, added in zip(terms, starts, steps, further, strict=True)
+    }
+
+
+def level_data(model: Model, counts: Counts, likelihood: Likelihood, normal: Approximation) -> LevelData:
+    seen = likelihood.observations(counts, normal.estimate)
     seen = seen._replace(intervals=seen.intervals and _padded(seen.intervals))
-    return LevelData(seen, normal.precision, normal.score, start[1:], np.sqrt(np.diag(covariance))[1:])
+    return LevelData(seen, normal.precision, normal.score, _regressions(model, counts, likelihood.level, normal))
