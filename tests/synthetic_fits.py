@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from nestmap.analyses.fit import FitResult, FitSettings
 from nestmap.analyses.fit_tables import model_tables
@@ -45,9 +44,7 @@ def synthetic_fit(counts, stuck=(), failed_folds=(), **options):
         densities = tuple(-random.gamma(9, 0.2, level.size) for level in counts.hierarchy.levels)
         validation = CrossValidation(densities, folds) if settings.cross_validate else None
         parts.append(model_tables(posterior, settings, validation, lambda done: None))
-    tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
-    draws = {name: posterior.parameters for name, posterior in posteriors.items()}
-    return FitResult(counts, settings, **tables, parameter_draws=draws, seconds={}, posteriors=posteriors)
+    return FitResult.of(settings, posteriors, parts)
 
 
 def shown(folder, section, *arguments):

@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 _Class = TypeVar("_Class", bound=type)
 
 MOVED: dict[str, str | dict[str, str]] = {
+    "analyses.fit": {"FALSE_OUTLIERS": "assessment.out_of_line", "MAP_FILE": "analyses.fit_result"},
+    "analyses.risk_tables": {"trend_table": "analyses.trend_table"},
     "assessment.forecast": {"future_covariance": "models.structures"},
     "assessment.recovery": "studies.recovery",
     "cli.detect": {

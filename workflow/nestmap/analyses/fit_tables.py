@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit_settings import FitSettings
-from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, regional_draws, trend_table
+from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, regional_draws
+from nestmap.analyses.trend_table import trend_table
 from nestmap.assessment.checks import level_checks
 from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.cross_validation import CrossValidation
@@ -69,7 +70,8 @@ def model_tables(
         region = [region_risks(posterior, regional, settings, is_forecast=False)]
         if future and regional_ahead is not None:
             region.append(region_risks(future, regional_ahead, settings, is_forecast=True))
-        tables |= {"region": pd.concat(region, ignore_index=True), "trends": trend_table(posterior, regional)}
+        trends = trend_table(posterior, regional, settings.seed)
+        tables |= {"region": pd.concat(region, ignore_index=True), "trends": trends}
     unit = posterior.counts.origin.rate_columns
     for table in tables.values():
         table.insert(0, "model", name)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nestmap.assessment.verdicts import is_precise
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.detection.tree import ROOT
 from nestmap.rates.adjustment import Interval
@@ -40,14 +41,14 @@ def method_rows(
     converged: bool = True,
     median: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Add estimates to `places`. A rate is reliable if it, or its `median`, is at least its interval's width."""
+    """Add estimates to `places`. A rate can be reliable only if it, or its `median`, is precise."""
     peopled, table = table["population"].to_numpy() > 0, table.copy()
     table.insert(1, "method", method)
     for position, (name, values) in enumerate(zip(ESTIMATES, [*rate, *ratio], strict=True), start=2):
         table.insert(position, name, np.where(peopled, np.ravel(values), np.nan))
     table.insert(list(table).index("population") + 1, "converged", converged)
     middle = table["rate"] if median is None else np.ravel(median)
-    return table.assign(reliable=(middle >= table["rate_upper"] - table["rate_lower"]) & converged)
+    return table.assign(reliable=is_precise(middle, table["rate_lower"], table["rate_upper"]) & converged)
 
 
 def _known(counts: AgeCounts) -> tuple[AgeCounts, np.ndarray]:

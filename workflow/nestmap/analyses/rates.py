@@ -112,12 +112,15 @@ def compare_rates(
         semivariogram = semivariogram_of(methods.compare(counts.cases).area.value, methods.lags)
     notes += stray_estimate_notes(rates)
     fits, parameters = _describe_fits(posteriors)
-    unit = counts.origin.rate_columns
+
+    def finished(rows: pd.DataFrame) -> pd.DataFrame:
+        if rows.empty:
+            return rows
+        peopled = rows["population"] >= settings.min_population
+        return rows.assign(reliable=rows["reliable"] & peopled, **counts.origin.rate_columns)
+
     more = {"region_rates": pd.concat(regions, ignore_index=True), "age_rates": age_rates}
-    rates, more = (
-        rates.assign(**unit),
-        {name: rows.assign(**unit) if len(rows) else rows for name, rows in more.items()},
-    )
+    rates, more = finished(rates), {name: finished(rows) for name, rows in more.items()}
     return RatesResult(
         counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors, **more
     )

@@ -63,6 +63,8 @@ class RateSettings(RateChoices):
         problems = [f"There is no method {method!r}. {suggestion(method, METHODS)}" for method in unknown]
         if self.limits not in LIMITS:
             problems.append(f"There are no rate limits {self.limits!r}. {suggestion(self.limits, LIMITS)}")
+        if not self.min_population >= 0:
+            problems.append(f"min_population is {self.min_population}. Give a number of people, or 0.")
         if problems:
             raise InputError(*problems)
 
@@ -225,7 +227,7 @@ class RatesResult(OfInput):
         }
         return cls(
             AgeCounts.load(folder / "counts.npz"),
-            RateSettings(**record["settings"]),
+            RateSettings(**{"min_population": 0} | record["settings"]),
             record["standard"],
             np.array(list(record["weights"].values())),
             **tables,

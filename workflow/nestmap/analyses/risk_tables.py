@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.assessment import risks, trends
 from nestmap.assessment.criteria import LevelCriteria
@@ -96,7 +97,11 @@ def level_risks(
     if criteria:
         columns["loo"] = criteria.loo
     if criteria and criteria.predictions is not None:
-        columns |= dict(zip(("loo_predicted", "loo_as_high", "loo_as_low"), criteria.predictions, strict=True))
+        columns |= dict(
+            zip(("loo_predicted", "loo_as_high", "loo_as_low", "loo_sd"), criteria.predictions, strict=True)
+        )
+    if posterior.outlier_effects is not None and not position:
+        columns["probability_outlier"] = (pooled(posterior.outlier_effects) != 0).mean(axis=0)
     return _with_rates(pd.DataFrame(columns), counts, position, settings.rates_per(posterior.spec))
 
 
@@ -116,7 +121,7 @@ def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
     coarser = (aggregated_log_risk(counts, finest, level) for level in range(1, len(counts.hierarchy.levels)))
     kept = slice(None, None, -(-posterior.log_risk[0][..., 0].size // len(draws)))
     dispersion = {level: pooled(values)[None, kept] for level, values in posterior.dispersion.items()}
-    return replace(posterior, counts=counts, log_risk=(finest, *coarser), dispersion=dispersion)
+    return replace(posterior, counts=counts, log_risk=(finest, *coarser), dispersion=dispersion, outlier_effects=None)
 
 
 def region_risks(posterior: Posterior, log_risk: np.ndarray, settings: FitSettings, is_forecast: bool) -> pd.DataFrame:
@@ -130,21 +135,9 @@ def region_risks(posterior: Posterior, log_risk: np.ndarray, settings: FitSettin
     )
     whole = replace(counts, hierarchy=Hierarchy(levels))
     table = pd.DataFrame(_estimates(whole, len(levels) - 1, log_risk, settings.threshold)).drop(columns="parent")
-    return _with_rates(table, whole, len(levels) - 1, settings.rates_per(posterior.spec)).assign(forecast=is_forecast)
+    table = _with_rates(table, whole, len(levels) - 1, settings.rates_per(posterior.spec)).assign(forecast=is_forecast)
+    of_whole = replace(posterior, counts=whole, log_risk=(*posterior.log_risk, log_risk[None]))
+    return table.assign(**_predictions(of_whole, len(levels) - 1, random_stream(settings.seed, "region", is_forecast)))
 
 
-def trend_table(posterior: Posterior, regional_log_risk: np.ndarray) -> pd.DataFrame:
-    """The region's trend, then each area's."""
-    counts = posterior.counts
-    regional = trends.slopes(regional_log_risk, counts.period_count, counts.in_trend)
-    whole = {"level": ROOT, "id": [ROOT], **trends.summarise_trends(regional, regional), "name": "Whole region"}
-    tables = [pd.DataFrame(whole | {"probability_outpacing": np.nan})]
-    for level, log_risk in zip(counts.hierarchy.levels, posterior.log_risk, strict=True):
-        summary = trends.summarise_trends(
-            trends.slopes(pooled(log_risk), counts.period_count, counts.in_trend), regional
-        )
-        if level.size == 1 or posterior.spec.interaction == "none":
-            # The trend is the region's by construction.
-            summary["probability_outpacing"] = np.full(level.size, np.nan)
-        tables.append(pd.DataFrame({"level": level.name, "id": level.ids, **summary, "name": level.labels}))
-    return pd.concat(tables, ignore_index=True)
+__getattr__ = moved_from(__name__)

@@ -34,6 +34,11 @@ class Check(NamedTuple):
 def _compare(name: str, observed: np.ndarray, replicated: np.ndarray) -> Check:
     # Ties count half, or a map with no zeros would look extreme for having none in its replicates either.
     p_value = (replicated > observed).mean() + (replicated == observed).mean() / 2
+    if p_value in (0, 1):
+        # No replicate was as extreme, which among few of them may be chance.
+        gaps = (replicated - observed).astype(float)
+        tail = min(ndtr(-abs(gaps.mean()) / (gaps.std() + 1e-300)), 1 / (len(gaps) + 1))
+        p_value = abs(p_value - tail)
     lower, upper = quantiles(replicated.astype(float))
     return Check(
         name, float(np.mean(observed)), lower, upper, float(p_value), float(share_error(p_value, len(replicated)))

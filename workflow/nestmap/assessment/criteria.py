@@ -8,8 +8,8 @@ import numpy as np
 
 from nestmap.assessment.law import CountLaw, by_chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.assessment.loo import log_mean_exp, psis_loo
-from nestmap.assessment.own_effects import marginal
-from nestmap.inference.posterior import Posterior
+from nestmap.assessment.own_effects import marginal, without_own_count
+from nestmap.inference.posterior import Posterior, pooled
 
 PARETO_LIMIT = 0.7
 _PREDICTIVE_DRAWS, _FEW_DRAWS, _BRIEF_DRAWS = 500, 1000, 200
@@ -73,8 +73,10 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     counts, whole = posterior.counts.at(level), count_law(posterior, level)
     affordable = _BRIEF_DRAWS if brief else max(_MARGINAL_VALUES // len(counts.lower), _FEWEST_MARGINAL)
     without_own = marginal(posterior, level, whole, affordable)
-    predictions = None if brief or without_own is None else np.full((3, len(counts.lower)), np.nan)
-    whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole
+    over_time = not level and bool(posterior.counts.periods)
+    predictions = np.full((4, len(counts.lower)), np.nan) if (without_own or over_time) and not brief else None
+    kept = slice(None, None, -(-len(whole.log_risk) // _FEW_DRAWS) if is_huge(whole) else 1)
+    whole, outlying = whole.subset(draws=kept), posterior.outlier_effects
     seen, draws = np.flatnonzero(counts.informative), len(whole.log_risk)
     # The errors are means over the areas too, so many areas need few draws.
     predictive = int(np.clip(_MARGINAL_VALUES // len(seen), 50, _PREDICTIVE_DRAWS))
@@ -86,9 +88,13 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
         law, limits = whole.subset(areas), (counts.lower[areas], counts.upper[areas])
         plain = conditional = steady = law.log_probability(*limits)
         if without_own:
-            steady = (part := without_own.subset(areas)).log_probability(*limits)
+            part = without_own.subset(areas)
+            steady = (part.log_probability if outlying is None else part.log_probability_with_outliers)(*limits)
             if predictions is not None:
                 predictions[:, areas] = part.prediction(*limits, steady, affordable // 8)
+        elif predictions is not None:
+            part = without_own_count(law, *limits, 0.0 if outlying is None else pooled(outlying)[kept][:, areas])
+            predictions[:, areas] = part.prediction(*limits, np.zeros_like(part.sd), 1)
         loo[areas], pareto_k[areas] = psis_loo(steady)
         if own:
             law = law.given_own_zero_probabilities(*limits, stream)

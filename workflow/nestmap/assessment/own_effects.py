@@ -15,6 +15,7 @@ from nestmap.assessment.law import CountLaw, chunks
 from nestmap.assessment.loo import log_mean_exp
 from nestmap.datasets.axes import Axes
 from nestmap.inference.posterior import Posterior, pooled
+from nestmap.models import outliers
 from nestmap.models.observations import range_trust
 from nestmap.models.structures import Icar
 from nestmap.models.terms.areas import AreaEffect
@@ -26,7 +27,7 @@ _NEWTON_STEPS, _SETTLED = 4, 0.02
 # A field sums to zero in each part of the map. In a small part, that leaves an area's u no freedom of its own.
 _SMALLEST_PART = 20
 _GRID = np.linspace(-7, 7, 32)[:, None]
-_BEYOND_ANY_COUNT = 1e13
+_BEYOND_ANY_COUNT, _NUDGE = 1e13, 1e-3
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Marginal:
         return log_mean_exp(np.array(terms)) + np.log(len(terms)) + np.log(spread / self.sd) - np.log(2 * np.pi) / 2
 
     def prediction(self, lower: np.ndarray, upper: np.ndarray, log_probability: np.ndarray, most: int) -> np.ndarray:
-        """From the other areas alone: the mean count, and the chances of one at least as high and at least as low.
+        """From the other areas alone: the mean count, the chances of one as high and as low, and the count's sd.
 
         Up to `most` draws, weighted by one over `log_probability`, make the predictor a mixture of normals. The chances
         are summed over a grid that is fine both where that mixture lies and where the count does.
@@ -85,8 +86,32 @@ class Marginal:
         masses = np.diff([(weights * ndtr((edge - centres) / sds)).sum(axis=0) for edge in edges], axis=0)
         law = usual.shifted((edges[1:] + edges[:-1]) / 2)
         tails = (lower, np.full(len(lower), _BEYOND_ANY_COUNT)), (np.zeros(len(lower)), upper)
-        values = law.moments()[0], *(np.exp(law.log_probability(*tail)) for tail in tails)
-        return np.array([(masses * each).sum(axis=0) / masses.sum(axis=0) for each in values])
+        means, variances = law.moments()
+        values = means, *(np.exp(law.log_probability(*tail)) for tail in tails), variances + means**2
+        mean, high, low, square = ((masses * each).sum(axis=0) / masses.sum(axis=0) for each in values)
+        return np.array([mean, high, low, np.sqrt(np.maximum(square - mean**2, 0))])
+
+    def log_probability_with_outliers(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """The same under a likelihood that allows for outliers."""
+        usual, wide = (replace(self, sd=np.hypot(self.sd, more)).log_probability(lower, upper) for more in (0, 1))
+        return np.asarray(np.logaddexp(np.log1p(-outliers.PROBABILITY) + usual, np.log(outliers.PROBABILITY) + wide))
+
+
+def without_own_count(law: CountLaw, lower: np.ndarray, upper: np.ndarray, outlying: Any = 0.0) -> Marginal:
+    """One normal distribution for each cell's predictor given the other counts, where its own effects were not kept.
+
+    If the posterior is that distribution times the likelihood, Stein's identity gives its precision as
+    `(1 + Cov(x, score)) / Var(x)`. That numerator is raised by twice its Monte Carlo error, so that a cell which its
+    own count nearly determines is not called out of line by chance. `outlying` is the part of x that is no smooth
+    effect.
+    """
+    above, below = (law.shifted(np.array(nudge)).log_probability(lower, upper) for nudge in (_NUDGE, -_NUDGE))
+    score, smooth = (above - below) / (2 * _NUDGE), law.predictor.astype(float) - outlying
+    own = -np.minimum((score * (smooth - smooth.mean(axis=0))).mean(axis=0), 0)
+    variance = smooth.var(axis=0) / (np.maximum(1 - own, 0) + 4 * np.minimum(own, 1) / np.sqrt(len(smooth))) + 1e-12
+    usual = law.at_posterior_mean()
+    centre = smooth.mean(axis=0) - variance * score.mean(axis=0) - usual.predictor
+    return Marginal(usual, centre, np.sqrt(variance)[None])
 
 
 def _given_the_rest(axes: Axes, term: AreaEffect, effect: np.ndarray, variance: np.ndarray) -> tuple[Any, Any]:
@@ -120,4 +145,7 @@ def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marg
         ]
         shift, variance = (sum(each) for each in zip(*parts, strict=True))
         centre[draws], sd[draws] = shift, np.sqrt(variance + 1e-12)
-    return Marginal(law.subset(draws=kept), centre, sd)
+    law = law.subset(draws=kept)
+    if posterior.outlier_effects is not None:
+        law = law.shifted(-pooled(posterior.outlier_effects)[kept])
+    return Marginal(law, centre, sd)

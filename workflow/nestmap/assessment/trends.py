@@ -1,13 +1,16 @@
 """How risks change over time: the region's course, and each area's trend against it."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
 from nestmap.assessment.law import chunks
+from nestmap.assessment.scatter import Scatter
 from nestmap.datasets.counts import Counts
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.intervals import quantiles
+from nestmap.models.terms.season import Season, waves
 
 
 def regional_log_risk(counts: Counts, log_risk: np.ndarray) -> np.ndarray:
@@ -19,19 +22,62 @@ def regional_log_risk(counts: Counts, log_risk: np.ndarray) -> np.ndarray:
     return np.log(np.concatenate([(part * weights).sum(axis=2) for part in parts]))
 
 
-def slopes(log_risk: np.ndarray, steps: int, used: np.ndarray | None = None) -> np.ndarray:
-    """Draws by areas of the least-squares slope of the log risk, from draws by cells. `used` may mask some periods.
+def _columns(steps: int, used: np.ndarray | None, seasons: np.ndarray | None) -> np.ndarray:
+    """Time, a constant and any seasonal waves, in the periods that are used."""
+    columns = np.column_stack([np.arange(steps), np.ones(steps), *([] if seasons is None else [seasons])])
+    return columns if used is None else columns[used]
 
-    >>> slopes(np.array([[0.0, 5, 1, 5, 2, 5]]), steps=3).tolist()
+
+def _by_series(log_risk: np.ndarray, steps: int, used: np.ndarray | None) -> Iterator[np.ndarray]:
+    """Some draws at a time, as draws by the periods that are used by areas."""
+    for draws in chunks(*log_risk.shape):
+        series = log_risk[draws].astype(float).reshape(-1, steps, log_risk.shape[1] // steps)
+        yield series if used is None else series[:, used]
+
+
+def slopes(
+    log_risk: np.ndarray, steps: int, used: np.ndarray | None = None, seasons: np.ndarray | None = None
+) -> np.ndarray:
+    """Draws by areas of the least-squares slope of the log risk, from draws by cells.
+
+    `used` may mask some periods. With the columns `seasons`, each series is allowed a season of its own.
+
+    >>> slopes(np.array([[0.0, 5, 1, 5, 2, 5]]), steps=3).round(9).tolist()
     [[1.0, 0.0]]
     """
-    used = np.ones(steps, dtype=bool) if used is None else used
-    centred = (np.arange(steps) - np.flatnonzero(used).mean()) * used
-    parts = (
-        log_risk[draws].astype(float).reshape(-1, steps, log_risk.shape[1] // steps)
-        for draws in chunks(*log_risk.shape)
-    )
-    return np.concatenate([centred @ part / (centred @ centred) for part in parts])
+    weights = np.linalg.pinv(_columns(steps, used, seasons))[0]
+    return np.concatenate([weights @ (series - series[:, :1]) for series in _by_series(log_risk, steps, used)])
+
+
+def seasonal_waves(posterior: Posterior, horizon: int = 0) -> np.ndarray | None:
+    """The columns of the model's season in each period and in so many further ones, if it has a season."""
+    columns = [waves(posterior.counts, term.harmonic, horizon) for term in posterior.model.terms_of(Season)]
+    if not columns:
+        return None
+    # A wave that is 0 in the middle of every period says nothing.
+    return np.hstack(columns)[:, np.abs(np.hstack(columns)).max(axis=0) > 1e-6]
+
+
+def fitted_slopes(posterior: Posterior, log_risk: np.ndarray) -> np.ndarray:
+    """`slopes` as this fit's periods and season call for."""
+    return slopes(log_risk, posterior.counts.period_count, posterior.counts.in_trend, seasonal_waves(posterior))
+
+
+def scatter_errors(
+    posterior: Posterior, log_risk: np.ndarray, random: np.random.Generator, less: np.ndarray | None = None
+) -> np.ndarray:
+    """Draws by areas of how far `fitted_slopes` may be from a lasting trend. `less` is taken off each area's series."""
+    steps, used = posterior.counts.period_count, posterior.counts.in_trend
+    scatter = Scatter(_columns(steps, used, seasonal_waves(posterior)))
+    common = repeat(0.0) if less is None else (less[draws][:, used, None] for draws in chunks(*log_risk.shape))
+    pairs = zip(_by_series(log_risk, steps, used), common, strict=False)
+    return np.concatenate([scatter.slope_errors(series - shared, random) for series, shared in pairs])
+
+
+def shows_scatter(posterior: Posterior) -> bool:
+    """Whether there are more periods than a line and the season can pass through."""
+    counts = posterior.counts
+    return Scatter(_columns(counts.period_count, counts.in_trend, seasonal_waves(posterior))).freedom > 0
 
 
 def summarise_trends(own: np.ndarray, regional: np.ndarray) -> dict[str, np.ndarray]:
@@ -61,6 +107,6 @@ def published_over_time(posterior: Posterior, forecast: bool = False) -> Iterato
     regional = regional_log_risk(counts, pooled(posterior.log_risk[-1]))
     yield regional.reshape(*chains, -1)
     for log_risk in (regional, *map(pooled, posterior.log_risk)):
-        yield slopes(log_risk, counts.period_count, counts.in_trend).reshape(*chains, -1)
+        yield fitted_slopes(posterior, log_risk).reshape(*chains, -1)
     if forecast and posterior.outlook is not None:
         yield posterior.outlook

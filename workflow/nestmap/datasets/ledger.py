@@ -1,5 +1,6 @@
 """Where every case and every person of a user's tables went, and the time that they cover."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -17,7 +18,7 @@ TOLERATED = 0.01
 
 LEFT_OUT, ESTIMATED, CARRIED_OVER, CONVERTED = "Left out", "Estimated", "Carried over", "Converted"
 
-_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per")
+_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata")
 
 
 class LeftOut(NamedTuple):
@@ -39,6 +40,15 @@ class PeopleChange(NamedTuple):
     doubtful: bool = False
 
 
+def rate_digits(regional: float) -> int:
+    """The decimals of every rate in an analysis, which show the region's rate to at least three figures.
+
+    >>> [rate_digits(rate) for rate in (780.2, 12.3, 9.7, 0.04)]
+    [1, 1, 2, 4]
+    """
+    return min(max(2 - math.floor(math.log10(regional)), 1), 4) if 0 < regional < math.inf else 1
+
+
 def _count(cases: float) -> str:
     return f"{cases:z,.0f}" if abs(cases - round(cases)) < 0.005 else f"{cases:,.2f}"
 
@@ -56,6 +66,7 @@ class Ledger:
     usable count. The cells that were used have the `size` of `people_read` plus all `people_changes`: people, or
     expected cases if `size_is_expected`. `periods` are those of the `calendar` that have cells. A rate refers to the
     time `rate_per`, such as "year" or "week". That is None where the tables do not say what time they cover.
+    `strata` are the columns that expected counts were standardised by, with their numbers of groups; None if unknown.
     """
 
     read: float
@@ -72,6 +83,7 @@ class Ledger:
     people_changes: tuple[PeopleChange, ...] = ()
     calendar: "Calendar | None" = None
     rate_per: str | None = None
+    strata: tuple[tuple[str, int], ...] | None = None
 
     def to_header(self) -> dict[str, Any]:
         """Earlier releases refuse a key in `ledger` that they do not know, but pass over one beside it."""
@@ -86,6 +98,8 @@ class Ledger:
         fields: dict[str, Any] = {name: tuple(stored[name]) for name in ("periods", "hidden")}
         fields["left_out"] = tuple(LeftOut(*entry) for entry in stored["left_out"])
         fields["people_changes"] = tuple(PeopleChange(*entry) for entry in stored.get("people_changes", ()))
+        if stored.get("strata") is not None:
+            fields["strata"] = tuple(map(tuple, stored["strata"]))
         if calendar := stored.get("calendar"):
             labels = {name: tuple(calendar[name]) for name in ("partial", "provisional")}
             fields["calendar"] = Calendar(**calendar | labels)
@@ -187,7 +201,7 @@ class Ledger:
             lines.append(f"Suppressed cells: {self.suppressed:,}, which hold a further {least} to {most} cases.")
         uncounted = f", of which {self.missing:,} without a usable count" if self.missing else ""
         lines.append(f"Areas: {self.areas:,}{uncounted}. Periods: {self._time()}.")
-        digits = 2 if self.size_is_expected or self.overall[1] < 10 else 1
+        digits = 2 if self.size_is_expected else rate_digits(self.overall[1])
         overall = " to ".join(dict.fromkeys(f"{value:,.{digits}f}" for value in self.overall))
         if self.size_is_expected:
             return [*lines, f"Overall SIR: {overall}, against {self.size:,.1f} expected cases."]

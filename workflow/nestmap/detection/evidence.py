@@ -54,6 +54,18 @@ class Contrasts:
         return (np.minimum(log_odds, moved) >= needed).astype(int) - (np.maximum(log_odds, moved) <= -needed)
 
 
+def _matched_beta(means: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shapes of the beta distribution with the moments of an even mixture of several, one to a row."""
+    mean = means.mean(axis=0)
+    variance = (means * (1 - means) / (sizes + 1)).mean(axis=0) + means.var(axis=0)
+    size = ratio(mean * (1 - mean), variance) - 1
+    return mean * size, (1 - mean) * size
+
+
+def _share_limits(own: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
+    return [betaincinv(own, others, tail) for tail in TAILS]
+
+
 @dataclass(frozen=True, eq=False)
 class SplitModel:
     """An even split is multinomial in proportion to `expected`; an uneven one has Dirichlet(c T expected) shares.
@@ -112,6 +124,15 @@ class SplitModel:
         shares = ratio(self.weights + counts, self._posterior_sizes(counts), 0.0)
         return ratio(self.tree.spread(counts[..., 0], shares), self.expected)
 
+    def counted_ratios(self, completions: np.ndarray, areas: np.ndarray) -> np.ndarray:
+        """Rows of each area's SIR over its parent's, and of Jeffreys' limits. The prior of `contrasts` has no part."""
+        parents = self.tree.parent[areas]
+        cases, totals = completions[:, areas], completions[:, parents]
+        limits = _share_limits(*_matched_beta((cases + 0.5) / (totals + 1), totals + 1))
+        share = ratio(cases.mean(axis=0), totals.mean(axis=0))
+        bounded = np.fmin(limits[0], share), np.fmax(limits[1], share)
+        return np.array([share, *bounded]) / ratio(self.expected[areas], self.expected[parents])
+
     def contrasts(self, completions: np.ndarray, areas: np.ndarray) -> Contrasts:
         """Compare `areas` with their parents. `completions` has one row of counts, or several that are equally likely.
 
@@ -119,12 +140,9 @@ class SplitModel:
         """
         sizes = self._posterior_sizes(completions)[:, areas]
         means = ratio(self.weights[areas] + completions[:, areas], sizes)
-        mean = means.mean(axis=0)
-        variance = (means * (1 - means) / (sizes + 1)).mean(axis=0) + means.var(axis=0)
-        size = ratio(mean * (1 - mean), variance) - 1
-        own, others = mean * size, (1 - mean) * size
+        mean, (own, others) = means.mean(axis=0), _matched_beta(means, sizes)
         even = ratio(self.expected[areas], self.expected[self.tree.parent[areas]])
-        lower, upper = (ratio(betaincinv(own, others, tail), even) for tail in TAILS)
+        lower, upper = (ratio(limit, even) for limit in _share_limits(own, others))
         weights = self.weights[areas]
         before = betaincc(weights, self.node_weights[self.tree.parent[areas]] - weights, even)
         return Contrasts(ratio(mean, even), lower, upper, betaincc(own, others, even), before)

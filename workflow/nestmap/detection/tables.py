@@ -14,6 +14,7 @@ from nestmap.seeds import random_stream
 
 HIGH, LOW, UNCLEAR = "high", "low", "unclear"
 ANY_LEVEL = "*"
+COUNTED_RATIO = ["sir_ratio", "sir_ratio_lower", "sir_ratio_upper"]
 _RUNNERS_UP = 5
 _FALSE_ALARM_COLUMNS = ["level", "tests", "mean_flags", "any_flag", "mcse", "replicates"]
 
@@ -98,6 +99,7 @@ def child_table(
         upper=contrasts.upper,
         **children[["observed", "expected", "sir"]],
         parent_sir=parents["sir"],
+        **dict(zip(COUNTED_RATIO, model.counted_ratios(evidence.completions, chosen), strict=True)),
     )
     return table.iloc[np.lexsort((-contrasts.mean, -high, tree.parent[chosen]))].reset_index(drop=True)
 

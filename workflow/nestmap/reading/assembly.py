@@ -40,8 +40,9 @@ def assemble(
     first = first_rows(stratum)
     none = Axis("", Role.SUMMED, np.zeros(len(rows), dtype=np.int64), np.array([]))
     time, age = ((*rows.having(role), none)[0] for role in (Role.TIME, Role.AGE))
+    strata = {axis.name: len(np.unique(axis.codes)) for axis in rows.having(Role.AGE, Role.STRATUM)}
     if not request.size_is_expected and not request.for_rates:
-        names = listing(axis.name for axis in rows.having(Role.AGE, Role.STRATUM))
+        names = listing(strata)
         by = f" in each stratum of {names}" if names else ""
         log.notes.append(f"Expected counts apply the whole region's rate{by} to {request.size_column!r}.")
     caveat = f"Incomplete data: {'; '.join(dict.fromkeys(log.caveats))}" if log.caveats else None
@@ -61,6 +62,7 @@ def assemble(
         people_changes=changes,
         calendar=calendar,
         rate_per=rate_per,
+        strata=None if request.size_is_expected else tuple(strata.items()),
     )
     origin = request.origin(area.name, list(dict.fromkeys(log.notes)), caveat)
     return Cells(

@@ -69,14 +69,14 @@ def where_to_look(page: Page, result: DetectionResult) -> None:
             "Within": clear["parent_name"],
             "Risk is": clear["direction"] + np.where(clear["parent_flagged"], "", " (weak lead)"),
             "Probability": sure.map(probability_text),
-            "Times its parent's (95%)": list(map(interval, clear["ratio"], clear["lower"], clear["upper"])),
+            "Times its parent's SIR (95%)": [interval(*row) for row in summary.counted_ratios(clear).to_numpy(float)],
             "Cases": clear["observed"],
             "SIR": clear["sir"].map(decimals),
             "Parent's SIR": clear["parent_sir"].map(decimals),
         }
         caption = (
-            "The areas that stand out. The probability and the ratio suppose that risk does differ within the parent; "
-            "the ratio is shrunk towards 1. The SIR is cases over expected cases."
+            "The areas that stand out. The probability supposes that risk does differ within the parent. The SIR is "
+            "cases over expected cases. These areas were picked for standing out, so small ones' ratios are overstated."
         )
         page.table("high-and-low", pd.DataFrame(table), caption, values=clear, most_rows=MOST_AREA_ROWS)
 

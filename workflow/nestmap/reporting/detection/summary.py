@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from nestmap.analyses.detection import DetectionResult
-from nestmap.detection.tables import ANY_LEVEL, HIGH, LOW
+from nestmap.detection.tables import ANY_LEVEL, COUNTED_RATIO, HIGH, LOW
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.formatting import decimals, plural, probability_text
@@ -27,10 +27,16 @@ def children_of(result: DetectionResult, node: Any) -> pd.DataFrame:
     return children[(children["parent_level"] == node.level) & (children["parent"] == node.id)]
 
 
+def counted_ratios(children: pd.DataFrame) -> pd.DataFrame:
+    """Each SIR over its parent's, with limits. Earlier releases did not store them."""
+    return children.reindex(columns=COUNTED_RATIO).fillna({"sir_ratio": children["sir"] / children["parent_sir"]})
+
+
 def standing_out(children: pd.DataFrame, direction: str, most: int = 5) -> str:
-    """The names of the high or the low children, clearest first, with their risks over their parent's."""
+    """The names of the high or the low children, clearest first, with their SIRs over their parent's."""
     chosen = children[children["direction"] == direction]
-    sized = [f"{child.name} ({decimals(child.ratio)} times)" for child in chosen.itertuples()]
+    ratios = counted_ratios(chosen)["sir_ratio"]
+    sized = [f"{name} ({decimals(ratio)} times)" for name, ratio in zip(chosen["name"], ratios, strict=True)]
     return listing(sized if direction == HIGH else sized[::-1], most)
 
 

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from nestmap.aliases import moved_from
-from nestmap.analyses.fit import FALSE_OUTLIERS, FitResult
+from nestmap.analyses.fit import FitResult
+from nestmap.assessment.out_of_line import FALSE_OUTLIERS
 from nestmap.reporting.fit import statements
 from nestmap.reporting.fit.leave_one_out import outlier_statements
-from nestmap.reporting.fit.wording import bounds, noun, rate_label, when
+from nestmap.reporting.fit.wording import adjustment_statements, bounds, noun, rate_digits, rate_label, when
 from nestmap.reporting.formatting import decimals, interval, plural, probability_text
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
@@ -44,9 +45,10 @@ def estimate_columns(result: FitResult, areas: pd.DataFrame, low: bool = False) 
     """The rate, the risk, and the probability of being high or else `low`, by their headings."""
     model, columns = areas["model"].iloc[0], {}
     if "rate" in areas:
-        digits = 1 if areas["rate"].median() >= 1 else 3
+        digits = rate_digits(result, model)
         limits = zip(areas["rate"], areas["rate_lower"], areas["rate_upper"], strict=True)
-        columns[f"{rate_label(result, model)} (95%)"] = [interval(*rate, digits) for rate in limits]
+        crude = "" if result.spec(model).likelihood == "binomial" else ", not age-adjusted"
+        columns[f"{rate_label(result, model)}{crude} (95%)"] = [interval(*rate, digits) for rate in limits]
     columns[f"{risk_name(result, model)} (95%)"] = intervals(areas)
     columns[f"P(risk {'><'[low]} {bounds(result)[low]})"] = list(map(probability_text, areas[result.sides[low]]))
     return columns
@@ -74,7 +76,16 @@ def area_table(result: FitResult, areas: pd.DataFrame, low: bool = False) -> pd.
 def findings(page: Page, result: FitResult) -> None:
     """What is high or low at every level, and what that means."""
     covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
-    page.text(" ".join([statements.high_rule(result), *covariates, *statements.gaps_statement(result)]))
+    page.text(
+        " ".join(
+            [
+                statements.high_rule(result),
+                *adjustment_statements(result),
+                *covariates,
+                *statements.gaps_statement(result),
+            ]
+        )
+    )
     page.bullets(statements.high_and_low(result))
 
 
@@ -121,16 +132,21 @@ def every_area(page: Page, result: FitResult, model: str | None = None) -> None:
 def outliers(page: Page, result: FitResult, model: str | None = None) -> None:
     if not (lines := outlier_statements(result, model)):
         return
-    page.heading("Areas out of line with their neighbours", 2)
+    page.heading("Counts that are out of line", 2)
     page.text(
-        f"{lines[0]} Each count is set against what the model predicts for it from all the other areas. The smoothing "
-        "pulls such an area towards its neighbours, so look at its own count too, and check it for errors."
+        f"{lines[0]} Each count is set against what the model predicts for it from all the others. Check such a "
+        "count for errors."
     )
     if len(found := result.outliers(model)):
         table = area_table(result, found).iloc[:, :-1]
         table.insert(list(table).index("Cases") + 1, "Predicted from the others", found["loo_predicted"].tolist())
-        table["P(as extreme)"] = ["<0.0001" if p < 1e-4 else decimals(p, 4) for p in found["p_value"]]
-        caption = f"The most surprising first. Chance is expected to account for at most {FALSE_OUTLIERS:.0%} of them."
+        if result.periods:
+            table.insert(1, "Period", found["period"].tolist())
+        table["Adjusted p-value"] = ["<0.0001" if p < 1e-4 else decimals(p, 4) for p in found["adjusted_p_value"]]
+        caption = (
+            "The most surprising first. The p-values allow for the number of counts that were looked at, so that "
+            f"chance is expected to account for at most {FALSE_OUTLIERS:.0%} of these."
+        )
         model_page(page, result, model).table("out-of-line", table, caption, values=found, most_rows=MOST_AREA_ROWS)
 
 

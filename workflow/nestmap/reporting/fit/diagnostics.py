@@ -158,15 +158,14 @@ def _figure(value: float) -> str:
     return number(int(value) if value % 1 == 0 else value)
 
 
-def _verdict(check: str, p_value: float, borderline: bool) -> str:
+def _verdict(check: str, p_value: float, borderline: bool, failed: bool) -> str:
     if borderline:
         return "borderline"
     if check in _MORAN:
-        unlike = "neighbours unlike" if p_value > 1 - statements.SURPRISING else "no pattern"
-        return "neighbours alike" if p_value < statements.SURPRISING else unlike
-    if p_value < statements.SURPRISING:
-        return "FAILED: the model gives less"
-    return "FAILED: the model gives more" if p_value > 1 - statements.SURPRISING else "passed"
+        alike = failed if check == "moran_residual" else p_value < statements.SURPRISING
+        unlike = "neighbours unlike" if p_value > 1 - statements.SURPRISING else "no clear pattern"
+        return "neighbours alike" if alike else unlike
+    return f"FAILED: the model gives {'less' if p_value < 0.5 else 'more'}" if failed else "passed"
 
 
 def _remedies(result: FitResult, model: str | None) -> str:
@@ -195,14 +194,15 @@ def checks(page: Page, result: FitResult, model: str | None = None) -> None:
         "In the data": list(map(_figure, rows["observed"])),
         "95% range": [f"{_figure(row.lower)} to {_figure(row.upper)}" for row in rows.itertuples()],
         "P(as high)": list(map(probability_text, rows["p_value"])),
-        "Result": list(map(_verdict, rows["check"], rows["p_value"], rows["borderline"])),
+        "Result": list(map(_verdict, rows["check"], rows["p_value"], rows["borderline"], rows["failed"])),
     }
     caption = (
         f"Checks{statements.in_model(result, model)}. The range is that of data simulated from the fit or, for Moran's "
         "I, of no spatial pattern. The discrepancy is Freeman and Tukey's. Smoothing tends to leave neighbours' "
         "residuals unlike, which "
         "is no fault. The checks use the data twice, so passing them is weak evidence. A borderline result is "
-        "within Monte Carlo error of failing."
+        f"within Monte Carlo error of failing. A check fails when its tail probability is under "
+        f"{statements.FALSE_DOUBTS:g} over the number of checks."
     )
     if result.counts.at(0).suppressed.any():
         caption += " A suppressed count stands for the value in its range that is nearest to the simulated one."

@@ -29,7 +29,7 @@ def _measures(result: FitResult, model: str, tables: list[pd.DataFrame]) -> dict
         "sir": ("Raw SIR", ratios("sir", "Cases over expected cases")),
     }
     if result.periods:
-        measures["change"] = "Trend", trend_colours(result, areas["change"].to_numpy(float))
+        measures["trend"] = "Trend", trend_colours(result, areas["trend"].to_numpy(float))
     if result.spec(model).zero_inflated:
         measures["overall_mean"] = "Overall risk", ratios("overall_mean", "Overall relative risk")
         measures["structural_zero"] = "Structural zero", probability_scale("Probability of a structural zero")
@@ -46,7 +46,7 @@ def _facts(result: FitResult, model: str, areas: pd.DataFrame) -> dict[str, list
     if result.periods:
         facts["Cases"] = list(np.where(areas["forecast"], "", facts["Cases"]))
         trends = result.trends_of(areas["level"].iloc[0], model)
-        facts[f"Trend a {changes.step_name(result)}"] = [changes.change_text(row) for _, row in trends.iterrows()]
+        facts[f"Trend a {changes.trend_unit(result)}"] = [changes.change_text(row) for _, row in trends.iterrows()]
     if (inexact := areas["count_status"] != "exact").any():
         facts["Predicted cases (95%)"] = list(np.where(inexact, predictions(areas), ""))
     if result.spec(model).zero_inflated:
@@ -58,9 +58,7 @@ def _facts(result: FitResult, model: str, areas: pd.DataFrame) -> dict[str, list
 def _cells(result: FitResult, level: str, model: str) -> pd.DataFrame:
     """A level's rows, period after period, each with its area's trend."""
     rows = result.series(level, model)
-    return (
-        rows.assign(change=np.resize(result.trends_of(level, model)["change"], len(rows))) if result.periods else rows
-    )
+    return rows.assign(trend=np.resize(result.trends_of(level, model)["trend"], len(rows))) if result.periods else rows
 
 
 def _series(shown: Outcome, rows: pd.DataFrame) -> list[pd.Series]:

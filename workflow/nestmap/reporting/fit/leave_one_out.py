@@ -1,5 +1,7 @@
 """What leave-one-out says: which model to use, and which areas are out of line. Nothing here draws."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from nestmap.analyses.fit import FitResult
 from nestmap.assessment.criteria import PARETO_LIMIT
 from nestmap.errors import listing
 from nestmap.reporting.fit.wording import area_labels, noun
-from nestmap.reporting.formatting import joined
+from nestmap.reporting.formatting import decimals, joined, span
 
 # A smaller difference is no reason to change models, whatever its standard error (Sivula and others 2020).
 _NEGLIGIBLE = 4
@@ -64,12 +66,38 @@ def choice_statements(result: FitResult) -> list[str]:
     return [" ".join(parts), *lines]
 
 
+def cell_labels(result: FitResult, cells: pd.DataFrame) -> list[str]:
+    """The names of some rows of the finest `series`, with their periods."""
+    labels = area_labels(result.areas())
+    names = labels[cells.index % len(labels)]
+    return (
+        [f"{name} in {period}" for name, period in zip(names, cells["period"], strict=True)]
+        if result.periods
+        else list(names)
+    )
+
+
+def _described(label: str, cell: Any) -> str:
+    cases = f"{span(cell.count_lower, cell.count_upper, '{:,.0f}'.format)} case{'s' * (cell.count_upper != 1)}"
+    limits = "" if np.isnan(cell.loo_lower) else f", {cell.loo_lower:,.0f} to {cell.loo_upper:,.0f}"
+    sir = "" if np.isnan(cell.sir) else f"; SIR {decimals(cell.sir)}"
+    predicted = decimals(cell.loo_predicted, int(cell.loo_predicted < 10))
+    return f"{label} ({cases} where {predicted} were predicted{limits}{sir})"
+
+
 def outlier_statements(result: FitResult, model: str | None = None) -> list[str]:
     """None where leave-one-out predicts nothing."""
-    areas, found = result.areas(model=model), result.outliers(model)
-    if "loo_predicted" not in areas or areas["loo_predicted"].isna().all():
+    cells, found, spec = result.series(model=model), result.outliers(model), result.spec(model)
+    if "loo_predicted" not in cells or cells["loo_predicted"].isna().all():
         return []
     if found.empty:
         return [f"No {noun(result).one}'s count is out of line with its neighbours'."]
-    sides = np.where(found["loo_as_high"] < found["loo_as_low"], " (more cases)", " (fewer cases)")
-    return [f"Out of line with their neighbours: {listing(area_labels(areas)[found.index] + sides, 5)}."]
+    described = list(map(_described, cell_labels(result, found), found.itertuples()))
+    named = f"Out of line with the other counts: {listing(described, 3)}."
+    if spec.outliers:
+        return [named]
+    high = found["loo_as_high"] < found["loo_as_low"]
+    bias = "understated" if high.all() else "understated if high and overstated if low" if high.any() else "overstated"
+    can_follow = spec.likelihood == "poisson" and spec.fitted == "finest" and not spec.zero_inflated
+    remedy = f", or use --model {spec.name}+outliers" if can_follow else ""
+    return [f"{named} Smoothing leaves such a count's risk {bias}: go by its SIR{remedy}."]

@@ -2,7 +2,10 @@
 
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import REAL_DATA
+from nestmap.models import outliers
 from nestmap.models.model import Model, build_model
+from nestmap.models.spec import ModelSpec
+from nestmap.models.terms.season import harmonics
 from nestmap.provenance import package_version
 from nestmap.reporting.fit.wording import bounds, noun
 from nestmap.reporting.formatting import joined, plural
@@ -35,6 +38,31 @@ def _terms(result: FitResult, model: Model, level: int) -> str:
     return joined(list(dict.fromkeys(phrases)))
 
 
+def _trend_method(result: FitResult, spec: ModelSpec) -> str:
+    seasonal = ", given that series' own season" if harmonics(spec, result.counts) else ""
+    scatter = " Its interval allows for serially correlated scatter of the periods about that line."
+    allowed = scatter if result.trends["allows_for_scatter"].all() else ""
+    return f"A trend is the least-squares slope of the log risk in each posterior draw{seasonal}.{allowed}"
+
+
+def expected_text(result: FitResult) -> str:
+    """How the expected counts were made, where that is known."""
+    if result.ledger and result.ledger.size_is_expected:
+        return "Expected counts were supplied with the data."
+    if not result.ledger or (strata := result.ledger.strata) is None:
+        return ""
+    pooled = " over all periods" if result.periods else ""
+    if groups := [f"{name} ({count:,} groups)" for name, count in strata if count > 1]:
+        return (
+            f"Expected counts were indirectly standardised by {joined(groups)} to the whole region's own rates"
+            f"{pooled}. Rates are fitted cases over the population: they are smoothed, and not age-adjusted."
+        )
+    return (
+        f"Expected counts applied the whole region's crude rate{pooled} to each population, so neither risks nor rates "
+        "are adjusted for age."
+    )
+
+
 def model_text(result: FitResult, model: str | None = None) -> str:
     """The likelihood and the terms of each level's log risk."""
     spec, names = result.spec(model), [noun(result, level).one for level in result.levels]
@@ -55,8 +83,9 @@ def model_text(result: FitResult, model: str | None = None) -> str:
     if periods := result.counts.periods:
         sentences += [
             f"There were {len(periods)} periods, from {periods[0]} to {periods[-1]}.",
-            "A trend is the least-squares slope of the log risk in each posterior draw.",
+            _trend_method(result, spec),
         ]
+    sentences += [outliers.DESCRIPTION] * spec.outliers
     if len(fitted) < len(names):
         sentences.append(
             f"Risks by {joined(names[1:])} were averages of the finest risks, weighted by expected counts, so that "
@@ -93,6 +122,7 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
     sentences = [
         f"Relative risks of {plural(result.counts.hierarchy.finest.size, 'area')} were estimated with the "
         f"{spec.name} model of nestmap {package_version('nestmap')}.",
+        expected_text(result),
         model_text(result, model),
         "Suppressed counts entered the likelihood as intervals." if finest.suppressed.any() else "",
         "Missing counts were left out of the likelihood and predicted." if finest.missing.any() else "",
@@ -117,6 +147,8 @@ def references(result: FitResult) -> list[str]:
             map(result.is_approximate, result.models)
         ),
         "Knorr-Held (2000), Stat Med 19, 2555-2567: interactions of space and time.": result.periods,
+        "Gardner and McKenzie (1985), Manage Sci 31, 1237-1246: damped trends.": "predicted" in result.region
+        and result.settings.forecast,
         "Aregay et al. (2017), Stat Methods Med Res 26(6): effects shared between levels.": len(result.levels) > 1,
         "Aregay et al. (2018), Environmetrics 29(1): zero-inflated multiscale models.": any(
             spec.zero_inflated for spec in specs

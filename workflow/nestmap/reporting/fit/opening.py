@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting.fit import changes, maps, statements
 from nestmap.reporting.fit.areas import model_page, risk_name
-from nestmap.reporting.fit.leave_one_out import choice_statements
+from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.overall import overall_statement, threshold_advice
-from nestmap.reporting.fit.wording import area_labels, noun, rate_unit, when
-from nestmap.reporting.formatting import decimals, joined, number
+from nestmap.reporting.fit.wording import adjustment_statements, area_labels, noun, rate_digits, rate_unit, when
+from nestmap.reporting.formatting import decimals, joined
 from nestmap.reporting.maps import overview_map, ratio_scale
 from nestmap.reporting.page import Page
 from nestmap.reporting.places import standing_out
@@ -25,7 +25,7 @@ def _figures(result: FitResult, areas: pd.DataFrame) -> list[str]:
     ratios = [f"{decimals(risk)} times the expected" for risk in areas["mean"]]
     if "rate" not in areas:
         return ratios
-    rates = [number(rate) + rate_unit(result) for rate in areas["rate"]]
+    rates = [decimals(rate, rate_digits(result)) + rate_unit(result) for rate in areas["rate"]]
     usual = (everywhere["rate"] / everywhere["mean"]).dropna()
     return (
         rates
@@ -45,11 +45,9 @@ def _trend_sentence(result: FitResult) -> str:
     level = result.levels[0]
     labels, near = area_labels(result.areas()), changes.borderline_trends(result, level)
     rose = changes.departing(result, level)["rose"].drop(labels.index[near], errors="ignore")
-    step, upward = changes.step_name(result), result.trends_of(level)["probability_outpacing"] > 0.5
-    described = [
-        f"{labels[at]} ({change:+z.1f}% a {step})" for at, change in rose["change"].sort_values(ascending=False).items()
-    ]
-    return standing_out(noun(result), described, "rising against the region", "fastest", list(labels[near & upward]))
+    upward = result.trends_of(level)["trend_outpacing"] > 0.5
+    described = changes.with_trends(result, labels, rose.sort_values("trend", ascending=False))
+    return standing_out(noun(result), described, "above the region's trend", "furthest", list(labels[near & upward]))
 
 
 def sentences(result: FitResult) -> list[str]:
@@ -81,7 +79,12 @@ def verdict(page: Page, result: FitResult) -> None:
 def opening(page: Page, result: FitResult) -> None:
     page.warnings(result.counts.origin.caveat, *result.warnings)
     caption = f"Smoothed risks{statements.in_model(result)}. Red is more cases than expected, and blue is fewer."
-    model_page(page, result, None).overview(sentences(result), _map(result) if maps.has_map(result) else None, caption)
+    answer = [
+        *sentences(result),
+        *outlier_statements(result) * bool(len(result.outliers())),
+        *adjustment_statements(result),
+    ]
+    model_page(page, result, None).overview(answer, _map(result) if maps.has_map(result) else None, caption)
     verdict(page, result)
     advice = threshold_advice(result)
     if not advice and 2 * len(result.high()) > result.counts.hierarchy.finest.size:

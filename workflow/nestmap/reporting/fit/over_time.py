@@ -15,6 +15,12 @@ from nestmap.reporting.maps import CROWDED, Panel, Scale, linear_scale, map_grid
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
 _MOST_SERIES = 6
+_DAMPED = (
+    "The forecast carries on the region's recent trend, which fades with time, and any season. Each area keeps its "
+    "latest departure from the region."
+)
+# What earlier releases stored, whose forecasts of the region also lack counts.
+_LEVEL = "The forecast carries each area's estimated level forward, and does not extend a trend."
 
 
 def _draw_series(axes: Axes, rows: pd.DataFrame, shown: Outcome, most_ticks: int) -> None:
@@ -57,7 +63,7 @@ def maps_by_period(page: Page, result: FitResult, model: str | None = None) -> N
 def trend_colours(result: FitResult, changed: np.ndarray) -> Scale:
     """A scale about no change, with room to spare, since hatching does not show on its darkest colours."""
     reach = float(f"{max(1.3 * np.quantile(np.abs(changed), 0.99), 0.01):.2g}")
-    scale = linear_scale(f"Change a {changes.step_name(result)}, per cent", np.array([-reach, reach]), centred=True)
+    scale = linear_scale(f"Change a {changes.trend_unit(result)}, per cent", np.array([-reach, reach]), centred=True)
     return Scale(scale.label, scale.norm, scale.colours, np.linspace(-reach, reach, 5).tolist())
 
 
@@ -69,7 +75,7 @@ def trend_maps(page: Page, result: FitResult, model: str | None = None) -> None:
         panels.append(
             Panel(
                 noun(result, level).heading,
-                trends["change"].to_numpy(float),
+                trends["trend"].to_numpy(float),
                 position,
                 marked if marked.any() else None,
             )
@@ -108,11 +114,12 @@ def trend_tables(page: Page, result: FitResult, model: str | None = None) -> Non
             continue
         table = {
             "Area": area_labels(result.trends_of(level, model))[rows.index],
-            f"Change a {changes.step_name(result)} (95%)": [changes.change_text(row) for _, row in rows.iterrows()],
-            "P(rising)": rows["probability_rise"].map(probability_text),
-            "P(outpacing the region)": rows["probability_outpacing"].map(probability_text),
+            f"Change a {changes.trend_unit(result)} (95%)": [changes.change_text(row) for _, row in rows.iterrows()],
+            "Verdict": changes.how_it_differs(result, rows, model),
+            "P(rising)": rows["trend_rising"].map(probability_text),
+            "P(outpacing the region)": rows["trend_outpacing"].map(probability_text),
         }
-        caption = by_level(result, level, "the areas that clearly rose against the region, then those that fell.")
+        caption = by_level(result, level, "the areas whose trends are clearly above the region's, then those below.")
         shown = model_page(page, result, model)
         shown.table(f"trends-{level}", pd.DataFrame(table), caption, values=rows, most_rows=MOST_AREA_ROWS)
 
@@ -120,12 +127,16 @@ def trend_tables(page: Page, result: FitResult, model: str | None = None) -> Non
 def forecasts(page: Page, result: FitResult, model: str | None = None) -> None:
     page.heading("Forecast", 2)
     page.text(
-        "The forecast carries each area's estimated level forward and widens with the changes seen so far. It does not "
-        "extend a trend. Populations and covariates stay as in the last period. risks.csv has every area's forecast."
+        f"{_DAMPED if 'predicted' in result.region else _LEVEL} Populations and covariates stay as in the last period. "
+        "risks.csv has every area's forecast."
     )
     shown, region = outcome(result, model), changes.region_rows(result, model).query("forecast")
-    estimates = [interval(*row) for row in region[list(shown.columns)].to_numpy(float)]
+    estimates = [
+        interval(middle, low, high, shown.digits) for middle, low, high in region[list(shown.columns)].to_numpy(float)
+    ]
     table = pd.DataFrame({"Period": region["period"], f"{shown.label} (95%)": estimates})
+    if "predicted" in region:
+        table["Cases (95%)"] = predictions(region)
     model_page(page, result, model).table("forecast-region", table, "The whole region's forecast.", values=region)
     level = [level.name for level in result.counts.hierarchy.levels if level.size > 1][-1]
     rows = result.areas(level, model, result.periods[-1])
@@ -146,9 +157,9 @@ def sections(page: Page, result: FitResult, model: str | None = None) -> None:
     if result.spec(model).interaction != "none":
         page.heading("Each area's trend", 2)
         page.text(
-            "A trend is the straight line through an area's log risks, so a rise and a fall can cancel. An area rose "
-            f"against the region if its trend is the greater with a probability of {result.settings.certainty:g} or "
-            "more, even if both are falling."
+            "A trend is the straight line through an area's log risks, so a rise and a fall can cancel. It differs "
+            f"clearly from the region's if it is the greater, or the less, with a probability of "
+            f"{result.settings.certainty:g} or more."
         )
         page.bullets(changes.change_statements(result, model)[1:])
         if maps.has_map(result):

@@ -1,11 +1,13 @@
 """The whole region's cases against its people or its expected count."""
 
+from functools import partial
+
 from scipy.special import gammaincinv
 
 from nestmap.analyses.fit import FitResult
 from nestmap.intervals import TAILS
-from nestmap.reporting.fit.wording import noun, rate_unit
-from nestmap.reporting.formatting import number, span
+from nestmap.reporting.fit.wording import noun, rate_digits, rate_unit
+from nestmap.reporting.formatting import decimals, span
 
 # An overall SIR this far from 1 is what makes many areas high or low.
 _NOTABLE = 1.05
@@ -35,8 +37,9 @@ def overall_statement(result: FitResult) -> str:
             f"{cases} where {expected:,.0f} were expected: {span(fewest / expected, most / expected, '{:.2f}'.format)} "
             f"times as many (the overall SIR; 95% limits {lower:.2f} to {upper:.2f})."
         )
+    written = partial(decimals, digits=rate_digits(result))
     per_case = result.settings.rates_per(result.spec()) / counts.population[counts.at(0).informative].sum()
-    return f"{cases}, which is {span(fewest * per_case, most * per_case, number)}{rate_unit(result)}."
+    return f"{cases}, which is {span(fewest * per_case, most * per_case, written)}{rate_unit(result)}."
 
 
 def threshold_advice(result: FitResult) -> list[str]:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
+from nestmap.models.covariates import parts_by_level
+from nestmap.models.terms.season import harmonics
 from nestmap.reporting.fit import methods, statements
 from nestmap.reporting.fit.areas import intervals, model_page
 from nestmap.reporting.fit.wording import noun
@@ -34,7 +36,7 @@ _MEANINGS = {
 
 def _meanings(result: FitResult) -> dict[str, str]:
     stems = dict(_MEANINGS)
-    for covariate in result.counts.covariates:
+    for covariate in (*result.counts.covariates, *(part.label for part in parts_by_level(result.counts))):
         for site, outcome in (("", "log risk"), ("zero_", "log odds of a structural zero")):
             stems[f"{site}slope_{covariate}"] = f"{outcome} per unit of {covariate}"
             stems[f"{site}slope_per_sd_{covariate}"] = f"{outcome} per standard deviation of {covariate}"
@@ -43,6 +45,9 @@ def _meanings(result: FitResult) -> dict[str, str]:
     if result.periods:
         meanings["sd_time"] = "standard deviation of the region's course"
         meanings["mixing_time"] = "share of the region's course that is a random walk"
+        for harmonic in range(1, max(harmonics(result.spec(model), result.counts) for model in result.models) + 1):
+            for wave in ("sin", "cos"):
+                meanings[f"season_{harmonic}_{wave}_time"] = f"the season's coefficient of {wave}({2 * harmonic}πt)"
     return meanings
 
 
@@ -97,11 +102,12 @@ def variance_shares(page: Page, result: FitResult, model: str | None = None) -> 
 
 
 def rate_ratios(page: Page, result: FitResult, models: list[str] | None = None) -> None:
-    rows = []
+    rows, variables = [], dict(result.counts.covariates)
+    variables |= {part.label: variables[part.covariate] for part in parts_by_level(result.counts)}
     for model in models or result.models:
         found = estimates(result, model)
         for level in result.levels:
-            for covariate in result.counts.covariates:
+            for covariate, values in variables.items():
                 if f"slope_{covariate}_{level}" not in found.index:
                     continue
                 slopes = found.loc[[f"slope_{covariate}_{level}", f"slope_per_sd_{covariate}_{level}"]]
@@ -111,7 +117,7 @@ def rate_ratios(page: Page, result: FitResult, models: list[str] | None = None) 
                 digits = int(np.clip(1 - np.floor(np.log10(slopes["sd"].iloc[0] + 1e-12)), 2, 8))
                 sign = "higher risk" if sd[1] > 1 else "lower risk" if sd[2] < 1 else "no clear difference"
                 label = statements.model_label(result, model)
-                per_sd = "–" if np.isin(result.counts.covariates[covariate], (0, 1)).all() else interval(*sd)
+                per_sd = "–" if np.isin(values, (0, 1)).all() else interval(*sd)
                 place = noun(result, level).heading
                 rows.append((label, place, covariate, interval(unit[0], unit[1], unit[2], digits), per_sd, sign))
     if rows:

@@ -8,21 +8,27 @@ import pandas as pd
 from nestmap.aliases import moved_from
 from nestmap.analyses.fit import FitResult
 from nestmap.analyses.inputs import graph_summary
+from nestmap.analyses.slope_parts import in_words, slope_warnings
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.assessment.verdicts import is_borderline
 from nestmap.errors import listing
 from nestmap.inference.convergence import FEW_DIVERGENCES
-from nestmap.reporting.fit.changes import change_statements
+from nestmap.reporting.fit.changes import change_statements, forecast_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
 from nestmap.reporting.fit.overall import overall_statement, threshold_advice
+from nestmap.reporting.fit.wording import adjustment_statements, bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import area_labels as area_labels
-from nestmap.reporting.fit.wording import bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import by_level as by_level
 from nestmap.reporting.formatting import joined, plural
 
 SURPRISING = 0.025
-"""A check fails when its tail probability is this small."""
+"""A single tail probability of this size is surprising. Each of a fit's checks has its share of `FALSE_DOUBTS`."""
+
+FALSE_DOUBTS = 0.05
+"""The most chance that any check fails when the model is right."""
+
+_GROSS = 0.01
 
 CHECKS = {
     "zeros": "areas with no case",
@@ -132,8 +138,9 @@ def judged_checks(result: FitResult, model: str | None = None) -> pd.DataFrame:
     predictive = rows["check"].isin(CHECKS)
     tail = np.where(predictive, np.minimum(rows["p_value"], 1 - rows["p_value"]), rows["p_value"])
     counts = predictive | (rows["check"] == "moran_residual")
-    near = counts & is_borderline(tail, SURPRISING, rows.get("p_error", 0))
-    return rows.assign(failed=counts & (tail < SURPRISING) & ~near, borderline=near)
+    line = min(FALSE_DOUBTS / max(counts.sum(), 1), SURPRISING)
+    near = counts & is_borderline(tail, line, rows.get("p_error", 0))
+    return rows.assign(failed=counts & (tail < line) & ~near, borderline=near)
 
 
 def _features(result: FitResult, checks: pd.DataFrame) -> list[str]:
@@ -193,6 +200,10 @@ def checks_statement(result: FitResult, model: str | None = None) -> str:
     )
 
 
+def _gross_outliers(result: FitResult, model: str) -> bool:
+    return bool((result.outliers(model)["adjusted_p_value"] < _GROSS).any())
+
+
 def doubts(result: FitResult, model: str | None = None) -> list[str]:
     """Reasons for care with a model, worst first."""
     name = result.spec(model).name
@@ -203,6 +214,8 @@ def doubts(result: FitResult, model: str | None = None) -> list[str]:
         "its input drew a warning": result.counts.origin.warnings,
         "its approximation failed its checks" if result.is_approximate(name) else "it did not converge": failed,
         "it does not reproduce some features of the data": failed_checks(result, name),
+        "its slopes may differ by level": result.spec(name).slopes == "common" and slope_warnings(result.slopes),
+        "it smooths away counts that are out of line": not result.spec(name).outliers and _gross_outliers(result, name),
         "it leaves spatial pattern unexplained": correlated_levels(result, name),
         f"the sampler had {plural(divergences, 'divergent transition')}, which can bias the tails": many,
     }
@@ -216,6 +229,23 @@ def gaps_statement(result: FitResult) -> list[str]:
     if missing := int(finest.missing.sum()):
         lines.append(f"Missing counts ({plural(missing, unit)}) are predicted; those risks rest on other areas.")
     return lines
+
+
+def slope_statements(result: FitResult) -> list[str]:
+    """Each covariate's slopes by level, where the first model has them."""
+    if result.slopes.empty or result.spec().slopes == "common":
+        return []
+    return [
+        f"The slope of {covariate} is "
+        + joined(
+            [
+                f"{row.mean:+.2g} ({row.lower:+.2g} to {row.upper:+.2g}) {in_words(row.part)}"
+                for row in rows.itertuples()
+            ]
+        )
+        + "."
+        for covariate, rows in result.slopes.groupby("covariate", sort=False)
+    ]
 
 
 def terminal_summary(result: FitResult) -> list[str]:
@@ -232,8 +262,11 @@ def terminal_summary(result: FitResult) -> list[str]:
         overall_statement(result),
         *threshold_advice(result),
         *change_statements(result),
+        *forecast_statements(result),
+        *slope_statements(result),
         high_rule(result),
         *(f"  {line}" for line in high_and_low(result)),
+        *adjustment_statements(result),
     ]
 
 

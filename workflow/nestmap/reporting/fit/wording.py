@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
+from nestmap.datasets import ledger
+from nestmap.reporting.formatting import decimals, joined
 from nestmap.reporting.places import Noun, level_noun
 from nestmap.reporting.places import area_labels as area_labels
 
@@ -18,6 +20,10 @@ class Outcome:
     unit: str
     columns: tuple[str, str, str]
     per: float | None = None
+    digits: int = 2
+
+    def text(self, value: float) -> str:
+        return decimals(value, self.digits) + self.unit
 
     def raw(self, rows: pd.DataFrame) -> pd.Series:
         return rows["sir"] * self.per * rows["expected"] / rows["population"] if self.per else rows["sir"]
@@ -35,12 +41,40 @@ def rate_unit(result: FitResult, model: str | None = None) -> str:
     return label.replace("Per cent", "%").removeprefix("Cases")
 
 
+def rate_digits(result: FitResult, model: str | None = None) -> int:
+    """The decimals of every rate of a fit that has a population."""
+    counts, seen = result.counts, result.counts.at(0)
+    assert counts.population is not None
+    regional = seen.upper.sum() / counts.population[seen.informative].sum()
+    return ledger.rate_digits(result.settings.rates_per(result.spec(model)) * regional)
+
+
+def adjustment_statements(result: FitResult) -> list[str]:
+    """What the risks allow for, where expected counts were made from a population."""
+    strata = result.ledger.strata if result.ledger else None
+    if strata is None:
+        return []
+    names = [name for name, groups in strata if groups > 1]
+    if not names:
+        return ["The risks are not adjusted for age, so an area that is high may merely have older people."]
+    return [
+        f"The relative risks are adjusted for {joined(names)} and nothing else. The smoothed rates are not adjusted."
+    ]
+
+
 def outcome(result: FitResult, model: str | None = None) -> Outcome:
     """The proportion under a binomial model, and otherwise the relative risk."""
     if result.spec(model).likelihood != "binomial":
         return Outcome("relative risk", "Relative risk", "", ("mean", "lower", "upper"))
     per, label = result.settings.rates_per(result.spec(model)), rate_label(result, model)
-    return Outcome("proportion", label, rate_unit(result, model), ("rate", "rate_lower", "rate_upper"), per)
+    return Outcome(
+        "proportion",
+        label,
+        rate_unit(result, model),
+        ("rate", "rate_lower", "rate_upper"),
+        per,
+        rate_digits(result, model),
+    )
 
 
 def when(result: FitResult) -> str:

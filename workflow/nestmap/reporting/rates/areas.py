@@ -75,8 +75,7 @@ def tables(page: Page, result: RatesResult) -> None:
         if level != result.levels[0] and result.has_ratios:
             page.text(" ".join(summary.side_sentence(result, side, level) for side in ("above", "below")))
         caption = (
-            f"All {noun.counted(len(order))}{summary.when(result)}, highest first. A rate is reliable if it is at "
-            "least as large as its interval is wide."
+            f"All {noun.counted(len(order))}{summary.when(result)}, highest first. {summary.reliable_rule(result)}"
         )
         if result.counts.upper is not None:
             caption += " Where withheld counts leave an unsmoothed figure open, a dash stands before its limits."

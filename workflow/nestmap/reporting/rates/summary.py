@@ -5,6 +5,7 @@ import pandas as pd
 
 from nestmap.analyses.rates import RatesResult
 from nestmap.assessment.verdicts import is_borderline, share_error
+from nestmap.datasets import ledger
 from nestmap.datasets.ages import AgeGroup
 from nestmap.intervals import TAILS
 from nestmap.rates.methods import NESTED
@@ -38,8 +39,7 @@ def rate_label(result: RatesResult) -> str:
 
 
 def rate_digits(result: RatesResult) -> int:
-    """Decimals that show the region's rate to at least two figures."""
-    return int(np.clip(1 - np.floor(np.log10(np.nanmax(result.region_rates["rate_upper"]))), 1, 4))
+    return ledger.rate_digits(np.nanmax(result.region_rates["rate_upper"]))
 
 
 def standing(rows: pd.DataFrame) -> pd.Series:
@@ -90,6 +90,12 @@ def side_sentence(result: RatesResult, side: str, level: str | None = None) -> s
     return standing_out(noun(result, level), described, f"{side} the region's rate{when(result)}", most, near)
 
 
+def reliable_rule(result: RatesResult) -> str:
+    least = result.settings.min_population
+    people = f", and its population is at least {least:,.0f}" if least else ""
+    return f"A rate is reliable if it is at least as large as its interval is wide{people}."
+
+
 def sentences(result: RatesResult) -> list[str]:
     sides = [side_sentence(result, side) for side in ("above", "below")] if result.has_ratios else []
     return [region_sentence(result), *sides]
@@ -101,7 +107,9 @@ def basis(result: RatesResult) -> str:
     if not result.has_ratios:
         return adjusted
     rows = result.of(result.leading).dropna(subset="rate_upper")
-    unreliable = f" Too uncertain to be called reliable: {noun(result).counted(int((~rows['reliable']).sum()))}."
+    unreliable = (
+        f" Too uncertain or too small to be called reliable: {noun(result).counted(int((~rows['reliable']).sum()))}."
+    )
     if result.leading == NESTED:
         how = "The areas' rates are smoothed: each borrows from its neighbours and from its other age groups."
     else:
