@@ -21,3 +21,6 @@ rate_ratios:
 
 space_time:
   replicates: 8
+
+verdicts:
+  replicates: 24

@@ -47,3 +47,7 @@ rate_ratios:
 
 space_time:
   replicates: 32
+
+# Two thirds of the series have no trend.
+verdicts:
+  replicates: 300

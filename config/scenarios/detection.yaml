@@ -31,3 +31,22 @@ detection:
       generator: square
       parameters: {size: 4, row: 7, column: 7}
       models: [detection, scan, nested]
+    # Harder landscapes than the paper's, on which the methods can differ.
+    lone-cell:
+      description: One cell of tripled risk.
+      dataset: grid
+      generator: square
+      parameters: {size: 1, row: 6, column: 9}
+      models: [detection, scan, nested]
+    faint-square:
+      description: A 4 x 4 square of 1.5 times the risk that straddles all four quadrants.
+      dataset: grid
+      generator: square
+      parameters: {size: 4, row: 7, column: 7, risk: 1.5}
+      models: [detection, scan, nested]
+    faint-quadrant:
+      description: One quadrant of 1.2 times the risk.
+      dataset: grid
+      generator: square
+      parameters: {size: 8, risk: 1.2}
+      models: [detection, scan, nested]

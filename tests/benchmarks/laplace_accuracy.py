@@ -1,6 +1,6 @@
 """The Laplace engine against long MCMC fits, on the examples and on simulated maps.
 
-The reference pools four fits, so 16,000 draws. Gaps are in its posterior standard deviations. Name cases after the
+The reference pools two fits, so 8,000 draws. Gaps are in its posterior standard deviations. Name cases after the
 output file to run only those.
 """
 
@@ -23,7 +23,7 @@ from nestmap.resources import PROJECT
 from nestmap.seeds import random_stream
 from nestmap.threads import using_cores
 
-REFERENCE_FITS = 4
+REFERENCE_FITS = 2
 SIDE = 40
 
 

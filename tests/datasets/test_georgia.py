@@ -65,7 +65,7 @@ def test_the_2008_population_gives_the_expected_counts_of_table_11(files):
 
 def test_deaths_are_real_and_need_no_files():
     data = georgia.deaths()
-    assert data.observed.sum() == 702_956 == round(data.expected.sum())
+    assert data.observed.sum() == 532_068 == round(data.expected.sum())
     assert data.hierarchy.finest.names[data.observed.argmax()] == "Fulton"
     assert data.origin.caveat is None and not data.origin.placeholder
 

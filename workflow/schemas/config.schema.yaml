@@ -150,6 +150,15 @@ properties:
       replicates: *replicates
       only: *only
       scenarios: *scenarios
+  verdicts:
+    description: The study of verdicts, which only the target of that name runs.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      replicates: {<<: *replicates, default: 24}
+      only: *only
+      scenarios: *scenarios
   datasets:
     description: Your own data sets by name, each with the options of the commands `fit`, `detect`, `rates` or `scan`.
     type: object

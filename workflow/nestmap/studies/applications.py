@@ -11,6 +11,7 @@ from nestmap.options.checks import as_keys, input_problems
 from nestmap.options.commands import COMMANDS
 from nestmap.reading.companions import files_read
 from nestmap.studies.data.catalog import DATASETS
+from nestmap.studies.plan import OWN_STUDIES
 
 _MULTISCALE = ["shared", "shared-bym", "independent", "aggregated"]
 _ZERO_INFLATED = ["zip-shared", "zip-independent", "poisson-shared", "poisson-independent"]
@@ -34,7 +35,7 @@ APPLICATIONS: dict[tuple[str, str], dict[str, Any]] = {
 """The settings of each analysis of a prepared data set."""
 
 # Configs are older than these built-in names, so a user's own data set takes their place.
-_YIELDING = ("georgia-births", "georgia-deaths-by-year", "grid-queen")
+_YIELDING = ("georgia-births", "georgia-deaths-by-year", "grid-queen", "grid-10", "grid-4")
 
 PAPERS_DATASETS = {"common": "seer-lung", "rare": "seer-oral"}
 """A user's data sets with these names take the place of the stand-ins in the rate-ratio report."""
@@ -85,6 +86,7 @@ _REPORTS = {
         "Deaths in Georgia by year", "fit", "space_time", (("georgia-deaths-by-year", "fit"),)
     ),
     "space_time": Report("The space-time simulation study", "space_time", "space_time", study="space_time"),
+    "verdicts": Report("How often each verdict is wrong", "verdicts", "verdicts", study="verdicts"),
 }
 
 
@@ -120,11 +122,11 @@ def reports(config: Mapping[str, Any]) -> dict[str, Report]:
 
 
 def reports_of(config: Mapping[str, Any], target: str | None = None) -> dict[str, Report]:
-    """A target's reports. By default those of `all`, whose time and sources the space-time ones do not add to."""
+    """A target's reports. By default those of `all`, whose time and sources nestmap's own studies do not add to."""
     return {
         name: report
         for name, report in reports(config).items()
-        if report.target == target or (target is None and report.target != "space_time")
+        if report.target == target or (target is None and report.target not in OWN_STUDIES)
     }
 
 

@@ -12,7 +12,10 @@ from nestmap.models.spec import INTERACTIONS
 from nestmap.studies.data.catalog import DATASETS
 
 STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
-SIMULATIONS = (*STUDIES, "space_time")
+OWN_STUDIES = ("space_time", "verdicts")
+"""Those that only their own targets run."""
+
+SIMULATIONS = (*STUDIES, *OWN_STUDIES)
 """The published studies and our own: all that has scenarios."""
 
 ALONE = "each-period"
@@ -25,6 +28,7 @@ OWN_MODELS = {
     "detection": ("detection", "scan", "nested"),
     "rate_ratios": ("classical", "bcm", "uh", *BY_AGE),
     "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
+    "verdicts": ("nested", "nested+outliers", "nested+nb", "scan"),
 }
 _CLOSED_FORM = ("detection", "classical")
 _BY_AGE_COST = 10
@@ -106,6 +110,8 @@ class ScenarioPlan:
         place, dataset = f"Config key {self.study}.scenarios.{self.name}", self.entry["dataset"]
         if dataset not in DATASETS:
             yield f"{place}.dataset: there is no data set {dataset!r}. {suggestion(dataset, DATASETS)}"
+        if self.entry["generator"] == "series" and "scan" in self.entry["models"]:
+            yield f"{place}.models: this study scans maps of one period. Leave out scan, or use the generator map."
         for model in self.entry["models"]:
             if self.study not in OWN_MODELS:
                 try:

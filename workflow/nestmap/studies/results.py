@@ -32,6 +32,16 @@ def paired_difference(first: np.ndarray, second: np.ndarray) -> tuple[float, flo
     return mean_and_error(first[:shared] - second[:shared])
 
 
+def ratio_and_error(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """The ratio of two means over paired replicates, and its Monte Carlo error.
+
+    >>> ratio_and_error(np.array([1.0, 2]), np.array([2.0, 4]))
+    (0.5, 0.0)
+    """
+    ratio = float(first.mean() / second.mean())
+    return ratio, mean_and_error((first - ratio * second) / second.mean())[1]
+
+
 def stored_failures(table: str | Path) -> tuple[int, int]:
     """From a scenario's table of averages, how many fits did not converge, and of how many."""
     rows = read_table(table).query("criterion == 'unconverged'")

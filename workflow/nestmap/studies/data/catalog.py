@@ -28,6 +28,8 @@ DATASETS = {
     "georgia-map": Recipe("data.maps", "georgia"),
     "grid": Recipe("data.maps", "grid"),
     "grid-queen": Recipe("data.maps", "queen_grid"),
+    "grid-10": Recipe("data.maps", "grid_of_ten"),
+    "grid-4": Recipe("data.maps", "grid_of_four"),
     "kentucky-lung": Recipe("rate_ratios.kentucky", "lung", ("kentucky", "lung_incidence")),
     "kentucky-larynx": Recipe("rate_ratios.kentucky", "larynx", ("kentucky",)),
     "kentucky-males": Recipe("rate_ratios.kentucky", "males", ("kentucky",)),

@@ -64,13 +64,18 @@ def oral_cancer(files: Files, seed: int) -> Counts:
     return Counts(georgia_hierarchy(), observed, expected, origin=origin)
 
 
+def settled_deaths() -> pd.DataFrame:
+    """The bundled table without 2018 and 2019, whose deaths are provisional."""
+    return georgia_table("deaths").filter(regex="_201[1-7]$")
+
+
 def deaths(files: Files = None, seed: int = 0) -> Counts:
-    """Deaths from all causes over nine years. Bundled, so it needs no files."""
-    table = georgia_table("deaths")
+    """Deaths from all causes over seven years. Bundled, so it needs no files."""
+    table = settled_deaths()
     observed, person_years = (table.filter(like=kind).sum(axis=1).to_numpy(float) for kind in ("deaths", "population"))
     origin = Origin(
-        "Deaths from all causes in Georgia, 2011-2019",
-        f"{observed.sum():,.0f} deaths from July 2010 to June 2019, as the US Census Bureau's county population "
+        "Deaths from all causes in Georgia, 2011-2017",
+        f"{observed.sum():,.0f} deaths from July 2010 to June 2017, as the US Census Bureau's county population "
         "estimates count them. Expected counts follow population alone, with no adjustment for age, so the map "
         "mostly shows where older people live.",
         checksums=checksums_by_name([DATA / "georgia_deaths.csv"]),

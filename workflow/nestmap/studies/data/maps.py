@@ -25,3 +25,11 @@ def grid(files: Files = None, seed: int = 0) -> Counts:
 def queen_grid(files: Files = None, seed: int = 0) -> Counts:
     about = "16 by 16 cells, within 8 by 8, within 4 by 4. Cells that touch at a corner are neighbours too."
     return _empty(nested_grid(queen=True), Origin("A nested grid", about))
+
+
+def grid_of_ten(files: Files = None, seed: int = 0) -> Counts:
+    return _empty(nested_grid(10, ("area", "district")), Origin("A nested grid", "10 by 10 cells, within 5 by 5."))
+
+
+def grid_of_four(files: Files = None, seed: int = 0) -> Counts:
+    return _empty(nested_grid(4, ("area",)), Origin("A grid", "4 by 4 cells."))

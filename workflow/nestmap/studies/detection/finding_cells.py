@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from math import isqrt
 
 import numpy as np
 
@@ -54,15 +55,20 @@ def by_detection(counts: Counts, settings: DetectionSettings) -> tuple[np.ndarra
     return found, bool(len(result.flagged))
 
 
-def by_scan(scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[Counts]) -> Iterator[Scores]:
+def scanned_cells(counts: Counts, random: np.random.Generator) -> np.ndarray:
+    """The cells of a square grid that lie in significant clusters."""
+    size = counts.hierarchy.finest.size
+    points = np.column_stack(np.divmod(np.arange(size), isqrt(size))).astype(float)
+    windows, baseline, found = Windows(points, False, counts.expected), baseline_of(counts), np.zeros(size, dtype=bool)
+    null = null_ratios(windows, baseline, (1,), REPLICATES, random, lambda done: None)
+    for cluster in find_clusters(windows, baseline, (1,), null):
+        found[cluster.areas] = cluster.p_value <= SIGNIFICANT
+    return found
 
-    points = np.column_stack(np.divmod(np.arange(landscape.side**2), landscape.side)).astype(float)
-    windows = Windows(points, False, landscape.exposures)
+
+def by_scan(scenario: Scenario, landscape: Landscape, numbers: range, data_sets: Sequence[Counts]) -> Iterator[Scores]:
     for number, counts in zip(numbers, data_sets, strict=True):
-        baseline, found = baseline_of(counts), np.zeros(len(points), dtype=bool)
-        null = null_ratios(windows, baseline, (1,), REPLICATES, scenario.stream("scan", number), lambda done: None)
-        for cluster in find_clusters(windows, baseline, (1,), null):
-            found[cluster.areas] = cluster.p_value <= SIGNIFICANT
+        found = scanned_cells(counts, scenario.stream("scan", number))
         yield cell_scores("scan", landscape, found, bool(found.any()))
 
 

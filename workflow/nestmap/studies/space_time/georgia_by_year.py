@@ -30,7 +30,7 @@ def _by_year(cases: np.ndarray, people: np.ndarray, years: Iterable[int], origin
 
 def deaths(files: georgia.Files = None, seed: int = 0) -> Counts:
     """Deaths from all causes. Bundled, so it needs no files."""
-    table, pooled = georgia_table("deaths"), georgia.deaths().origin
+    table, pooled = georgia.settled_deaths(), georgia.deaths().origin
     cases, people = (table.filter(like=kind) for kind in ("deaths", "population"))
     years = [int(column[-4:]) for column in cases.columns]
     origin = replace(pooled, description=f"{pooled.description} Each year ends in June.")

@@ -6,7 +6,7 @@ from nestmap.geography.hierarchy import Hierarchy, Level
 from nestmap.geography.spectrum import draw_fields, icar_spectrum, path_spectrum
 
 
-def _fields(level: Level, count: int, smooth: float, random: np.random.Generator) -> np.ndarray:
+def unit_fields(level: Level, count: int, smooth: float, random: np.random.Generator) -> np.ndarray:
     """BYM2 fields of unit variance, one to a row. A level without neighbours has only their independent part."""
     noise = random.normal(size=(count, level.size))
     if level.graph is None or not len(level.graph.edges):
@@ -32,8 +32,8 @@ def log_risks(
     time = np.arange(periods + 1)[:, None] - (periods - 1) / 2
     total, step = trend * time, path_spectrum(periods).weights[0] ** -0.5
     for position, level in enumerate(hierarchy.levels):
-        lasting, slopes = _fields(level, 2, across, random)
-        walk, noise = (_fields(level, periods + 1, across, random) for _ in range(2))
+        lasting, slopes = unit_fields(level, 2, across, random)
+        walk, noise = (unit_fields(level, periods + 1, across, random) for _ in range(2))
         changes = np.sqrt(along) * step * walk.cumsum(axis=0) + np.sqrt(1 - along) * noise
         effect = sd * lasting + trend_sd * slopes * time + change_sd * (changes - changes[:periods].mean(axis=0))
         total = total + coarse_share**position * effect[:, hierarchy.ancestors(position)]

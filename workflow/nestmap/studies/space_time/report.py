@@ -10,7 +10,7 @@ from nestmap.reporting.page import Page
 from nestmap.studies.plan import ALONE
 from nestmap.studies.reporting.figures import COVERAGE_TARGET
 from nestmap.studies.reporting.runs import Run, Runs, page_for
-from nestmap.studies.results import mean_and_error
+from nestmap.studies.results import ratio_and_error
 
 _COVERAGES = {"coverage": "Fitted periods", "forecast_coverage": "Next period"}
 _RATIOS = {
@@ -18,16 +18,6 @@ _RATIOS = {
     "Forecast against the last SIR": ("forecast_mse", None, "carried_mse"),
     "Forecast against the last period's own fit": ("forecast_mse", ALONE, "forecast_mse"),
 }
-
-
-def ratio_and_error(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-    """The ratio of two means over paired replicates, and its Monte Carlo error.
-
-    >>> ratio_and_error(np.array([1.0, 2]), np.array([2.0, 4]))
-    (0.5, 0.0)
-    """
-    ratio = float(first.mean() / second.mean())
-    return ratio, mean_and_error((first - ratio * second) / second.mean())[1]
 
 
 def _measures(run: Run, model: str, level: str) -> dict[str, tuple[float, float]]:

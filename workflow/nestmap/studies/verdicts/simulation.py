@@ -1,0 +1,146 @@
+"""Each verdict, made as a report makes it, against the truth."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nestmap.analyses.fit import FitResult, FitSettings
+from nestmap.analyses.fit_tables import model_tables
+from nestmap.assessment.out_of_line import FALSE_OUTLIERS
+from nestmap.assessment.verdicts import is_precise
+from nestmap.datasets.counts import Counts
+from nestmap.inference.fitting import fit_replicates
+from nestmap.inference.posterior import Posterior
+from nestmap.intervals import TAILS
+from nestmap.models.options import resolve_model
+from nestmap.options.settings import RateChoices
+from nestmap.reporting.fit import changes, statements
+from nestmap.studies.detection.finding_cells import SIGNIFICANT, scanned_cells
+from nestmap.studies.scenario import Replicate, Scenario, Scores
+from nestmap.studies.scoring import convergence_scores
+from nestmap.studies.verdicts.generators import GENERATORS, counts_of
+
+# The parameters' values at which a generator keeps to the model.
+_AS_ASSUMED = {"dispersion": 0, "border": 1, "hot_spot": 1, "shock": 1, "outbreak": 1}
+
+
+class Tally(NamedTuple):
+    """`wrong` over `chances` is the measured error rate, and `stated` over `chances` the one that nestmap states.
+
+    `found` over `due` is the power.
+    """
+
+    wrong: float
+    chances: float
+    stated: float
+    found: float
+    due: float
+
+
+def _of_a_test(fired: Any, should: Any, level: float, should_not: Any = None) -> Tally:
+    """For a verdict whose error rate is among the cases in which it should not fire."""
+    fired, should = np.atleast_1d(fired), np.atleast_1d(should)
+    null = ~should if should_not is None else np.broadcast_to(should_not, fired.shape)
+    return Tally((fired & null).sum(), null.sum(), level * null.sum(), (fired & should).sum(), should.sum())
+
+
+def _sides(result: FitResult, risk: np.ndarray) -> Iterator[tuple[str, Tally]]:
+    for side, column, true in zip(("high", "low"), result.sides, (risk > 1, risk < 1), strict=True):
+        called = getattr(result, side)()
+        right = true[called.index].sum()
+        yield side, Tally(len(called) - right, len(called), (1 - called[column]).sum(), right, true.sum())
+
+
+def _reliable(result: FitResult, risk: np.ndarray) -> Tally:
+    """A reliable rate is wrong if its interval misses the truth. All rates are due."""
+    areas = result.areas()
+    called = is_precise(areas["median"], areas["lower"], areas["upper"]) & (
+        areas["population"] >= RateChoices.min_population
+    )
+    missed = (risk < areas["lower"]) | (risk > areas["upper"])
+    return Tally((called & missed).sum(), called.sum(), 2 * TAILS[0] * called.sum(), called.sum(), len(areas))
+
+
+def _trends(result: FitResult, direction: int) -> Iterator[tuple[str, Tally]]:
+    rising, level = changes.region_trend(result)["trend_rising"], 1 - result.settings.certainty
+    areas, departing = np.arange(result.counts.hierarchy.finest.size), changes.departing(result, result.levels[0])
+    for verdict, side, sign, probability in (("rose", "above", 1, rising), ("fell", "below", -1, 1 - rising)):
+        yield verdict, _of_a_test(probability >= result.settings.certainty, direction == sign, level, not direction)
+        named, due = np.isin(areas, departing[verdict].index), (areas == 0) & (direction == sign)
+        yield f"{side} the region's trend", _of_a_test(named, due, level, not direction)
+
+
+def _out_of_line(result: FitResult, outlier: np.ndarray) -> Tally:
+    """The error is the share of a data set's named counts that are ordinary, or 0 if none is named."""
+    true = outlier[result.outliers().index]
+    return Tally((~true).sum() / max(len(true), 1), 1, FALSE_OUTLIERS, true.sum(), outlier.sum())
+
+
+def _tallies(result: FitResult, truth: Replicate, parameters: Mapping[str, Any]) -> Iterator[tuple[str, Tally]]:
+    if result.periods:
+        yield from _trends(result, int(truth["direction"]))
+    else:
+        yield from _sides(result, truth["risk"])
+        yield "reliable", _reliable(result, truth["risk"])
+    yield "out of line", _out_of_line(result, truth["outlier"])
+    spec = result.spec()
+    allowed = {"hot_spot": spec.outliers, "outbreak": spec.outliers, "dispersion": spec.likelihood != "poisson"}
+    misfit = any(parameters.get(name, usual) != usual and not allowed.get(name) for name, usual in _AS_ASSUMED.items())
+    yield "not sound", _of_a_test(bool(statements.doubts(result)), misfit, statements.FALSE_DOUBTS)
+
+
+def _accuracy(result: FitResult, truth: Replicate) -> dict[str, float]:
+    cells, spot = result.series(), truth["outlier"]
+    covered = ((cells["lower"] <= truth["risk"]) & (truth["risk"] <= cells["upper"])).to_numpy()
+    error = float(((cells["mean"] - truth["risk"]) ** 2).mean())
+    return {
+        "mse": error,
+        "coverage": covered.mean(),
+        "outlier_coverage": covered[spot].mean() if spot.any() else np.nan,
+    }
+
+
+def _scores(model: str, tallies: Mapping[str, Tally]) -> Scores:
+    return {
+        (model, verdict, part): float(value)
+        for verdict, each in tallies.items()
+        for part, value in each._asdict().items()
+    }
+
+
+def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]:
+    generator: Any = GENERATORS[scenario.generator]
+    hierarchy = Counts.load(base).hierarchy
+    return (generator(hierarchy, number, scenario.stream(number), **scenario.parameters) for number in numbers)
+
+
+def _scanned(scenario: Scenario, numbers: range, data_sets: Sequence[Counts]) -> Iterator[Scores]:
+    """There is a cluster to find wherever the true risk varies."""
+    parameters = scenario.parameters
+    uneven = bool(parameters["sd"]) or (parameters["border"], parameters["hot_spot"]) != (1, 1)
+    for number, counts in zip(numbers, data_sets, strict=True):
+        found = scanned_cells(counts, scenario.stream("scan", number)).any()
+        yield _scores("scan", {"cluster": _of_a_test(found, uneven, SIGNIFICANT)})
+
+
+def analyse(
+    scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
+) -> Iterator[Scores]:
+    hierarchy, unit = Counts.load(base).hierarchy, scenario.parameters.get("unit", "year")
+    data_sets = [counts_of(hierarchy, replicate, unit) for replicate in replicates]
+    if model == "scan":
+        return _scanned(scenario, numbers, data_sets)
+    seeds = [scenario.seed_for("fit", model, number) for number in numbers]
+
+    def score(position: int, posterior: Posterior) -> Scores:
+        settings, truth = FitSettings(models=[model], seed=seeds[position]), replicates[position]
+        result = FitResult.of(
+            settings, {model: posterior}, [model_tables(posterior, settings, None, lambda done: None)]
+        )
+        accuracy: Scores = {(model, "all", name): value for name, value in _accuracy(result, truth).items()}
+        tallies = dict(_tallies(result, truth, scenario.parameters))
+        return convergence_scores(model, posterior) | accuracy | _scores(model, tallies)
+
+    return fit_replicates(resolve_model(model), data_sets, seeds, score)
