@@ -20,7 +20,7 @@ from scale import COLUMNS, NESTMAP, TUTORIAL, run, tabulate
 
 from nestmap.storage import read_table
 
-SOURCES = Path(__file__).with_name("tmb")
+SOURCES = Path(__file__).with_name("r")
 
 
 @cache

@@ -4,6 +4,7 @@ Both sets of coordinates map one to one onto the parameters and the terms' value
 volume of its map, must be the same up to a constant.
 """
 
+import datetime
 from dataclasses import replace
 
 import jax
@@ -14,7 +15,10 @@ from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density
 from small_maps import archipelago, counts_on, counts_over_time, three_levels, with_gaps
 
+from nestmap.datasets.calendar import Calendar
 from nestmap.datasets.counts import Strata
+from nestmap.datasets.ledger import Ledger
+from nestmap.datasets.origin import Origin
 from nestmap.inference.mcmc.coordinates.design import design_of
 from nestmap.inference.mcmc.target import potential, site_shapes
 from nestmap.models.model import build_model
@@ -95,6 +99,13 @@ def proportions():
     return replace(counts, **totals, expected=0.45 * people.sum(axis=0), strata=Strata(lower, upper, people))
 
 
+def seasonal():
+    """Two years of halves, with a covariate and gaps."""
+    calendar = Calendar("month", datetime.date(2020, 1, 1).toordinal(), 4, length=6, stride=6)
+    counts = with_gaps(counts_over_time(archipelago(), 4, covariates=1))
+    return replace(counts, origin=Origin(ledger=Ledger(0, 0, calendar=calendar)))
+
+
 def untuned_terms(spec, counts):
     """One of each structure and of each kind of prior, none of which the sampler has heard of."""
     share = Parameter("pattern_share", 1, PenalisedMixing(0.4, 0.6, 1), "")
@@ -119,6 +130,7 @@ CASES = {
     "nested+binomial": proportions,
     "nested+type-II": lambda: by_age(1),
     "nested+nb": lambda: by_age(3),
+    "nested+outliers+by-level+type-I": seasonal,
 }
 
 

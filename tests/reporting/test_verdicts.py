@@ -42,11 +42,12 @@ def test_external_expected_counts_get_their_overall_sir(result):
 
 
 @pytest.mark.parametrize(
-    ("p_value", "verdict"), [(0.3, "looks sound"), (0.03, "borderline"), (0.02, "borderline"), (0.002, "with care")]
+    ("p_value", "verdict"),
+    [(0.3, "looks sound"), (0.02, "looks sound"), (0.006, "borderline"), (0.004, "borderline"), (0.001, "with care")],
 )
 def test_a_check_near_its_line_is_borderline_from_either_side(result, p_value, verdict, tmp_path):
     moran = (result.checks["check"] == "moran_residual") & (result.checks["level"] == "district")
-    checks = result.checks.assign(p_value=np.where(moran, p_value, 0.5), p_error=0.004)
+    checks = result.checks.assign(p_value=np.where(moran, p_value, 0.5), p_error=0.001)
     assert verdict in said(opening.verdict, replace(result, checks=checks), tmp_path)
 
 

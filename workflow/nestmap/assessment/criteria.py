@@ -8,8 +8,8 @@ import numpy as np
 
 from nestmap.assessment.law import CountLaw, by_chunks, count_law, has_own_zero_probabilities, is_huge
 from nestmap.assessment.loo import log_mean_exp, psis_loo
-from nestmap.assessment.own_effects import marginal, without_own_count
-from nestmap.inference.posterior import Posterior, pooled
+from nestmap.assessment.own_effects import marginal
+from nestmap.inference.posterior import Posterior
 
 PARETO_LIMIT = 0.7
 _PREDICTIVE_DRAWS, _FEW_DRAWS, _BRIEF_DRAWS = 500, 1000, 200
@@ -73,10 +73,8 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
     counts, whole = posterior.counts.at(level), count_law(posterior, level)
     affordable = _BRIEF_DRAWS if brief else max(_MARGINAL_VALUES // len(counts.lower), _FEWEST_MARGINAL)
     without_own = marginal(posterior, level, whole, affordable)
-    over_time = not level and bool(posterior.counts.periods)
-    predictions = np.full((4, len(counts.lower)), np.nan) if (without_own or over_time) and not brief else None
-    kept = slice(None, None, -(-len(whole.log_risk) // _FEW_DRAWS) if is_huge(whole) else 1)
-    whole, outlying = whole.subset(draws=kept), posterior.outlier_effects
+    predictions = None if brief or without_own is None else np.full((4, len(counts.lower)), np.nan)
+    whole = whole.thinned(_FEW_DRAWS) if is_huge(whole) else whole
     seen, draws = np.flatnonzero(counts.informative), len(whole.log_risk)
     # The errors are means over the areas too, so many areas need few draws.
     predictive = int(np.clip(_MARGINAL_VALUES // len(seen), 50, _PREDICTIVE_DRAWS))
@@ -89,12 +87,9 @@ def level_criteria(posterior: Posterior, level: int, random: np.random.Generator
         plain = conditional = steady = law.log_probability(*limits)
         if without_own:
             part = without_own.subset(areas)
-            steady = (part.log_probability if outlying is None else part.log_probability_with_outliers)(*limits)
+            steady = (part.log_probability_with_outliers if posterior.spec.outliers else part.log_probability)(*limits)
             if predictions is not None:
                 predictions[:, areas] = part.prediction(*limits, steady, affordable // 8)
-        elif predictions is not None:
-            part = without_own_count(law, *limits, 0.0 if outlying is None else pooled(outlying)[kept][:, areas])
-            predictions[:, areas] = part.prediction(*limits, np.zeros_like(part.sd), 1)
         loo[areas], pareto_k[areas] = psis_loo(steady)
         if own:
             law = law.given_own_zero_probabilities(*limits, stream)

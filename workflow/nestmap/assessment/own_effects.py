@@ -2,7 +2,8 @@
 
 An area's count largely sets its own effects, so importance sampling cannot undo it. Given everything else, though,
 `u + v` is normal, with the neighbours' mean of u and the variance `sd_u² / precision + sd_v²`. Averaging the likelihood
-over that leaves one which the area's count hardly moves.
+over that leaves one which the area's count hardly moves. Over time, the same holds for one period's sum of an area's
+lasting effects and departures.
 """
 
 from dataclasses import dataclass, replace
@@ -14,11 +15,14 @@ from scipy.special import ndtr
 from nestmap.assessment.law import CountLaw, chunks
 from nestmap.assessment.loo import log_mean_exp
 from nestmap.datasets.axes import Axes
+from nestmap.datasets.counts import Counts
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models import outliers
 from nestmap.models.observations import range_trust
-from nestmap.models.structures import Icar
+from nestmap.models.priors import Values
+from nestmap.models.structures import Icar, Walk
 from nestmap.models.terms.areas import AreaEffect
+from nestmap.models.terms.departures import Departures
 
 _FINE_RULE, _SHORT_RULE = (np.polynomial.hermite_e.hermegauss(nodes) for nodes in (11, 5))
 # Over so small a spread the integrand is nearly normal, and the short rule errs by under 0.0001.
@@ -27,7 +31,7 @@ _NEWTON_STEPS, _SETTLED = 4, 0.02
 # A field sums to zero in each part of the map. In a small part, that leaves an area's u no freedom of its own.
 _SMALLEST_PART = 20
 _GRID = np.linspace(-7, 7, 32)[:, None]
-_BEYOND_ANY_COUNT, _NUDGE = 1e13, 1e-3
+_BEYOND_ANY_COUNT = 1e13
 
 
 @dataclass(frozen=True)
@@ -97,23 +101,6 @@ class Marginal:
         return np.asarray(np.logaddexp(np.log1p(-outliers.PROBABILITY) + usual, np.log(outliers.PROBABILITY) + wide))
 
 
-def without_own_count(law: CountLaw, lower: np.ndarray, upper: np.ndarray, outlying: Any = 0.0) -> Marginal:
-    """One normal distribution for each cell's predictor given the other counts, where its own effects were not kept.
-
-    If the posterior is that distribution times the likelihood, Stein's identity gives its precision as
-    `(1 + Cov(x, score)) / Var(x)`. That numerator is raised by twice its Monte Carlo error, so that a cell which its
-    own count nearly determines is not called out of line by chance. `outlying` is the part of x that is no smooth
-    effect.
-    """
-    above, below = (law.shifted(np.array(nudge)).log_probability(lower, upper) for nudge in (_NUDGE, -_NUDGE))
-    score, smooth = (above - below) / (2 * _NUDGE), law.predictor.astype(float) - outlying
-    own = -np.minimum((score * (smooth - smooth.mean(axis=0))).mean(axis=0), 0)
-    variance = smooth.var(axis=0) / (np.maximum(1 - own, 0) + 4 * np.minimum(own, 1) / np.sqrt(len(smooth))) + 1e-12
-    usual = law.at_posterior_mean()
-    centre = smooth.mean(axis=0) - variance * score.mean(axis=0) - usual.predictor
-    return Marginal(usual, centre, np.sqrt(variance)[None])
-
-
 def _given_the_rest(axes: Axes, term: AreaEffect, effect: np.ndarray, variance: np.ndarray) -> tuple[Any, Any]:
     """The mean of each area's effect given the other areas', less its drawn value, and the variance about that."""
     if not isinstance(structure := term.on("area"), Icar):
@@ -121,31 +108,59 @@ def _given_the_rest(axes: Axes, term: AreaEffect, effect: np.ndarray, variance: 
     graph, weights, islands = structure.weights(axes)
     sizes = np.bincount(graph.components)[graph.components]
     free = islands | ((sizes >= min(_SMALLEST_PART, graph.size)) & (graph.degrees > 0))
-    shift = free * ((graph.adjacency @ effect.T).T / np.maximum(graph.degrees, 1) - effect)
+    sums = (graph.adjacency @ effect.reshape(-1, graph.size).T).T.reshape(effect.shape)
+    shift = free * (sums / np.maximum(graph.degrees, 1) - effect)
     return shift, variance * free / np.where(free, weights * graph.degrees + islands, 1)
+
+
+def _over_time(
+    counts: Counts, lasting: AreaEffect, departures: Departures, field: np.ndarray, values: Values
+) -> tuple[Any, Any]:
+    """The same for the cells of a `field` of draws by periods by areas, which is the sum of these two terms.
+
+    Its precision is that over the areas times one over the periods, in which the lasting effect is the constant mode.
+    """
+    walk, steps = departures.on("period"), counts.period_count
+    assert isinstance(walk, Walk)
+    vectors, eigenvalues = walk.arrays(counts)
+    columns = {key: each[:, None] for key, each in values.items() if each.ndim == 1}
+    on_modes = 1 / (departures.scale(columns) ** 2 * walk.variances(eigenvalues, columns) + 1e-12)
+    on_mean = 1 / (steps**2 * lasting.scale(columns) ** 2 + 1e-12)
+    shift, variance = _given_the_rest(counts.axes, lasting, field, np.ones(field.shape[-1]))
+    pull = vectors @ (on_modes[..., None] * (vectors.T @ shift)) + on_mean[..., None] * shift.sum(axis=1, keepdims=True)
+    precision = (on_modes @ vectors.T**2 + on_mean)[..., None]
+    return (pull / precision).reshape(len(field), -1), (variance / precision).reshape(len(field), -1)
 
 
 def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marginal | None:
     """Up to `most` of the draws of a level's `law`, or None where no effect belongs to one count alone."""
-    lasting = [term for term in posterior.model.terms_of(AreaEffect) if term.effect in posterior.effects]
-    terms = [term for term in lasting if term.level == level and term.fitted == (level,)]
-    if not terms or posterior.counts.layers > 1:
+    counts, model = posterior.counts, posterior.model
+    held = posterior.fields_over_time if counts.periods else posterior.effects
+    terms = [
+        term for term in model.terms_of(AreaEffect) if term.effect in held and term.fitted == (level,) == (term.level,)
+    ]
+    if counts.ages or not (terms or (counts.periods and not level)):
         return None
-    # On a very large map, the effects were kept with only some of the log risks.
-    held = len(pooled(posterior.effects[terms[0].effect]))
-    spacing, every = len(law.log_risk) // held, -(-held // most)
+    # The effects may have been kept with only some of the log risks.
+    length = len(pooled(held[terms[0].effect]) if terms else law.log_risk)
+    spacing, every = len(law.log_risk) // length, -(-length // most)
     kept = slice(spacing - 1, None, spacing * every)
-    values = posterior.values(kept)
-    effects = [(term, pooled(posterior.effects[term.effect])[::every], term.scale(values) ** 2) for term in terms]
-    centre, sd = np.empty((2, *effects[0][1].shape), np.float32)
-    for draws in chunks(*centre.shape):
-        parts = [
-            _given_the_rest(posterior.counts.axes, term, effect[draws].astype(float), variance[draws, None])
-            for term, effect, variance in effects
-        ]
-        shift, variance = (sum(each) for each in zip(*parts, strict=True))
-        centre[draws], sd[draws] = shift, np.sqrt(variance + 1e-12)
-    law = law.subset(draws=kept)
+    values, law = posterior.values(kept), law.subset(draws=kept)
+    departures = {term.effect: term for term in model.terms_of(Departures)}
+    centre, variance = np.zeros((2, *law.log_risk.shape), np.float32)
+    for term in terms:
+        for draws in chunks(*centre.shape):
+            effect, own = (
+                pooled(held[term.effect])[::every][draws].astype(float),
+                {key: each[draws] for key, each in values.items()},
+            )
+            shift, spread = (
+                _over_time(counts, term, departures[term.effect], effect, own)
+                if counts.periods
+                else _given_the_rest(counts.axes, term, effect, term.scale(own)[:, None] ** 2)
+            )
+            centre[draws] += shift
+            variance[draws] += spread
     if posterior.outlier_effects is not None:
         law = law.shifted(-pooled(posterior.outlier_effects)[kept])
-    return Marginal(law, centre, sd)
+    return Marginal(law, centre, np.sqrt(variance + 1e-12))

@@ -1,7 +1,7 @@
 """A fit's draws, named and scaled as users read them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,6 +21,9 @@ from nestmap.models.terms.regression import Intercept, Slopes
 
 Draws = dict[str, np.ndarray]
 
+OVER_TIME = "over_time/"
+"""Starts the key of a lasting effect plus its departures."""
+
 _VALUES_AT_ONCE = 10_000_000
 
 
@@ -33,7 +36,8 @@ class Posterior:
 
     `log_risk` follows the counts' cells, and `on_axes` gives it their shape. With periods, `outlook` is the mean of
     each finest area's predictor after them, and `course` is the region's. `outlier_effects` are part of the finest log
-    risks, where the model has them.
+    risks, where the model has them. `fields_over_time` are some evenly spaced draws, by periods by areas, of each
+    finest effect plus its departures.
     """
 
     spec: ModelSpec
@@ -48,6 +52,7 @@ class Posterior:
     outlook: np.ndarray | None = None
     course: np.ndarray | None = None
     outlier_effects: np.ndarray | None = None
+    fields_over_time: dict[Effect, np.ndarray] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Model:
@@ -173,6 +178,7 @@ def named_draws(
         draws.get("outlook"),
         draws["course"][..., 0] if "course" in draws else None,
         draws.get("outliers"),
+        {term.effect: draws[key] for term in model.terms_of(AreaEffect) if (key := OVER_TIME + term.key) in draws},
     )
 
 

@@ -17,7 +17,7 @@ PROBABILITY = 0.01
 DESCRIPTION = f"With a probability of {PROBABILITY:g}, a count's log risk had a further standard normal effect."
 
 # The points of the grids for summing and for drawing, and their reach in standard deviations.
-COARSE, FINE, _REACH = 13, 81, 5.5
+COARSE, FINE, _REACH = 17, 81, 5.5
 
 CellDensities = Callable[[Array], Array]
 """Gives each cell's log likelihood at its log risk."""

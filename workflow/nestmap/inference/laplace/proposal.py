@@ -93,7 +93,10 @@ def propose(interpolation: Interpolation, peak: Peak, count: int, random: np.ran
     """Of many samples from the pool, the one whose weighted means of the parameters are nearest the pool's own."""
     pool, weights = _weighted_pool(interpolation, peak, _POOL, random)
     chances = (1 - _DEFENSIVE) * weights + _DEFENSIVE / _POOL
-    values = np.column_stack(list(interpolation.hyperparameters.values(pool.points).values()))
+    hyperparameters = interpolation.hyperparameters
+    # Where all scales are near zero, their sum of squares sets the width of every interval.
+    spread = np.sqrt((hyperparameters.scales(pool.points) ** 2).sum(axis=1))
+    values = np.column_stack([*hyperparameters.values(pool.points).values(), spread, spread**2])
     values = values - weights @ values
     errors = values / np.sqrt(weights @ values**2 + 1e-300) * (weights / chances)[:, None]
     samples = random.choice(_POOL, (_CANDIDATES, count), p=chances)

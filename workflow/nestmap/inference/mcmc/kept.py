@@ -6,10 +6,13 @@ from collections.abc import Collection
 import numpy as np
 
 from nestmap.inference.mcmc.efforts import CHAINS, KEPT, Effort
-from nestmap.inference.posterior import Draws
+from nestmap.inference.posterior import OVER_TIME, Draws
 
 MOST_CELLS_IN_FULL = 20_000
-"""Beyond this, the effects u and v are kept at every `EFFECTS_EVERY`th draw, which is all that leave-one-out takes."""
+"""Beyond this, the effects u and v are kept at every `EFFECTS_EVERY`th draw, which is all that leave-one-out takes.
+
+Their sums with the departures over time always are.
+"""
 
 EFFECTS_EVERY = 10
 # Beyond this many cells, log risks are kept in half precision, which is within 0.05% of a risk between 0.14 and 7.
@@ -31,7 +34,7 @@ class KeptDraws:
         self.draws: Draws = {}
 
     def _every(self, name: str) -> int:
-        sparing = self.cells > MOST_CELLS_IN_FULL and name in self.effects
+        sparing = name.startswith(OVER_TIME) or (self.cells > MOST_CELLS_IN_FULL and name in self.effects)
         return self.effort.thin * (EFFECTS_EVERY if sparing else 1)
 
     def add(self, first: int, visited: Draws) -> None:

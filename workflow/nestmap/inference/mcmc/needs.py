@@ -19,7 +19,7 @@ _LONG_SECONDS = 30
 def memory_needed(counts: Counts, models: int = 1) -> float:
     """The bytes beyond what the process holds already. Doubling the chains takes half the draws' room again."""
     finest, *coarser = (level.size for level in counts.cells.levels)
-    effects = 0 if counts.layers > 1 else 2 / EFFECTS_EVERY if finest > MOST_CELLS_IN_FULL else 2
+    effects = 0 if counts.ages else 2 / EFFECTS_EVERY if counts.periods or finest > MOST_CELLS_IN_FULL else 2
     each = finest * (kept_type(finest, np.dtype(np.float32)).itemsize + 4 * effects) + 8 * sum(coarser)
     return _PROGRAM_BYTES + _WORKING_BYTES * finest + (models + 0.5) * CHAINS * KEPT * each
 

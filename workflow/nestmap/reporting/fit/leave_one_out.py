@@ -55,6 +55,9 @@ def choice_statements(result: FitResult) -> list[str]:
         return [*lines, f"That leaves no two models to choose between by leave-one-out.{fair}"]
     worse = (ranked["difference"] < -2 * ranked["error"]) & (ranked["difference"] < -_NEGLIGIBLE)
     chosen, best = ranked["model"][~worse].iloc[0], ranked["best"].iloc[0]
+    if result.spec(best).outliers and len(result.outliers(chosen)):
+        # A gain that comes from a few counts is never large beside its standard error.
+        chosen = best
 
     def gaps(rows: pd.DataFrame) -> str:
         return joined([f"{row.model} ({row.difference:z.1f} ± {row.error:.1f})" for row in rows.itertuples()])

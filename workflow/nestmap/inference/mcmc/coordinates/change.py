@@ -15,8 +15,10 @@ from nestmap.inference.mcmc.coordinates.design import Layout
 from nestmap.inference.mcmc.coordinates.effects import Information
 from nestmap.inference.mcmc.coordinates.geometry import Field, Geometry
 from nestmap.inference.mcmc.coordinates.passes import Common, Passes, Scales
+from nestmap.inference.posterior import OVER_TIME
 from nestmap.models.priors import Values
 from nestmap.models.structures import Walk
+from nestmap.models.terms.areas import AreaEffect
 from nestmap.models.terms.base import RandomTerm
 from nestmap.models.terms.departures import Departures
 from nestmap.models.terms.periods import Course
@@ -59,11 +61,12 @@ def outlook_on_modes(term: RandomTerm, coefficients: Array, path: Field, values:
 
 
 def over_time(
-    layout: Layout, geometry: Geometry, values: Values, information: Information, lasting: Array
+    layout: Layout, geometry: Geometry, values: Values, information: Information, lasting: Array, drawn: Scales
 ) -> tuple[Array, Array]:
     """Each period's change from the `lasting` effects, and the outlook of that change.
 
     `information` is what those effects leave unexplained, with a row of scores for each period and one of precisions.
+    `drawn` has each of them.
     """
     path, terms, [course] = geometry.path, layout.departures("period"), layout.model.terms_of(Course)
     assert path is not None
@@ -71,6 +74,9 @@ def over_time(
     passes = Passes(layout, geometry, terms, scales_of(terms, path, values), "change/")
     (total,) = passes.run([Information(information.precision, vectors.T @ information.score)], common)
     passes.record(vectors)
+    for own in layout.model.terms_of(AreaEffect):
+        if not own.level and layout.ages == 1 and own.effect in passes.drawn:
+            numpyro.deterministic(OVER_TIME + own.key, drawn[own.effect] + vectors @ passes.drawn[own.effect])
     regional = common.scales * common.standard
     numpyro.deterministic(course.key, vectors @ regional)
 
@@ -79,8 +85,8 @@ def over_time(
     numpyro.deterministic("variance_shares", variances / variances.sum())
     outlook = outlook_on_modes(course, regional, path, values)
     for term in terms:
-        own = outlook_on_modes(term, passes.drawn[term.effect], path, values)
+        ahead = outlook_on_modes(term, passes.drawn[term.effect], path, values)
         for membership in reversed(geometry.memberships[: term.level]):
-            own = effects.to_children(own, membership)
-        outlook += own
+            ahead = effects.to_children(ahead, membership)
+        outlook += ahead
     return vectors @ total, outlook

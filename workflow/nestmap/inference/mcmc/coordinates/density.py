@@ -89,7 +89,7 @@ def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: Lev
     total, outlook = lasting, lasting
     if data.crude_change is not None:
         unexplained = _with_one_precision(left.summed(1).given(lasting), data.crude_change)
-        changes, ahead = over_time(layout, geometry, values, unexplained, lasting)
+        changes, ahead = over_time(layout, geometry, values, unexplained, lasting, passes.drawn)
         total, outlook = (lasting + changes)[:, None], lasting + ahead
     if (guide := data.ages) is not None:
         unexplained = by_age.given(total).summed(0)
