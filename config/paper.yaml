@@ -48,6 +48,11 @@ rate_ratios:
 space_time:
   replicates: 32
 
-# Two thirds of the series have no trend.
+# Of 300 series, 200 have no trend.
 verdicts:
-  replicates: 300
+  replicates: 100
+  scenarios:
+    scatter: &series {replicates: 300}
+    serial: *series
+    shock: *series
+    season: *series

@@ -20,12 +20,14 @@ from nestmap.geography.grid import nested_grid
 from nestmap.inference import choice
 from nestmap.inference.fitting import fit_model
 from nestmap.inference.laplace import checks, conditional, engine, scope
+from nestmap.inference.laplace.conditional import Approximation, Start
+from nestmap.inference.laplace.hyperparameters import hyperparameters_of
 from nestmap.inference.laplace.latent import LatentField
 from nestmap.inference.laplace.proposal import systematic
 from nestmap.inference.posterior import pooled
 from nestmap.models.model import build_model
 from nestmap.models.observations import standardised_covariates
-from nestmap.models.options import resolve_model
+from nestmap.models.options import ModelOptions, resolve_model
 from nestmap.models.priors import Exponential, GammaPrecision, Uniform
 from nestmap.models.spec import ModelSpec
 from nestmap.reporting.fit.statements import terminal_summary
@@ -246,3 +248,31 @@ def test_the_command_does_not_import_jax(tmp_path):
     arguments = ["fit", PROJECT / "data/example.csv", *columns.split(), "--no-report", "--out", tmp_path]
     subprocess.run([sys.executable, "-c", script, *arguments], check=True, capture_output=True)
     assert nestmap.load(tmp_path).is_approximate()
+
+
+@pytest.mark.parametrize("name", ["nested+nb", "bcm+nb"])
+def test_turning_the_noise_and_the_dispersion_together_keeps_their_prior(name):
+    counts, points = counts_on(two_levels().finest_only()), np.random.default_rng(0).normal(size=(400_000, 3))
+    model = build_model(resolve_model(name), counts)
+    plain, turned = (
+        hyperparameters_of(model, counts.axes, noise) for noise in (None, LatentField(model, counts).noise)
+    )
+    # The turned coordinates spread further than the plain ones.
+    weights = softmax(turned.log_prior(1.5 * points) - plain.log_prior(points))
+    for key, values in plain.values(points).items():
+        assert weights @ (turned.values(1.5 * points)[key] < np.median(values)) == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_second_order_term_is_that_of_a_lone_count():
+    """With the intercept held near 0, each area is a one-dimensional integral."""
+    counts = counts_on(two_levels().finest_only(), mean=2)
+    model = build_model(resolve_model("uh", ModelOptions(priors={"intercept": "normal", "intercept_sd": 1e-3})), counts)
+    [likelihood], shifts = model.likelihoods, np.linspace(-6, 6, 4001)[:, None]
+    approximation = Approximation(LatentField(model, counts), likelihood, likelihood.observations(counts))
+    plain, corrected = [], []
+    for sd in (0.05, 0.6):
+        conditional = approximation.given({"sd_v/0": sd}, Start(np.zeros(36)))
+        terms = stats.poisson.pmf(counts.observed, counts.expected * np.exp(shifts)) * stats.norm.pdf(shifts, 0, sd)
+        plain.append(conditional.log_marginal - np.log(terms.sum(axis=0)).sum())
+        corrected.append(plain[-1] + approximation.second_order(conditional, 3000, np.random.default_rng(0)))
+    assert np.ptp(corrected) < np.ptp(plain) / 3

@@ -11,7 +11,7 @@ from nestmap.inference.engine import Problem
 from nestmap.inference.laplace.checks import effective_size, faults_of_shape, faults_of_weights
 from nestmap.inference.laplace.conditional import Approximation, Start
 from nestmap.inference.laplace.draws import Sample, effective_sizes
-from nestmap.inference.laplace.hyperparameters import Hyperparameters
+from nestmap.inference.laplace.hyperparameters import hyperparameters_of
 from nestmap.inference.laplace.integration import Integration
 from nestmap.inference.laplace.latent import LatentField
 from nestmap.inference.laplace.scope import POINTS
@@ -31,7 +31,7 @@ def approximate_posterior(problem: Problem, progress: Progress | None = None) ->
     [likelihood], random = model.likelihoods, np.random.default_rng(problem.seed)
     report(0)
     approximation = Approximation(LatentField(model, counts), likelihood, likelihood.observations(counts))
-    hyperparameters = Hyperparameters(model, counts.axes)
+    hyperparameters = hyperparameters_of(model, counts.axes, approximation.latent.noise)
     with workers(worth_it=len(counts.observed) >= _FEWEST_CELLS_FOR_THREADS) as each:
         integration = Integration(approximation, hyperparameters, Start(np.zeros(len(counts.observed))), random, each)
         peak = integration.find_peak()

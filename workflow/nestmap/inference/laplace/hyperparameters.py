@@ -1,14 +1,15 @@
 """A model's scales, shares and dispersion, in coordinates where their prior is standard normal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
+from scipy.special import ndtr
 
 from nestmap.datasets.axes import Axes
 from nestmap.models.model import Model
-from nestmap.models.priors import ScalePrior, SharePrior, Values
+from nestmap.models.priors import Parameter, ScalePrior, SharePrior, Values
 from nestmap.models.terms.base import RandomTerm
 
 _USUAL_SCALE = 0.2
@@ -28,6 +29,17 @@ class Hyperparameters:
     def values(self, points: np.ndarray) -> Values:
         return {key: transform(points[..., at]) for at, (key, transform) in enumerate(self._maps.items())}
 
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(-0.5 * (points**2).sum(axis=-1))
+
+    def features(self, points: np.ndarray) -> np.ndarray:
+        """Positive quantities of which the marginal likelihood is a simple function."""
+        return self.scales(points)
+
+    def variances(self, points: np.ndarray) -> np.ndarray:
+        """Quantities in which a slowly varying part of the marginal likelihood is nearly linear."""
+        return self.features(points) ** 2
+
     def scales(self, points: np.ndarray) -> np.ndarray:
         """Each random term's scale, and any dispersion. The marginal likelihood depends on nothing else."""
         values = self.values(points)
@@ -40,6 +52,64 @@ class Hyperparameters:
         grid = np.linspace(-5, 3, 161)
         nearest = (grid[np.abs(self._maps[each.key](grid) - _USUAL_SCALE).argmin()] for each in self.parameters)
         return np.fromiter(nearest, float) * [isinstance(each.prior, ScalePrior) for each in self.parameters]
+
+
+class SharedNoise(Hyperparameters):
+    """For a negative binomial's dispersion d and the scale v of the finest independent effect, the `noise`.
+
+    Counts fix `v² + d²` and hardly its split, which leaves the two on a long thin arc. So the noise's own coordinates
+    give the root of that sum, and the dispersion's gives the angle. The prior is then no longer standard normal.
+    """
+
+    def __init__(self, model: Model, axes: Axes, noise: RandomTerm, dispersion: Parameter) -> None:
+        super().__init__(model, axes)
+        self.noise, self.dispersion = noise, dispersion
+        self._tables = {each: each.prior.table(axes) for each in (*noise.parameters, dispersion)}
+
+    def _angle(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(np.pi / 2 * ndtr(points[..., self.parameters.index(self.dispersion)]))
+
+    def values(self, points: np.ndarray) -> Values:
+        values, angle, (sd, *share) = dict(super().values(points)), self._angle(points), self.noise.parameters
+        values[self.dispersion.key] = self.noise.scale(values) * np.sin(angle)
+        spatial = values[share[0].key] if share else 0.0
+        left = spatial + (1 - spatial) * np.cos(angle) ** 2
+        return values | {sd.key: values[sd.key] * np.sqrt(left)} | {each.key: spatial / left for each in share}
+
+    def log_prior(self, points: np.ndarray) -> np.ndarray:
+        before, (sd, *share) = super().values(points), self.noise.parameters
+
+        def log_density(values: Values, parameters: Iterable[Parameter]) -> np.ndarray:
+            """With that of the sd and the share turned into a density of the two scales."""
+            inside = {**values, **{each.key: np.clip(values[each.key], 1e-12, 1 - 1e-12) for each in share}}
+            volume = sum(
+                np.log(inside[each.key] * (1 - inside[each.key])) / 2 - np.log(values[sd.key]) for each in share
+            )
+            return np.asarray(
+                volume + sum(each.prior.log_density(inside[each.key], self._tables[each]) for each in parameters)
+            )
+
+        changed = log_density(self.values(points), self._tables) - log_density(before, self.noise.parameters)
+        return np.asarray(super().log_prior(points) + changed + np.log(self.noise.scale(before) + 1e-300))
+
+    def features(self, points: np.ndarray) -> np.ndarray:
+        before = super().values(points)
+        scales = (term.scale(before) for term in self.model.terms_of(RandomTerm) if term.parameters)
+        return np.stack([*scales, np.sin(self._angle(points))], axis=-1)
+
+    def variances(self, points: np.ndarray) -> np.ndarray:
+        variances = super().variances(points)
+        return np.concatenate([variances, variances[..., -1:] ** np.array([2, 3])], axis=-1)
+
+    def start(self) -> np.ndarray:
+        return np.asarray(super().start() * [each != self.dispersion for each in self.parameters])
+
+
+def hyperparameters_of(model: Model, axes: Axes, noise: RandomTerm | None) -> Hyperparameters:
+    [likelihood] = model.likelihoods
+    if noise and likelihood.dispersion:
+        return SharedNoise(model, axes, noise, likelihood.dispersion)
+    return Hyperparameters(model, axes)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ from nestmap.inference.laplace.hyperparameters import Hyperparameters, Peak, fin
 from nestmap.inference.laplace.proposal import (
     Interpolation,
     Proposal,
-    log_prior,
     matched,
     propose,
     student,
@@ -63,22 +62,26 @@ class Integration:
 
     def _move_to(self, point: np.ndarray) -> float:
         self.start = (conditional := self._at(point)).start(_VARIANCE_DRAWS, self.random)
-        return conditional.log_marginal + float(log_prior(point))
+        return conditional.log_marginal + float(self.hyperparameters.log_prior(point))
 
     def find_peak(self) -> Peak:
         def nearby(points: np.ndarray) -> np.ndarray:
             if not np.isfinite(found := self._log_marginals(points)).all():
                 raise NoModeError
-            return np.asarray(found + log_prior(points))
+            return np.asarray(found + self.hyperparameters.log_prior(points))
 
         return find_peak(self.hyperparameters.start(), self._move_to, nearby)
 
     def _weigh(self, proposal: Proposal, use: Callable[[int, Conditional], None] | None = None) -> np.ndarray:
         self.known.append((proposal.points, found := self._log_marginals(proposal.points, use)))
-        return np.asarray(self._corrected(proposal.points, found) + log_prior(proposal.points) - proposal.log_density)
+        return np.asarray(
+            self._corrected(proposal.points, found)
+            + self.hyperparameters.log_prior(proposal.points)
+            - proposal.log_density
+        )
 
     def _corrected(self, points: np.ndarray, log_marginals: np.ndarray) -> np.ndarray:
-        return np.asarray(log_marginals + (self.hyperparameters.scales(points) ** 2 * self.slopes).sum(axis=-1))
+        return np.asarray(log_marginals + (self.hyperparameters.variances(points) * self.slopes).sum(axis=-1))
 
     def _estimate_slopes(self, proposal: Proposal) -> None:
         """Without that term, sparse counts give scales that are too small. It varies slowly, so a plane will do."""
@@ -90,7 +93,7 @@ class Integration:
 
         # Weights keep the few points far out from tilting the plane.
         roots = np.sqrt(softmax(self._weigh(proposal, note) / 2)[found := np.isfinite(terms)])
-        variances = self.hyperparameters.scales(proposal.points)[found] ** 2
+        variances = self.hyperparameters.variances(proposal.points)[found]
         plane = np.column_stack([np.ones(len(variances)), variances])
         self.slopes = np.linalg.lstsq(roots[:, None] * plane, roots * terms[found])[0][1:]
 

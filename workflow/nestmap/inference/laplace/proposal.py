@@ -27,10 +27,6 @@ class Proposal(NamedTuple):
     log_density: np.ndarray
 
 
-def log_prior(points: np.ndarray) -> np.ndarray:
-    return np.asarray(-0.5 * (points**2).sum(axis=-1))
-
-
 def systematic(weights: np.ndarray, count: int, offset: float) -> np.ndarray:
     """Positions drawn in proportion to weights that sum to 1, each within one of as often as it is due."""
     return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(count) + offset) / count), len(weights) - 1)
@@ -50,12 +46,12 @@ class Interpolation:
     """
 
     def __init__(self, hyperparameters: Hyperparameters, points: np.ndarray, log_marginal: np.ndarray) -> None:
-        depth = (log_marginal + log_prior(points)).max() - log_marginal - log_prior(points)
+        heights = log_marginal + hyperparameters.log_prior(points)
+        depth = heights.max() - heights
         # Far below the peak the values are steep and do not matter, so they are left out or smoothed.
         fewest = (points.shape[1] + 1) * (points.shape[1] + 2)
         kept = np.isfinite(depth) & (depth <= max(25.0, np.sort(depth)[min(fewest, len(depth) - 1)]))
-        scales, self.hyperparameters = hyperparameters.scales(points[kept]), hyperparameters
-        self.typical = np.median(scales, axis=0)
+        self.hyperparameters, self.typical = hyperparameters, np.median(hyperparameters.features(points[kept]), axis=0)
         logs = self._logs(points[kept])
         variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(logs.T)))
         self.centre, self.whitening = logs.mean(axis=0), directions / np.sqrt(variances)
@@ -65,7 +61,7 @@ class Interpolation:
         self.spline = RBFInterpolator(places, log_marginal[kept], kernel="cubic", degree=2, smoothing=smoothing)
 
     def _logs(self, points: np.ndarray) -> np.ndarray:
-        return np.log(self.hyperparameters.scales(points) ** 2 + self.typical**2)
+        return np.log(self.hyperparameters.features(points) ** 2 + self.typical**2)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         """A quadratic may rise without end, which a likelihood does not."""
@@ -78,7 +74,9 @@ def _weighted_pool(
     interpolation: Interpolation, peak: Peak, count: int, random: np.random.Generator
 ) -> tuple[Proposal, np.ndarray]:
     pool = student(peak, count, random)
-    return pool, softmax(interpolation(pool.points) + log_prior(pool.points) - pool.log_density)
+    return pool, softmax(
+        interpolation(pool.points) + interpolation.hyperparameters.log_prior(pool.points) - pool.log_density
+    )
 
 
 def matched(interpolation: Interpolation, peak: Peak, random: np.random.Generator) -> Peak:
