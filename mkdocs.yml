@@ -30,6 +30,7 @@ nav:
       - docs/rates.md
       - docs/scan.md
       - docs/detection.md
+      - docs/verdicts.md
       - docs/limitations.md
   - Python:
       - docs/api.md
@@ -43,6 +44,7 @@ nav:
       - docs/reproduction.md
   - Inside:
       - docs/sampler.md
+      - docs/laplace.md
       - docs/benchmarks.md
       - docs/architecture.md
       - CONTRIBUTING.md

@@ -12,11 +12,11 @@ import nestmap.api
 
 ROOT = Path(__file__).resolve().parents[1]
 RECORDS = """
-analyses.fit.FitResult analyses.rates_result.RatesResult analyses.scan.ScanResult analyses.detection.DetectionResult
-errors.InputError geography.hierarchy.Hierarchy datasets.counts.Counts reading.counts.read_counts
-reading.age_counts.read_age_counts analyses.rates.compare_rates models.spec.ModelSpec models.spec.Priors
-models.options.resolve_model inference.fitting.fit_model inference.fitting.fit_replicates inference.posterior.Posterior
-assessment.criteria.level_criteria studies.results.ScenarioScores
+analyses.fit_result.FitResult analyses.rates_result.RatesResult analyses.scan.ScanResult
+analyses.detection.DetectionResult errors.InputError geography.hierarchy.Hierarchy datasets.counts.Counts
+reading.counts.read_counts reading.age_counts.read_age_counts analyses.rates.compare_rates models.spec.ModelSpec
+models.spec.Priors models.options.resolve_model inference.fitting.fit_model inference.fitting.fit_replicates
+inference.posterior.Posterior assessment.criteria.level_criteria studies.results.ScenarioScores
 """
 
 

@@ -115,8 +115,13 @@ EXAMPLES = {
     ),
     "germany": ("nested", "germany", "cases.csv", _EXPECTED | {"id": "district", "levels": ["state_code"]}),
     "germany-bym": ("bym", "germany", "cases.csv", _EXPECTED | {"id": "district"}),
-    "tutorial": ("nested", None, "example.csv", _GEORGIA | {"observed": "deaths", "population": "population"}),
-    "tutorial-nb": ("nested+nb", None, "example.csv", _GEORGIA | {"observed": "deaths", "population": "population"}),
+    "georgia-deaths": ("nested", None, "example.csv", _GEORGIA | {"observed": "deaths", "population": "population"}),
+    "georgia-deaths-nb": (
+        "nested+nb",
+        None,
+        "example.csv",
+        _GEORGIA | {"observed": "deaths", "population": "population"},
+    ),
     "georgia-suppressed": (
         "nested",
         "georgia_totals",

@@ -21,8 +21,23 @@ from nestmap.storage import read_table, write_table
 
 NESTMAP = ["-c", "from nestmap.cli import main; main()"]
 COLUMNS = ["--id", "id", "--observed", "observed", "--expected", "expected"]
-TUTORIAL = [PROJECT / "data/example.csv", "--id", "county", "--name", "name", "--observed", "deaths"]
-TUTORIAL += ["--population", "population", "--level", "district", "--boundaries", "us-counties"]
+TUTORIAL = [
+    PROJECT / "data/georgia_deaths.csv",
+    "--id",
+    "id",
+    "--observed",
+    "deaths_2017",
+    "--population",
+    "population_2017",
+]
+TUTORIAL += [
+    "--area-file",
+    PROJECT / "data/georgia_districts.csv",
+    "--level",
+    "district_name",
+    "--boundaries",
+    "us-counties",
+]
 
 
 def children_cpu():
