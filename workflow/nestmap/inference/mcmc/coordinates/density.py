@@ -9,7 +9,7 @@ from jax import Array
 from nestmap.inference.mcmc.coordinates import ages, sites
 from nestmap.inference.mcmc.coordinates.change import over_time
 from nestmap.inference.mcmc.coordinates.design import VARIANCES, Layout
-from nestmap.inference.mcmc.coordinates.effects import Information
+from nestmap.inference.mcmc.coordinates.effects import Information, rough_effect
 from nestmap.inference.mcmc.coordinates.geometry import Geometry
 from nestmap.inference.mcmc.coordinates.level_data import LevelData
 from nestmap.inference.mcmc.coordinates.passes import Intercepts, Passes
@@ -21,6 +21,8 @@ from nestmap.models.terms.base import RandomTerm
 from nestmap.models.terms.periods import Course
 from nestmap.models.terms.regression import Intercept, Regression
 from nestmap.models.textbook import sample_term
+
+_NEXT_TO_NONE = 1e-4
 
 
 def _parameters(layout: Layout, geometry: Geometry, data: tuple[LevelData, ...]) -> sites.Drawn:
@@ -105,6 +107,23 @@ def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: Lev
     return total.ravel(), outlook
 
 
+def _in_one_layer(passes: Passes, intercepts: Intercepts, informations: list[Information]) -> list[Array]:
+    """The tuned terms' sum at each fitted level.
+
+    The rough part of a sparse finest field is too costly to make follow the other effects, so it comes first and they
+    follow it. The passes then see a field of a few modes, which adds next to no noise to an area.
+    """
+    fields = passes.geometry.fields
+    if 0 not in fields or fields[0].rough is None:
+        return passes.run(informations, intercepts)
+    rough = rough_effect(0, passes.scales["u", 0], fields[0])
+    smooth = fields[0]._replace(rough=None, local_variance=_NEXT_TO_NONE)
+    passes.geometry = passes.geometry._replace(fields=fields | {0: smooth})
+    finest, *coarser = passes.run([informations[0].given(rough), *informations[1:]], intercepts)
+    passes.drawn["u", 0] += rough
+    return [finest + rough, *coarser]
+
+
 def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...]) -> None:
     model, values = layout.model, _parameters(layout, geometry, observations)
     given, given_outlook = _given_terms(layout, observations, values)
@@ -117,7 +136,7 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelD
     passes = Passes(layout, geometry, lasting, {term.effect: term.scale(values) for term in lasting})
     intercepts = Intercepts([term.coefficient for term in model.terms_of(Intercept)])
     if layout.layers == 1:
-        totals = passes.run(informations, intercepts)
+        totals = _in_one_layer(passes, intercepts, informations)
     else:
         *totals, outlook = _in_layers(passes, intercepts, values, observations[0], informations[0])
         # Nothing is forecast by age.

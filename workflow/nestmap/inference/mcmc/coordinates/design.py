@@ -20,6 +20,7 @@ from nestmap.inference.mcmc.coordinates.geometry import (
     area_field,
     membership,
     walk_field,
+    with_few_modes,
     with_overlaps,
 )
 from nestmap.inference.mcmc.coordinates.level_data import LevelData, level_data
@@ -106,8 +107,10 @@ def _geometry(model: Model, axes: Axes, dense_limit: int) -> Geometry:
     hierarchy, scaled = axes.hierarchy, model.spec.priors.effects == "pc"
     spatial = [level for kind, level in (term.effect for term in model.terms_of(AreaEffect)) if kind == "u"]
     fields = {level: area_field(hierarchy.levels[level], scaled, dense_limit) for level in spatial}
+    if rough_first := axes.layers == 1 and 0 in fields and fields[0].rough is not None:
+        fields[0] = with_few_modes(fields[0])
     if len(model.likelihoods) == 1 and len(fields) > 1:
-        fields = with_overlaps(fields, hierarchy, scaled, dense_limit)
+        fields = with_overlaps(fields, hierarchy, scaled, dense_limit, rough_first)
     tables = {parameter.key: parameter.prior.table(axes, dense_limit) for parameter in model.parameters}
     memberships = tuple(membership(level.parents) for level in hierarchy.levels if level.parents is not None)
     periods, ages = (walk_field(size) if size > 1 else None for size in (axes.length("period"), axes.length("age")))

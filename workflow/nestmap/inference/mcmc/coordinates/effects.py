@@ -18,7 +18,7 @@ from nestmap.aliases import with_old_attributes
 from nestmap.inference.mcmc.coordinates.algebra import mean_over_areas, over_areas, sums, times
 from nestmap.inference.mcmc.coordinates.algebra import to_children as to_children
 from nestmap.inference.mcmc.coordinates.geometry import Field, Matrix
-from nestmap.inference.mcmc.coordinates.rough_field import centred_values, remainder
+from nestmap.inference.mcmc.coordinates.rough_field import centred_values, plain_values, remainder
 from nestmap.inference.mcmc.coordinates.sites import coordinate, unconstrained
 from nestmap.inference.mcmc.roles import Role
 from nestmap.models.priors import Normal, Parameter
@@ -88,6 +88,14 @@ def coarse_independent_effect(
     standard = noise + mean + times(corrections, field.vectors.T)
     numpyro.factor(f"{name}:prior", jnp.sum(jnp.log(width) - 0.5 * standard**2) + jnp.log(wider).sum())
     return scale * standard
+
+
+def rough_effect(level: int, scale: Array, field: Field) -> Array:
+    """What a sparse field's modes leave out, in the non-centred form, so that it depends on no other effect."""
+    assert field.rough is not None
+    values, variances = plain_values(f"rough/{level}", field.rough)
+    smooth = times(values, field.vectors)
+    return scale * (remainder(f"rough/{level}", values, variances, smooth, field) - times(smooth, field.vectors.T))
 
 
 def spatial_effect(

@@ -13,6 +13,7 @@ from nestmap.geography.spectrum import Spectrum, draw_fields, icar_spectrum, pat
 _DENSE_MEMBERSHIP = 40_000
 _PROBES = 48
 _PATCH_SIZE, _FEWEST_PATCHES = 8, 20
+_FEW_MODES = 12
 
 
 class Matrix(NamedTuple):
@@ -120,15 +121,25 @@ def _roughest(draws: np.ndarray, graph: Any) -> float:
     return float(1.5 * np.mean(np.diff(draws[:, graph.edges]) ** 2) / 2)
 
 
-def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int) -> dict[int, Field]:
+def _probes(field: Field, spectrum: Spectrum, modes_only: bool) -> np.ndarray:
+    random = np.random.default_rng(0)
+    if modes_only:
+        return random.normal(size=(_PROBES, len(field.values))) / np.sqrt(field.values) @ field.vectors.transposed
+    return draw_fields(spectrum, _PROBES, random)
+
+
+def with_overlaps(
+    fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, dense_limit: int, rough_first: bool = False
+) -> dict[int, Field]:
     """Tell each field how much the finer ones resemble its modes, from draws of those.
 
     A finer field hides a parent's smooth modes but hardly its rough ones, so what it adds to all is only the least.
+    With `rough_first`, the finest field's rough part is known by the time the others are drawn, and hides nothing.
     """
     fields = {level: field._replace(of_finer_fields={}) for level, field in fields.items()}
     for level in sorted(fields)[:-1]:
         spectrum = icar_spectrum(hierarchy.levels[level].graph, scaled, dense_limit)
-        draws = draw_fields(spectrum, _PROBES, np.random.default_rng(0))
+        draws = _probes(fields[level], spectrum, rough_first and not level)
         for coarser in range(level + 1, max(fields) + 1):
             parents = hierarchy.levels[coarser - 1].parents
             assert parents is not None
@@ -144,6 +155,12 @@ def with_overlaps(fields: dict[int, Field], hierarchy: Hierarchy, scaled: bool, 
                 fields[level] = fields[level]._replace(parent_variance=least)
             fields[coarser].of_finer_fields[level] = np.maximum(variances - least, 0)
     return fields
+
+
+def with_few_modes(field: Field) -> Field:
+    """Where the modes serve one field alone, reading all of them at each gradient costs more than they save."""
+    vectors = np.ascontiguousarray(field.vectors.entries[:, :_FEW_MODES])
+    return field._replace(vectors=Matrix.of(vectors), values=field.values[:_FEW_MODES])
 
 
 def walk_field(length: int) -> Field:

@@ -101,11 +101,15 @@ def _posterior_mean(field: Field, rough: Rough, widths: Array, weight: Array, sc
     return mean - times(times(mean, field.vectors), field.vectors.T) if score.ndim == 1 else mean
 
 
-def centred_values(name: str, field: Field, weight: Array, score: Array, guess: Array | None) -> tuple[Array, Array]:
-    """Values for `remainder`, and the variance that standard normal coordinates give a broad pattern of them.
+def plain_values(name: str, rough: Rough) -> tuple[Array, Array]:
+    """Values for `remainder`, and the variance that standard normal coordinates give a broad pattern of them."""
+    return rough.widths * unconstrained(name, len(rough.widths)), _PATCH_GAIN * rough.widths**2
 
-    The coordinates are their departures from their posterior mean, in units of their spread. The data add the precision
-    `weight` and the `score` to the unit field, and `guess` is a constant near that weight.
+
+def centred_values(name: str, field: Field, weight: Array, score: Array, guess: Array | None) -> tuple[Array, Array]:
+    """The same as departures from their posterior mean, in units of their spread. That costs more, and mixes better.
+
+    The data add the precision `weight` and the `score` to the unit field, and `guess` is a constant near that weight.
     """
     rough = field.rough
     assert rough is not None
