@@ -57,7 +57,7 @@ def _with_warnings(counts: Counts, settings: FitSettings) -> Counts:
 def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
     """A user's counts in the form that these models need, or the reasons why they cannot be fitted."""
     binomial = [spec.likelihood == "binomial" for spec in settings.specs(settings.zero_inflated)]
-    counts = read_counts(request, by_period=True, binomial=any(binomial))
+    counts = read_counts(request, by_period=True, binomial=any(binomial), totals=True)
     _check(counts, settings)
     return _with_warnings(counts, settings)
 

@@ -93,6 +93,11 @@ class FitResult(OfInput):
     def levels(self) -> tuple[str, ...]:
         return self.counts.hierarchy.level_names
 
+    @property
+    def geographies(self) -> tuple[str, ...]:
+        """The levels, and then any crosswalk's. Each can be asked for as a `level`."""
+        return (*self.levels, *([self.counts.regions.name] if self.counts.regions else []))
+
     def _model(self, model: str | None) -> str:
         if model is not None and model not in self.models:
             raise InputError(f"These results have no model {model!r}. {suggestion(model, self.models)}")
@@ -102,7 +107,9 @@ class FitResult(OfInput):
         return self.settings.specs(self.levels)[self.models.index(self._model(model))]
 
     def _rows(self, table: pd.DataFrame, level: str | None, model: str | None) -> pd.DataFrame:
-        name = self.levels[self.counts.hierarchy.position(level) if level else 0]
+        name = (
+            level if level in self.geographies else self.levels[self.counts.hierarchy.position(level) if level else 0]
+        )
         return table[(table["model"] == self._model(model)) & (table["level"] == name)].reset_index(drop=True)
 
     def series(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:

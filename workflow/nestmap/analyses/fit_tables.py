@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit_settings import FitSettings
+from nestmap.analyses.region_tables import REGIONS, on_regions, with_split_shares
 from nestmap.analyses.risk_tables import forecast, level_risks, region_risks, regional_draws
 from nestmap.analyses.trend_table import trend_table
 from nestmap.assessment.checks import level_checks
@@ -26,6 +27,15 @@ def parameter_table(posterior: Posterior) -> pd.DataFrame:
     summary = {"mean": draws.mean(axis=0), "sd": draws.std(axis=0, ddof=1), "lower": lower, "upper": upper}
     trust = {"ess": diagnostics.ess_bulk, "rhat": diagnostics.rhat, "ess_tail": diagnostics.ess_tail}
     return pd.DataFrame({"parameter": list(posterior.parameters), **summary, **trust})
+
+
+def _region_risks(
+    posterior: Posterior, settings: FitSettings, regional: np.ndarray | None, task: str
+) -> tuple[Posterior, pd.DataFrame]:
+    assert posterior.counts.regions
+    pieces, random = on_regions(posterior), random_stream(settings.seed, posterior.spec.name, task, "regions")
+    rows = level_risks(pieces, REGIONS, None, settings, random, regional)
+    return pieces, with_split_shares(rows, pieces.counts, posterior.counts.regions.weights)
 
 
 def model_tables(
@@ -51,6 +61,13 @@ def model_tables(
         checks += [(level, *check) for check in level_checks(posterior, position, random)]
         progress((position + 1) / len(levels))
 
+    pieces = None
+    if posterior.counts.regions:
+        pieces, rows = _region_risks(posterior, settings, regional, "assessment")
+        # A mean of many areas' risks is known about as well as the least well known of them.
+        areas.append(rows.assign(ess=posterior.diagnostics[0].ess_bulk.min()))
+        areas += [_region_risks(future, settings, regional_ahead, "future")[1]] if future else []
+
     folds = validation.folds if validation else ()
     chains, draws, _ = posterior.log_risk[0].shape
     convergence = asdict(posterior.convergence)
@@ -70,7 +87,7 @@ def model_tables(
         region = [region_risks(posterior, regional, settings, is_forecast=False)]
         if future and regional_ahead is not None:
             region.append(region_risks(future, regional_ahead, settings, is_forecast=True))
-        trends = trend_table(posterior, regional, settings.seed)
+        trends = trend_table(posterior, regional, settings.seed, pieces)
         tables |= {"region": pd.concat(region, ignore_index=True), "trends": trends}
     unit = posterior.counts.origin.rate_columns
     for table in tables.values():

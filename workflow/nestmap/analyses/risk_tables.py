@@ -70,7 +70,7 @@ def level_risks(
     random: np.random.Generator,
     regional: np.ndarray | None,
 ) -> pd.DataFrame:
-    """A forecast has no `criteria`. `regional` is the posterior's `regional_draws`."""
+    """A forecast and a crosswalk's regions have no `criteria`. `regional` is the whole map's `regional_draws`."""
     counts, log_risk = posterior.counts, pooled(posterior.log_risk[position])
     columns = _estimates(counts, position, log_risk, settings.threshold) | _predictions(posterior, position, random)
     if posterior.zero_logit:
@@ -93,7 +93,7 @@ def level_risks(
         columns["above_region"], columns["below_region"] = trends.against_the_region(
             log_risk, regional, settings.threshold
         )
-        columns["forecast"] = criteria is None
+        columns["forecast"] = bool(np.isnan(counts.observed).all())
     if criteria:
         columns["loo"] = criteria.loo
     if criteria and criteria.predictions is not None:
@@ -116,6 +116,7 @@ def forecast(posterior: Posterior, settings: FitSettings) -> Posterior:
         np.tile(last.expected, horizon),
         periods=tuple(calendar.following(horizon) if calendar else following(posterior.counts.periods, horizon)),
         population=None if last.population is None else np.tile(last.population, horizon),
+        regions=last.regions,
     )
     finest = draws.reshape(1, len(draws), -1)
     coarser = (aggregated_log_risk(counts, finest, level) for level in range(1, len(counts.hierarchy.levels)))

@@ -52,13 +52,19 @@ def _named(level: str, ids: object, names: object, columns: dict[str, object]) -
     return table
 
 
-def trend_table(posterior: Posterior, regional_log_risk: np.ndarray, seed: int = 1) -> pd.DataFrame:
-    """The region's trend, then each area's."""
+def trend_table(
+    posterior: Posterior, regional_log_risk: np.ndarray, seed: int = 1, pieces: Posterior | None = None
+) -> pd.DataFrame:
+    """The region's trend, then each area's, then those of the regions that these `pieces` make up."""
     random = random_stream(seed, posterior.spec.name, "trends")
     tables = [_named(ROOT, [ROOT], "Whole region", _rows(posterior, regional_log_risk, None, random))]
-    for level, log_risk in zip(posterior.counts.hierarchy.levels, posterior.log_risk, strict=True):
+    levels = list(zip(posterior.counts.hierarchy.levels, posterior.log_risk, strict=True))
+    levels += [(pieces.counts.hierarchy.levels[-1], pieces.log_risk[-1])] if pieces else []
+    for level, log_risk in levels:
         # Otherwise the trend is the region's by construction.
-        can_differ = level.size > 1 and posterior.spec.interaction != "none"
+        can_differ = (
+            level.size > 1 or level.name not in posterior.counts.hierarchy.level_names
+        ) and posterior.spec.interaction != "none"
         rows = _rows(posterior, pooled(log_risk), regional_log_risk if can_differ else None, random)
         tables.append(_named(level.name, level.ids, level.labels, rows))
     return pd.concat(tables, ignore_index=True)

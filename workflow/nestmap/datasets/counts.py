@@ -13,6 +13,8 @@ from nestmap.datasets.axes import Axes
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.ranges import MAX_RANGE_WIDTH as MAX_RANGE_WIDTH
 from nestmap.datasets.ranges import Splits
+from nestmap.datasets.regions import Regions
+from nestmap.datasets.totals import HiddenSum, Totals, hidden_sums, owners
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
@@ -75,7 +77,8 @@ class Counts:
     has no cases and tells nothing. `coarse_expected` replaces the summed expected counts of the levels it names, which
     one of the published simulations calls for.
 
-    `population` is known unless the expected counts were given, and `strata` split it for a binomial model.
+    `population` is known unless the expected counts were given, and `strata` split it for a binomial model. `totals`
+    were published for coarser areas that hold suppressed counts. `regions` are a further geography to give results for.
     """
 
     hierarchy: Hierarchy
@@ -91,6 +94,8 @@ class Counts:
     splits: Splits | None = None
     ages: tuple[str, ...] = ()
     outcomes: tuple[str, ...] = ()
+    totals: Totals = field(default_factory=dict)
+    regions: Regions | None = None
 
     @cached_property
     def axes(self) -> Axes:
@@ -127,7 +132,23 @@ class Counts:
             population=None if self.population is None else self.population[cells],
             strata=self.strata and Strata(*(values[:, cells] for values in self.strata)),
             splits=self.splits and self.splits.among(cells),
+            totals={level: values.reshape(self.period_count, -1)[step] for level, values in self.totals.items()},
         )
+
+    def hidden_sums(self) -> list[HiddenSum]:
+        """What the `totals` say of the suppressed counts."""
+        upper = self.observed if self.upper is None else self.upper
+        return list(hidden_sums(self.cells, self.layers, self.observed, upper, self.totals))
+
+    def bounds(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+        """The fewest and most cases in each cell of a level. One beyond the coarsest is the whole region."""
+        finest = self.at(0)
+        lower, upper = finest.lower, finest.upper
+        for known in self.hidden_sums():
+            for bound in (lower, upper) if known.level <= level and len(known.parts) else ():
+                bound[known.parts], bound[known.parts[0]] = 0, known.cases
+        places = owners(self.cells, self.layers, level)
+        return np.bincount(places, lower), np.bincount(places, upper)
 
     def at(self, level: int) -> LevelCounts:
         counted = ~np.isnan(self.observed)
@@ -136,6 +157,8 @@ class Counts:
             self.cells.aggregate(np.where(counted, values, 0.0), level)
             for values in (self.observed, upper, self.expected, 1.0)
         )
+        if level and self.totals:
+            lower, upper = self.bounds(level)
         expected = self.cells.aggregate(self.expected, level)
         if level in self.coarse_expected:
             expected, exposure = self.coarse_expected[level], self.coarse_expected[level] * (exposure / expected)
@@ -166,6 +189,8 @@ class Counts:
         arrays |= {} if self.population is None else {"population": self.population}
         arrays |= {} if self.strata is None else {"strata": np.array(self.strata)}
         arrays |= {} if self.splits is None else {f"splits/{key}": part for key, part in self.splits._asdict().items()}
+        arrays |= {f"totals/{level}": values for level, values in self.totals.items()}
+        arrays |= self.regions.to_arrays() if self.regions else {}
         header |= self.axes.to_header()
         write_arrays(path, arrays, header | {"covariates": list(self.covariates)} | self.origin.to_header())
 
@@ -186,6 +211,8 @@ class Counts:
             Splits(*(arrays[f"splits/{key}"] for key in Splits._fields)) if "splits/units" in arrays else None,
             tuple(header.get("ages", ())),
             tuple(header.get("outcomes", ())),
+            {int(key.removeprefix("totals/")): values for key, values in arrays.items() if key.startswith("totals/")},
+            Regions.from_arrays(arrays),
         )
 
 

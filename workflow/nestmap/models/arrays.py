@@ -19,3 +19,11 @@ def libraries(*arrays: Array) -> tuple[Any, Any]:
 
 def log_expit(logit: Array) -> Array:
     return -libraries(logit)[0].logaddexp(0, -logit)
+
+
+def without_gradient(values: Array) -> Array:
+    if isinstance(values, np.ndarray):
+        return values
+    from jax.lax import stop_gradient
+
+    return stop_gradient(values)

@@ -32,6 +32,8 @@ def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
         yield "--season needs two full years, or it cannot be told from a trend. Supply more, or leave it out."
     if spec.outliers and (spec.likelihood != "poisson" or spec.zero_inflated or spec.fitted == "all"):
         yield f"{spec.name}: outliers need Poisson counts at one level, without zero inflation. Use nested+outliers."
+    if spec.outliers and counts.totals:
+        yield f"{spec.name} does not work with published totals. Leave out +outliers, or the totals."
     if spec.slopes == "by-level" and spec.fitted == "all":
         yield f"--slopes by-level does not work with {spec.name}, whose levels have their own slopes. Use nested."
     elif spec.slopes == "by-level" and not counts.covariates:

@@ -11,7 +11,8 @@ from nestmap.datasets.counts import Counts
 from nestmap.models import outliers
 from nestmap.models.arrays import Array, libraries, log_expit
 from nestmap.models.distributions import Binomial, Derivatives, Distribution, NegativeBinomial, Poisson
-from nestmap.models.observations import Observations, observations
+from nestmap.models.hidden_sums import log_probabilities
+from nestmap.models.observations import Observations, hidden_sums, observations
 from nestmap.models.priors import Exponential, Normal, Parameter, UniformShare, Values
 from nestmap.models.spec import ModelSpec
 from nestmap.models.trials import binomial_log_risk
@@ -76,7 +77,10 @@ def zero_inflated(log_probability: Array, may_be_zero: Array, logit: Array | Non
 
 @dataclass(frozen=True)
 class Likelihood:
-    """A suppressed count enters as the probability of its range, and a missing one not at all."""
+    """A suppressed count enters as the probability of its range, and a missing one not at all.
+
+    A published total multiplies that by the probability of its suppressed counts' sum.
+    """
 
     level: int
     family: Literal["poisson", "negative-binomial", "binomial"] = "poisson"
@@ -103,7 +107,7 @@ class Likelihood:
     def observations(self, counts: Counts, origin: np.ndarray | None = None) -> Observations:
         data = observations(counts, self.level, self.family, origin)
         if not self.allows_outliers:
-            return data
+            return data._replace(hidden_sums=None if self.level else hidden_sums(counts, data))
         grid = outliers.grid(counts.at(self.level), partial(self.by_cell, data), outliers.COARSE)
         return data._replace(outlier_grid=grid)
 
@@ -159,7 +163,12 @@ class Likelihood:
             return xp.sum(
                 xp.logaddexp(*outliers.log_parts(self.by_cell(data, predictor), data.outlier_grid, predictor))
             )
-        return sum(map(xp.sum, self._log_terms(data, predictor, values)))
+        total = sum(map(xp.sum, self._log_terms(data, predictor, values)))
+        if data.hidden_sums is None or (ranges := data.intervals) is None:
+            return total
+        distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
+        terms = zero_inflated(distribution.kernel(ranges.counts, shift) + ranges.log_weights, ranges.counts == 0, logit)
+        return total + xp.sum(log_probabilities(data.hidden_sums, terms))
 
     def derivatives(self, data: Observations, predictor: np.ndarray, values: Values) -> np.ndarray:
         """The first three of `log_density` in each cell's predictor, one to a row."""

@@ -10,6 +10,7 @@ from nestmap.datasets.counts import Counts, LevelCounts
 from nestmap.datasets.ranges import Splits
 from nestmap.models.arrays import Array
 from nestmap.models.distributions import Binomial, Distribution, Poisson
+from nestmap.models.hidden_sums import HiddenSums, lay_out
 from nestmap.models.outliers import Grid
 from nestmap.models.trials import Trials, counted_strata, links
 
@@ -31,7 +32,7 @@ class Observations(NamedTuple):
 
     `exact` is 1 where a count is known; elsewhere `counts` is 0. `baseline` is a count's mean, or the probability of
     a trial, where the predictor is `origin`. `centring` is a constant that keeps each log likelihood small.
-    `outlier_grid` is for a likelihood that allows for outliers.
+    `outlier_grid` is for a likelihood that allows for outliers, and `hidden_sums` come from published totals.
     """
 
     counts: Array
@@ -43,6 +44,7 @@ class Observations(NamedTuple):
     covariates: Array
     trials: Trials | None = None
     outlier_grid: Grid | None = None
+    hidden_sums: HiddenSums | None = None
 
 
 def standardised_covariates(counts: Counts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,6 +96,17 @@ def observations(counts: Counts, level: int, family: str, origin: np.ndarray | N
     exact, baseline = seen.informative & ~seen.suppressed, seen.exposure * np.exp(origin)
     cases, intervals = np.where(exact, seen.lower, 0), suppressed_intervals(seen, baseline)
     return Observations(cases, exact.astype(float), baseline, origin, baseline * (cases > 0), intervals, covariates)
+
+
+def hidden_sums(counts: Counts, data: Observations) -> HiddenSums | None:
+    """What published totals say of the finest level's `data.intervals`."""
+    known = [each for each in counts.hidden_sums() if len(each.parts)]
+    if not known or (ranges := data.intervals) is None:
+        return None
+    cells, widths = ranges.areas % len(counts.observed), np.isfinite(ranges.log_weights).cumsum(axis=1).argmax(axis=1)
+    falling = np.zeros(len(cells), bool) if data.trials is None else data.trials.signs.ravel()[ranges.areas] < 0
+    excess = np.array([each.cases - counts.observed[each.parts].sum() for each in known])
+    return lay_out([np.flatnonzero(np.isin(cells, each.parts)) for each in known], excess, widths, falling)
 
 
 def imputed(level: LevelCounts, intervals: Intervals | None, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

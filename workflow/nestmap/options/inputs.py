@@ -217,6 +217,12 @@ class ModelInputs(CountInputs):
     reference: Annotated[
         Sequence[str], Option("COL=VALUE", "Take a covariate for categories, and compare the others with this one.")
     ] = ()
+    totals: Annotated[
+        Source | None, Option("FILE", "Published totals of a coarser level, which inform its suppressed counts.")
+    ] = None
+    crosswalk: Annotated[
+        Source | None, Option("FILE", "Areas' ids, the regions of another geography, and perhaps a column weight.")
+    ] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

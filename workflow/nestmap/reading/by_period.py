@@ -20,6 +20,10 @@ class Grid:
         self.units = self._steps[cells.period] * self.shape[1] + cells.area if timed else cells.area
         self.skipped = np.repeat(~np.isin(np.arange(self.shape[0]), self._steps), self.shape[1])
 
+    def step(self, period: int) -> int:
+        """The place on the grid of one of the cells' periods."""
+        return int(self._steps[period])
+
     def sum(self, values: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """With `rows`, which number the cells' strata, the sums have a row for each."""
         size = self.shape[0] * self.shape[1]

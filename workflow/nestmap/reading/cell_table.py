@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from nestmap.datasets.expected import bounded_rates
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.ranges import Parts
 from nestmap.geography.hierarchy import Hierarchy
+
+
+class PublishedTotal(NamedTuple):
+    """The cases in one `area` of a `level`, or of the region beyond the coarsest, as a `row` of a file gives them."""
+
+    level: int
+    area: int
+    period: int
+    cases: float
+    row: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +35,7 @@ class Cells:
     only once those whom several strata share, as the stages of a disease do. A covariate has a value for each area
     or, if it changes, a row of them for each period. Where a count is suppressed, rows that would be summed stay apart,
     and `part` numbers their labels. `positions` are those of the periods on the ledger's calendar, if there is one.
+    `totals` are the table's own rows for coarser areas.
     """
 
     hierarchy: Hierarchy
@@ -44,6 +56,7 @@ class Cells:
     origin: Origin = field(default_factory=Origin)
     part: np.ndarray | None = None
     positions: tuple[int, ...] = ()
+    totals: tuple[PublishedTotal, ...] = ()
 
     def parts(self, units: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Parts:
         """The cells as parts of the counts `units`. Each is expected to have its own stratum's regional rate."""

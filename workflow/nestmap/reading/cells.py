@@ -38,6 +38,7 @@ from nestmap.reading.same_people import check_summed_sizes, counted_once, with_s
 from nestmap.reading.totals.candidates import code_columns
 from nestmap.reading.totals.labelled import without_labelled_totals
 from nestmap.reading.totals.overlaps import check_overlapping_columns, check_overlaps
+from nestmap.reading.totals.published import totals_in_table
 from nestmap.reading.totals.shortfalls import tell_shortfalls
 from nestmap.reading.totals.tiers import without_hidden_totals, without_known_totals
 from nestmap.text import fold
@@ -77,7 +78,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     rows, rate_per = at_risk(rows, study, pooling, request, unit_within_periods(rows, cases, people or cases))
     rows, covariates = pooling.pooled(rows, located.covariates)
     calendar = calendar_of(rows, study, request)
-    return assemble(rows, located._replace(covariates=covariates), request, rows.log.cases_read, calendar, rate_per)
+    cells = assemble(rows, located._replace(covariates=covariates), request, rows.log.cases_read, calendar, rate_per)
+    return replace(cells, totals=tuple(totals_in_table(rows, cells, request)))
 
 
 class _Read(NamedTuple):

@@ -11,7 +11,17 @@ from nestmap.text import beside
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _MAPS = (".shp", ".gpkg", ".fgb", ".geojson", ".topojson", ".json", ".geoparquet")
-_FILE_OPTIONS = ("cases", "dictionary", "population_file", "area_file", "boundaries", "neighbours", "extra_links")
+_FILE_OPTIONS = (
+    "cases",
+    "dictionary",
+    "population_file",
+    "area_file",
+    "boundaries",
+    "neighbours",
+    "extra_links",
+    "totals",
+    "crosswalk",
+)
 
 
 def input_files(*sources: object) -> list[Path]:

@@ -18,7 +18,9 @@ from nestmap.reading.cells import gather_cells
 from nestmap.reading.collinearity import collinearity_warnings
 from nestmap.reading.gaps import UNCOUNTED, UNPOPULATED
 from nestmap.reading.log import matters
+from nestmap.reading.places.crosswalk import read_crosswalk
 from nestmap.reading.request import CountsRequest, TableRequest
+from nestmap.reading.totals.published import with_published_totals
 
 __all__ = ["CountsRequest", "read_counts"]
 
@@ -33,11 +35,13 @@ def read_counts(
     by_period: bool = False,
     binomial: bool = False,
     ranges: bool = False,
+    totals: bool = False,
 ) -> Counts:
     """Read and check everything; one `InputError` names all that is wrong. Areas come sorted by id.
 
     `need_graph` is for fitting: it demands neighbours or boundaries, and applies the limits of the models. `by_period`
-    keeps the periods of `--time` apart, and `binomial` the strata. `ranges` treats suppressed counts as a fit does.
+    keeps the periods of `--time` apart, and `binomial` the strata. `ranges` treats suppressed counts as a fit does,
+    and `totals` keeps the published totals over them.
 
     >>> cases = pd.DataFrame({"area": ["b", "a"], "cases": ["<5", "3"], "e": [1.5, 2.5]})
     >>> counts = read_counts(CountsRequest(cases, "area", "cases", expected="e"), need_graph=False)
@@ -49,11 +53,11 @@ def read_counts(
             "Under --likelihood binomial the results are proportions, with no unit of time. Leave out --rate-per."
         )
     ranges = ranges or need_graph
-    counts = area_counts(
-        gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None), by_period, binomial, ranges
-    )
+    cells = gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None)
+    counts = area_counts(cells, by_period, binomial, ranges)
     _check(counts, request, ranges)
-    return counts
+    counts = with_published_totals(counts, cells, request) if totals else counts
+    return counts if request.crosswalk is None else replace(counts, regions=read_crosswalk(counts, request))
 
 
 def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> Counts:

@@ -10,6 +10,7 @@ from nestmap.datasets.ledger import LEFT_OUT
 from nestmap.errors import InputError
 
 if TYPE_CHECKING:
+    from nestmap.reading.rows import Rows
     from nestmap.reading.totals.shortfalls import Shortfall
 
 TOO_MANY_TO_MISS = 15
@@ -39,6 +40,8 @@ class Log:
     shortfalls: list["Shortfall"] = field(default_factory=list)
     rates_per: str = "period"
     """What rates refer to unless `--rate-per` is given. It is the year where people were spread over time."""
+    total_rows: list["Rows"] = field(default_factory=list)
+    """The rows that were left out as totals."""
     in_blanks: float | None = None
     """The cases that a total has beyond its parts, where some of those are blank."""
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nestmap.datasets.calendar import Period
 from nestmap.errors import listing
-from nestmap.reading.log import Log
+from nestmap.reading.log import TOTALS, Log
 from nestmap.reading.tables.layout import MAX_ROWS
 from nestmap.reading.tables.table import Table
 
@@ -180,6 +180,8 @@ class Rows:
         if not mask.any():
             return self
         self.log.leave_out(reason, self.counted[mask].sum(), np.nansum(self.people[mask]), doubtful)
+        if reason == TOTALS:
+            self.log.total_rows.append(self.take(mask))
         return self.take(~mask)
 
     def check_cells(self, count: int) -> None:

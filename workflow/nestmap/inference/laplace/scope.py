@@ -35,6 +35,7 @@ def obstacle(model: Model, counts: Counts) -> str | None:
     obstacles = {
         "it takes one period and one age group": counts.layers > 1,
         "it does not take zero inflation": any(each.zeros for each in model.likelihoods),
+        "it does not take published totals": bool(counts.totals),
         "it does not take outliers": model.spec.outliers,
         "that model counts each case at every level": len(model.likelihoods) > 1,
         "that model has no random effects": not any(term.parameters for term in random),

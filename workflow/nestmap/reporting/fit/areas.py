@@ -27,7 +27,12 @@ def risk_name(result: FitResult, *models: str | None) -> str:
 
 def cases_text(areas: pd.DataFrame) -> list[str]:
     """Each count as far as it is known, so that a suppressed or missing one never reads as zero."""
-    forms = {"exact": "{:,.0f}", "suppressed": "{:,.0f} to {:,.0f}", "incomplete": "{:,.0f} or more"}
+    forms = {
+        "exact": "{:,.0f}",
+        "suppressed": "{:,.0f} to {:,.0f}",
+        "incomplete": "{:,.0f} or more",
+        "split": "unknown",
+    }
     known = zip(areas["count_status"], areas["count_lower"], areas["count_upper"], strict=True)
     return [forms.get(status, "missing").format(lower, upper) for status, lower, upper in known]
 
@@ -60,7 +65,7 @@ def area_table(result: FitResult, areas: pd.DataFrame, low: bool = False) -> pd.
     hierarchy = result.counts.hierarchy
     labels = statements.area_labels(result.areas(level, model))
     columns = {"Area": labels[areas.index % len(labels)].tolist()}
-    for parent in hierarchy.levels[hierarchy.position(level) + 1 :][:1]:
+    for parent in hierarchy.levels[result.geographies.index(level) + 1 :][:1]:
         columns["Within"] = areas["parent"].map(dict(zip(parent.ids, parent.labels, strict=True))).tolist()
     columns |= {
         "Cases": cases_text(areas),
@@ -68,6 +73,8 @@ def area_table(result: FitResult, areas: pd.DataFrame, low: bool = False) -> pd.
         "SIR": list(map(decimals, areas["sir"])),
         **estimate_columns(result, areas, low),
     }
+    if level not in result.levels:
+        columns["From split areas"] = [f"{share:.0%}" for share in areas["split_share"]]
     if result.spec(model).zero_inflated:
         columns["Overall risk (95%)"] = intervals(areas, "overall_")
     return pd.DataFrame(columns)
@@ -93,7 +100,7 @@ def high_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     """A table a level: its high areas or, where there are none, those that come nearest."""
     page, name = model_page(page, result, model), result.spec(model).name
     source = statements.in_model(result, model)
-    for level in result.levels:
+    for level in result.geographies:
         chosen = result.high(level, model)
         caption = f"{plural(len(chosen), 'high area')}{when(result)}{source}, surest first."
         if chosen.empty:
@@ -105,7 +112,7 @@ def high_areas(page: Page, result: FitResult, model: str | None = None) -> None:
 
 def low_areas(page: Page, result: FitResult, model: str | None = None) -> None:
     page, name = model_page(page, result, model), result.spec(model).name
-    for level in result.levels:
+    for level in result.geographies:
         if len(chosen := result.low(level, model)):
             caption = (
                 f"{plural(len(chosen), 'low area')}{when(result)}{statements.in_model(result, model)}, surest first."
@@ -115,7 +122,7 @@ def low_areas(page: Page, result: FitResult, model: str | None = None) -> None:
 
 
 def every_area(page: Page, result: FitResult, model: str | None = None) -> None:
-    for level in result.levels:
+    for level in result.geographies:
         areas = result.areas(level, model).sort_values("mean", ascending=False, kind="stable")
         table = area_table(result, areas)
         limits = areas.reindex(columns=["excess", "excess_lower", "excess_upper"]).to_numpy(float)

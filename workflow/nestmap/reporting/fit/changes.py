@@ -134,4 +134,5 @@ def change_statements(result: FitResult, model: str | None = None) -> list[str]:
     if result.spec(model).interaction == "none":
         return [region_statement(result, model), "The model gives every area the same trend."]
     levels = [level.name for level in result.counts.hierarchy.levels if level.size > 1]
+    levels += result.geographies[len(result.levels) :]
     return [region_statement(result, model), *(departure_statement(result, level, model) for level in levels)]

@@ -93,6 +93,11 @@ def model_text(result: FitResult, model: str | None = None) -> str:
         )
     elif len(fitted) > 1:
         sentences.append("Each case thus entered the likelihood once at every level.")
+    if regions := result.counts.regions:
+        sentences.append(
+            f"Risks by {noun(result, regions.name).one} were averages of the finest risks in each draw, weighted by "
+            "the expected counts within each."
+        )
     if zeros := [likelihood.zeros for likelihood in built.likelihoods if likelihood.zeros]:
         levels = joined([names[level] for level in spec.zero_inflated])
         sentences.append(f"Counts by {levels} could be structural zeros: {zeros[0].description}.")
@@ -125,6 +130,7 @@ def methods_paragraph(result: FitResult, model: str | None = None) -> str:
         expected_text(result),
         model_text(result, model),
         "Suppressed counts entered the likelihood as intervals." if finest.suppressed.any() else "",
+        "Published totals of coarser areas constrained their sums." if result.counts.totals else "",
         "Missing counts were left out of the likelihood and predicted." if finest.missing.any() else "",
         f"The priors were, for {priors_text(result, model)}.",
         _computation(result, spec.name),

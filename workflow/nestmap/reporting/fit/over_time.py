@@ -108,7 +108,7 @@ def departing_series(page: Page, result: FitResult, model: str | None = None) ->
 
 
 def trend_tables(page: Page, result: FitResult, model: str | None = None) -> None:
-    for level in result.levels:
+    for level in result.geographies:
         rows = pd.concat(changes.departing(result, level, model).values()).drop(columns="probability")
         if rows.empty:
             continue

@@ -15,8 +15,8 @@ _NOTABLE = 1.05
 
 def _totals(result: FitResult) -> tuple[float, float, float]:
     """The fewest and most cases where there is a count, and the cases expected there."""
-    counts = result.counts.at(0)
-    return counts.lower.sum(), counts.upper.sum(), counts.exposure.sum()
+    fewest, most = result.counts.bounds(len(result.levels))
+    return fewest.sum(), most.sum(), result.counts.at(0).exposure.sum()
 
 
 def _sir_limits(result: FitResult) -> tuple[float, float]:

@@ -96,8 +96,8 @@ def high_statement(result: FitResult, level: str, model: str | None = None, most
 
 def high_and_low(result: FitResult, most: int = 5) -> list[str]:
     """Each level's high areas under the first model, then its low ones if it has any."""
-    lows = [_side_statement(result, level, None, most, "low") for level in result.levels if len(result.low(level))]
-    return [*(high_statement(result, level, most=most) for level in result.levels), *lows]
+    lows = [_side_statement(result, level, None, most, "low") for level in result.geographies if len(result.low(level))]
+    return [*(high_statement(result, level, most=most) for level in result.geographies), *lows]
 
 
 def high_rule(result: FitResult, model: str | None = None) -> str:
@@ -228,6 +228,13 @@ def gaps_statement(result: FitResult) -> list[str]:
         lines.append(f"Suppressed counts ({plural(suppressed, unit)}) enter as ranges, not as zeros.")
     if missing := int(finest.missing.sum()):
         lines.append(f"Missing counts ({plural(missing, unit)}) are predicted; those risks rest on other areas.")
+    if result.counts.totals:
+        lines.append("Published totals constrain the sums of suppressed counts. No count was imputed.")
+    if (regions := result.counts.regions) and (share := result.areas(regions.name)["split_share"].max()) > 0:
+        lines.append(
+            f"Up to {share:.0%} of the expected cases of a {noun(result, regions.name).one} are from areas that are "
+            "split. Its interval does not allow for differences within those."
+        )
     return lines
 
 

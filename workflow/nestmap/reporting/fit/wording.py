@@ -93,12 +93,12 @@ def bounds(result: FitResult) -> tuple[str, str]:
 
 
 def noun(result: FitResult, level: str | None = None) -> Noun:
-    return level_noun(result.levels, level or result.levels[0])
+    return level_noun(result.geographies, level or result.levels[0])
 
 
 def by_level(result: FitResult, level: str, text: str) -> str:
     """A sentence about one level. A lone level goes unnamed."""
-    return f"Among {noun(result, level).many}, {text}" if len(result.levels) > 1 else text[0].upper() + text[1:]
+    return f"Among {noun(result, level).many}, {text}" if len(result.geographies) > 1 else text[0].upper() + text[1:]
 
 
 def false_alarm_text(share: float) -> str:
