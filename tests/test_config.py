@@ -60,7 +60,7 @@ def test_an_analysis_has_the_fields_and_defaults_of_its_records(name):
     options = {field.name: field for record in (chosen.request, chosen.settings) for field in fields(record)}
     # The seed is the run's, and only `fit` has a use for covariates.
     assert set(known) == set(options) - {"seed"} - (
-        set() if name == "fit" else {"covariates", "reference", "totals", "crosswalk"}
+        set() if name == "fit" else {"covariates", "reference", "outcome", "totals", "crosswalk"}
     )
     for key, entry in known.items():
         field = options[key]

@@ -27,7 +27,18 @@ and has settings that a reader of 2 would refuse.
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*(?:[=+\-@\t\r])(?![\d.]*\Z)")
-_TEXT_COLUMNS = ("model", "method", "level", "id", "name", "parent", "parameter", "criterion", "period")
+_TEXT_COLUMNS: tuple[str, ...] = (
+    "model",
+    "method",
+    "level",
+    "id",
+    "name",
+    "parent",
+    "parameter",
+    "criterion",
+    "period",
+)
+_TEXT_COLUMNS += ("outcome", "outcome_a", "outcome_b", "reference")
 
 
 def check_version(version: int, path: Path) -> None:

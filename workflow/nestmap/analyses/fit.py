@@ -7,17 +7,19 @@ from nestmap.aliases import moved_from
 from nestmap.analyses.fit_result import STORED_FILES, FitResult
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import model_tables
+from nestmap.analyses.joint_tables import joint_tables
 from nestmap.analyses.slope_parts import slope_parts
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.trends import published_over_time
 from nestmap.datasets.counts import Counts
-from nestmap.errors import InputError
+from nestmap.errors import InputError, suggestion
 from nestmap.inference.choice import announce_memory, choose_engine
 from nestmap.inference.fitting import fit_model
 from nestmap.models.checks import check_fittable
 from nestmap.models.terms.season import covers_two_years, possible_harmonics
 from nestmap.progress import Progress
 from nestmap.reading.counts import CountsRequest, read_counts
+from nestmap.reading.outcomes import read_outcomes
 from nestmap.seeds import derive_seed
 
 __all__ = ["STORED_FILES", "FitResult", "FitSettings", "fit_models"]
@@ -37,6 +39,11 @@ def _check(counts: Counts, settings: FitSettings) -> None:
         raise InputError(
             f"A forecast cannot start from the partial period {counts.periods[-1]}. Leave that out with --end."
         )
+    if settings.cross_validate and counts.outcomes:
+        raise InputError("--cross-validate does not work with --outcome. Compare the models by their criteria instead.")
+    if (reference := settings.reference_outcome) and reference not in counts.outcomes:
+        advice = suggestion(reference, counts.outcomes) if counts.outcomes else "Give --outcome, or leave it out."
+        raise InputError(f"--reference-outcome is {reference!r}, which is not one of the outcomes. {advice}")
     if settings.per and counts.population is None:
         raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
     for spec in settings.specs(counts.hierarchy.level_names):
@@ -57,7 +64,10 @@ def _with_warnings(counts: Counts, settings: FitSettings) -> Counts:
 def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
     """A user's counts in the form that these models need, or the reasons why they cannot be fitted."""
     binomial = [spec.likelihood == "binomial" for spec in settings.specs(settings.zero_inflated)]
-    counts = read_counts(request, by_period=True, binomial=any(binomial), totals=True)
+    if request.outcome:
+        counts = read_outcomes(request, any(binomial), compared=bool(settings.reference_outcome))
+    else:
+        counts = read_counts(request, by_period=True, binomial=any(binomial), totals=True)
     _check(counts, settings)
     return _with_warnings(counts, settings)
 
@@ -79,8 +89,11 @@ def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Pr
             validation = cross_validate(spec, counts, settings.folds, settings.seed, task, engine)
         seed = derive_seed(settings.seed, spec.name)
         posteriors[spec.name] = posterior = fit_model(spec, counts, seed, report, published=published, engine=engine)
+        task = partial(report, f"{spec.name}: criteria and checks")
         parts.append(
-            model_tables(posterior, settings, validation, partial(report, f"{spec.name}: criteria and checks"))
+            joint_tables(posterior, settings, task)
+            if counts.outcomes
+            else model_tables(posterior, settings, validation, task)
         )
     slopes = slope_parts(posteriors[specs[0].name], derive_seed(settings.seed, "slopes"))
     return FitResult.of(settings, posteriors, parts, slopes)

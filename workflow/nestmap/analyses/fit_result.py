@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +31,9 @@ from nestmap.storage import atomic_folder, read_json, read_table, write_json, wr
 
 MAP_FILE = "risks.gpkg"
 _BEFORE_SEASONS = {"season": "none"}
+_OPTIONAL = ("slopes", "correlations", "disparities")
 STORED_FILES = (
-    *(f"{name}.csv" for name in (*TABLES, *TIME_TABLES, "slopes", "outliers")),
+    *(f"{name}.csv" for name in (*TABLES, *TIME_TABLES, *_OPTIONAL, "outliers")),
     *INPUT_FILES,
     "counts.npz",
     "run.json",
@@ -45,6 +48,9 @@ class FitResult(OfInput):
 
     `parameter_draws` and `seconds` (CPU time) are by model. `posteriors` are saved for ArviZ, but not loaded again.
     `region` and `trends` are empty unless there are periods, and `slopes` unless a covariate varies at several levels.
+
+    With several outcomes there are `correlations` and perhaps `disparities`. The methods then describe the first
+    outcome, and `of_outcome` gives any one's results, which name their `outcome` and its `siblings`.
     """
 
     counts: Counts
@@ -60,6 +66,10 @@ class FitResult(OfInput):
     region: pd.DataFrame = field(default_factory=pd.DataFrame)
     trends: pd.DataFrame = field(default_factory=pd.DataFrame)
     slopes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    disparities: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outcome: str | None = None
+    siblings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -79,6 +89,46 @@ class FitResult(OfInput):
             posteriors=posteriors,
             slopes=pd.DataFrame() if slopes is None else slopes,
         )
+
+    @cached_property
+    def by_outcome(self) -> tuple["FitResult", ...]:
+        """Each outcome's results, or these if there is only one."""
+        return tuple(map(self._view, range(len(self.counts.outcomes)))) or (self,)
+
+    def _view(self, position: int) -> "FitResult":
+        outcome, outcomes = self.counts.outcomes[position], self.counts.outcomes
+        tables: dict[str, Any] = {
+            name: table[table["outcome"] == outcome].reset_index(drop=True)
+            for name in _tables(self.counts)
+            if "outcome" in (table := getattr(self, name))
+        }
+        own = {
+            model: {
+                name.removesuffix(f"[{outcome}]"): each for name, each in named.items() if name.endswith(f"[{outcome}]")
+            }
+            for model, named in self.parameter_draws.items()
+        }
+        posteriors = {model: whole.by_outcome[position] for model, whole in self.posteriors.items()}
+        counts, siblings = self.counts.by_outcome[position], outcomes[:position] + outcomes[position + 1 :]
+        return replace(
+            self,
+            counts=counts,
+            **tables,
+            parameter_draws=own,
+            posteriors=posteriors,
+            outcome=outcome,
+            siblings=siblings,
+        )
+
+    def of_outcome(self, outcome: str) -> "FitResult":
+        if outcome not in self.counts.outcomes:
+            advice = (
+                suggestion(outcome, self.counts.outcomes)
+                if self.counts.outcomes
+                else "They were fitted without --outcome."
+            )
+            raise InputError(f"These results have no outcome {outcome!r}. {advice}")
+        return self.by_outcome[self.counts.outcomes.index(outcome)]
 
     @property
     def periods(self) -> list[str]:
@@ -110,7 +160,9 @@ class FitResult(OfInput):
         name = (
             level if level in self.geographies else self.levels[self.counts.hierarchy.position(level) if level else 0]
         )
-        return table[(table["model"] == self._model(model)) & (table["level"] == name)].reset_index(drop=True)
+        chosen = (table["model"] == self._model(model)) & (table["level"] == name)
+        chosen &= table["outcome"] == self.counts.outcomes[0] if self.counts.outcomes else True
+        return table[chosen].reset_index(drop=True)
 
     def series(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
         """The rows of `risks` for one level and model, period after period; by default the finest and the first."""
@@ -220,14 +272,16 @@ class FitResult(OfInput):
         with atomic_folder(folder) as scratch:
             for name in _tables(self.counts):
                 write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
-            if len(self.slopes):
-                write_table(scratch / "slopes.csv", self.slopes.assign(**label))
-            outliers = pd.concat([outlier_table(self.outliers(model)) for model in self.models])
+            for name in (further := [name for name in _OPTIONAL if len(getattr(self, name))]):
+                write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
+            outliers = pd.concat(
+                [outlier_table(own.outliers(model)) for model in self.models for own in self.by_outcome]
+            )
             write_table(scratch / "outliers.csv", outliers.assign(**label))
             written = save_input(scratch, self.counts, folder)
             record = run_record(asdict(self.settings)) | {
                 "checksums": dict(origin.checksums),
-                "has_slopes": not self.slopes.empty,
+                "further_tables": further,
             }
             write_json(
                 scratch / "run.json", record | written | {"inputs": dict(inputs or {}), "seconds": dict(self.seconds)}
@@ -235,11 +289,11 @@ class FitResult(OfInput):
             for model, posterior in self.posteriors.items():
                 draws.write_draws(scratch / f"{model}.nc", posterior)
             for model in self.models if hierarchy.polygons is not None else ():
-                for position, level in enumerate(self.levels):
-                    name = re.sub(r"\W+", "_", f"{model}_{position + 1}_{level}")
-                    write_layer(
-                        scratch / MAP_FILE, name, hierarchy, position, self._layer(level, model).assign(**label)
+                for (number, own), (position, level) in product(enumerate(self.by_outcome, 1), enumerate(self.levels)):
+                    name = re.sub(
+                        r"\W+", "_", f"{model}_{position + 1}_{level}" + f"_{number}_{own.outcome}" * bool(own.outcome)
                     )
+                    write_layer(scratch / MAP_FILE, name, hierarchy, position, own._layer(level, model).assign(**label))
 
     def _layer(self, level: str, model: str) -> pd.DataFrame:
         """With periods: the last one's row, the trend, and a column of mean risks for each period."""
@@ -259,10 +313,14 @@ class FitResult(OfInput):
         tables = {name: read_table(folder / f"{name}.csv") for name in _tables(counts)}
         if counts.periods:
             tables["trends"] = with_lasting_trends(tables["trends"], counts)
-        if record.get("has_slopes"):
-            tables["slopes"] = read_table(folder / "slopes.csv", ("covariate", "part"))
+        tables |= {
+            name: read_table(folder / f"{name}.csv", ("covariate", "part")) for name in record.get("further_tables", ())
+        }
         parameter_draws = {
-            model: draws.read_parameter_draws(folder / f"{model}.nc", list(rows["parameter"]))
+            model: draws.read_parameter_draws(
+                folder / f"{model}.nc",
+                list(rows["parameter"] + ("[" + rows["outcome"] + "]" if counts.outcomes else "")),
+            )
             for model, rows in tables["parameters"].groupby("model")
             if (folder / f"{model}.nc").exists()
         }

@@ -1,17 +1,13 @@
 """Whether a covariate has the same slope within each level, between the coarsest areas and over time."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from nestmap.errors import InputError
-from nestmap.inference.choice import by_laplace
-from nestmap.inference.fitting import fit_model, fit_replicates
-from nestmap.inference.laplace.scope import obstacle
+from nestmap.inference.fitting import fit_quickly
 from nestmap.inference.posterior import Posterior
 from nestmap.intervals import quantiles
 from nestmap.models.covariates import parts_by_level
@@ -20,24 +16,14 @@ DISAGREEING = 0.01
 """The chance that some covariate's parts are said to disagree when their slopes are equal."""
 
 
-def _split_fit(posterior: Posterior, seed: int) -> Posterior:
-    """The same model with a slope for each part, by the quickest engine that serves."""
-    spec, counts = replace(posterior.spec, slopes="by-level"), posterior.counts
-    if not obstacle(posterior.model, counts):
-        with suppress(InputError):
-            if (approximate := fit_model(spec, counts, seed, engine=by_laplace)).convergence.converged:
-                return approximate
-    split: Posterior = next(fit_replicates(spec, [counts], [seed]))
-    return split
-
-
 def slope_parts(posterior: Posterior, seed: int) -> pd.DataFrame:
     """Each part's slope per unit, for the covariates that have several. `p_value` is Wald's, for their being equal."""
     parts = list(parts_by_level(posterior.counts))
     several = [name for name, count in Counter(part.covariate for part in parts).items() if count > 1]
-    if not several or posterior.spec.fitted == "all":
+    if not several or posterior.spec.fitted == "all" or posterior.counts.outcomes:
         return pd.DataFrame()
-    split, tables = posterior if posterior.spec.slopes == "by-level" else _split_fit(posterior, seed), []
+    spec, tables = replace(posterior.spec, slopes="by-level"), []
+    [split] = [posterior] if spec == posterior.spec else fit_quickly(spec, [posterior.counts], seed)
     for covariate in several:
         own, level = [part for part in parts if part.covariate == covariate], posterior.counts.hierarchy.finest.name
         draws = np.column_stack([split.parameters[f"slope_{part.label}_{level}"].ravel() for part in own])

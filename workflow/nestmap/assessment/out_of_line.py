@@ -30,5 +30,16 @@ def out_of_line(cells: pd.DataFrame) -> pd.DataFrame:
 def outlier_table(found: pd.DataFrame) -> pd.DataFrame:
     """The columns of `outliers.csv`. Its predictions are those from the other counts."""
     names = {"loo_predicted": "predicted", "loo_lower": "predicted_lower", "loo_upper": "predicted_upper"}
-    columns = ["model", "level", "id", "name", "period", "observed", *names, "p_value", "adjusted_p_value"]
+    columns = [
+        "model",
+        *["outcome"] * ("outcome" in found),
+        "level",
+        "id",
+        "name",
+        "period",
+        "observed",
+        *names,
+        "p_value",
+        "adjusted_p_value",
+    ]
     return found.reindex(columns=[*columns, "expected", "sir", "mean", "converged"]).rename(columns=names)

@@ -160,7 +160,8 @@ def marginal(posterior: Posterior, level: int, law: CountLaw, most: int) -> Marg
                 else _given_the_rest(counts.axes, term, effect, term.scale(own)[:, None] ** 2)
             )
             centre[draws] += shift
-            variance[draws] += spread
+            left = posterior.own_shares[term.effect][::every][draws] if posterior.own_shares else 1
+            variance[draws] += left * spread
     if posterior.outlier_effects is not None:
         law = law.shifted(-pooled(posterior.outlier_effects)[kept])
     return Marginal(law, centre, np.sqrt(variance + 1e-12))

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nestmap.aliases import moved_from, with_old_attributes
-from nestmap.datasets.axes import Axes
+from nestmap.datasets.axes import AXES, Axes, AxisName
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.ranges import MAX_RANGE_WIDTH as MAX_RANGE_WIDTH
 from nestmap.datasets.ranges import Splits
@@ -118,9 +118,10 @@ class Counts:
     def cells(self) -> Hierarchy:
         return self.axes.cells
 
-    def period(self, step: int) -> "Counts":
-        """One period's counts, as a data set of their own."""
-        cells = np.flatnonzero(self.axes.positions("period", self.hierarchy.finest.size) == step)
+    def _layer(self, axis: AxisName, position: int) -> "Counts":
+        """The counts at one position of an axis, which they then lack."""
+        cells = np.flatnonzero(self.axes.positions(axis, self.hierarchy.finest.size) == position)
+        without: dict[str, Any] = {f"{axis}s": ()}
         return replace(
             self,
             observed=self.observed[cells],
@@ -128,12 +129,24 @@ class Counts:
             upper=None if self.upper is None else self.upper[cells],
             covariates={name: values[cells] for name, values in self.covariates.items()},
             coarse_expected={},
-            periods=(),
             population=None if self.population is None else self.population[cells],
             strata=self.strata and Strata(*(values[:, cells] for values in self.strata)),
             splits=self.splits and self.splits.among(cells),
-            totals={level: values.reshape(self.period_count, -1)[step] for level, values in self.totals.items()},
+            totals={
+                level: self.axes.shaped(values).take(position, AXES.index(axis)).ravel()
+                for level, values in self.totals.items()
+            },
+            **without,
         )
+
+    def period(self, step: int) -> "Counts":
+        """One period's counts, as a data set of their own."""
+        return self._layer("period", step)
+
+    @cached_property
+    def by_outcome(self) -> tuple["Counts", ...]:
+        """Each outcome's counts, as a data set of their own."""
+        return tuple(self._layer("outcome", at) for at in range(len(self.outcomes))) or (self,)
 
     def hidden_sums(self) -> list[HiddenSum]:
         """What the `totals` say of the suppressed counts."""

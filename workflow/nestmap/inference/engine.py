@@ -10,6 +10,7 @@ import numpy as np
 from nestmap.datasets.counts import Counts
 from nestmap.inference.convergence import Convergence, Rule
 from nestmap.inference.diagnostics import diagnose
+from nestmap.inference.joint import joint_posterior
 from nestmap.inference.posterior import Draws, Posterior, build_posterior, pooled
 from nestmap.models.model import Model
 from nestmap.models.outliers import draw_effects
@@ -35,8 +36,16 @@ class Problem:
 
         They are keyed as the model's parameters and its `AreaEffect` terms are, with `log_risk/<level>` for each fitted
         level. Over time there are also `outlook`, the sum of the terms' own, the `course` and
-        `variance_shares`. Under a likelihood that allows for outliers, the log risks lack their effects.
+        `variance_shares`. Under a likelihood that allows for outliers, the log risks lack their effects. Several
+        outcomes have these keys with their `endings`, in the `sampling_order`, and the matrices of their correlations.
         """
+        if self.model.outcomes > 1:
+            one = replace(self, model=replace(self.model, outcomes=1))
+
+            def alone(counts: Counts, own: Draws) -> Posterior:
+                return replace(one, counts=counts).posterior(own, divergences)
+
+            return joint_posterior(self.model, self.counts, draws, self.rule, alone)
         draws = self._with_outliers(draws) if self.model.spec.outliers else draws
         posterior = build_posterior(self.model.spec, self.counts, draws, divergences, self.rule)
         derived = self.published(posterior) if self.published else ()

@@ -1,13 +1,16 @@
 """Fit a model to one data set, or to many."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
-from nestmap.inference.choice import by_mcmc
+from nestmap.errors import InputError
+from nestmap.inference.choice import by_laplace, by_mcmc
 from nestmap.inference.convergence import REAL_DATA, REPLICATE
 from nestmap.inference.engine import Engine, Problem, Published
+from nestmap.inference.laplace.scope import obstacle
 from nestmap.inference.posterior import Posterior
 from nestmap.models.checks import check_fittable
 from nestmap.models.model import build_model
@@ -30,6 +33,19 @@ def fit_model(
     """
     check_fittable(spec, counts)
     return (engine or by_mcmc)(Problem(build_model(spec, counts), counts, seed, REAL_DATA, published), progress)
+
+
+def fit_quickly(spec: ModelSpec, datasets: Sequence[Counts], seed: int) -> list[Posterior]:
+    """For comparisons beside a fit: by the Laplace engine where that passes its checks, and otherwise as replicates."""
+    found: dict[int, Posterior] = {}
+    for position, counts in enumerate(datasets):
+        if not obstacle(build_model(spec, counts), counts):
+            with suppress(InputError):
+                if (approximate := fit_model(spec, counts, seed, engine=by_laplace)).convergence.converged:
+                    found[position] = approximate
+    if left := [position for position in range(len(datasets)) if position not in found]:
+        found |= zip(left, fit_replicates(spec, [datasets[at] for at in left], [seed] * len(left)), strict=True)
+    return [found[position] for position in range(len(datasets))]
 
 
 def fit_replicates(

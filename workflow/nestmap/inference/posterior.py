@@ -1,7 +1,7 @@
 """A fit's draws, named and scaled as users read them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -38,6 +38,10 @@ class Posterior:
     each finest area's predictor after them, and `course` is the region's. `outlier_effects` are part of the finest log
     risks, where the model has them. `fields_over_time` are some evenly spaced draws, by periods by areas, of each
     finest effect plus its departures.
+
+    With several outcomes, `parts` has each one's draws, and `correlations` those of the matrices by their keys. A
+    part's `effects` are less their mean given the other outcomes', and `own_shares` is the share of their variance that
+    is left.
     """
 
     spec: ModelSpec
@@ -53,6 +57,14 @@ class Posterior:
     course: np.ndarray | None = None
     outlier_effects: np.ndarray | None = None
     fields_over_time: dict[Effect, np.ndarray] = field(default_factory=dict)
+    own_shares: dict[Effect, np.ndarray] = field(default_factory=dict)
+    parts: tuple["Posterior", ...] = ()
+    correlations: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def by_outcome(self) -> tuple["Posterior", ...]:
+        """Each outcome's draws, as those of a fit of its own, under the whole fit's verdict."""
+        return tuple(replace(part, convergence=self.convergence) for part in self.parts) or (self,)
 
     @cached_property
     def model(self) -> Model:

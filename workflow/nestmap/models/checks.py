@@ -12,8 +12,6 @@ from nestmap.models.terms.season import covers_two_years, possible_harmonics
 
 def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
     binomial = spec.likelihood == "binomial"
-    if counts.axes.length("outcome") > 1:
-        yield f"{spec.name} is a model of one outcome. Fit {listing(counts.outcomes)} one at a time."
     for option, used in (("--time", counts.periods), ("--likelihood binomial", binomial)):
         if used and spec.fitted == "all":
             yield f"{option} does not work with {spec.name}, which counts each case at every level. Use nested."
@@ -59,19 +57,28 @@ def binomial_problems(counts: Counts) -> Iterator[str]:
 
 def check_fittable(spec: ModelSpec, counts: Counts) -> None:
     """Raise InputError with every reason why the posterior would not exist or not mean anything."""
-    hierarchy, finest = counts.hierarchy, counts.at(0)
-    source = counts.origin.title
+    hierarchy, source = counts.hierarchy, counts.origin.title
     if hierarchy.finest.size > MAX_FITTED_AREAS:
         raise InputError(
             f"{source}: there are {hierarchy.finest.size:,} areas, and a model takes at most {MAX_FITTED_AREAS:,}. "
             "Fit one part of the region at a time, or start from a coarser level."
         )
     if len(counts.observed) > MAX_FITTED_CELLS:
-        layers = "age groups in all periods" if counts.ages else "periods"
+        layers = (
+            "age groups in all periods" if counts.ages else "periods and outcomes" if counts.outcomes else "periods"
+        )
         raise InputError(
             f"{source}: {hierarchy.finest.size:,} areas by {counts.layers:,} {layers} are more than the "
             f"{MAX_FITTED_CELLS:,} cells that a model takes. Use longer periods or coarser areas."
         )
+    if counts.outcomes and (spec.priors.effects != "pc" or spec.fitted == "all" or spec.zero_inflated or spec.outliers):
+        raise InputError(f"--outcome does not work with {spec.name}. Use nested, with any likelihood.")
+    for outcome, own in zip(counts.outcomes or [""], counts.by_outcome, strict=True):
+        _check_outcome(spec, own, f"{source} ({outcome})" if outcome else source)
+
+
+def _check_outcome(spec: ModelSpec, counts: Counts, source: str) -> None:
+    hierarchy, finest = counts.hierarchy, counts.at(0)
     problems = list(_unsupported(spec, counts))
     if finest.informative.reshape(counts.layers, -1).any(axis=0).sum() < 2:
         problems.append(f"{source}: fewer than two areas have a count. A map needs several; check the count column.")

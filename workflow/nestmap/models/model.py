@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
+from nestmap.models.correlation import Correlation, correlations
 from nestmap.models.likelihood import Likelihood
 from nestmap.models.priors import Parameter
 from nestmap.models.spec import ModelSpec
@@ -20,11 +21,19 @@ _Term = TypeVar("_Term", bound=Term)
 
 @dataclass(frozen=True)
 class Model:
-    """The predictor of the level `likelihood.level` is the sum of the terms that list that level as `fitted`."""
+    """The predictor of the level `likelihood.level` is the sum of the terms that list that level as `fitted`.
+
+    With several `outcomes`, the terms and likelihoods are those that each of them has.
+    """
 
     spec: ModelSpec
     terms: tuple[Term, ...]
     likelihoods: tuple[Likelihood, ...]
+    outcomes: int = 1
+
+    @property
+    def correlations(self) -> tuple[Correlation, ...]:
+        return tuple(correlations(self.terms, self.outcomes))
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -49,8 +58,9 @@ def build_model(spec: ModelSpec, counts: Counts) -> Model:
     fitted = spec.fitted_levels(len(counts.hierarchy.levels))
     return Model(
         spec,
-        tuple(term for make in makers for term in make(spec, counts)),
+        tuple(term for make in makers for term in make(spec, counts.by_outcome[0])),
         tuple(Likelihood.of(spec, level, len(counts.covariates)) for level in fitted),
+        len(counts.by_outcome),
     )
 
 

@@ -201,6 +201,19 @@ class UniformShare(SharePrior):
 
 
 @dataclass(frozen=True)
+class LkjPartial(SharePrior):
+    """Beta(`shape`, `shape`), for `(1 + r) / 2` where r is one of the partial correlations behind an LKJ(1) matrix."""
+
+    shape: float
+
+    def log_density_of_logit(self, logit: Array, table: Array = None) -> Array:
+        return self.shape * (log_expit(logit) + log_expit(-logit))
+
+    def __str__(self) -> str:
+        return "LKJ(1), which is uniform over all correlation matrices"
+
+
+@dataclass(frozen=True)
 class PenalisedMixing(SharePrior):
     """BYM2's prior on the smooth share of a variance, with P(share < `limit`) = `below`.
 

@@ -217,6 +217,7 @@ class ModelInputs(CountInputs):
     reference: Annotated[
         Sequence[str], Option("COL=VALUE", "Take a covariate for categories, and compare the others with this one.")
     ] = ()
+    outcome: Annotated[str | None, Option("COL", "The disease or group. Two to ten are fitted in one model.")] = None
     totals: Annotated[
         Source | None, Option("FILE", "Published totals of a coarser level, which inform its suppressed counts.")
     ] = None

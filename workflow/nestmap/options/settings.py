@@ -142,6 +142,9 @@ class FitChoices(Seeded, ModelOptions):
             choices=ENGINES,
         ),
     ] = "auto"
+    reference_outcome: Annotated[
+        str | None, Option("VALUE", "The outcome that the others' risks are divided by, for disparities.")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

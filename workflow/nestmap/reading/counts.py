@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,19 +49,42 @@ def read_counts(
     >>> counts.observed.tolist(), counts.upper.tolist()
     ([3.0, 0.0], [3.0, 4.0])
     """
+    return counts_of(
+        read_cells_for(request, need_graph, binomial), request, by_period, binomial, ranges or need_graph, totals
+    )
+
+
+def read_cells_for(request: CountsRequest, need_graph: bool, binomial: bool) -> Cells:
     if binomial and (request.rate_per == "year" or (request.rate_per and request.pool)):
         raise InputError(
             "Under --likelihood binomial the results are proportions, with no unit of time. Leave out --rate-per."
         )
-    ranges = ranges or need_graph
-    cells = gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None)
-    counts = area_counts(cells, by_period, binomial, ranges)
+    return gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None)
+
+
+def counts_of(
+    cells: Cells,
+    request: CountsRequest,
+    by_period: bool,
+    binomial: bool,
+    ranges: bool,
+    totals: bool,
+    expected: np.ndarray | None = None,
+) -> Counts:
+    """The second half of `read_counts`. `expected` replaces the cells' own expected counts."""
+    counts = area_counts(cells, by_period, binomial, ranges, expected)
     _check(counts, request, ranges)
-    counts = with_published_totals(counts, cells, request) if totals else counts
+    counts = with_published_totals(counts, cells, request, own_rate=expected is None) if totals else counts
     return counts if request.crosswalk is None else replace(counts, regions=read_crosswalk(counts, request))
 
 
-def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, split: bool = False) -> Counts:
+def area_counts(
+    cells: Cells,
+    by_period: bool = False,
+    binomial: bool = False,
+    split: bool = False,
+    expected: np.ndarray | None = None,
+) -> Counts:
     """Sum the cells of each area, or of each area and period. A cell without a count is left out, with its people.
 
     `split` keeps what each suppressed cell's own range says, for a likelihood.
@@ -71,11 +95,9 @@ def area_counts(cells: Cells, by_period: bool = False, binomial: bool = False, s
     upper = np.where(nobody[grid.units], cells.lower, cells.upper)
     lower, upper = (np.where(unpopulated[grid.units], np.nan, bound) for bound in (cells.lower, upper))
     strata = pd.factorize(cells.age * (cells.stratum.max() + 1) + cells.stratum, sort=True)[0]
-    expected = (
-        cells.size
-        if cells.size_is_expected
-        else expected_counts(np.arange(len(strata)), strata, cells.size, lower, upper)
-    )
+    if expected is None:
+        by_strata = partial(expected_counts, np.arange(len(strata)), strata, cells.size, lower, upper)
+        expected = cells.size if cells.size_is_expected else by_strata()
     # Only where no other cell has a count is the sum missing.
     uncounted = np.isnan(lower) & (grid.sum(~np.isnan(lower) & (cells.size > 0)) > 0)[grid.units]
     lopsided = _lopsided(grid, expected, cells.people, uncounted) & (not cells.size_is_expected)

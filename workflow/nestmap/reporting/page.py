@@ -39,6 +39,7 @@ class Page:
     """Shows prose, figures and tables, and files the last two under `assets`.
 
     `caveats` are stamped on every figure and table, in every format. A `folded` page shows its long tables on request.
+    `prefix` starts the names of its files.
     """
 
     assets: str | Path
@@ -47,6 +48,7 @@ class Page:
     _filed: set[Path] = field(default_factory=set)
     _said: set[str] = field(default_factory=set)
     folded: bool = False
+    prefix: str = ""
 
     def labelled(self, *caveats: str | None) -> "Page":
         """The same page with more caveats, such as an origin's or a failed fit's. None adds nothing."""
@@ -171,7 +173,7 @@ class Page:
         """A safe and unused file name, since names may hold a user's column headers."""
         folder = Path(self.assets) / kind
         folder.mkdir(parents=True, exist_ok=True)
-        stem = folder / re.sub(r"[^\w-]+", "-", name).strip("-")[:100]
+        stem = folder / re.sub(r"[^\w-]+", "-", self.prefix + name).strip("-")[:100]
         while stem in self._filed:
             stem = stem.with_name(stem.name + "_")
         self._filed.add(stem)

@@ -33,6 +33,7 @@ def obstacle(model: Model, counts: Counts) -> str | None:
     random = model.terms_of(RandomTerm)
     known = [*filter(_is_sparse, random), *model.terms_of(Intercept), *model.terms_of(Slopes)]
     obstacles = {
+        "it takes one outcome": bool(counts.outcomes),
         "it takes one period and one age group": counts.layers > 1,
         "it does not take zero inflation": any(each.zeros for each in model.likelihoods),
         "it does not take published totals": bool(counts.totals),

@@ -150,7 +150,7 @@ def _run_block(
             return energy, reported(values, layout, data)
 
         state, error, (accepted, values) = jax.vmap(
-            partial(_transition, evaluate, patched_sites(geometry), tuning, plan.steps)
+            partial(_transition, evaluate, patched_sites(geometry, layout.model.outcomes), tuning, plan.steps)
         )(state, noise)
         log_step = tuning.log_step + plan.gain * (jnp.exp(-jnp.maximum(error, 0)).mean() - plan.target)
         return (state, log_step), Trace(state.position, state.gradient, log_step, error > _DIVERGENCE, accepted, values)

@@ -66,7 +66,7 @@ class Lockstep:
         self.latest: Draws = {}
         self.window: list[Trace] = []
         self.divergences = np.zeros(len(designs), dtype=int)
-        self.patched = patched_sites(self.design.geometry)
+        self.patched = patched_sites(self.design.geometry, self.design.layout.model.outcomes)
         root = {name: np.ones(values.shape[2:]) for name, values in position.items()}
         dimension = sum(values.size for values in root.values())
         root |= {name: np.zeros(shape) for name, shape in patch_shapes(self.patched).items()}

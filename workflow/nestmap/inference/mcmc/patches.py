@@ -14,6 +14,7 @@ import numpy as np
 from nestmap.inference.mcmc.coordinates.algebra import sums, to_children
 from nestmap.inference.mcmc.coordinates.geometry import Geometry, Rough
 from nestmap.inference.mcmc.target import Position
+from nestmap.models.correlation import endings
 
 # A patch's frequency, as a share of an area's. Patches overlap, so at full speed they would shorten the step.
 _SPEED = 0.7
@@ -21,8 +22,9 @@ _SPEED = 0.7
 Patched = dict[str, Rough]
 
 
-def patched_sites(geometry: Geometry) -> Patched:
-    return {f"rough/{level}": field.rough for level, field in geometry.fields.items() if field.rough is not None}
+def patched_sites(geometry: Geometry, outcomes: int = 1) -> Patched:
+    sparse = {level: field.rough for level, field in geometry.fields.items() if field.rough is not None}
+    return {f"rough/{level}{ending}": rough for level, rough in sparse.items() for ending in endings(outcomes)}
 
 
 def _names(site: str, rough: Rough) -> Iterator[tuple[str, Any]]:

@@ -9,9 +9,11 @@ from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, listing
 from nestmap.geography.hierarchy import Level
 from nestmap.geography.ids import id_key
+from nestmap.options.checks import parse_conditions, parse_filters
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cell_table import Cells, PublishedTotal
 from nestmap.reading.columns import has_column
+from nestmap.reading.conditions import meeting
 from nestmap.reading.log import NOT_CHOSEN, TOTALS
 from nestmap.reading.opening import open_other
 from nestmap.reading.periods.study import OUTSIDE
@@ -86,7 +88,9 @@ def totals_in_file(cells: Cells, request: TableRequest) -> tuple[str, list[Publi
             "of periods as they are fitted. Add what it lacks, or leave out --totals."
         )
     time = [request.time_name or "time"] if len(cells.periods) > 1 else []
-    table = read_cells(opened, [levels[level].name, *time], numeric=[counted])
+    of_outcome = [str(each) for each in parse_conditions(request.where) if each.column == request.option("outcome")]
+    table = read_cells(opened, [levels[level].name, *time, *parse_filters(of_outcome)], numeric=[counted])
+    table = table.select(meeting(table, of_outcome))
     areas = _matched(table, levels[level].name, _positions(levels[level]), "area")
     known = {id_key(label): at for at, label in enumerate(cells.periods)}
     periods = _matched(table, time[0], known, "period") if time else np.zeros(len(table), dtype=int)
@@ -130,8 +134,11 @@ def _to_the_totals(counts: Counts) -> Counts:
     return replace(counts, expected=counts.expected * np.clip(cases.sum(), fewest, most) / finest.exposure.sum())
 
 
-def with_published_totals(counts: Counts, cells: Cells, request: TableRequest) -> Counts:
-    """A total that cannot be used is an error under `--totals`, and a warning as a row of the table."""
+def with_published_totals(counts: Counts, cells: Cells, request: TableRequest, own_rate: bool = True) -> Counts:
+    """A total that cannot be used is an error under `--totals`, and a warning as a row of the table.
+
+    `own_rate` says that any expected counts were made from these counts alone.
+    """
     in_table, grid = request.option("totals") is None, Grid(cells, by_period=True)
     source, published = (request.source_name, list(cells.totals)) if in_table else totals_in_file(cells, request)
     sizes = [*(level.size for level in counts.hierarchy.levels), 1]
@@ -153,4 +160,5 @@ def with_published_totals(counts: Counts, cells: Cells, request: TableRequest) -
         unused = f"{source}: no total holds a suppressed count and no missing one, so none was used."
         return replace(counts, origin=origin.adding([unused] * (not in_table)))
     note = f"{source}: {used:,} published total{'s inform' if used > 1 else ' informs'} the suppressed counts."
-    return _to_the_totals(replace(informed, origin=origin.adding([note])))
+    informed = replace(informed, origin=origin.adding([note]))
+    return _to_the_totals(informed) if own_rate else informed

@@ -12,8 +12,8 @@ from nestmap.reporting.fit.wording import area_labels, noun
 from nestmap.reporting.formatting import decimals, joined, span
 
 # A smaller difference is no reason to change models, whatever its standard error (Sivula and others 2020).
-_NEGLIGIBLE = 4
-_MOST_UNRELIABLE = 0.05
+NEGLIGIBLE = 4
+MOST_UNRELIABLE = 0.05
 
 
 def _obstacle(result: FitResult, model: str) -> str:
@@ -23,7 +23,7 @@ def _obstacle(result: FitResult, model: str) -> str:
         return "is poorly approximated" if result.is_approximate(model) else "did not converge"
     if spec.fitted == "all" and spec.inherited and len(result.levels) > 1:
         return "still sees each count in its parent's total"
-    return "has too many high Pareto k" if (shapes > PARETO_LIMIT).mean() > _MOST_UNRELIABLE else ""
+    return "has too many high Pareto k" if (shapes > PARETO_LIMIT).mean() > MOST_UNRELIABLE else ""
 
 
 def loo_scores(result: FitResult) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def choice_statements(result: FitResult) -> list[str]:
     if len(ranked) < 2:
         fair = "" if result.periods or "held_out" in result.risks else " --cross-validate compares any models fairly."
         return [*lines, f"That leaves no two models to choose between by leave-one-out.{fair}"]
-    worse = (ranked["difference"] < -2 * ranked["error"]) & (ranked["difference"] < -_NEGLIGIBLE)
+    worse = (ranked["difference"] < -2 * ranked["error"]) & (ranked["difference"] < -NEGLIGIBLE)
     chosen, best = ranked["model"][~worse].iloc[0], ranked["best"].iloc[0]
     if result.spec(best).outliers and len(result.outliers(chosen)):
         # A gain that comes from a few counts is never large beside its standard error.

@@ -1,6 +1,9 @@
 """A model's terms in words: its priors, and a paragraph for a paper's methods."""
 
+from dataclasses import replace
+
 from nestmap.analyses.fit import FitResult
+from nestmap.datasets.outcomes import COMMON_RATES
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.models import outliers
 from nestmap.models.model import Model, build_model
@@ -14,14 +17,16 @@ _SAMPLERS = {"hmc": "Hamiltonian Monte Carlo", "nuts": "the No-U-Turn sampler"}
 
 
 def _model(result: FitResult, name: str | None) -> Model:
-    return build_model(result.spec(name), result.counts)
+    built = build_model(result.spec(name), result.counts)
+    return replace(built, outcomes=built.outcomes + len(result.siblings))
 
 
 def priors(result: FitResult, model: str | None = None) -> list[tuple[str, str]]:
     """Each kind of parameter that the model has, with its prior."""
     built = _model(result, model)
+    joint = (parameter for correlation in built.correlations for parameter in correlation.parameters)
     integrated = (each.zeros.own for each in built.likelihoods if each.zeros and each.zeros.own)
-    return list(dict.fromkeys((each.description, str(each.prior)) for each in (*built.parameters, *integrated)))
+    return list(dict.fromkeys((each.description, str(each.prior)) for each in (*built.parameters, *integrated, *joint)))
 
 
 def priors_text(result: FitResult, model: str | None = None) -> str:
@@ -52,6 +57,7 @@ def expected_text(result: FitResult) -> str:
     if not result.ledger or (strata := result.ledger.strata) is None:
         return ""
     pooled = " over all periods" if result.periods else ""
+    pooled += " (all outcomes together)" * (COMMON_RATES in result.counts.origin.notes)
     if groups := [f"{name} ({count:,} groups)" for name, count in strata if count > 1]:
         return (
             f"Expected counts were indirectly standardised by {joined(groups)} to the whole region's own rates"
@@ -93,6 +99,11 @@ def model_text(result: FitResult, model: str | None = None) -> str:
         )
     elif len(fitted) > 1:
         sentences.append("Each case thus entered the likelihood once at every level.")
+    if result.siblings:
+        sentences.append(
+            f"The counts of {result.outcome} were fitted together with those of {joined(result.siblings)}. Each "
+            "outcome had its own parameters, and their standardised effects were correlated at each level."
+        )
     if regions := result.counts.regions:
         sentences.append(
             f"Risks by {noun(result, regions.name).one} were averages of the finest risks in each draw, weighted by "

@@ -77,7 +77,7 @@ def verdict(page: Page, result: FitResult) -> None:
 
 
 def opening(page: Page, result: FitResult) -> None:
-    page.warnings(result.counts.origin.caveat, *result.warnings)
+    page.warnings(*() if result.outcome else (result.counts.origin.caveat, *result.warnings))
     caption = f"Smoothed risks{statements.in_model(result)}. Red is more cases than expected, and blue is fewer."
     answer = [
         *sentences(result),

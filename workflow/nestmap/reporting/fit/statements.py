@@ -16,6 +16,7 @@ from nestmap.inference.convergence import FEW_DIVERGENCES
 from nestmap.reporting.fit.changes import change_statements, forecast_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
+from nestmap.reporting.fit.outcome_statements import joint_statements
 from nestmap.reporting.fit.overall import overall_statement, threshold_advice
 from nestmap.reporting.fit.wording import adjustment_statements, bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import area_labels as area_labels
@@ -255,13 +256,8 @@ def slope_statements(result: FitResult) -> list[str]:
     ]
 
 
-def terminal_summary(result: FitResult) -> list[str]:
-    """What was assumed, whether the fit is sound, what changed, and which areas stand out under the first model."""
-    first = result.models[0]
+def _findings(result: FitResult) -> list[str]:
     return [
-        *(f"Note: {caveat}" for caveat in filter(None, [result.counts.origin.caveat])),
-        f"Priors of {first}: {priors_text(result)}.",
-        *(convergence_statement(result, model) for model in result.models),
         moran_statement(result),
         checks_statement(result),
         *choice_statements(result),
@@ -273,6 +269,17 @@ def terminal_summary(result: FitResult) -> list[str]:
         *slope_statements(result),
         high_rule(result),
         *(f"  {line}" for line in high_and_low(result)),
+    ]
+
+
+def terminal_summary(result: FitResult) -> list[str]:
+    """What was assumed, whether the fit is sound, what changed, and which areas stand out under the first model."""
+    return [
+        *(f"Note: {caveat}" for caveat in filter(None, [result.counts.origin.caveat])),
+        f"Priors of {result.models[0]}: {priors_text(result)}.",
+        *(convergence_statement(result, model) for model in result.models),
+        *(line for own in result.by_outcome for line in (*[f"{own.outcome}:"] * bool(own.outcome), *_findings(own))),
+        *joint_statements(result),
         *adjustment_statements(result),
     ]
 

@@ -10,9 +10,8 @@ from numpyro.primitives import Messenger
 
 from nestmap.inference.mcmc.coordinates import effects, sites
 from nestmap.inference.mcmc.coordinates.change import mode_scales, scales_of
-from nestmap.inference.mcmc.coordinates.design import Layout
 from nestmap.inference.mcmc.coordinates.effects import Information
-from nestmap.inference.mcmc.coordinates.geometry import Field, Geometry
+from nestmap.inference.mcmc.coordinates.geometry import Field
 from nestmap.inference.mcmc.coordinates.level_data import AgeGuide
 from nestmap.inference.mcmc.coordinates.passes import Common, Passes
 from nestmap.models.priors import Values
@@ -35,11 +34,15 @@ class _Rotated(Messenger):
             msg["value"] = self.rotation @ msg["value"]
 
 
-def age_departures(layout: Layout, geometry: Geometry, values: Values, guide: AgeGuide, left: Information) -> Array:
+def age_departures(earlier: Passes, values: Values, guide: AgeGuide, left: Information) -> Array:
     """Ages by areas. `left` has a row of scores for each age and one of precisions."""
+    layout, geometry = earlier.layout, earlier.geometry
     path, terms = geometry.age_path, layout.departures("age")
     assert path is not None
-    vectors, passes = path.vectors.entries, Passes(layout, geometry, terms, scales_of(terms, path, values), "age/")
+    vectors, passes = (
+        path.vectors.entries,
+        Passes(layout, geometry, terms, scales_of(terms, path, values), "age/", coupling=earlier.coupling),
+    )
     with _Rotated(guide.rotation):
         (total,) = passes.run([Information(left.precision, vectors.T @ left.score)], Common())
     passes.record(vectors)

@@ -61,22 +61,22 @@ def outlook_on_modes(term: RandomTerm, coefficients: Array, path: Field, values:
 
 
 def over_time(
-    layout: Layout, geometry: Geometry, values: Values, information: Information, lasting: Array, drawn: Scales
+    layout: Layout, geometry: Geometry, values: Values, information: Information, lasting: Array, earlier: Passes
 ) -> tuple[Array, Array]:
     """Each period's change from the `lasting` effects, and the outlook of that change.
 
     `information` is what those effects leave unexplained, with a row of scores for each period and one of precisions.
-    `drawn` has each of them.
+    The `earlier` passes drew them.
     """
     path, terms, [course] = geometry.path, layout.departures("period"), layout.model.terms_of(Course)
     assert path is not None
     vectors, common = path.vectors.entries, _CommonCourse(mode_scales(course, path, values))
-    passes = Passes(layout, geometry, terms, scales_of(terms, path, values), "change/")
+    passes = Passes(layout, geometry, terms, scales_of(terms, path, values), "change/", coupling=earlier.coupling)
     (total,) = passes.run([Information(information.precision, vectors.T @ information.score)], common)
     passes.record(vectors)
     for own in layout.model.terms_of(AreaEffect):
-        if not own.level and layout.ages == 1 and own.effect in passes.drawn:
-            numpyro.deterministic(OVER_TIME + own.key, drawn[own.effect] + vectors @ passes.drawn[own.effect])
+        if not own.level and layout.ages == layout.model.outcomes == 1 and own.effect in passes.drawn:
+            numpyro.deterministic(OVER_TIME + own.key, earlier.drawn[own.effect] + vectors @ passes.drawn[own.effect])
     regional = common.scales * common.standard
     numpyro.deterministic(course.key, vectors @ regional)
 

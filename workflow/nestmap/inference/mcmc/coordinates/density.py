@@ -8,6 +8,7 @@ from jax import Array
 
 from nestmap.inference.mcmc.coordinates import ages, sites
 from nestmap.inference.mcmc.coordinates.change import over_time
+from nestmap.inference.mcmc.coordinates.coupling import Coupling
 from nestmap.inference.mcmc.coordinates.design import VARIANCES, Layout
 from nestmap.inference.mcmc.coordinates.effects import Information, rough_effect
 from nestmap.inference.mcmc.coordinates.geometry import Geometry
@@ -20,7 +21,7 @@ from nestmap.models.terms.areas import AreaEffect
 from nestmap.models.terms.base import RandomTerm
 from nestmap.models.terms.periods import Course
 from nestmap.models.terms.regression import Intercept, Regression
-from nestmap.models.textbook import sample_term
+from nestmap.models.textbook import OfOutcome, sample_term
 
 _NEXT_TO_NONE = 1e-4
 
@@ -91,14 +92,14 @@ def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: Lev
     total, outlook = lasting, lasting
     if data.crude_change is not None:
         unexplained = _with_one_precision(left.summed(1).given(lasting), data.crude_change)
-        changes, ahead = over_time(layout, geometry, values, unexplained, lasting, passes.drawn)
+        changes, ahead = over_time(layout, geometry, values, unexplained, lasting, passes)
         total, outlook = (lasting + changes)[:, None], lasting + ahead
     if (guide := data.ages) is not None:
         unexplained = by_age.given(total).summed(0)
         # The region's pattern will take up each age's mean.
         means = unexplained.score.sum(1, keepdims=True) / (unexplained.precision.sum(1, keepdims=True) + 1)
         centred = _with_one_precision(unexplained.given(means), guide.crude)
-        total += ages.age_departures(layout, geometry, values, guide, centred)
+        total += ages.age_departures(passes, values, guide, centred)
         [pattern] = model.terms_of(AgePattern)
         total += ages.age_pattern(pattern, values, guide, cells.given(total).summed((0, 2)))[:, None]
     for courses in model.terms_of(AgeCourses):
@@ -125,6 +126,20 @@ def _in_one_layer(passes: Passes, intercepts: Intercepts, informations: list[Inf
 
 
 def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...]) -> None:
+    """The `observations` are those of each fitted level or, with several outcomes, of each outcome."""
+    if layout.model.outcomes == 1:
+        _one_outcome(layout, geometry, observations, None)
+        return
+    coupling, values = Coupling(layout.model), []
+    for position, data in enumerate(observations):
+        with OfOutcome(position):
+            values.append(_one_outcome(layout, geometry, (data,), coupling))
+    coupling.record(values)
+
+
+def _one_outcome(
+    layout: Layout, geometry: Geometry, observations: tuple[LevelData, ...], coupling: Coupling | None
+) -> Values:
     model, values = layout.model, _parameters(layout, geometry, observations)
     given, given_outlook = _given_terms(layout, observations, values)
     informations = []
@@ -133,7 +148,7 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelD
         informations.append(left.with_noise(values[likelihood.dispersion.key] ** 2) if likelihood.dispersion else left)
 
     lasting = model.terms_of(AreaEffect)
-    passes = Passes(layout, geometry, lasting, {term.effect: term.scale(values) for term in lasting})
+    passes = Passes(layout, geometry, lasting, {term.effect: term.scale(values) for term in lasting}, coupling=coupling)
     intercepts = Intercepts([term.coefficient for term in model.terms_of(Intercept)])
     if layout.layers == 1:
         totals = _in_one_layer(passes, intercepts, informations)
@@ -147,3 +162,4 @@ def disease_model(layout: Layout, geometry: Geometry, observations: tuple[LevelD
         level, predictor = likelihood.level, total + known
         numpyro.deterministic(f"log_risk/{level}", likelihood.log_risk(data.observations, predictor))
         numpyro.factor(f"counts/{level}", likelihood.log_density(data.observations, predictor, values))
+    return values

@@ -4,8 +4,10 @@ The `Layout` decides which program is compiled. Everything else is an argument, 
 sets of the same shape.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from nestmap.aliases import with_old_attributes
 from nestmap.datasets.axes import Axes
 from nestmap.datasets.counts import Counts
 from nestmap.geography.spectrum import DENSE_LIMIT
+from nestmap.inference.joint import sampling_order
 from nestmap.inference.mcmc.coordinates.approximation import approximate
 from nestmap.inference.mcmc.coordinates.crude_change import guided
 from nestmap.inference.mcmc.coordinates.geometry import (
@@ -24,6 +27,7 @@ from nestmap.inference.mcmc.coordinates.geometry import (
     with_overlaps,
 )
 from nestmap.inference.mcmc.coordinates.level_data import LevelData, level_data
+from nestmap.models.correlation import endings
 from nestmap.models.model import Model, build_model
 from nestmap.models.spec import Effect, ModelSpec
 from nestmap.models.terms.ages import AgeCourses, AgePattern
@@ -85,11 +89,15 @@ class Design:
 
     @property
     def cells(self) -> int:
-        return self.layout.sizes[0] * self.layout.layers
+        return self.layout.sizes[0] * self.layout.layers * self.layout.model.outcomes
 
     @cached_property
     def effect_keys(self) -> frozenset[str]:
-        return frozenset(term.key for term in self.layout.model.terms_of(AreaEffect))
+        return frozenset(_keys(self.layout.model, self.layout.model.terms_of(AreaEffect)))
+
+
+def _keys(model: Model, terms: Sequence[RandomTerm]) -> set[str]:
+    return {term.key + ending for term in terms for ending in endings(model.outcomes)}
 
 
 def unreported(layout: Layout, data: tuple[LevelData, ...]) -> set[str]:
@@ -99,7 +107,8 @@ def unreported(layout: Layout, data: tuple[LevelData, ...]) -> set[str]:
     the log risks.
     """
     kept = [] if data[0].variances is not None else layout.model.terms_of(AreaEffect)
-    return {term.key for term in layout.model.terms_of(RandomTerm) if term not in kept and not isinstance(term, Course)}
+    dropped = [term for term in layout.model.terms_of(RandomTerm) if term not in kept and not isinstance(term, Course)]
+    return _keys(layout.model, dropped)
 
 
 @lru_cache(maxsize=8)
@@ -124,6 +133,14 @@ def changing_effects(spec: ModelSpec, counts: Counts) -> tuple[Effect, ...]:
 
 def design_of(model: Model, counts: Counts, dense_limit: int = DENSE_LIMIT) -> Design:
     """Fields on more than `dense_limit` areas take the sparse form."""
+    if model.outcomes > 1:
+        designs = [design_of(replace(model, outcomes=1), own, dense_limit) for own in counts.by_outcome]
+        flags: dict[str, Any] = {
+            name: any(getattr(each.layout, name) for each in designs) for name in ("double", "many_cases")
+        }
+        layout = replace(designs[0].layout, model=replace(designs[0].layout.model, outcomes=model.outcomes), **flags)
+        data = tuple(designs[at].data[0]._replace(variances=None) for at in sampling_order(counts))
+        return Design(layout, designs[0].geometry, data)
     # Models that differ only in these share a program.
     model, axes = replace(model, spec=replace(model.spec, name="", further_terms=())), counts.axes
     geometry, hierarchy = _geometry(model, axes, dense_limit), counts.hierarchy

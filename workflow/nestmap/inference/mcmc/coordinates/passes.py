@@ -1,13 +1,15 @@
 """Information goes up the hierarchy, and effects are then drawn on the way down, each given the coarser ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import jax.numpy as jnp
 import numpyro
 from jax import Array
 
 from nestmap.inference.mcmc.coordinates import effects, sites
+from nestmap.inference.mcmc.coordinates.coupling import Coupling
 from nestmap.inference.mcmc.coordinates.design import Layout
 from nestmap.inference.mcmc.coordinates.effects import Information
 from nestmap.inference.mcmc.coordinates.geometry import Geometry
@@ -54,7 +56,8 @@ class Intercepts(Common):
 class Passes:
     """Draws `terms` over the areas, given their `scales`. `drawn` then has their values.
 
-    `prefix` starts the names of the sites. `guess` is for the finest level's field, if that is sparse.
+    `prefix` starts the names of the sites. `guess` is for the finest level's field, if that is sparse. A
+    `coupling` ties the terms to those of other outcomes.
     """
 
     layout: Layout
@@ -64,6 +67,7 @@ class Passes:
     prefix: str = ""
     guess: Array | None = None
     drawn: Scales = field(default_factory=dict)
+    coupling: Coupling | None = None
 
     def _users(self, effect: Effect) -> tuple[int, ...]:
         return next((term.fitted for term in self.terms if term.effect == effect), ())
@@ -94,6 +98,24 @@ class Passes:
 
     def run(self, informations: Sequence[Information], common: Common) -> list[Array]:
         """Draw everything from the coarsest level down. Returns the sum for each fitted level."""
+        if (coupling := self.coupling) is None:
+            return self._down(informations, common)
+        parts = {term.effect: coupling.split(term.key, self.scales[term.effect]) for term in self.terms}
+        own = replace(self, scales={effect: scale for effect, (_, scale) in parts.items()}, drawn={})
+        borrowed: Any = 0.0
+        for term in self.terms if any(coupling.standard[term.key] for term in self.terms) else ():
+            spread: Any = parts[term.effect][0]
+            for membership in reversed(self.geometry.memberships[: term.level]):
+                spread = effects.to_children(spread, membership)
+            borrowed += spread
+        [total] = own._down([informations[0].given(borrowed)], common)
+        for term in self.terms:
+            taken, scale = parts[term.effect]
+            coupling.standard[term.key].append(own.drawn[term.effect] / scale)
+            self.drawn[term.effect] = taken + own.drawn[term.effect]
+        return [borrowed + total]
+
+    def _down(self, informations: Sequence[Information], common: Common) -> list[Array]:
         scales, fields, many_cases = self.scales, self.geometry.fields, self.layout.many_cases
         passed = [self._up(fitted, information) for fitted, information in enumerate(informations)]
         tops = [self._top(fitted) for fitted in range(len(passed))]
