@@ -27,6 +27,7 @@ nav:
       - docs/fit.md
       - docs/models.md
       - docs/time.md
+      - docs/outcomes.md
       - docs/rates.md
       - docs/scan.md
       - docs/detection.md

@@ -19,6 +19,8 @@ from nestmap.datasets.calendar import Calendar
 from nestmap.datasets.counts import Strata
 from nestmap.datasets.ledger import Ledger
 from nestmap.datasets.origin import Origin
+from nestmap.datasets.outcomes import stacked
+from nestmap.inference.joint import sampling_order
 from nestmap.inference.mcmc.coordinates.design import design_of
 from nestmap.inference.mcmc.target import potential, site_shapes
 from nestmap.models.model import build_model
@@ -63,13 +65,18 @@ def density_gaps(model, counts, textbook=None):
                 errors.append(outlook(model, counts, sites) - values["outlook"])
             return ravel_pytree(sites)[0], -energy - density, jnp.abs(jnp.concatenate(errors)).max()
 
-        evaluate, gaps = jax.jit(translated), []
-        for point in random.normal(scale=0.7, size=(3, len(origin))):
-            _, gap, error = evaluate(point)
-            assert error < 1e-8
-            moves = 1e-6 * np.eye(len(point))
-            jacobian = np.array([evaluate(point + move)[0] - evaluate(point - move)[0] for move in moves]) / 2e-6
-            gaps.append(float(gap) - np.linalg.slogdet(jacobian)[1])
+        return gaps_at_random_points(jax.jit(translated), len(origin), random)
+
+
+def gaps_at_random_points(evaluate, size, random):
+    gaps = []
+    for point in random.normal(scale=0.7, size=(3, size)):
+        _, gap, error = evaluate(point)
+        assert error < 1e-8
+        jacobian = (
+            np.array([evaluate(point + move)[0] - evaluate(point - move)[0] for move in 1e-6 * np.eye(size)]) / 2e-6
+        )
+        gaps.append(float(gap) - np.linalg.slogdet(jacobian)[1])
     return gaps
 
 
@@ -167,3 +174,48 @@ def test_a_prior_that_is_off_by_a_twentieth_is_noticed(broken):
         )
 
     assert np.ptp(density_gaps(model, counts, replace(model, terms=tuple(map(altered, model.terms))))) > 1e-3
+
+
+def joint_density_gaps(model, counts):
+    """The same for several outcomes, whose standard values are unmixed by the Cholesky factors."""
+    design, random, order = design_of(model, counts), np.random.default_rng(1), sampling_order(counts)
+    assert order == list(range(model.outcomes))
+    with jax.enable_x64(True):
+        shapes = site_shapes(design)
+        origin, unravel = ravel_pytree({name: np.zeros(shape) for name, shape in shapes.items()})
+        given = jax.device_put((design.geometry, design.data))
+
+        def translated(point):
+            energy, values = potential(design.layout, *given, unravel(point))
+            own = [{key[:-2]: each for key, each in values.items() if key.endswith(f"@{at}")} for at in order]
+            sites = {f"{each.key}@{at}": own[at][each.key] for at in order for each in model.parameters}
+            roots = {}
+            for correlation in model.correlations:
+                roots |= dict.fromkeys(correlation.terms, root := jnp.linalg.cholesky(values[correlation.key]))
+                left = jnp.sqrt(1 - jnp.cumsum(root**2, axis=1) + root**2)
+                pairs = zip(*np.tril_indices(model.outcomes, -1), strict=True)
+                sites |= {
+                    each.key: (1 + root[at] / left[at]) / 2
+                    for each, at in zip(correlation.parameters, pairs, strict=True)
+                }
+            for term in model.terms_of(RandomTerm):
+                mixed = jnp.stack([standard_values(term, term.arrays(counts.by_outcome[at]), own[at]) for at in order])
+                unmixed = jnp.tensordot(jnp.linalg.inv(roots[term]), mixed, 1) if term in roots else mixed
+                sites |= {f"{term.key}:standard@{at}": unmixed[at] for at in order}
+            density, trace = log_density(textbook_model, (model, counts), {}, sites)
+            errors = [trace[key]["value"] - values[key] for key in values if key.startswith("log_risk")]
+            return ravel_pytree(sites)[0], -energy - density, jnp.abs(jnp.concatenate(errors)).max()
+
+        return gaps_at_random_points(jax.jit(translated), len(origin), random)
+
+
+@pytest.mark.parametrize(("outcomes", "periods"), [(3, 1), (2, 3)])
+def test_several_outcomes_have_the_textbook_density_too(outcomes, periods):
+    hierarchy = archipelago() if periods == 1 else archipelago().finest_only()
+    means = [30, 10, 3][:outcomes]
+    parts = [
+        counts_on(hierarchy, mean=mean) if periods == 1 else counts_over_time(hierarchy, periods, mean)
+        for mean in means
+    ]
+    counts = stacked(dict(zip("abc", [*parts[:-1], with_gaps(parts[-1])], strict=False)))
+    assert np.ptp(joint_density_gaps(build_model(resolve_model("nested"), counts), counts)) < 1e-4

@@ -86,8 +86,8 @@ def disparity_statement(result: FitResult, outcome: str) -> str:
     named = listing(area_labels(result.areas())[found.index], 5)
     where = f"{noun(result).counted(len(found))}: {named}" if len(found) else f"no {noun(result).one}"
     return (
-        f"In the whole region{when(result)}, the risk of {outcome} is {interval(*whole[['ratio', 'lower', 'upper']])} "
-        f"times that of {whole['reference']}. The disparity is clearly wider than that in {where}."
+        f"In the whole region{when(result)}, the risk for {outcome} is {interval(*whole[['ratio', 'lower', 'upper']])} "
+        f"times that for {whole['reference']}. The disparity is clearly wider than that in {where}."
     )
 
 
@@ -96,14 +96,16 @@ def gain_statement(result: FitResult) -> str:
     cells = pd.concat([own.series().dropna(subset="loo") for own in result.by_outcome])
     if cells["loo_separate"].isna().any() or not result.converged:
         return "The joint model was not compared with separate ones, since a fit did not converge."
-    if (cells["pareto_k"] > PARETO_LIMIT).mean() > MOST_UNRELIABLE:
-        return "The joint model cannot be compared with separate ones, since too many counts have a high Pareto k."
     gains = cells["loo"] - cells["loo_separate"]
     gain, error = gains.sum(), gains.std() * np.sqrt(len(gains))
     verdict = (
         "about as well as" if abs(gain) < max(2 * error, NEGLIGIBLE) else "better than" if gain > 0 else "worse than"
     )
-    return f"The joint model predicts {verdict} separate ones: {gain:+.1f} ± {error:.1f} by leave-one-out."
+    share = (cells["pareto_k"] > PARETO_LIMIT).mean()
+    doubt = f" That may flatter it, since {share:.0%} of the counts have a high Pareto k." * bool(
+        share > MOST_UNRELIABLE
+    )
+    return f"The joint model predicts {verdict} separate ones: {gain:+.1f} ± {error:.1f} by leave-one-out.{doubt}"
 
 
 def joint_statements(result: FitResult) -> list[str]:

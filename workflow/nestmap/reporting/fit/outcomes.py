@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from html import escape
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -17,12 +18,25 @@ from nestmap.reporting.maps import Panel, map_grid, ratio_scale
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
 
 
+def _naming(page: Page, outcome: str) -> Page:
+    """The page shows the outcome's name before the first thing on it, and after each heading of a section."""
+    waiting = [outcome]
+
+    def show(markup: str) -> None:
+        if markup.startswith("<h2>"):
+            markup = markup.replace("</h2>", f": {escape(outcome)}</h2>")
+        elif waiting and markup:
+            page.heading(outcome, 3)
+        if markup:
+            waiting.clear()
+            page.show(markup)
+
+    return replace(page, show=show, prefix=f"{outcome}-")
+
+
 def each(page: Page, result: FitResult) -> Iterator[tuple[Page, FitResult]]:
-    """Each outcome's page and results, under its name if there are several."""
-    for own in result.by_outcome:
-        if own.outcome is not None:
-            page.heading(own.outcome, 3)
-        yield replace(page, prefix=f"{own.outcome}-" if own.outcome else ""), own
+    """Each outcome's page and results."""
+    return ((_naming(page, own.outcome) if own.outcome else page, own) for own in result.by_outcome)
 
 
 def _against_its_region(own: FitResult) -> pd.Series:

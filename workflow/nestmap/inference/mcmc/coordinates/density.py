@@ -115,7 +115,7 @@ def _in_one_layer(passes: Passes, intercepts: Intercepts, informations: list[Inf
     follow it. The passes then see a field of a few modes, which adds next to no noise to an area.
     """
     fields = passes.geometry.fields
-    if 0 not in fields or fields[0].rough is None:
+    if 0 not in fields or fields[0].rough is None or passes.coupling:
         return passes.run(informations, intercepts)
     rough = rough_effect(0, passes.scales["u", 0], fields[0])
     smooth = fields[0]._replace(rough=None, local_variance=_NEXT_TO_NONE)

@@ -116,7 +116,7 @@ def _geometry(model: Model, axes: Axes, dense_limit: int) -> Geometry:
     hierarchy, scaled = axes.hierarchy, model.spec.priors.effects == "pc"
     spatial = [level for kind, level in (term.effect for term in model.terms_of(AreaEffect)) if kind == "u"]
     fields = {level: area_field(hierarchy.levels[level], scaled, dense_limit) for level in spatial}
-    if rough_first := axes.layers == 1 and 0 in fields and fields[0].rough is not None:
+    if rough_first := axes.layers == model.outcomes == 1 and 0 in fields and fields[0].rough is not None:
         fields[0] = with_few_modes(fields[0])
     if len(model.likelihoods) == 1 and len(fields) > 1:
         fields = with_overlaps(fields, hierarchy, scaled, dense_limit, rough_first)
@@ -140,7 +140,7 @@ def design_of(model: Model, counts: Counts, dense_limit: int = DENSE_LIMIT) -> D
         }
         layout = replace(designs[0].layout, model=replace(designs[0].layout.model, outcomes=model.outcomes), **flags)
         data = tuple(designs[at].data[0]._replace(variances=None) for at in sampling_order(counts))
-        return Design(layout, designs[0].geometry, data)
+        return Design(layout, _geometry(layout.model, counts.by_outcome[0].axes, dense_limit), data)
     # Models that differ only in these share a program.
     model, axes = replace(model, spec=replace(model.spec, name="", further_terms=())), counts.axes
     geometry, hierarchy = _geometry(model, axes, dense_limit), counts.hierarchy
