@@ -59,7 +59,7 @@ def _per_cent(share: float, error: float = np.nan) -> str:
 
 
 def _figure(rows: pd.DataFrame) -> Figure:
-    figure = style.new_figure(1 + 0.15 * len(rows), 7)
+    figure = style.new_figure(1 + 0.15 * len(rows))
     axes, places = figure.subplots(), np.arange(len(rows))
     axes.plot(100 * rows["stated"], places, "|", color="#222", label="Stated")
     for label, colour, part in (
@@ -68,7 +68,7 @@ def _figure(rows: pd.DataFrame) -> Figure:
     ):
         errors = 200 * rows["mcse"][part].fillna(0)
         axes.errorbar(100 * rows["measured"][part], places[part], xerr=errors, fmt="o", ms=3, color=colour, label=label)
-    axes.set_yticks(places, rows["verdict"] + ": " + rows["scenario"], fontsize=7)
+    axes.set_yticks(places, rows["verdict"] + ": " + rows["scenario"], fontsize=8)
     axes.set(xlabel="Error rate, per cent", xscale="asinh", xlim=(-0.3, 120), ylim=(len(rows) - 0.5, -0.5))
     axes.set_xticks(ticks := [0, 1, 2, 5, 10, 20, 50, 100], list(map(str, ticks)))
     axes.minorticks_off()
