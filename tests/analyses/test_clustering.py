@@ -33,7 +33,7 @@ def test_a_fit_that_did_not_converge_is_kept_and_marked(monkeypatch, tmp_path):
         convergence = SimpleNamespace(converged=len(counts.expected) > 16, rhat=1.4, ess_bulk=9, divergences=3)
         return SimpleNamespace(effects={("u", 0): u, ("v", 0): v}, log_risk=(u + v,), convergence=convergence)
 
-    monkeypatch.setattr("nestmap.inference.fitting.fit_model", stuck)
+    monkeypatch.setattr("nestmap.analyses.clustering.fit_model", stuck)
     detect_anomalies(Counts(nested_grid(8), np.ones(64), np.ones(64)), PSI).save(tmp_path)
     result = DetectionResult.load(tmp_path)
     assert result.psi[["level", "converged"]].to_numpy().tolist() == [["lower", True], ["medium", False]]

@@ -47,7 +47,7 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     gpd.GeoDataFrame({"area": [f"0{number}" for number in range(1, 7)]}, geometry=squares, crs=3857).to_file(boundaries)
     said = run(cases, out, "--boundaries", boundaries).output
 
-    ratios = read_table(out / "children.csv").set_index("id")["ratio"]
+    ratios = read_table(out / "children.csv").set_index("id")["sir_ratio"]
     sized = f"high in 01 ({ratios['01']:.2f} times); low in 03 ({ratios['03']:.2f} times)."
     assert f"Within group <b>$N$ (probability >0.99): {sized}" in said
     assert "Missing counts (1 area)" in said and "Suppressed counts (1 area)" in said

@@ -42,7 +42,7 @@ def test_trends_and_risks_follow_the_data(result):
     assert north["rate"] == pytest.approx(result.areas()["rate"][:4].mean())
     assert north["rate_lower"] < 1320 / 4 < north["rate_upper"]
     assert result.region["mean"][0] == pytest.approx(result.areas(period=2019)["mean"].mean(), rel=1e-5)
-    assert "1 of 8 areas rose against the region: a2." in "".join(terminal_summary(result))
+    assert "1 of 8 areas rose faster than the region: a2 (" in "".join(terminal_summary(result))
 
 
 def test_forecasts_are_marked_and_widen(result):
@@ -64,7 +64,7 @@ def test_it_is_saved_loaded_and_reported(result, tmp_path):
     assert layer["mean_2019"].tolist() == pytest.approx(result.areas(period=2019)["mean"].tolist())
     render_report("fit", tmp_path / "report.html", {"results": tmp_path, "assets": tmp_path})
     html = (tmp_path / "report.html").read_text()
-    assert html.index("What changed, and where") < html.index("rose against the region") < html.index("are low in 2020")
+    assert html.index("What changed, and where") < html.index("rose faster than the region") < html.index("are low in 2020")
     assert {"region-over-time", "risks-by-period", "trends"} <= {file.stem for file in tmp_path.glob("figures/*.png")}
 
 

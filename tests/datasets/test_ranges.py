@@ -1,6 +1,5 @@
 """A count made of suppressed cells has the likelihood of those cells."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,9 +10,7 @@ from scipy import integrate, stats
 from nestmap.assessment.law import CountLaw
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.ranges import Parts, split_weights
-from nestmap.inference.mcmc.coordinates.design import level_observations
-from nestmap.models.catalog import named_model
-from nestmap.models.likelihood import log_likelihood
+from nestmap.models.likelihood import Likelihood
 from nestmap.reading.counts import CountsRequest, read_counts
 
 
@@ -53,11 +50,10 @@ def test_the_sampler_uses_each_cell_s_range_and_results_keep_them(tmp_path):
     table["e"] = [0.4, 15, 22, 3, 18, 25]
     request = CountsRequest(table, "id", "n", "e", strata=["age"], neighbours=pd.DataFrame({"a": ["a"], "b": ["b"]}))
     read_counts(request).save(tmp_path / "counts.npz")
-    data = level_observations(named_model("nested"), Counts.load(tmp_path / "counts.npz"), 0, True)
+    data = Likelihood(0).observations(Counts.load(tmp_path / "counts.npz"))
     parts = Parts(np.zeros(3), np.array([1, 1, 30]), np.array([9, 9, 30]), table["e"].to_numpy()[:3])
-    with jax.enable_x64(True):
-        gaps = [
-            log_likelihood(data, np.log([risk, 1]), None, None) - np.log(of_the_cells(parts, risk))
-            for risk in (0.5, 1, 2)
-        ]
-        assert np.ptp(np.array(gaps)) < 1e-8
+    gaps = [
+        Likelihood(0).log_density(data, np.log([risk, 1]), {}) - np.log(of_the_cells(parts, risk))
+        for risk in (0.5, 1, 2)
+    ]
+    assert np.ptp(gaps) < 1e-8

@@ -50,9 +50,9 @@ def test_wrong_choices_are_named(name, options, message):
         (named_model("shared"), {"observed": np.zeros(36), "upper": np.full(36, 4.0)}, "flat intercept"),
         (named_model("nested"), {"covariates": {"x": np.ones(36)}}, "covariate x is constant"),
         (
-            named_model("nested"),
+            named_model("shared"),
             {"observed": np.ones(72), "expected": np.ones(72), "outcomes": ("a", "b")},
-            "one outcome",
+            "--outcome does not work with shared",
         ),
         (replace(named_model("nested"), zero_inflated=(1,)), {}, "no likelihood at the level district"),
     ],

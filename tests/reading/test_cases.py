@@ -318,6 +318,8 @@ def from_the_command(case, monkeypatch, capsys):
 def check(case, said):
     for pattern in case.says:
         assert re.search(pattern, said, re.DOTALL), said
+    # That one is about the model, and these cases are about the files.
+    said = said.replace("Warning: With less than two years", "")
     assert ("Warning: " in said) == any("Warning: " in pattern for pattern in case.says), said
 
 

@@ -99,7 +99,7 @@ def test_nothing_flagged_is_said_plainly(page, shown, cases):
 def test_a_lead_names_the_high_child():
     result = detect_anomalies(corner(), QUICK)
     leads = [summary.lead(result, node) for node in result.flagged.itertuples()]
-    assert leads[0].startswith("Within scale-1 r0c0 (probability >0.99): high in r0c0 (1.")
+    assert leads[0].startswith("Within scale-1 r0c0 (probability >0.99): high in r0c0 (2.")
 
 
 def test_a_psi_fit_that_did_not_converge_is_marked_wherever_it_shows(page, shown, tmp_path):

@@ -10,7 +10,7 @@ from nestmap.datasets.counts import Counts
 from nestmap.inference.convergence import Convergence, Rule
 from nestmap.inference.diagnostics import Diagnostics, diagnose
 from nestmap.inference.posterior import Draws, Posterior, pooled
-from nestmap.models.correlation import SEPARATOR
+from nestmap.models.correlation import of_outcome
 from nestmap.models.model import Model
 from nestmap.models.terms.areas import AreaEffect
 
@@ -55,12 +55,8 @@ def joint_posterior(
     model: Model, counts: Counts, draws: Draws, rule: Rule, alone: Callable[[Counts, Draws], Posterior]
 ) -> Posterior:
     """`alone` names and judges one outcome's draws. The fit has converged if all of them and the correlations have."""
-    places, parts = np.argsort(sampling_order(counts)), []
-    for own, place in zip(counts.by_outcome, places, strict=True):
-        ending = f"{SEPARATOR}{place}"
-        parts.append(
-            alone(own, {key.removesuffix(ending): each for key, each in draws.items() if key.endswith(ending)})
-        )
+    places = np.argsort(sampling_order(counts))
+    parts = [alone(own, of_outcome(draws, place)) for own, place in zip(counts.by_outcome, places, strict=True)]
     matrices = {each.key: draws[each.key][..., places, :][..., places].astype(float) for each in model.correlations}
     parameters = {
         f"{name}[{outcome}]": values

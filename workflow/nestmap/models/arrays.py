@@ -22,8 +22,4 @@ def log_expit(logit: Array) -> Array:
 
 
 def without_gradient(values: Array) -> Array:
-    if isinstance(values, np.ndarray):
-        return values
-    from jax.lax import stop_gradient
-
-    return stop_gradient(values)
+    return values if isinstance(values, np.ndarray) else import_module("jax.lax").stop_gradient(values)

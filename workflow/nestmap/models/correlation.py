@@ -68,3 +68,9 @@ def correlations(terms: Sequence[Term], outcomes: int) -> Iterator[Correlation]:
     for sd, own in groupby(over_areas, lambda term: term.sd):
         assert isinstance(sd, Parameter)
         yield Correlation(sd, tuple(own), outcomes)
+
+
+def of_outcome(values: Values, place: int) -> dict[str, Array]:
+    """One outcome's values, under the keys that they would have in a model of it alone."""
+    ending = f"{SEPARATOR}{place}"
+    return {key.removesuffix(ending): each for key, each in values.items() if key.endswith(ending)}

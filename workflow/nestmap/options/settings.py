@@ -93,7 +93,7 @@ class ModelOptions:
     season: Annotated[
         str | int,
         Option(
-            "auto|none|N", "The harmonics of the year. auto fits two, given two years of weeks, months or quarters."
+            "auto|none|N", "The harmonics of the year. auto fits two, given two years of weeks, months or quarters.", schema={"minimum": 0}
         ),
     ] = "auto"
     slopes: Annotated[

@@ -30,12 +30,12 @@ class KeptDraws:
     """
 
     def __init__(self, effort: Effort, cells: int, effects: Collection[str] = ()) -> None:
-        self.effort, self.cells, self.effects = effort, cells, effects
+        self.effort = effort
         self.draws: Draws = {}
+        self._sparing = {OVER_TIME + key for key in effects} | set(effects if cells > MOST_CELLS_IN_FULL else ())
 
     def _every(self, name: str) -> int:
-        sparing = name.startswith(OVER_TIME) or (self.cells > MOST_CELLS_IN_FULL and name in self.effects)
-        return self.effort.thin * (EFFECTS_EVERY if sparing else 1)
+        return self.effort.thin * (EFFECTS_EVERY if name in self._sparing else 1)
 
     def add(self, first: int, visited: Draws) -> None:
         """`visited` has the iterations from `first` on. The last of all is kept, so that chains can go on from it."""
