@@ -22,5 +22,8 @@ rate_ratios:
 space_time:
   replicates: 8
 
+outcomes:
+  replicates: 8
+
 verdicts:
   replicates: 24

@@ -48,6 +48,9 @@ rate_ratios:
 space_time:
   replicates: 32
 
+outcomes:
+  replicates: 32
+
 # Of 300 series, 200 have no trend.
 verdicts:
   replicates: 100

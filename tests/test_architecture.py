@@ -16,6 +16,7 @@ LAYERS = [
     "assessment",
     "analyses",
     "reporting",
+    "publishing",
     "api cli __init__",
     "studies",
     "pipeline",

@@ -17,8 +17,9 @@ from nestmap.errors import InputError
 from nestmap.inference.posterior import pooled
 from nestmap.models.model import build_model
 from nestmap.models.options import resolve_model
-from nestmap.reporting.fit import methods, outcomes
+from nestmap.reporting.fit import methods
 from nestmap.reporting.fit.statements import terminal_summary
+from nestmap.reporting.outcomes import sections as outcomes
 
 OPTIONS = {"id": "id", "observed": "cases", "population": "people", "x": "x", "y": "y", "outcome": "group"}
 

@@ -41,7 +41,9 @@ def test_the_integrals_are_those_of_a_fine_grid(kind):
     found = marginal.log_probability(LOWER, UPPER)
     np.testing.assert_allclose(found[0], np.log(up_to - below), atol=2e-3)
     predicted = marginal.prediction(LOWER, UPPER, found, 1)
-    mean, square = ((1 - zero) * (weights * each).sum(axis=0) for each in (counts.mean(), counts.var() + counts.mean() ** 2))
+    mean, square = (
+        (1 - zero) * (weights * each).sum(axis=0) for each in (counts.mean(), counts.var() + counts.mean() ** 2)
+    )
     np.testing.assert_allclose(predicted, [mean, 1 - below, up_to, np.sqrt(square - mean**2)], rtol=0.04)
 
 
@@ -64,7 +66,10 @@ def test_a_planted_area_is_out_of_line_and_the_model_with_effects_is_chosen():
     counts.observed[14] *= 5
     result = fit_models(counts, FitSettings(models=("poisson-fixed", "nested")))
     assert list(result.outliers("nested").index) == [14]
-    assert f"{counts.hierarchy.finest.ids[14]} ({counts.observed[14]:.0f} cases where" in outlier_statements(result, "nested")[0]
+    assert (
+        f"{counts.hierarchy.finest.ids[14]} ({counts.observed[14]:.0f} cases where"
+        in outlier_statements(result, "nested")[0]
+    )
     scores = loo_scores(result).set_index("model")
     differences = (result.areas(model="poisson-fixed")["loo"] - result.areas(model="nested")["loo"]).to_numpy()
     assert scores.loc["poisson-fixed", "error"] == pytest.approx(36 * stats.sem(differences))

@@ -23,6 +23,7 @@ def force(wildcards):
     return "made"
 
 check("is_main_process", lambda: internals.is_main_process(workflow))
+check("targets", lambda: internals.targets(workflow))
 check("is_dry_run", lambda: internals.is_dry_run(workflow))
 
 onstart:
@@ -41,6 +42,7 @@ rule make:
 EXPECTED = {
     "is_main_process": "True",
     "is_dry_run": "False",
+    "targets": "[]",
     "force_files": "None",
     "jobs_due": "[0, 7]",
     "LOCKS": "True",

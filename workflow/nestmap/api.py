@@ -1,29 +1,36 @@
-"""The commands as functions on data frames. Options are the commands', spelt with underscores."""
+"""The commands as functions on data frames. Options are the commands', spelt with underscores.
+
+With the option `by`, each analysis returns an `Atlas` of its results.
+"""
 
 import inspect
+import os
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
-from nestmap.analyses.catalog import analysis, running
+from nestmap.analyses.atlas import ATLAS_FILE, GROUPS, Atlas
+from nestmap.analyses.catalog import ATLAS, analysis, load_results, running, stored_kind
 from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
 from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions, ScanOptions
 from nestmap.options.declaration import Source, declared
+from nestmap.storage import read_json
 
 if TYPE_CHECKING:
     from nestmap.analyses.detection import DetectionResult
     from nestmap.analyses.fit import FitResult
     from nestmap.analyses.rates import RatesResult
     from nestmap.analyses.scan import ScanResult
+    from nestmap.publishing.release import Release
 
     Cases: TypeAlias = Source
     Result: TypeAlias = FitResult | DetectionResult | RatesResult | ScanResult
 
-__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "report", "scan"]
+__all__ = ["InputError", "adjusted_rates", "detect", "fit", "load", "publish", "rates", "report", "scan"]
 
-_TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv", "scan": "clusters.csv"}
 _Options = ParamSpec("_Options")
 _Result = TypeVar("_Result")
 
@@ -45,10 +52,15 @@ def _taking(record: Callable[_Options, object]) -> Callable[[Callable[..., _Resu
 
 def _analyse(name: str, cases: Source, options: dict[str, Any]) -> Any:
     chosen, progress, dry_run = analysis(name), options.pop("progress", None), options.pop("dry_run", False)
+
+    def analyse(label: str, request: Any, settings: Any) -> Any:
+        counts = chosen.read(request, settings)
+        told = progress and (lambda task, done: progress(f"{label}: {task}" if label else task, done))
+        return DryRun(counts) if dry_run else chosen.run(counts, settings, told)
+
     with running(options.pop("cores", None)):
         request, settings = chosen.split({"cases": cases, **options})
-        counts = chosen.read(request, settings)
-        return DryRun(counts) if dry_run else chosen.run(counts, settings, progress)
+        return Atlas.of(name, request, settings, analyse) if request.by else analyse("", request, settings)
 
 
 @_taking(FitOptions)
@@ -85,6 +97,9 @@ def adjusted_rates(cases: Source, **options: Any) -> "RatesResult":
     return _analyse("rates", cases, options)
 
 
+rates = adjusted_rates
+
+
 @_taking(ScanOptions)
 def scan(cases: Source, **options: Any) -> "ScanResult":
     """Find clusters in space, or in space and time, with Kulldorff's scan statistic.
@@ -98,23 +113,43 @@ def scan(cases: Source, **options: Any) -> "ScanResult":
     return _analyse("scan", cases, options)
 
 
-def _kind(folder: Path) -> str:
-    saved = [name for name, file in _TELLING_FILE.items() if (folder / file).is_file()]
-    if not saved or not (folder / "run.json").is_file():
-        raise InputError(f"{folder} holds no nestmap results. Name the folder given to --out, or to a result's save().")
-    return max(saved, key=lambda name: (folder / _TELLING_FILE[name]).stat().st_mtime_ns)
-
-
 def load(folder: str | Path) -> "Result":
-    """Open the results that a command or a result's `save` wrote."""
-    result: Result = analysis(_kind(Path(folder))).result.load(folder)
+    """Open the results, or the atlas, that a command or a result's `save` wrote."""
+    result: Result = load_results(Path(folder))
     return result
 
 
-def report(folder: str | Path) -> Path:
-    """Write `report.html`, its figures and its tables into a folder of saved results, and return its path."""
+def report(folder: "str | Path | Result", out: str | Path | None = None) -> Path:
+    """Write the report of saved results into their folder, and return its path. An atlas gets its index too.
+
+    A result may be given in place of the folder. It is then first saved in `out`, or else in a new temporary folder.
+    """
+    from nestmap.reporting.atlas import write_atlas
     from nestmap.reporting.render import render_report
 
-    html = Path(folder) / "report.html"
-    render_report(_kind(Path(folder)), html, {"results": folder, "assets": folder})
-    return html
+    if isinstance(folder, str | os.PathLike):
+        if out is not None:
+            raise InputError("The report of saved results goes into their own folder. Leave out `out`.")
+        saved = Path(folder)
+    else:
+        folder.save(saved := Path(out or tempfile.mkdtemp(prefix="nestmap-")))
+    if (kind := stored_kind(saved)) != ATLAS:
+        render_report(kind, saved / "report.html", {"results": saved, "assets": saved})
+        return saved / "report.html"
+    for name in read_json(saved / ATLAS_FILE)[GROUPS].values():
+        report(saved / GROUPS / name)
+    return write_atlas(saved)
+
+
+def publish(results: "str | Path | Result", hide_below: int, out: str | Path) -> "Release":
+    """Write the copy of some results, or of an atlas, that may be released.
+
+    No count from 1 to `hide_below` - 1 is in it. docs/publishing.md says what that protects, and what it does not.
+    """
+    from nestmap.publishing.release import write_release
+
+    if not isinstance(results, str | os.PathLike):
+        return write_release(results, hide_below, Path(out))
+    if Path(out).resolve().is_relative_to(Path(results).resolve()):
+        raise InputError(f"{out} is within the results, which are left untouched. Give --out a folder beside them.")
+    return write_release(load(results), hide_below, Path(out))

@@ -72,7 +72,7 @@ def analyse_dataset(folder: str, wildcards: Any, options: Mapping[str, Any], pre
         if done == 1:
             logger.info("%s: finished %s", wildcards.dataset, task)
 
-    result = analyse_into(folder, wildcards.analysis, options, next(iter(prepared), None), progress)
+    result = analyse_into(folder, wildcards.analysis, options, next(iter(prepared), None), progress, wildcards.dataset)
     for line in result.counts.origin.ledger.lines() if result.counts.origin.ledger else ():
         logger.info("%s: %s", wildcards.dataset, line)
     for warning in result.warnings:

@@ -51,7 +51,8 @@ def job_resources(rule_name, fits=lambda wildcards: 1):
 
 def announce_fits():
     if jobs := internals.jobs_due(workflow):
-        print(fits_due(jobs), file=sys.stderr)
+        advice = FILES.advice(internals.targets(workflow))
+        print(fits_due(jobs), *advice, sep="\n", file=sys.stderr)
 
 
 OTHER_LOCKS = lift_stale_locks() if internals.is_main_process(workflow) else set()

@@ -51,6 +51,7 @@ rule render_report:
 rule write_index:
     input:
         FILES.pages(),
+        FILES.atlases(),
     output:
         f"{RESULTS}/reports/index.html",
     log:
@@ -63,5 +64,21 @@ rule write_index:
     threads: job_threads("write_index")
     resources:
         **job_resources("write_index"),
+    params:
+        target=None,
     script:
         "../scripts/write_index.py"
+
+
+use rule write_index as write_index_of_datasets with:
+    input:
+        FILES.pages("datasets"),
+        FILES.atlases(),
+    output:
+        f"{RESULTS}/reports/datasets.html",
+    log:
+        f"{RESULTS}/logs/write_index_of_datasets.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/jobs/write_index/datasets.tsv"
+    params:
+        target="datasets",

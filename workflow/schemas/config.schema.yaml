@@ -150,6 +150,15 @@ properties:
       replicates: *replicates
       only: *only
       scenarios: *scenarios
+  outcomes:
+    description: The study of a rare outcome beside a common one, which only the target of that name runs.
+    type: object
+    additionalProperties: false
+    default: {}
+    properties:
+      replicates: *replicates
+      only: *only
+      scenarios: *scenarios
   verdicts:
     description: The study of verdicts, which only the target of that name runs.
     type: object

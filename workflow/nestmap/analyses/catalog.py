@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 from nestmap.errors import InputError, suggestion
 from nestmap.progress import Progress
 from nestmap.threads import using_cores
+
+_TELLING_FILE = {"fit": "risks.csv", "detect": "nodes.csv", "rates": "rates.csv", "scan": "clusters.csv"}
+ATLAS = "atlas"
 
 
 @dataclass(frozen=True)
@@ -52,14 +55,14 @@ def analysis(name: str) -> Analysis:
     if name == "rates":
         from nestmap.analyses import rates
         from nestmap.datasets.age_counts import AgeCounts
-        from nestmap.reading.age_counts import RatesRequest, read_age_counts
+        from nestmap.reading.age_counts import RatesRequest
 
         return Analysis(
             RatesRequest,
             rates.RateSettings,
             AgeCounts,
             rates.RatesResult,
-            lambda request, settings: rates.on_the_standard(read_age_counts(request), settings)[0],
+            rates.read_for,
             rates.compare_rates,
             rates.STORED_FILES,
         )
@@ -107,16 +110,45 @@ def analysis(name: str) -> Analysis:
 
 
 def analyse_into(
-    folder: str | Path, name: str, options: Mapping[str, Any], prepared: str | Path | None, progress: Progress | None
+    folder: str | Path,
+    name: str,
+    options: Mapping[str, Any],
+    prepared: str | Path | None,
+    progress: Progress | None,
+    subject: str = "",
 ) -> Any:
-    """Analyse a `prepared` data set, or else the user's files that `options` name, and save the result."""
+    """Analyse a `prepared` data set, or else the user's files that `options` name, and save the result.
+
+    The title of the latter names the `subject`.
+    """
     chosen = analysis(name)
     if prepared:
         data, settings, inputs = chosen.data.load(prepared), chosen.settings(**options), None
     else:
         request, settings = chosen.split(options)
         data, inputs = chosen.read(request, settings), request.settings()
+        data = replace(data, origin=data.origin.about(subject))
     with running():
         result = chosen.run(data, settings, progress)
         result.save(folder, inputs)
     return result
+
+
+def stored_kind(folder: Path) -> str:
+    """The analysis, or `ATLAS`, that last wrote to a folder."""
+    files = {name: folder / file for name, file in _TELLING_FILE.items() if (folder / "run.json").is_file()}
+    saved = {name: file for name, file in (files | {ATLAS: folder / "atlas.json"}).items() if file.is_file()}
+    if not saved:
+        raise InputError(f"{folder} holds no nestmap results. Name the folder given to --out, or to a result's save().")
+    return max(saved, key=lambda name: saved[name].stat().st_mtime_ns)
+
+
+def load_results(folder: Path) -> Any:
+    if (kind := stored_kind(folder)) != ATLAS:
+        return analysis(kind).result.load(folder)
+    from nestmap.analyses.atlas import ATLAS_FILE, GROUPS, Atlas
+    from nestmap.storage import read_json
+
+    record = read_json(folder / ATLAS_FILE)
+    results = {label: load_results(folder / GROUPS / name) for label, name in record.pop(GROUPS).items()}
+    return Atlas(results=results, **record)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
-from nestmap.analyses.inputs import LEDGER_FILES, OfInput, save_input
+from nestmap.analyses.inputs import LEDGER_FILES, Result, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, Counts
 from nestmap.detection import tables
@@ -35,12 +35,14 @@ STORED_FILES = (*(f"{name}.csv" for name in _TABLES), *LEDGER_FILES, "counts.npz
 _PSI_COLUMNS = ["level", "mean", "sd", "lower", "upper", "converged", "rhat", "ess", "divergences"]
 
 
-@dataclass(frozen=True, eq=False)
-class DetectionResult(OfInput):
+@dataclass(frozen=True, eq=False, repr=False)
+class DetectionResult(Result):
     """The tables of one detection, each saved as `<name>.csv`; docs/detection.md explains their columns.
 
     `areas` has every area, from the whole region down, and `nodes` the first of them, which have children.
     """
+
+    command = "detect"
 
     counts: Counts
     settings: DetectionSettings

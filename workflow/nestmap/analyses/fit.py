@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from nestmap.aliases import moved_from
+from nestmap.analyses.comparisons import check_reference
 from nestmap.analyses.fit_result import STORED_FILES, FitResult
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import model_tables
@@ -12,7 +13,7 @@ from nestmap.analyses.slope_parts import slope_parts
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.trends import published_over_time
 from nestmap.datasets.counts import Counts
-from nestmap.errors import InputError, suggestion
+from nestmap.errors import InputError
 from nestmap.inference.choice import announce_memory, choose_engine
 from nestmap.inference.fitting import fit_model
 from nestmap.models.checks import check_fittable
@@ -41,9 +42,7 @@ def _check(counts: Counts, settings: FitSettings) -> None:
         )
     if settings.cross_validate and counts.outcomes:
         raise InputError("--cross-validate does not work with --outcome. Compare the models by their criteria instead.")
-    if (reference := settings.reference_outcome) and reference not in counts.outcomes:
-        advice = suggestion(reference, counts.outcomes) if counts.outcomes else "Give --outcome, or leave it out."
-        raise InputError(f"--reference-outcome is {reference!r}, which is not one of the outcomes. {advice}")
+    check_reference(settings.reference_outcome, counts.outcomes)
     if settings.per and counts.population is None:
         raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
     for spec in settings.specs(counts.hierarchy.level_names):

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ import pandas as pd
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import TABLES, TIME_TABLES
-from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
+from nestmap.analyses.inputs import INPUT_FILES, Result, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.analyses.slope_parts import slope_warnings
 from nestmap.analyses.trend_table import with_lasting_trends
@@ -42,8 +41,8 @@ STORED_FILES = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class FitResult(OfInput):
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Result):
     """The tables of a fit, each saved as `<name>.csv`; docs/fit.md explains their columns.
 
     `parameter_draws` and `seconds` (CPU time) are by model. `posteriors` are saved for ArviZ, but not loaded again.
@@ -52,6 +51,8 @@ class FitResult(OfInput):
     With several outcomes there are `correlations` and perhaps `disparities`. The methods then describe the first
     outcome, and `of_outcome` gives any one's results, which name their `outcome` and its `siblings`.
     """
+
+    command = "fit"
 
     counts: Counts
     settings: FitSettings
@@ -90,11 +91,6 @@ class FitResult(OfInput):
             slopes=pd.DataFrame() if slopes is None else slopes,
         )
 
-    @cached_property
-    def by_outcome(self) -> tuple["FitResult", ...]:
-        """Each outcome's results, or these if there is only one."""
-        return tuple(map(self._view, range(len(self.counts.outcomes)))) or (self,)
-
     def _view(self, position: int) -> "FitResult":
         outcome, outcomes = self.counts.outcomes[position], self.counts.outcomes
         tables: dict[str, Any] = {
@@ -120,16 +116,6 @@ class FitResult(OfInput):
             siblings=siblings,
         )
 
-    def of_outcome(self, outcome: str) -> "FitResult":
-        if outcome not in self.counts.outcomes:
-            advice = (
-                suggestion(outcome, self.counts.outcomes)
-                if self.counts.outcomes
-                else "They were fitted without --outcome."
-            )
-            raise InputError(f"These results have no outcome {outcome!r}. {advice}")
-        return self.by_outcome[self.counts.outcomes.index(outcome)]
-
     @property
     def periods(self) -> list[str]:
         """Those that were fitted, then those that were forecast."""
@@ -138,15 +124,6 @@ class FitResult(OfInput):
     @property
     def models(self) -> list[str]:
         return list(self.settings.models)
-
-    @property
-    def levels(self) -> tuple[str, ...]:
-        return self.counts.hierarchy.level_names
-
-    @property
-    def geographies(self) -> tuple[str, ...]:
-        """The levels, and then any crosswalk's. Each can be asked for as a `level`."""
-        return (*self.levels, *([self.counts.regions.name] if self.counts.regions else []))
 
     def _model(self, model: str | None) -> str:
         if model is not None and model not in self.models:
@@ -187,6 +164,16 @@ class FitResult(OfInput):
         if not self.periods:
             raise InputError("These results have no trends. Fit them with --time.")
         return self._rows(self.trends, level, model)
+
+    @property
+    def certainty(self) -> float:
+        """The probability at which a verdict is given."""
+        return self.settings.certainty
+
+    @property
+    def leave_one_out(self) -> pd.DataFrame:
+        """The finest counts that the first model has a score `loo` for."""
+        return pd.concat([own.series().dropna(subset="loo") for own in self.by_outcome])
 
     @property
     def sides(self) -> tuple[str, str]:

@@ -2,14 +2,16 @@
 
 import json
 from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from nestmap.datasets.ledger import Ledger
-from nestmap.errors import plural
+from nestmap.errors import InputError, plural, suggestion
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.provenance import checksum
 from nestmap.storage import write_table
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 LEDGER_FILES = ("ledger.csv", "ledger_people.csv")
 INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
+_VIEWS = "nestmap.reporting.views"
 
 
 class OfInput:
@@ -37,14 +40,58 @@ class OfInput:
         """Reasons not to trust some of the numbers."""
         return list(self.counts.origin.warnings)
 
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.counts.hierarchy.level_names
 
-@dataclass(frozen=True, eq=False)
+    @property
+    def geographies(self) -> tuple[str, ...]:
+        """The levels, and then any crosswalk's. Each can be asked for as a `level`."""
+        return (*self.levels, *([self.counts.regions.name] if self.counts.regions else []))
+
+    @cached_property
+    def by_outcome(self) -> tuple[Self, ...]:
+        """Each outcome's results, or these if there is only one."""
+        return tuple(map(self._view, range(len(self.counts.outcomes)))) or (self,)
+
+    def _view(self, position: int) -> Self:
+        raise NotImplementedError
+
+    def of_outcome(self, outcome: str) -> Self:
+        if outcome not in (outcomes := self.counts.outcomes):
+            advice = suggestion(outcome, outcomes) if outcomes else "They were made without --outcome."
+            raise InputError(f"These results have no outcome {outcome!r}. {advice}")
+        return self.by_outcome[outcomes.index(outcome)]
+
+
+class Viewable:
+    """How results look in Python. Reports depend on the analyses, so they are imported only when one is asked for."""
+
+    def __repr__(self) -> str:
+        return str(import_module(_VIEWS).as_text(self))
+
+    def _repr_html_(self) -> str:
+        return str(import_module(_VIEWS).as_html(self))
+
+    def plot(self) -> Any:
+        """The report's first map as a matplotlib figure. Without polygons, the areas' estimates are drawn in order."""
+        return import_module(_VIEWS).as_figure(self)
+
+
+class Result(OfInput, Viewable):
+    """What one `command` found."""
+
+    command: ClassVar[str]
+    settings: Any
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class DryRun(OfInput):
     """Stands in for a result where nothing was analysed. Printing it gives the ledger."""
 
     counts: "Counts | AgeCounts"
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join([*account(self.counts), *(f"Warning: {warning}" for warning in self.warnings)])
 
 

@@ -1,6 +1,6 @@
 """Each method's rates and ratios as rows: level after level, and within each period after period."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from nestmap.assessment.verdicts import is_precise
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.detection.tree import ROOT
-from nestmap.rates.adjustment import Interval
+from nestmap.rates.adjustment import Interval, adjust
 from nestmap.rates.bounds import bounded_rate, bounded_ratio
 from nestmap.rates.methods import Methods
+from nestmap.rates.ranks import direct_draws, rank_limits
 from nestmap.rates.ratios import Comparison
 
 ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_upper"]
@@ -49,6 +50,23 @@ def method_rows(
     table.insert(list(table).index("population") + 1, "converged", converged)
     middle = table["rate"] if median is None else np.ravel(median)
     return table.assign(reliable=is_precise(middle, table["rate_lower"], table["rate_upper"]) & converged)
+
+
+def with_ranks(rows: pd.DataFrame, draws: Iterable[np.ndarray], periods: int) -> pd.DataFrame:
+    """Add each area's rank in its period. `draws` has each period's draws by areas of the rates, or of their logs."""
+    rates = pd.DataFrame(rows["rate"].to_numpy(float).reshape(periods, -1))
+    lower, upper = np.hstack(list(map(rank_limits, draws, rates.notna().to_numpy())))
+    ranks = rates.rank(axis=1, ascending=False, method="min").to_numpy().ravel()
+    return rows.assign(rank=ranks, rank_lower=np.minimum(lower, ranks), rank_upper=np.maximum(upper, ranks))
+
+
+def direct_ranks(rows: pd.DataFrame, methods: Methods, level: int, random: np.random.Generator) -> pd.DataFrame:
+    """There are none where suppressed counts leave some rates open."""
+    if (methods.base.cases < methods.base.most).any():
+        return rows
+    periods = _in_each_period(_known(methods.base)[0], level)
+    draws = (direct_draws(adjust(cases, people, methods.weights), random) for cases, _, people in periods)
+    return with_ranks(rows, draws, methods.base.period_count)
 
 
 def _known(counts: AgeCounts) -> tuple[AgeCounts, np.ndarray]:

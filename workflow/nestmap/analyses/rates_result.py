@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import OfInput, save_input
+from nestmap.analyses.inputs import Result, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.analyses.rate_tables import ESTIMATES as ESTIMATES
 from nestmap.analyses.rate_tables import closed_form_region
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import divergence_warnings
+from nestmap.intervals import TAILS
 from nestmap.options.declaration import built_by_position
 from nestmap.options.settings import RateChoices
 from nestmap.provenance import run_record
@@ -34,6 +36,10 @@ _TABLES = {
     "parameters": "parameters",
     "region_rates": "region",
     "age_rates": "age_rates",
+    "trends": "trends",
+    "correlations": "correlations",
+    "disparities": "disparities",
+    "leave_one_out": "leave_one_out",
 }
 """Each table's file."""
 
@@ -75,12 +81,15 @@ def _instead(model: str) -> str:
     return "overlap needs no model, and nested, whose priors are firmer, may converge."
 
 
-@dataclass(frozen=True, eq=False)
-class RatesResult(OfInput):
+@dataclass(frozen=True, eq=False, repr=False)
+class RatesResult(Result):
     """`rates` has a row for each method, level, period and area; docs/rates.md explains the tables.
 
     `counts` are on the age groups that `weights` belong to. `posteriors` are saved for ArviZ, but not loaded again.
+    With several outcomes the methods describe the first, and `of_outcome` gives any one's results.
     """
+
+    command = "rates"
 
     counts: AgeCounts
     settings: RateSettings
@@ -94,6 +103,11 @@ class RatesResult(OfInput):
     posteriors: Mapping[str, "Posterior"] = field(default_factory=dict)
     region_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
     age_rates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    trends: pd.DataFrame = field(default_factory=pd.DataFrame)
+    correlations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    disparities: pd.DataFrame = field(default_factory=pd.DataFrame)
+    leave_one_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outcome: str | None = None
 
     def __post_init__(self) -> None:
         # The first release had one level, and no table of the region.
@@ -107,9 +121,23 @@ class RatesResult(OfInput):
                 self, "region_rates", closed_form_region(self.counts, self.weights, self.settings.limits)
             )
 
+    def _view(self, position: int) -> "RatesResult":
+        outcome = self.counts.outcomes[position]
+        tables: dict[str, Any] = {
+            name: table[table["outcome"] == outcome].reset_index(drop=True)
+            for name in _TABLES
+            if "outcome" in (table := getattr(self, name))
+        }
+        return replace(self, counts=self.counts.by_outcome[position], posteriors={}, outcome=outcome, **tables)
+
     @property
-    def levels(self) -> tuple[str, ...]:
-        return self.counts.hierarchy.level_names
+    def certainty(self) -> float:
+        """The probability at which a verdict is given: that of a 95% interval's lying on one side."""
+        return TAILS[1]
+
+    @property
+    def converged(self) -> bool:
+        return not self.unconverged
 
     @property
     def methods(self) -> list[str]:
@@ -124,7 +152,8 @@ class RatesResult(OfInput):
             raise InputError(f"These results have no method {method!r}. {suggestion(method, self.methods)}")
         if (level := level or self.levels[0]) not in self.levels_of(method):
             raise InputError(f"{method} has no level {level!r}. {suggestion(level, self.levels_of(method))}")
-        return self.rates[(self.rates["method"] == method) & (self.rates["level"] == level)]
+        rates = self.by_outcome[0].rates
+        return rates[(rates["method"] == method) & (rates["level"] == level)]
 
     def of(self, method: str, level: str | None = None, period: str | int | None = None) -> pd.DataFrame:
         """The same for one period, by default the last, indexed by id in the order of the map."""
@@ -133,6 +162,19 @@ class RatesResult(OfInput):
             advice = suggestion(period, periods) if periods else "They were made without --time."
             raise InputError(f"These results have no period {str(period)!r}. {advice}")
         return rows[rows["period"] == str(period or periods[-1])] if periods else rows
+
+    def areas(self, level: str | None = None, period: str | int | None = None) -> pd.DataFrame:
+        """The `leading` method's rows for one level and period, in the map's order."""
+        return self.of(self.leading, level, period).reset_index()
+
+    def trends_of(self, level: str | None = None) -> pd.DataFrame:
+        """One level's rows of `trends`, smoothed if the leading method is. The level `all` is the whole region."""
+        if (trends := self.by_outcome[0].trends).empty:
+            raise InputError("These results have no trends. Make them with --time.")
+        method = NESTED if self.leading == NESTED else "direct"
+        return trends[(trends["method"] == method) & (trends["level"] == (level or self.levels[0]))].reset_index(
+            drop=True
+        )
 
     @cached_property
     def lengths(self) -> pd.DataFrame:
@@ -153,8 +195,8 @@ class RatesResult(OfInput):
     @property
     def region_series(self) -> pd.DataFrame:
         """The region's rows: as counted, unless withheld counts leave that open and the model has an estimate."""
-        rows = dict(list(self.region_rates.groupby("method")))
-        return rows[NESTED if self.counts.upper is not None and self.leading == NESTED else "direct"]
+        rows = dict(list(self.by_outcome[0].region_rates.groupby("method")))
+        return rows[NESTED if self.by_outcome[0].counts.upper is not None and self.leading == NESTED else "direct"]
 
     @property
     def region(self) -> Interval:
@@ -211,10 +253,15 @@ class RatesResult(OfInput):
             write_json(scratch / "run.json", record | written)
 
     def _save_map(self, path: Path) -> None:
-        for method in self.methods:
-            for position, level in enumerate(self.levels_of(method)):
-                name = re.sub(r"[^\w-]+", "_", f"{method}_{position + 1}_{level}") if position else method
-                write_layer(path, name, self.counts.hierarchy, position, self.of(method, level).reset_index())
+        for (number, own), method in product(enumerate(self.by_outcome, 1), self.methods):
+            for position, level in enumerate(self.levels_of(method)[: len(self.levels)]):
+                name = (
+                    method
+                    + f"_{position + 1}_{level}" * bool(position)
+                    + f"_{number}_{own.outcome}" * bool(own.outcome)
+                )
+                rows = own.of(method, level).reset_index()
+                write_layer(path, re.sub(r"[^\w-]+", "_", name), self.counts.hierarchy, position, rows)
 
     @classmethod
     def load(cls, folder: str | Path) -> "RatesResult":

@@ -19,7 +19,7 @@ def on_regions(posterior: Posterior) -> Posterior:
     cells, shares = regions.cells(counts.hierarchy.finest.size, counts.layers), np.tile(regions.weights, counts.layers)
     arrays = {name: getattr(counts, name) for name in ("observed", "expected", "upper", "population")}
     shared = {name: None if values is None else values[cells] * shares for name, values in arrays.items()}
-    pieces = Counts(regions.hierarchy, **shared, origin=counts.origin, periods=counts.periods)  # type: ignore[arg-type]
+    pieces = Counts(regions.hierarchy, **shared, origin=counts.origin, periods=counts.periods, ages=counts.ages)  # type: ignore[arg-type]
     finest = posterior.log_risk[0][..., cells]
     zero_logit = {}
     if (logits := posterior.zero_logit.get(0)) is not None:

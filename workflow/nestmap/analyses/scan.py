@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import INPUT_FILES, OfInput, save_input
+from nestmap.analyses.inputs import INPUT_FILES, Result, save_input
 from nestmap.analyses.layers import write_layer
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, plural
@@ -52,12 +52,14 @@ _MEMBER_COLUMNS = ["rank", "id", "name", "observed", "expected", "suppressed", "
 _MOST_PEOPLE = 10**9
 
 
-@dataclass(frozen=True, eq=False)
-class ScanResult(OfInput):
+@dataclass(frozen=True, eq=False, repr=False)
+class ScanResult(Result):
     """The tables of a scan, each saved as `<name>.csv`; docs/scan.md explains their columns.
 
     `dispersion` is how many times the supposed variance the counts have outside the clusters, or 1 if not clearly more.
     """
+
+    command = "scan"
 
     counts: Counts
     settings: ScanSettings

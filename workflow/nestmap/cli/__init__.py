@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from nestmap.cli import detect, fit, rates, run, scan
+from nestmap.cli import detect, fit, publish, rates, run, scan
 from nestmap.cli.console import fail
 from nestmap.cli.delivery import ReportError
 from nestmap.collector import collect_rarely
@@ -19,6 +19,7 @@ app.command(epilog=f"Models: {', '.join(MODELS)}.")(fit.fit)
 app.command()(detect.detect)
 app.command()(rates.rates)
 app.command()(scan.scan)
+app.command()(publish.publish)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(run.run)
 
 
@@ -34,7 +35,11 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Bayesian disease mapping over nested geographies."""
+    """Bayesian disease mapping over nested geographies.
+
+    For example: nestmap fit cases.csv --id fips --observed deaths --population people --boundaries us-counties
+    --out results
+    """
 
 
 def main() -> None:

@@ -1,10 +1,10 @@
 """What the analysis commands share: results arrive whole, even if the report fails, and overwrite no input."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nestmap.cli.console import progress_bar, say, warn
 from nestmap.errors import InputError, listing
@@ -12,6 +12,7 @@ from nestmap.threads import limit_compiled_threads, usable_threads, using_cores
 
 Summary = Callable[[Any], None]
 _REPORT = "report.html"
+_MOST_GROUP_LINES = 4
 _ASSETS = ("figures/*.png", "figures/*.pdf", "tables/*.csv", "tables/*.tex")
 
 
@@ -71,7 +72,15 @@ def _report_failure(out: Path, error: Exception) -> Exception:
     return ReportError(f"{saved} {cause}. To try again without fitting, call nestmap.report on that folder in Python.")
 
 
-def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, report: bool, summarise: Summary) -> None:
+class Delivered(NamedTuple):
+    """A saved result, warnings about its folder, and why it has no report if that failed."""
+
+    result: Any
+    remarks: list[str]
+    failure: Exception | None
+
+
+def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, report: bool) -> Delivered:
     from nestmap.analyses.catalog import analysis
     from nestmap.analyses.inputs import INPUT_FILES, users_own
     from nestmap.inference.mcmc.checkpoints import resumable
@@ -79,7 +88,7 @@ def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, repor
 
     chosen, failure = analysis(name), None
     inputs = [*request.files, Path(getattr(settings, "standard", ""))]
-    earlier = _matching(out, *chosen.files, *INPUT_FILES, _REPORT)
+    earlier = _matching(out, *chosen.files, *INPUT_FILES, _REPORT, "results.xlsx")
     earlier_assets = _matching(out, *_ASSETS) if Path(_REPORT) in earlier else set()
     own = users_own(out)
     spared = {Path(name) for name in INPUT_FILES if name in own or _is_among(out / name, inputs)}
@@ -106,42 +115,114 @@ def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, repor
                 progress("report", 1)
             except Exception as error:
                 failure = _report_failure(out, error)
-    summarise(result)
-    _repeat_warnings(result)
     for file in sorted(spared):
         say(f"Note: {out / file} is yours, so it was left as it is.")
-    for file in sorted(earlier - written - spared):
-        warn(f"{out / file} is from an earlier run, and does not show these results.")
+    remarks = [
+        f"{out / file} is from an earlier run, and does not show these results."
+        for file in sorted(earlier - written - spared)
+    ]
     if others := sorted(earlier_assets - written):
-        warn(f"These files in {out} were not written by this run: {listing(others, 3)}.")
+        remarks.append(f"These files in {out} were not written by this run: {listing(others, 3)}.")
+    return Delivered(result, remarks, failure)
+
+
+def _end(answer: Sequence[str], warnings: Sequence[str], last: Sequence[str], verbose: bool) -> None:
+    """Sentences share a line where they must, so that nothing is lost to the limit."""
+    from nestmap.reporting.summaries import MOST_LINES, within
+
+    room = len(answer) + len(warnings) if verbose else MOST_LINES - len(last)
+    warned = within(warnings, max(room - len(answer), 2))
+    for line in within(answer, room - len(warned)):
+        say(line)
+    for line in warned:
+        warn(line)
+    for line in last:
+        say(line)
+
+
+def _deliver_one(
+    name: str, request: Any, settings: Any, out: Path, report: bool, verbose: bool, summarise: Summary | None
+) -> None:
+    from nestmap.reporting.summaries import small_counts_notice, summary_of
+
+    result, remarks, failure = _analyse_and_report(name, request, settings, out, report)
+    found, of_input = summary_of(result), result.counts.origin.warnings
+    warnings = [*found.cautions, *(warning for warning in result.warnings if warning not in of_input)]
+    warnings += ["The input drew the warnings above, which may bias these results."] * bool(of_input)
+    last = [*small_counts_notice(result), *[f"Results: {out / _REPORT if report else out}"] * (not failure)]
+    if summarise:
+        summarise(result)
+    _end([] if summarise else found.details if verbose else found.answer, [*warnings, *remarks], last, verbose)
     if failure:
         raise failure
-    say(f"Results: {out / _REPORT if report else out}")
 
 
-def _repeat_warnings(result: Any) -> None:
-    of_input = result.counts.origin.warnings
-    for warning in result.warnings:
-        if warning not in of_input:
-            warn(warning)
-    if of_input:
-        warn("The input drew the warnings above, which may bias these results.")
+def _deliver_atlas(name: str, request: Any, settings: Any, out: Path, report: bool, verbose: bool) -> None:
+    from nestmap.analyses.atlas import GROUPS, Atlas, folder_names, groups_of
+    from nestmap.reporting.atlas import ATLAS_FILES, write_atlas
+    from nestmap.reporting.summaries import small_counts_notice
+    from nestmap.reporting.views import atlas_lines
+
+    _refuse_to_replace(request.files, (out / file for file in ATLAS_FILES))
+    names, remarks, unreported = folder_names(groups_of(request, settings)), [], []
+
+    def analyse(label: str, own_request: Any, own_settings: Any) -> Any:
+        say(f"{request.by}: {label}")
+        result, own, failure = _analyse_and_report(name, own_request, own_settings, out / GROUPS / names[label], report)
+        remarks.extend([*own, *[f"{label}: {failure}"] * bool(failure)])
+        unreported.extend([label] * bool(failure))
+        return result
+
+    atlas = Atlas.of(name, request, settings, analyse)
+    atlas.save_list(out, names)
+    index, lines = write_atlas(out), atlas_lines(atlas)
+    if stale := sorted({path.name for path in (out / GROUPS).iterdir()} - {names[label] for label in atlas}):
+        remarks.append(
+            f"These folders in {out / GROUPS} are from an earlier run, and no part of this atlas: {listing(stale, 3)}."
+        )
+    answer = (
+        lines
+        if verbose or len(lines) <= _MOST_GROUP_LINES
+        else [f"The atlas has {len(atlas):,} groups: {listing(atlas, 8)}."]
+    )
+    notices = dict.fromkeys(notice for result in atlas.results.values() for notice in small_counts_notice(result))
+    _end(answer, [*atlas.warnings, *remarks], [*notices, f"Results: {index}"], verbose)
+    if atlas.failures or unreported:
+        raise SystemExit(1)
 
 
-def deliver(name: str, given: Mapping[str, Any], summarise: Summary) -> None:
-    """Run an analysis with a command's arguments. `summarise` tells the terminal what it found."""
+def _rehearse(name: str, request: Any, settings: Any) -> None:
+    from nestmap.analyses.atlas import Atlas
+    from nestmap.analyses.catalog import analysis
+
+    def read(label: str, own_request: Any, own_settings: Any) -> None:
+        if label:
+            say(f"{request.by}: {label}")
+        _announce(analysis(name).read(own_request, own_settings))
+
+    if not request.by:
+        read("", request, settings)
+    elif failures := Atlas.of(name, request, settings, read).failures:
+        raise InputError(*(f"{label}: {reason}" for label, reason in failures.items()))
+    say("This was a dry run: nothing was fitted or written.")
+
+
+def deliver(name: str, given: Mapping[str, Any], summarise: Summary | None = None) -> None:
+    """Run an analysis with a command's arguments. `summarise` replaces what the terminal is told of the answer."""
     from nestmap.analyses.catalog import analysis
 
     options = dict(given)
-    out, no_report, dry_run, cores = (options.pop(key, None) for key in ("out", "no_report", "dry_run", "cores"))
-    chosen = analysis(name)
-    request, settings = chosen.split(options)
+    out, no_report, dry_run, cores, verbose = (
+        options.pop(key, None) for key in ("out", "no_report", "dry_run", "cores", "verbose")
+    )
+    request, settings = analysis(name).split(options)
     with using_cores(cores):
         limit_compiled_threads(usable_threads())
         if dry_run:
-            _announce(chosen.read(request, settings))
-            say("This was a dry run: nothing was fitted or written.")
+            _rehearse(name, request, settings)
         elif out is None:
             raise InputError("No folder for the results is named. Give --out, or --dry-run to check the input alone.")
+        elif request.by:
+            _deliver_atlas(name, request, settings, Path(out), not no_report, bool(verbose))
         else:
-            _analyse_and_report(name, request, settings, Path(out), not no_report, summarise)
+            _deliver_one(name, request, settings, Path(out), not no_report, bool(verbose), summarise)

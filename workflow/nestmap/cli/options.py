@@ -26,6 +26,7 @@ class Delivery(Rehearsed):
 
     out: Annotated[Path | None, Option("DIR", "The folder for the results.")] = None
     no_report: Annotated[bool, Option(None, "Write the tables without the report.")] = False
+    verbose: Annotated[bool, Option(None, "End with the priors, the checks and every level's findings.")] = False
 
 
 def option(flag: str, metavar: str | None, panel: str, text: str, show_default: str | bool = False, **more: Any) -> Any:

@@ -1,5 +1,6 @@
 """Cases and person-years as a table of areas by age groups, which is the form that age adjustment takes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +14,9 @@ from nestmap.datasets.axes import Axes
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.expected import bounded_rates
 from nestmap.datasets.origin import Origin
+from nestmap.datasets.outcomes import stacked
 from nestmap.datasets.ranges import Parts, split_weights
+from nestmap.datasets.regions import Regions
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
@@ -30,6 +33,10 @@ class AgeCounts:
     With `periods`, the rows are all the areas of the first, then of the second, and so on. If any count is withheld,
     each lies between `cases` and `upper`, which are NaN where it is missing. `parts` then has the table's own cells,
     whose units number the entries of `cases` row by row.
+
+    With `outcomes`, the rows of the first are followed by those of the next. Only `by_age` and the storing take them
+    all together; everything else is for each of `by_outcome`, whose `joint_ages` are the whole's `counted_ages`.
+    `regions` are a further geography to give results for.
     """
 
     hierarchy: Hierarchy
@@ -41,11 +48,50 @@ class AgeCounts:
     periods: tuple[str, ...] = ()
     upper: np.ndarray | None = None
     parts: Parts | None = None
+    outcomes: tuple[str, ...] = ()
+    regions: Regions | None = None
+    joint_ages: np.ndarray | None = None
 
     @cached_property
     def axes(self) -> Axes:
         """Those of the rows. The age groups are the columns."""
-        return Axes(self.hierarchy, tuple(self.periods))
+        return Axes(self.hierarchy, tuple(self.periods), outcomes=self.outcomes)
+
+    @classmethod
+    def stacked(cls, outcomes: Mapping[str, "AgeCounts"]) -> "AgeCounts":
+        """They share their map, periods and age groups. The origin is that of the first."""
+        each = list(outcomes.values())
+        parts = [
+            own.parts._replace(units=own.parts.units + at * own.cases.size) for at, own in enumerate(each) if own.parts
+        ]
+        cases, most, people = (
+            np.vstack([getattr(own, name) for own in each]) for name in ("cases", "most", "population")
+        )
+        return replace(
+            each[0],
+            cases=cases,
+            population=people,
+            upper=most if parts else None,
+            parts=Parts(*map(np.concatenate, zip(*parts, strict=True))) if parts else None,
+            outcomes=tuple(outcomes),
+        )
+
+    @cached_property
+    def by_outcome(self) -> tuple["AgeCounts", ...]:
+        """Each outcome's counts, as a data set of their own."""
+        return tuple(map(self._of_outcome, range(len(self.outcomes)))) or (self,)
+
+    def _of_outcome(self, position: int) -> "AgeCounts":
+        cases, most, people = (
+            np.split(values, len(self.outcomes))[position] for values in (self.cases, self.most, self.population)
+        )
+        own = replace(
+            self, cases=cases, population=people, upper=None, parts=None, outcomes=(), joint_ages=self.counted_ages
+        )
+        if self.parts is None or (cases == most).all():
+            return own
+        parts = Parts(*(values[self.parts.units // cases.size == position] for values in self.parts))
+        return replace(own, upper=most, parts=parts._replace(units=parts.units % cases.size))
 
     @property
     def period_count(self) -> int:
@@ -80,7 +126,7 @@ class AgeCounts:
     @property
     def counted_ages(self) -> np.ndarray:
         """The positions of the age groups in which somebody has a count."""
-        return np.flatnonzero(self.bounded_rates > 0)
+        return np.flatnonzero(self.bounded_rates > 0) if self.joint_ages is None else self.joint_ages
 
     def on_axes(self, values: np.ndarray, level: int | None = 0) -> np.ndarray:
         """Values like `cases` as periods by `counted_ages` by the areas of a level, or by the one region."""
@@ -89,6 +135,8 @@ class AgeCounts:
     @cached_property
     def by_age(self) -> Counts:
         """The counts at the `counted_ages`, with their expected counts at the region's rates."""
+        if self.outcomes:
+            return stacked({outcome: own.by_age for outcome, own in zip(self.outcomes, self.by_outcome, strict=True)})
         splits, ages = None, tuple(str(self.ages[age]) for age in self.counted_ages)
         if self.parts:
             order = self.on_axes(np.arange(self.cases.size)).ravel()
@@ -104,6 +152,17 @@ class AgeCounts:
             periods=self.periods,
             splits=splits,
             ages=ages if len(ages) > 1 else (),
+            regions=self.regions,
+        )
+
+    def on_regions(self) -> "AgeCounts":
+        """The pieces of areas that make up the `regions`, each with its share of the counts."""
+        assert self.regions is not None
+        rows = self.regions.cells(self.hierarchy.finest.size, self.period_count)
+        shares = np.tile(self.regions.weights, self.period_count)[:, None]
+        cases, most, people = (values[rows] * shares for values in (self.cases, self.most, self.population))
+        return AgeCounts(
+            self.regions.hierarchy, self.ages, cases, people, self.origin, periods=self.periods, upper=most
         )
 
     def totals(self) -> Counts:
@@ -141,6 +200,7 @@ class AgeCounts:
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
         arrays |= {} if self.upper is None else {"upper": self.upper}
         arrays |= {} if self.parts is None else {f"parts/{key}": part for key, part in self.parts._asdict().items()}
+        arrays |= self.regions.to_arrays() if self.regions else {}
         write_arrays(path, arrays, header | self.axes.to_header() | self.origin.to_header())
 
     @classmethod
@@ -155,4 +215,6 @@ class AgeCounts:
             periods=tuple(header.get("periods", ())),
             upper=arrays.get("upper"),
             parts=Parts(*(arrays[f"parts/{key}"] for key in Parts._fields)) if "parts/units" in arrays else None,
+            outcomes=tuple(header.get("outcomes", ())),
+            regions=Regions.from_arrays(arrays),
         )

@@ -2,12 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nestmap.datasets.ledger import Ledger
 
 if TYPE_CHECKING:
     from nestmap.datasets.calendar import Calendar
+
+
+class Topic(NamedTuple):
+    """What the counts are of, where and when, as far as the options say. Each may be empty."""
+
+    subject: str = ""
+    place: str = ""
+    time: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Origin:
     checksums: Mapping[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     ledger: Ledger | None = None
+    topic: Topic = field(default_factory=Topic)
 
     @property
     def calendar(self) -> "Calendar | None":
@@ -59,6 +68,12 @@ class Origin:
         notes, warnings = dict.fromkeys((*self.notes, *notes)), dict.fromkeys((*self.warnings, *warnings))
         return replace(self, notes=tuple(notes), warnings=tuple(warnings))
 
+    def about(self, subject: str) -> "Origin":
+        """With a subject in front of its own, unless that has it already."""
+        if subject.lower() in self.topic.subject.lower():
+            return self
+        return replace(self, topic=self.topic._replace(subject=", ".join(filter(None, [subject, self.topic.subject]))))
+
     def with_ledger(self, ledger: Ledger | None) -> "Origin":
         """With another ledger, and with its warnings in place of the old one's."""
         outdated = set(self.ledger.warnings() if self.ledger else ())
@@ -68,13 +83,14 @@ class Origin:
     def to_header(self) -> dict[str, Any]:
         """The entries of a stored header. The first release refuses a key in `origin` that it does not know."""
         stored = asdict(replace(self, ledger=None))
-        warnings, _ = stored.pop("warnings"), stored.pop("ledger")
-        ledger = self.ledger.to_header() if self.ledger else {}
-        return {"origin": stored, **({"warnings": warnings} if warnings else {}), **ledger}
+        beside = {name: values for name in ("warnings", "topic") if any(values := stored.pop(name))}
+        del stored["ledger"]
+        return {"origin": stored, **beside, **(self.ledger.to_header() if self.ledger else {})}
 
     @classmethod
     def from_header(cls, header: Mapping[str, Any]) -> "Origin":
         origin = cls.from_stored(header["origin"]).adding(warnings=header.get("warnings", ()))
+        origin = replace(origin, topic=Topic(*header.get("topic", ())))
         if "ledger" not in header:
             return origin
         return replace(origin, ledger=Ledger.from_stored(header["ledger"] | header.get("people_and_time", {})))

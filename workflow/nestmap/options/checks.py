@@ -160,6 +160,10 @@ def _clashes(options: Mapping[str, Any]) -> Iterator[str]:
             yield f"--reference starts with {column!r}, which is no covariate. Add it with --covariate."
         if len(set(values)) > 1:
             yield f"--reference gives {column!r} several categories. Give it one."
+    if options["outcome"] and options["withheld"] == "missing":
+        yield "--withheld missing would leave out other areas for each outcome. Leave it out, to use the ranges."
+    if options["by"] and fold(options["by"]) == fold(options["outcome"] or ""):
+        yield f"The column {options['by']!r} is given to --by and to --outcome. Give each column one role."
     if options["neighbour_order"] and options["neighbours"] is None:
         yield "--neighbour-order is about a neighbour file. Give --neighbours too, or leave it out."
     if both := set(map(fold, as_columns(options["zero"]))) & set(map(fold, as_columns(options["missing"]))):

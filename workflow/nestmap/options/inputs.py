@@ -59,12 +59,19 @@ class TableColumns:
             "one table alone.",
         ),
     ] = ()
+    by: Annotated[
+        str | None,
+        Option("COL", "Make one analysis for each value, such as each cancer site, and an atlas of them all."),
+    ] = None
     line_list: Annotated[bool, Option(None, "Each row is one case. The people are then in the population file.")] = (
         False
     )
     wide: Annotated[
         str | None,
         Option(None, "Read several columns of cases as periods, ages or areas.", choices=("time", "age", "area")),
+    ] = None
+    caveat: Annotated[
+        str | None, Option("TEXT", "A label for every figure and table, such as 'Simulated data' or 'Provisional'.")
     ] = None
     keep_totals: Annotated[bool, Option(None, "Take no row for a total merely because its numbers add up.")] = False
 
@@ -208,7 +215,19 @@ class CountInputs(NestedInputs):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ModelInputs(CountInputs):
+class FromDraws:
+    """What only an analysis with a model's draws can use."""
+
+    heading: ClassVar[str] = COLUMNS
+
+    outcome: Annotated[str | None, Option("COL", "The disease or group. Two to ten are fitted in one model.")] = None
+    crosswalk: Annotated[
+        Source | None, Option("FILE", "Areas' ids, the regions of another geography, and perhaps a column weight.")
+    ] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelInputs(FromDraws, CountInputs):
     heading: ClassVar[str] = COLUMNS
 
     covariates: Annotated[
@@ -217,17 +236,13 @@ class ModelInputs(CountInputs):
     reference: Annotated[
         Sequence[str], Option("COL=VALUE", "Take a covariate for categories, and compare the others with this one.")
     ] = ()
-    outcome: Annotated[str | None, Option("COL", "The disease or group. Two to ten are fitted in one model.")] = None
     totals: Annotated[
         Source | None, Option("FILE", "Published totals of a coarser level, which inform its suppressed counts.")
-    ] = None
-    crosswalk: Annotated[
-        Source | None, Option("FILE", "Areas' ids, the regions of another geography, and perhaps a column weight.")
     ] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RateInputs(NestedInputs):
+class RateInputs(FromDraws, NestedInputs):
     heading: ClassVar[str] = GAPS
 
     withheld: Annotated[

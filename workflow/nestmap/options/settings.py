@@ -14,6 +14,10 @@ ELSEWHERE = "*"
 PerNode = float | Mapping[str, float]
 """One number, or numbers by `level` and by `level:id`, with `ELSEWHERE` for all other nodes."""
 
+_ReferenceOutcome = Annotated[
+    str | None, Option("VALUE", "The outcome that the others' risks or rates are divided by, for disparities.")
+]
+
 
 def _between(low: float, high: float) -> dict[str, Any]:
     return {"exclusiveMinimum": low, "exclusiveMaximum": high}
@@ -93,7 +97,9 @@ class ModelOptions:
     season: Annotated[
         str | int,
         Option(
-            "auto|none|N", "The harmonics of the year. auto fits two, given two years of weeks, months or quarters.", schema={"minimum": 0}
+            "auto|none|N",
+            "The harmonics of the year. auto fits two, given two years of weeks, months or quarters.",
+            schema=_whole(0, 26),
         ),
     ] = "auto"
     slopes: Annotated[
@@ -142,9 +148,7 @@ class FitChoices(Seeded, ModelOptions):
             choices=ENGINES,
         ),
     ] = "auto"
-    reference_outcome: Annotated[
-        str | None, Option("VALUE", "The outcome that the others' risks are divided by, for disparities.")
-    ] = None
+    reference_outcome: _ReferenceOutcome = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -194,6 +198,7 @@ class RateChoices(Seeded):
     min_population: Annotated[
         float, Option("N", "A rate is reliable only if it has at least this population.", schema={"minimum": 0})
     ] = 1000.0
+    reference_outcome: _ReferenceOutcome = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from nestmap.errors import InputError, listing
 from nestmap.resources import PROJECT
-from nestmap.studies.applications import Report, analysis_options, reports, reports_of, user_files
+from nestmap.studies.applications import Report, analysis_options, atlases, reports, reports_of, user_files
 from nestmap.studies.data.catalog import DATASETS
 from nestmap.studies.plan import ScenarioPlan, scenario_plans
 
@@ -91,6 +92,32 @@ class Files:
     def pages(self, target: str | None = None) -> list[str]:
         """The reports of one target, or of `all`."""
         return [self.path("reports", f"{name}.html") for name in reports_of(self.config, target)]
+
+    def atlases(self) -> list[str]:
+        return [self.path("atlases", *atlas, "index.html") for atlas in atlases(self.config)]
+
+    def group_folders(self, wildcards: Any) -> list[str]:
+        """The groups are read from the table, so that a dry run lists their jobs too."""
+        from nestmap.pipeline.atlas_jobs import group_options
+
+        try:
+            names = group_options(wildcards.analysis, self.options(wildcards))
+        except InputError as error:
+            raise SystemExit(f"Error: Config key datasets.{wildcards.dataset}.{wildcards.analysis}: {error}") from None
+        return [self.path("atlases", wildcards.dataset, wildcards.analysis, "groups", name) for name in names]
+
+    def front_page(self, name: str) -> list[str]:
+        """An index of reports, and after it the check that no group of an atlas failed."""
+        return [self.path("reports", f"{name}.html"), *[self.path("atlases", f"{name}.checked")] * bool(self.atlases())]
+
+    def advice(self, targets: Iterable[str]) -> list[str]:
+        """How to run the config's data sets, unless that was asked for."""
+        if not (names := self.config["datasets"]) or "datasets" in targets:
+            return []
+        return [
+            f"The config lists data sets of your own: {listing(names, 5)}. To run those alone, without the studies, "
+            "give the target first: nestmap run datasets --configfile FILE"
+        ]
 
     def where_to_read(self) -> str:
         """What a run ends by saying. A single target leaves the index unwritten, or behind its reports."""

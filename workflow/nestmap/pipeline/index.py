@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from html import unescape
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from nestmap.datasets.origin import Origin
 from nestmap.pipeline.files import Files
 from nestmap.reporting.document import TEMPLATES, html_document
 from nestmap.storage import atomic_file, read_header, read_table
-from nestmap.studies.applications import QUESTIONS, Report, reports_of
+from nestmap.studies.applications import QUESTIONS, Report, atlases, reports_of
 from nestmap.studies.plan import scenario_plans
 from nestmap.studies.results import stored_failures
 
@@ -36,21 +37,29 @@ def _overview(report: Path) -> str:
     return found[0] if found else ""
 
 
-def write_index(html: str | Path, config: Mapping[str, Any]) -> None:
-    """`html` lies in the folder `reports` of the results."""
+def _title(report: Path, otherwise: str) -> str:
+    found = (
+        re.search(r"<title>(.*?)</title>", report.read_text(encoding="utf-8"), re.DOTALL) if report.is_file() else None
+    )
+    return unescape(found[1]) if found else otherwise
+
+
+def write_index(html: str | Path, config: Mapping[str, Any], target: str | None = None) -> None:
+    """`html` lies in the folder `reports` of the results. It lists the reports of a `target`, or of `all`."""
     results = Path(html).parents[1]
     entries: list[dict[str, Any]] = []
     files = Files({**config, "results": str(results)})
-    for name, report in reports_of(config).items():
+    for name, report in reports_of(config, target).items():
         origins = [Origin.from_stored(read_header(path)["origin"]) for path in files.report_datasets(name)]
         plans = scenario_plans(config, report.study) if report.study else []
         failed, fits = _fit_counts(results, report, config)
+        page = Path(html).with_name(f"{name}.html")
         entries.append(
             {
-                "name": name,
-                "title": report.title,
+                "title": _title(page, report.title) if report.target == "datasets" else report.title,
+                "address": f"{name}.html",
                 "question": QUESTIONS.get(name),
-                "overview": _overview(Path(html).with_name(f"{name}.html")),
+                "overview": _overview(page),
                 "replicates": sorted({plan.entry["replicates"] for plan in plans}),
                 "scenarios": len(plans),
                 "origins": {origin.title: origin for origin in origins if origin.caveat or report.study is None},
@@ -58,7 +67,13 @@ def write_index(html: str | Path, config: Mapping[str, Any]) -> None:
                 "fits": fits,
             }
         )
+    for name, analysis in atlases(config):
+        page = results / "atlases" / name / analysis / "index.html"
+        address = f"../{page.relative_to(results).as_posix()}"
+        entries.append({"title": f"{name}: {_title(page, analysis)}", "address": address, "origins": {}})
     placeholders = any(origin.placeholder for entry in entries for origin in entry["origins"].values())
-    body = TEMPLATES.get_template("index.html").render(entries=entries, placeholders=placeholders, seed=config["seed"])
+    body = TEMPLATES.get_template("index.html").render(
+        entries=entries, placeholders=placeholders, seed=config["seed"], of_all=not target
+    )
     with atomic_file(html) as scratch:
         scratch.write_text(html_document(body), encoding="utf-8")

@@ -21,6 +21,11 @@ def is_dry_run(workflow: Any) -> bool:
     return bool(workflow.output_settings.dryrun)
 
 
+def targets(workflow: Any) -> list[str]:
+    """A Snakefile is not told what it was asked for."""
+    return list(workflow.dag_settings.targets) if workflow.dag_settings else []
+
+
 def jobs_due(workflow: Any) -> list[Any]:
     """The job table gives a count by rule, but not their parameters."""
     return [] if workflow.dag is None else list(workflow.dag.needrun_jobs(exclude_finished=False))

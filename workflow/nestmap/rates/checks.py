@@ -47,6 +47,8 @@ def _obstacles(counts: AgeCounts, asked: Sequence[str]) -> Iterator[tuple[list[s
         yield [*twins, *MODEL_OF], "with withheld counts", "Use nested, which takes their ranges."
     if counts.periods:
         yield list(MODEL_OF), "with several periods", "Use nested, or choose one period with --where."
+    if counts.outcomes:
+        yield list(MODEL_OF), "with several outcomes", "Use nested, or choose one outcome with --where."
     if counts.cases.size > MAX_FITTED_CELLS:
         yield [NESTED], f"with over {MAX_FITTED_CELLS:,} cells", "Use fewer periods, or wider age groups."
 
@@ -60,7 +62,7 @@ def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], 
                 raise InputError(f"{listing(lacking)}: not possible {when}. {remedy}")
             notes.append(f"{when.capitalize()}, these methods were left out: {listing(lacking)}.")
             chosen = [method for method in chosen if method not in lacking]
-    counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.period_count, -1, len(counts.ages))
+    counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.axes.layers, -1, len(counts.ages))
     has_cases = np.nansum(counts.most) > 0
     if counted.any(axis=(0, 2)).sum() < 2 or not has_cases:
         reason = "There is only one area" if has_cases else "There are no cases"

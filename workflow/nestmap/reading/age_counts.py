@@ -13,6 +13,7 @@ from nestmap.reading.cell_table import Cells
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED
+from nestmap.reading.places.crosswalk import read_crosswalk
 from nestmap.reading.request import RatesRequest
 
 __all__ = ["RatesRequest", "read_age_counts"]
@@ -27,7 +28,10 @@ def read_age_counts(request: RatesRequest) -> AgeCounts:
     [[1.0, 4.0]]
     """
     cells = gather_cells(request, request.has_geography)
-    return age_counts(cells, request.source_name, keep_gaps=request.withheld is None)
+    counts = age_counts(cells, request.source_name, keep_gaps=request.withheld is None)
+    if request.crosswalk is None:
+        return counts
+    return replace(counts, regions=read_crosswalk(counts.hierarchy, counts.population.sum(axis=1), request))
 
 
 def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:

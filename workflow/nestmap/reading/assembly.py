@@ -13,6 +13,7 @@ from nestmap.reading.cell_table import Cells
 from nestmap.reading.places.hierarchy import Located
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
+from nestmap.reading.topic import topic_of
 
 
 def assemble(
@@ -64,7 +65,12 @@ def assemble(
         rate_per=rate_per,
         strata=None if request.size_is_expected else tuple(strata.items()),
     )
-    origin = request.origin(area.name, list(dict.fromkeys(log.notes)), caveat)
+    if request.suppressed and not (rows.lower < rows.upper).any() and not request.option("withheld"):
+        log.notes.append(
+            f"--suppressed {request.suppressed} matched no cell. It says what marks in the input stand for, and hides "
+            "nothing in the results; nestmap publish does that."
+        )
+    origin = replace(request.origin(area.name, list(dict.fromkeys(log.notes)), caveat), topic=topic_of(request, ids))
     return Cells(
         located.hierarchy,
         rows.area.codes,

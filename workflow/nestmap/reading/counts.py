@@ -75,7 +75,9 @@ def counts_of(
     counts = area_counts(cells, by_period, binomial, ranges, expected)
     _check(counts, request, ranges)
     counts = with_published_totals(counts, cells, request, own_rate=expected is None) if totals else counts
-    return counts if request.crosswalk is None else replace(counts, regions=read_crosswalk(counts, request))
+    if request.crosswalk is None:
+        return counts
+    return replace(counts, regions=read_crosswalk(counts.hierarchy, counts.expected, request))
 
 
 def area_counts(

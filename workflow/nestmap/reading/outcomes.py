@@ -2,52 +2,41 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.expected import expected_counts
 from nestmap.datasets.ledger import LEFT_OUT, Ledger, LeftOut, PeopleChange
 from nestmap.datasets.origin import Origin
 from nestmap.datasets.outcomes import COMMON_RATES, MOST_OUTCOMES, stacked
 from nestmap.errors import InputError, listing
-from nestmap.options.checks import parse_conditions
+from nestmap.reading.age_counts import read_age_counts
 from nestmap.reading.cell_table import Cells
-from nestmap.reading.conditions import meeting
 from nestmap.reading.counts import counts_of, read_cells_for
+from nestmap.reading.groups import group_labels, of_group
 from nestmap.reading.log import NOT_CHOSEN
-from nestmap.reading.opening import open_tables
-from nestmap.reading.request import CountsRequest
-from nestmap.reading.tables.table import read_cells
+from nestmap.reading.request import CountsRequest, RatesRequest
 from nestmap.reading.values.labels import says_total, suggests_total
-from nestmap.text import fold
 
 _LEFT_OUT = "for the reasons in the notes, or not chosen"
+_Request = TypeVar("_Request", CountsRequest, RatesRequest)
 
 
-def _requests(request: CountsRequest) -> dict[str, CountsRequest]:
-    """A request for each outcome that `--where` leaves, in the table's order. A row without one is a total."""
-    column, conditions = str(request.outcome), parse_conditions(request.where)
-    if fold(column) in map(
-        fold, (*request.id_columns, *request.levels, *request.strata, *request.time_columns, request.age or "")
-    ):
-        raise InputError(f"The column {column!r} is given twice. Give each column one role.")
-    own = [str(each._replace(column=column, table=None)) for each in conditions if fold(each.column) == fold(column)]
-    table = read_cells(open_tables(request)[1], [*request.id_columns[:1] * (request.wide != "area"), column])
-    labels = [label for label in pd.unique(table[column][meeting(table, own)]) if label]
-    if not 2 <= len(labels) <= MOST_OUTCOMES:
+def _requests(request: _Request) -> dict[str, _Request]:
+    column = str(request.outcome)
+    if not 2 <= len(labels := group_labels(request, column)) <= MOST_OUTCOMES:
         raise InputError(
-            f"{table.source}: the outcomes in {column!r} are {listing(labels) or 'blank'}, and a model takes 2 to "
-            f"{MOST_OUTCOMES}. Choose among them with --where, or leave out --outcome."
+            f"{request.source_name}: the outcomes in {column!r} are {listing(labels) or 'blank'}, and a model takes 2 "
+            f"to {MOST_OUTCOMES}. Choose among them with --where, or give each an analysis of its own with --by."
         )
-    others = [
-        str(text) for text, each in zip(request.where, conditions, strict=True) if fold(each.column) != fold(column)
-    ]
-    return {label: replace(request, where=(*others, f"{column}={label}")) for label in labels}
+    return {label: of_group(request, column, label) for label in labels}
 
 
-def _check_alike(parts: Mapping[str, Counts], request: CountsRequest) -> None:
+def _check_alike(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest) -> None:
     for kind, labels_of in (("areas", lambda part: part.hierarchy.finest.ids), ("periods", lambda part: part.periods)):
         everywhere = {label for part in parts.values() for label in labels_of(part)}
         for outcome, part in parts.items():
@@ -58,7 +47,7 @@ def _check_alike(parts: Mapping[str, Counts], request: CountsRequest) -> None:
                 )
 
 
-def _check_for_a_total(parts: Mapping[str, Counts], request: CountsRequest) -> None:
+def _check_for_a_total(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest) -> None:
     """A total beside its parts would count each case twice, and be correlated with them by arithmetic alone."""
     lower, upper = (np.array([getattr(part.at(0), bound) for part in parts.values()]) for bound in ("lower", "upper"))
     for at, outcome in enumerate(parts):
@@ -106,7 +95,7 @@ def _ledger(ledgers: Sequence[Ledger], same_people: bool) -> Ledger:
     return replace(whole, size=size, people_changes=changes, missing=max(each.missing for each in ledgers))
 
 
-def _origin(parts: Mapping[str, Counts], request: CountsRequest, same_people: bool) -> Origin:
+def _origin(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest, same_people: bool) -> Origin:
     """What was said of all outcomes is said once. The rest names its outcome."""
     origins = [part.origin for part in parts.values()]
 
@@ -144,3 +133,21 @@ def read_outcomes(request: CountsRequest, binomial: bool = False, compared: bool
         parts = counted(_at_common_rates(list(cells.values())))
         notes = [COMMON_RATES]
     return replace(stacked(parts), origin=_origin(parts, request, same_people).adding(notes))
+
+
+def read_age_outcomes(request: RatesRequest) -> AgeCounts:
+    """Each outcome keeps its own rates by age, since the standard population is what makes them comparable."""
+    parts = {outcome: read_age_counts(own) for outcome, own in _requests(request).items()}
+    totals, first = {outcome: part.totals() for outcome, part in parts.items()}, next(iter(parts.values()))
+    _check_alike(totals, request)
+    _check_for_a_total(totals, request)
+    for outcome, part in parts.items():
+        if part.ages != first.ages:
+            raise InputError(
+                f"{request.source_name}: {outcome!r} has the ages {listing(map(str, part.ages))}, unlike the first "
+                "outcome. Give each the same age groups, or choose the common ones with --where."
+            )
+        if not np.nansum(part.most):
+            raise InputError(f"{request.source_name}: {outcome!r} has no cases. Leave it out with --where.")
+    same_people = all(np.allclose(part.population, first.population) for part in parts.values())
+    return replace(AgeCounts.stacked(parts), origin=_origin(totals, request, same_people))

@@ -144,6 +144,7 @@ class TableRequest(Inputs):
         source = "" if isinstance(self.cases, pd.DataFrame) else f" in {Path(self.cases).name}"
         checksums = {str(path): checksum(path) for path in self.files}
         title = f"{self.observed_column} by {areas}{source}"
+        caveat = ". ".join(filter(None, [self.caveat and self.caveat.rstrip("."), caveat])) or None
         return Origin(title, caveat=caveat, notes=tuple(notes), checksums=checksums)
 
 

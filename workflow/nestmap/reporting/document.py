@@ -1,6 +1,7 @@
 """The self-contained HTML page around a report's content."""
 
 import re
+from datetime import date
 from html import unescape
 from pathlib import Path
 
@@ -25,11 +26,13 @@ def html_document(body: str) -> str:
         return f'<h2 id="section-{len(sections)}">{heading[1]}</h2>'
 
     body = re.sub(r"<h2>(.*?)</h2>", anchored, body.replace(title[0], "", 1) if title else body, flags=re.DOTALL)
+    today = date.today()
     opening, heading, rest = body.partition("<h2 ")
     return TEMPLATES.get_template("document.html").render(
         title=_plain(title[1]) if title else "nestmap",
         sections=sections,
         opening=opening,
         body=heading + rest,
+        date=f"{today.day} {today:%B %Y}",
         version=package_version("nestmap"),
     )

@@ -1,5 +1,6 @@
 """Numbers and tables as text, HTML and LaTeX."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from html import escape
@@ -45,10 +46,10 @@ def number(value: Any, digits: int = 3) -> str:
         return f"{value:,}"
     if pd.isna(value):
         return "–"
-    if not isinstance(value, Real) or np.isinf(float(value)):
+    if not isinstance(value, Real) or math.isinf(value):
         return str(value)
-    magnitude = int(np.floor(np.log10(abs(float(value))))) if value else 0
-    return f"{value:,.{int(np.clip(digits - 1 - magnitude, 0, 4))}f}"
+    magnitude = math.floor(math.log10(abs(float(value)))) if value else 0
+    return f"{value:,.{min(max(digits - 1 - magnitude, 0), 4)}f}"
 
 
 def with_error(value: float, error: float) -> str:

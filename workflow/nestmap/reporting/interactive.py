@@ -30,11 +30,14 @@ class MapLevel:
     """`rows` are a level's areas, period after period, with a column for each measure.
 
     `facts` are texts by heading, for each row or each area. `series` are the estimate, its limits and the raw value.
+    `hatched` has a mask of the rows for all measures, or one for each. `captions` has texts of the rows for each.
     """
 
     rows: pd.DataFrame
     facts: Mapping[str, Sequence[str]]
     series: Sequence[Any] = ()
+    hatched: Sequence[np.ndarray] = ()
+    captions: Sequence[Sequence[str]] = ()
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ def document(
     measures: Mapping[str, tuple[str, Scale]],
     source: str,
     timeline: Timeline | None = None,
+    hatching: str = "",
 ) -> str:
     """`measures` have the name and scale of each column that can be shown. `source` says what made the figures."""
     bounds, described = flat_shapes(hierarchy, 0).total_bounds, []
@@ -114,6 +118,8 @@ def document(
             "crowded": level.size > SPECKS,
             "colours": [_hex(scale.fills(shown.rows[name].to_numpy(float))) for name, (_, scale) in measures.items()],
             "facts": [[heading, "|".join(texts)] for heading, texts in shown.facts.items()],
+            "hatched": [np.flatnonzero(mask).tolist() for mask in shown.hatched],
+            "captions": [list(texts) for texts in shown.captions],
         }
         if timeline:
             entry |= {
@@ -130,7 +136,7 @@ def document(
     }
     if timeline:
         content["time"] = vars(timeline) | {"region": _as_text(timeline.region)}
-    return TEMPLATES.get_template("map.html").render(content=content, source=source)
+    return TEMPLATES.get_template("map.html").render(content=content, source=source, hatching=hatching)
 
 
 def explain_omissions(page: Page, hierarchy: Hierarchy, periods: int, file: str) -> None:

@@ -171,6 +171,11 @@ def draw_panel(axes: Axes, hierarchy: Hierarchy, panel: Panel, scale: Scale) -> 
     axes.set_title(panel.title)
 
 
+def _keys(values: np.ndarray, hatching: str | None) -> list[Patch]:
+    keys = [Patch(facecolor=style.NO_VALUE, label="No value")] if np.isnan(values).any() else []
+    return keys + ([Patch(facecolor="none", edgecolor="#222", hatch="////", label=hatching)] if hatching else [])
+
+
 def map_grid(
     hierarchy: Hierarchy,
     panels: Sequence[Panel],
@@ -209,25 +214,31 @@ def map_grid(
     if scale.ticks is not None:
         bar.set_ticks(scale.ticks, labels=scale.tick_labels)
         bar.minorticks_off()
-    keys = [Patch(facecolor=style.NO_VALUE, label="No value")] if np.isnan(values).any() else []
-    if hatching:
-        keys.append(Patch(facecolor="none", edgecolor="#222", hatch="////", label=hatching))
-    if keys:
+    if keys := _keys(values, hatching):
         figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure
 
 
-def overview_map(hierarchy: Hierarchy, values: np.ndarray, scale: Scale, marked: np.ndarray, mark: str) -> Figure:
+def overview_map(
+    hierarchy: Hierarchy,
+    values: np.ndarray,
+    scale: Scale,
+    marked: np.ndarray,
+    mark: str,
+    hatched: np.ndarray | None = None,
+    hatching: str = "",
+) -> Figure:
     """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined.
 
     Outlines on most of the areas, or on areas as small as their line, would only hide the colours and are left off.
     """
-    figure = map_grid(hierarchy, [Panel("", values)], scale, 1, width=5.5)
+    hatched = hatched if hatched is not None and hatched.any() else None
+    figure = map_grid(hierarchy, [Panel("", values, 0, hatched)], scale, 1, hatching * (hatched is not None), 5.5)
     if 0 < marked.mean() <= 0.5 and len(values) <= SPECKS:
         look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.3}
         draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
         keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]
-        keys += [Patch(facecolor=style.NO_VALUE, label="No value")] if figure.legends else []
+        keys += _keys(values, hatching * (hatched is not None))
         figure.legends.clear()
         figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
+from urllib.parse import quote
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from nestmap.datasets.origin import Origin
 from nestmap.reporting.fonts import borrow_fonts
 from nestmap.reporting.formatting import as_text, html_table, latex_table, plural
+from nestmap.reporting.workbook import WORKBOOK, Sheet, write_workbook
 from nestmap.storage import write_table
 
 MOST_AREA_ROWS = 5000
@@ -34,6 +36,16 @@ def _display(markup: str) -> None:
     display({"text/html": markup}, raw=True)
 
 
+def _wrapped(figure: Figure, caveats: Iterable[str]) -> str:
+    return "\n".join(textwrap.fill(caveat, int(figure.get_figwidth() * 15)) for caveat in caveats)
+
+
+def stamp(figure: Figure, caveats: list[str]) -> None:
+    """Put caveats on a figure that no page will save."""
+    if caveats:
+        figure.suptitle(f"{figure.get_suptitle()}\n{_wrapped(figure, caveats)}", color=_ALARM, size=10, wrap=True)
+
+
 @dataclass(frozen=True)
 class Page:
     """Shows prose, figures and tables, and files the last two under `assets`.
@@ -49,6 +61,7 @@ class Page:
     _said: set[str] = field(default_factory=set)
     folded: bool = False
     prefix: str = ""
+    _sheets: list[Sheet] = field(default_factory=list)
 
     def labelled(self, *caveats: str | None) -> "Page":
         """The same page with more caveats, such as an origin's or a failed fit's. None adds nothing."""
@@ -59,6 +72,14 @@ class Page:
 
     def text(self, *paragraphs: str) -> None:
         self.show("".join(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs))
+
+    def links(self, entries: Iterable[tuple[str, str, str]]) -> None:
+        """A list of files beside the page: the address of each, its name, and what follows that."""
+        items = (
+            (f'<a href="{quote(file)}">{escape(name)}</a>' if file else escape(name)) + escape(text)
+            for file, name, text in entries
+        )
+        self.show('<ul class="links">' + "".join(f"<li>{item}</li>" for item in items) + "</ul>")
 
     def bullets(self, items: Iterable[str]) -> None:
         self.show("<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>")
@@ -120,9 +141,8 @@ class Page:
             # Otherwise it follows the edge of the saved image, onto the caveat.
             legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
         if self.caveats:
-            lines = [textwrap.fill(caveat, int(figure.get_figwidth() * 15)) for caveat in self.caveats]
             bottom = (figure.get_tightbbox().y0 - 0.08) / figure.get_figheight()
-            figure.text(0.5, bottom, "\n".join(lines), ha="center", va="top", color=_ALARM, fontsize=8.5)
+            figure.text(0.5, bottom, _wrapped(figure, self.caveats), ha="center", va="top", color=_ALARM, fontsize=8.5)
         bounds = figure.get_tightbbox().padded(0.08)
         figure.savefig(f"{stem}.png", dpi=130, bbox_inches=bounds)
         figure.savefig(f"{stem}.pdf", dpi=200, bbox_inches=bounds, metadata={"CreationDate": None})
@@ -150,6 +170,7 @@ class Page:
         if len(table) > most_rows:
             caption += f" The first {most_rows:,} of {plural(len(table), 'row')} are shown; the CSV has them all."
         Path(f"{stem}.tex").write_text(latex_table(cells, f"{caption} {caveat}".strip()), encoding="utf-8")
+        self._sheets.append(Sheet(stem.name, f"{caption} {caveat}".strip(), cells))
         markup = (
             f'<figure class="table"><figcaption>{escape(caption)}{self._stamp()}</figcaption>'
             f'<div class="scroll" tabindex="0">{html_table(cells)}</div></figure>'
@@ -158,6 +179,10 @@ class Page:
             title = re.split(r"(?<=[a-z)]{2})\. ", caption)[0].rstrip(".")
             markup = f"<details><summary>{escape(title)} ({plural(len(table), 'row')})</summary>{markup}</details>"
         self.show(markup)
+
+    def workbook(self) -> None:
+        """Save the tables that were shown as `results.xlsx`."""
+        write_workbook(Path(self.assets) / WORKBOOK, self._sheets)
 
     def frame(self, document: str, caption: str) -> None:
         """Embed a whole HTML document of our own making, such as an interactive map."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -62,9 +62,9 @@ def level_noun(levels: Sequence[str], level: str) -> Noun:
     >>> [level_noun(levels, level).many for level in levels]
     ['areas', 'health districts', 'hsa areas']
     """
-    noun = _noun(level, level == levels[0])
-    twins = [other for other in levels if _noun(other, other == levels[0]) == noun]
-    return noun if len(twins) == 1 else Noun(f"{level} area", f"{level} areas")
+    own = _noun(level, level == levels[0])
+    twins = [other for other in levels if _noun(other, other == levels[0]) == own]
+    return own if len(twins) == 1 else Noun(f"{level} area", f"{level} areas")
 
 
 def _noun(level: str, finest: bool) -> Noun:
@@ -95,3 +95,18 @@ def standing_out(noun: Noun, described: Sequence[str], state: str, most: str, bo
     # The count leaves out the borderline areas, some of which the tables do call high or low.
     verb = ("is" if len(described) == 1 else "are") + " clearly" * bool(doubtful)
     return f"{noun.counted(len(described))} {verb} {state}{lead}{joined(described[:_NAMED])}{doubtful}."
+
+
+def noun(result: Any, level: str | None = None) -> Noun:
+    """What to call the areas of one of a result's levels, by default the finest."""
+    return level_noun(result.geographies, level or result.levels[0])
+
+
+def when(result: Any) -> str:
+    """Names the period that sections on a single one show."""
+    return f" in {result.counts.periods[-1]}" if result.counts.periods else ""
+
+
+def by_level(result: Any, level: str, text: str) -> str:
+    """A sentence about one level. A lone level goes unnamed."""
+    return f"Among {noun(result, level).many}, {text}" if len(result.geographies) > 1 else text[0].upper() + text[1:]

@@ -86,6 +86,7 @@ _REPORTS = {
         "Deaths in Georgia by year", "fit", "space_time", (("georgia-deaths-by-year", "fit"),)
     ),
     "space_time": Report("The space-time simulation study", "space_time", "space_time", study="space_time"),
+    "outcomes": Report("What a rare outcome gains from a common one", "outcomes", "outcomes", study="outcomes"),
     "verdicts": Report("How often each verdict is wrong", "verdicts", "verdicts", study="verdicts"),
 }
 
@@ -101,9 +102,23 @@ QUESTIONS = {
 """What the index asks before each built-in report's answer."""
 
 
+def _is_single(options: Mapping[str, Any] | None) -> bool:
+    return options is not None and not options.get("by")
+
+
+def atlases(config: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The user's data sets and analyses that have the option `by`."""
+    entries = config["datasets"].items()
+    return [(name, analysis) for name, each in entries for analysis, options in each.items() if not _is_single(options)]
+
+
 def supplied_originals(config: Mapping[str, Any]) -> dict[str, str]:
     """Those of `PAPERS_DATASETS` that the config has."""
-    return {role: name for role, name in PAPERS_DATASETS.items() if "rates" in config["datasets"].get(name, ())}
+    return {
+        role: name
+        for role, name in PAPERS_DATASETS.items()
+        if _is_single(config["datasets"].get(name, {}).get("rates"))
+    }
 
 
 def reports(config: Mapping[str, Any]) -> dict[str, Report]:
@@ -111,7 +126,8 @@ def reports(config: Mapping[str, Any]) -> dict[str, Report]:
     own = {
         f"{name}-{analysis}": Report(f"{name}: {analysis}", analysis, "datasets", ((name, analysis),))
         for name, analyses in config["datasets"].items()
-        for analysis in analyses
+        for analysis, options in analyses.items()
+        if _is_single(options)
     }
     originals = [(name, "rates") for name in supplied_originals(config).values()]
     study = _REPORTS["rate_ratios"]

@@ -12,7 +12,7 @@ from nestmap.models.spec import INTERACTIONS
 from nestmap.studies.data.catalog import DATASETS
 
 STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
-OWN_STUDIES = ("space_time", "verdicts")
+OWN_STUDIES = ("space_time", "outcomes", "verdicts")
 """Those that only their own targets run."""
 
 SIMULATIONS = (*STUDIES, *OWN_STUDIES)
@@ -21,6 +21,9 @@ SIMULATIONS = (*STUDIES, *OWN_STUDIES)
 ALONE = "each-period"
 """The space-time study's model that fits every period by itself."""
 
+JOINT, SEPARATE = "joint", "separate"
+"""The study of outcomes fits its rare outcome with the common one, and by itself."""
+
 BY_AGE = ("nested", "nested-suppressed")
 """The rate-ratio study's model of every age group, given all counts or with those of 1 to 9 hidden."""
 
@@ -28,6 +31,7 @@ OWN_MODELS = {
     "detection": ("detection", "scan", "nested"),
     "rate_ratios": ("classical", "bcm", "uh", *BY_AGE),
     "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
+    "outcomes": (JOINT, SEPARATE),
     "verdicts": ("nested", "nested+outliers", "nested+nb", "scan"),
 }
 _CLOSED_FORM = ("detection", "classical")
@@ -101,7 +105,7 @@ class ScenarioPlan:
 
     def fits(self, model: str, batch: str) -> int:
         """How many MCMC fits of the usual size a job amounts to."""
-        each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") else 1
+        each = 0 if model in _CLOSED_FORM else 2 if self.entry["parameters"].get("folds") or model == JOINT else 1
         each = self.entry["parameters"]["periods"] if model == ALONE else each
         each = _BY_AGE_COST if self._is_by_age(model) else each
         return each * len(replicate_numbers(batch))

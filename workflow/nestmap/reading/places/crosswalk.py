@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from nestmap.datasets.counts import Counts
 from nestmap.datasets.regions import Regions
 from nestmap.errors import InputError, listing
+from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.ids import match_ids
 from nestmap.options.checks import parse_filters
 from nestmap.reading.opening import open_other
@@ -18,10 +18,11 @@ from nestmap.text import fold
 _WEIGHT = "weight"
 
 
-def read_crosswalk(counts: Counts, request: TableRequest) -> Regions:
+def read_crosswalk(hierarchy: Hierarchy, sizes: np.ndarray, request: TableRequest) -> Regions:
+    """`sizes` are the people or expected cases of the finest areas, one layer after another."""
     opened, finest = (
         open_other(request.option("crosswalk"), request, "The crosswalk", "crosswalk_sheet"),
-        counts.hierarchy.finest,
+        hierarchy.finest,
     )
     [key] = parse_filters(request.join, "--join").get(finest.name, [finest.name])
     header = opened.header([key])
@@ -46,11 +47,11 @@ def read_crosswalk(counts: Counts, request: TableRequest) -> Regions:
     table.complain(repeated, key, "a second row for one area and region", "Keep one, with the sum of their weights.")
     table.check()
     ids, members = np.unique(regions.astype(str), return_inverse=True)
-    expected = counts.expected.reshape(counts.layers, -1).sum(axis=0)
+    expected = sizes.reshape(-1, finest.size).sum(axis=0)
     if (empty := np.bincount(members, weights * expected[areas]) == 0).any():
         raise InputError(
             f"{opened.name}: nobody lives in {listing(ids[empty])}, whose weights or areas' populations are all 0. "
             "Correct them, or remove those rows."
         )
-    name = f"{others[0]} (crosswalk)" if others[0] in (*counts.hierarchy.level_names, "all") else others[0]
+    name = f"{others[0]} (crosswalk)" if others[0] in (*hierarchy.level_names, "all") else others[0]
     return Regions(name, ids, areas[kept := weights > 0], members[kept], np.minimum(weights[kept], 1))

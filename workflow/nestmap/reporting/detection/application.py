@@ -11,9 +11,11 @@ from nestmap.detection.settings import DetectionSettings, NodePriors, PerNode
 from nestmap.detection.tables import ANY_LEVEL, UNCLEAR
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
+from nestmap.reporting import titles
 from nestmap.reporting.detection import maps, summary
 from nestmap.reporting.formatting import decimals, interval, plural, probability_text
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
+from nestmap.reporting.summaries import small_counts_notice
 
 _MOST_SENTENCES = 8
 _MOST_PARENTS = 40
@@ -36,7 +38,7 @@ def _setting_text(setting: PerNode) -> str:
 
 
 def title(page: Page, result: DetectionResult) -> None:
-    page.heading(result.settings.title or "Where risk is uneven", 1)
+    page.heading(titles.title(result), 1)
 
 
 def where_to_look(page: Page, result: DetectionResult) -> None:
@@ -45,6 +47,7 @@ def where_to_look(page: Page, result: DetectionResult) -> None:
     leads = [summary.lead(result, node) for node in flagged.head(_MOST_SENTENCES).itertuples()]
     sentences = [summary.headline(result), *leads[:1], summary.chance_statement(result)]
     page.overview(sentences, maps.finest_risks(result), "Each area's estimated risk, relative to its expected count.")
+    page.text(*small_counts_notice(result))
     if len(leads) > 1:
         page.text("Also flagged:")
         page.bullets(leads[1:])

@@ -16,12 +16,12 @@ from nestmap.inference.convergence import FEW_DIVERGENCES
 from nestmap.reporting.fit.changes import change_statements, forecast_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
-from nestmap.reporting.fit.outcome_statements import joint_statements
 from nestmap.reporting.fit.overall import overall_statement, threshold_advice
 from nestmap.reporting.fit.wording import adjustment_statements, bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import area_labels as area_labels
 from nestmap.reporting.fit.wording import by_level as by_level
 from nestmap.reporting.formatting import joined, plural
+from nestmap.reporting.outcomes.statements import joint_statements
 
 SURPRISING = 0.025
 """A single tail probability of this size is surprising. Each of a fit's checks has its share of `FALSE_DOUBTS`."""

@@ -7,8 +7,10 @@ import pandas as pd
 from nestmap.analyses.fit import FitResult
 from nestmap.datasets import ledger
 from nestmap.reporting.formatting import decimals, joined
-from nestmap.reporting.places import Noun, level_noun
 from nestmap.reporting.places import area_labels as area_labels
+from nestmap.reporting.places import by_level as by_level
+from nestmap.reporting.places import noun as noun
+from nestmap.reporting.places import when as when
 
 
 @dataclass(frozen=True)
@@ -77,11 +79,6 @@ def outcome(result: FitResult, model: str | None = None) -> Outcome:
     )
 
 
-def when(result: FitResult) -> str:
-    """Names the period that sections on a single one show."""
-    return f" in {result.counts.periods[-1]}" if result.periods else ""
-
-
 def bounds(result: FitResult) -> tuple[str, str]:
     """What a risk is above if it is high, and below if it is low."""
     threshold = result.settings.threshold
@@ -90,15 +87,6 @@ def bounds(result: FitResult) -> tuple[str, str]:
     if not result.periods:
         return high, low
     return ("the region's",) * 2 if threshold == 1 else (f"{high} times the region's", f"{low} times the region's")
-
-
-def noun(result: FitResult, level: str | None = None) -> Noun:
-    return level_noun(result.geographies, level or result.levels[0])
-
-
-def by_level(result: FitResult, level: str, text: str) -> str:
-    """A sentence about one level. A lone level goes unnamed."""
-    return f"Among {noun(result, level).many}, {text}" if len(result.geographies) > 1 else text[0].upper() + text[1:]
 
 
 def false_alarm_text(share: float) -> str:

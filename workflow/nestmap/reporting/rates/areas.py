@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from nestmap.analyses.rates import RatesResult
 from nestmap.detection.tree import ROOT
@@ -9,10 +10,12 @@ from nestmap.rates.methods import NESTED
 from nestmap.reporting import interactive, maps, style
 from nestmap.reporting.formatting import interval, span
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
-from nestmap.reporting.places import area_labels
+from nestmap.reporting.places import area_labels, by_level
 from nestmap.reporting.rates import summary
+from nestmap.reporting.summaries import small_counts_notice
 
 _RATIO = "Ratio to the region's rate"
+_HATCHING = "Not reliable"
 _MOST_AGE_ROWS = 2000
 
 
@@ -26,7 +29,9 @@ def with_limits(rows: pd.DataFrame, column: str, decimals: int) -> list[str]:
 
 def cases_text(rows: pd.DataFrame) -> list[str]:
     bounds = rows[["count_lower", "count_upper"]].to_numpy(float)
-    return ["missing" if np.isnan(fewest) else span(fewest, most, "{:,.0f}".format) for fewest, most in bounds]
+    split = rows.reindex(columns=["split_share"])["split_share"] > 0
+    texts = ["missing" if np.isnan(fewest) else span(fewest, most, "{:,.0f}".format) for fewest, most in bounds]
+    return np.where(split, "–", texts).tolist()
 
 
 def _facts(result: RatesResult, rows: pd.DataFrame) -> dict[str, list[str]]:
@@ -46,29 +51,41 @@ def _has_map(result: RatesResult) -> bool:
     return result.counts.hierarchy.polygons is not None and result.series(result.leading)["rate"].notna().any()
 
 
-def opening(page: Page, result: RatesResult) -> None:
-    page.warnings(result.counts.origin.caveat, *result.warnings)
-    rows, figure = result.of(result.leading), None
-    if _has_map(result):
-        rates, above = rows["rate"].to_numpy(float), (summary.standing(rows) == "above").to_numpy()
-        scale = maps.rate_scale(summary.rate_label(result) + summary.when(result), rates)
-        figure = maps.overview_map(result.counts.hierarchy, rates, scale, above, "Above the region")
-    page.overview(
-        summary.sentences(result), figure, "Smoothed rates." if result.leading == NESTED else "Unsmoothed rates."
+def _unreliable(rows: pd.DataFrame) -> np.ndarray:
+    return np.asarray(~rows["reliable"].astype(bool) & rows["rate"].notna())
+
+
+def first_map(result: RatesResult) -> Figure | None:
+    if not _has_map(result):
+        return None
+    rows = result.areas()
+    rates, above = rows["rate"].to_numpy(float), (summary.standing(rows) == "above").to_numpy()
+    scale = maps.rate_scale(summary.rate_label(result) + summary.when(result), rates)
+    return maps.overview_map(
+        result.counts.hierarchy, rates, scale, above, "Above the region", _unreliable(rows), _HATCHING
     )
-    page.text(summary.basis(result))
+
+
+def opening(page: Page, result: RatesResult) -> None:
+    page.warnings(*() if result.outcome else (result.counts.origin.caveat, *result.warnings))
+    caption = "Smoothed rates." if result.leading == NESTED else "Unsmoothed rates."
+    page.overview(summary.sentences(result), first_map(result), caption)
+    page.text(summary.basis(result), *small_counts_notice(result) * (not result.outcome))
 
 
 def _unsmoothed(result: RatesResult, level: str) -> pd.DataFrame | None:
     """The closed-form rows to set beside the smoothed ones."""
     others = [method for method in ("direct", "overlap") if method in result.methods and result.leading == NESTED]
-    return result.series(others[0], level) if others else None
+    return result.series(others[0], level) if others and level in result.levels else None
 
 
 def tables(page: Page, result: RatesResult) -> None:
     for level in result.levels_of(result.leading):
         rows, noun = result.of(result.leading, level).reset_index(), summary.noun(result, level)
         table = pd.DataFrame({"Area": area_labels(rows), **_facts(result, rows)})
+        if "rank" in rows and rows["rank"].notna().any():
+            ranks = rows[["rank", "rank_lower", "rank_upper"]].to_numpy(float)
+            table["Rank (95%)"] = ["–" if np.isnan(row[0]) else interval(row[0], row[1], row[2], 0) for row in ranks]
         if (raw := _unsmoothed(result, level)) is not None:
             table["Unsmoothed rate (95%)"] = with_limits(raw.tail(len(rows)), "rate", summary.rate_digits(result))
         order = rows[rows["population"] > 0].sort_values(["rate", "rate_lower"], ascending=False, kind="stable").index
@@ -95,7 +112,7 @@ def interactive_map(page: Page, result: RatesResult) -> None:
         if (level := result.levels[position]) in result.levels_of(method):
             rows = result.series(method, level)
             levels[position] = interactive.MapLevel(
-                rows, _facts(result, rows), _series(rows, _unsmoothed(result, level))
+                rows, _facts(result, rows), _series(rows, _unsmoothed(result, level)), [_unreliable(rows)]
             )
     if not levels:
         return
@@ -110,7 +127,8 @@ def interactive_map(page: Page, result: RatesResult) -> None:
     )
     source = "Smoothed rates" if method == NESTED else f"Method: {method}"
     page.frame(
-        interactive.document(hierarchy, levels, measures, source, timeline), interactive.instructions(bool(periods))
+        interactive.document(hierarchy, levels, measures, source, timeline, _HATCHING),
+        interactive.instructions(bool(periods)),
     )
 
 
@@ -127,6 +145,20 @@ def over_time(page: Page, result: RatesResult) -> None:
     page.figure(
         "region-over-time", figure, "The whole region's rate with its 95% interval. rates.csv has every area's."
     )
+    for level in result.levels_of(result.leading) if len(result.trends) else ():
+        rows = result.trends_of(level)
+        rows = rows.assign(label=area_labels(rows)).dropna(subset="trend").sort_values("trend", ascending=False)
+        if len(rows):
+            table = {"Area": rows["label"], summary.change_heading(result): with_limits(rows, "trend", 1)}
+            table["Trend"] = summary.directions(rows)
+            caption = by_level(result, level, f"the change in the age-adjusted rate. {summary.trend_method(result)}")
+            page.table(
+                f"trends-{level}",
+                pd.DataFrame(table),
+                caption,
+                values=rows.drop(columns="label"),
+                most_rows=MOST_AREA_ROWS,
+            )
 
 
 def by_age(page: Page, result: RatesResult) -> None:

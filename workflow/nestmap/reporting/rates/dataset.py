@@ -1,5 +1,6 @@
 """The sections of a report on one data set."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,11 +11,14 @@ from nestmap.analyses.rates import RatesResult
 from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
+from nestmap.reporting import titles
 from nestmap.reporting.formatting import number, span
 from nestmap.reporting.inputs import describe_input
+from nestmap.reporting.outcomes import sections
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import areas, figures
 from nestmap.reporting.rates.areas import with_limits as with_limits
+from nestmap.reporting.rates.methods import methods_paragraph
 from nestmap.reporting.rates.summary import count_sides, headline, rate_unit, when
 
 QUESTIONS = {
@@ -59,8 +63,16 @@ class DatasetReport:
         return self.model_page if self.result.leading in self.result.unconverged else self.page
 
     def opening(self) -> None:
-        self.page.heading(self.result.settings.title or "Age-adjusted rates", 1)
-        areas.opening(self.leading_page, self.result)
+        self.page.heading(titles.title(self.result), 1)
+        sections.opening(self.leading_page, self.result)
+        for own in self.by_outcome():
+            areas.opening(own.leading_page, own.result)
+
+    def by_outcome(self) -> Iterator["DatasetReport"]:
+        return (replace(self, result=own, plain_page=page) for page, own in sections.each(self.plain_page, self.result))
+
+    def methods_to_cite(self) -> None:
+        self.page.text(methods_paragraph(self.result))
 
     def published(self) -> None:
         areas.interactive_map(self.leading_page, self.result)

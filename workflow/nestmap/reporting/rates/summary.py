@@ -7,10 +7,13 @@ from nestmap.analyses.rates import RatesResult
 from nestmap.assessment.verdicts import is_borderline, share_error
 from nestmap.datasets import ledger
 from nestmap.datasets.ages import AgeGroup
+from nestmap.detection.tree import ROOT
 from nestmap.intervals import TAILS
 from nestmap.rates.methods import NESTED
 from nestmap.reporting.formatting import decimals, span
-from nestmap.reporting.places import Noun, area_labels, level_noun, standing_out
+from nestmap.reporting.places import area_labels, standing_out
+from nestmap.reporting.places import noun as noun
+from nestmap.reporting.places import when as when
 
 # About the effective draws behind a tail's probability in a fit that converged.
 _EFFECTIVE_DRAWS = 2000
@@ -20,14 +23,6 @@ def count_sides(result: RatesResult, method: str) -> tuple[int, int]:
     """The numbers of areas whose ratio interval lies wholly above 1, and wholly below."""
     rows = result.of(method)
     return int((rows["ratio_lower"] > 1).sum()), int((rows["ratio_upper"] < 1).sum())
-
-
-def noun(result: RatesResult, level: str | None = None) -> Noun:
-    return level_noun(result.levels, level or result.levels[0])
-
-
-def when(result: RatesResult) -> str:
-    return f" in {result.counts.periods[-1]}" if result.counts.periods else ""
 
 
 def rate_unit(result: RatesResult) -> str:
@@ -76,6 +71,36 @@ def region_sentence(result: RatesResult) -> str:
     return f"The {areas} had {cases}an age-adjusted rate{ages} of {rate_of(last)}{when(result)}{earlier}."
 
 
+def directions(trends: pd.DataFrame) -> np.ndarray:
+    return np.select([trends["trend_lower"] > 0, trends["trend_upper"] < 0], ["rose", "fell"], "no clear trend")
+
+
+def change_heading(result: RatesResult) -> str:
+    unit = result.trends["trend_per"].iloc[0]
+    return "Annual per cent change (95%)" if unit == "year" else f"Per cent change a {unit} (95%)"
+
+
+def trend_method(result: RatesResult) -> str:
+    if result.leading == NESTED:
+        return (
+            "A trend is the least-squares slope of the log of the smoothed rate in each posterior draw, and its "
+            "interval allows for serially correlated scatter of the periods about that line."
+        )
+    return (
+        "A trend is the weighted least-squares slope of the log rate, with Student's limits, which suppose that the "
+        "periods scatter independently. An area with a rate of zero or a withheld count has none."
+    )
+
+
+def trend_sentence(result: RatesResult) -> list[str]:
+    """There is none without limits for the region's trend."""
+    if result.trends.empty or (rows := result.trends_of(ROOT).dropna(subset="trend_lower")).empty:
+        return []
+    row, direction = rows.iloc[0], directions(rows)[0]
+    change = "{:+z.1f}% ({:+z.1f}% to {:+z.1f}%)".format(*row[["trend", "trend_lower", "trend_upper"]])
+    return [f"The rate {'had ' * (direction == 'no clear trend')}{direction}: {change} a {row['trend_per']}."]
+
+
 def side_sentence(result: RatesResult, side: str, level: str | None = None) -> str:
     """On the areas that are `above` or `below` the region."""
     rows = result.of(result.leading, level).reset_index()
@@ -98,7 +123,7 @@ def reliable_rule(result: RatesResult) -> str:
 
 def sentences(result: RatesResult) -> list[str]:
     sides = [side_sentence(result, side) for side in ("above", "below")] if result.has_ratios else []
-    return [region_sentence(result), *sides]
+    return [" ".join([region_sentence(result), *trend_sentence(result)]), *sides]
 
 
 def basis(result: RatesResult) -> str:

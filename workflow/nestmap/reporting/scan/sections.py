@@ -4,30 +4,22 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.scan import ScanResult
-from nestmap.reporting import interactive
-from nestmap.reporting.formatting import decimals, number, plural
+from nestmap.reporting import interactive, titles
+from nestmap.reporting.formatting import decimals, number
 from nestmap.reporting.maps import ratio_scale
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
 from nestmap.reporting.scan import figures, summary
-
-_TRENDS = {
-    None: "",
-    "linear": " The expected counts follow the region's log-linear trend.",
-    "periods": " Each period's expected counts add up to its cases, in the replicates too, and a window is compared "
-    "with the other areas in its own periods.",
-}
-
-
-def _unit(result: ScanResult) -> str:
-    return "map units" if result.counts.hierarchy.crs is None else "km"
+from nestmap.reporting.scan.methods import distance_unit, methods_paragraph
+from nestmap.reporting.summaries import small_counts_notice
 
 
 def opening(page: Page, result: ScanResult) -> None:
-    page.heading(result.settings.title or "Where cases cluster", 1)
+    page.heading(titles.title(result), 1)
     page.warnings(result.counts.origin.caveat, *result.warnings)
     page.overview(
         summary.sentences(result), figures.cluster_map(result, 5.5), "The clusters, numbered from the most unusual."
     )
+    page.text(*small_counts_notice(result))
 
 
 def clusters(page: Page, result: ScanResult) -> None:
@@ -38,7 +30,7 @@ def clusters(page: Page, result: ScanResult) -> None:
         "Rank": rows["rank"],
         "Where": [summary.place_text(result, row) for row in rows.itertuples()],
         **({"When": list(map(summary.period_text, rows.itertuples()))} if result.counts.periods else {}),
-        f"Radius, {_unit(result)}": rows["radius"],
+        f"Radius, {distance_unit(result)}": rows["radius"],
         "Cases": rows["observed"],
         "Expected": rows["expected"],
         "Times the risk elsewhere": rows["relative_risk"].map(decimals),
@@ -106,27 +98,7 @@ def explore(page: Page, result: ScanResult) -> None:
 
 
 def method(page: Page, result: ScanResult) -> None:
-    settings, steps = result.settings, result.counts.period_count
-    limits = [
-        f"{settings.max_share:.0%} of the people at risk"
-        if settings.max_share >= 0.01
-        else f"the share {settings.max_share:g}"
-    ]
-    limits += [f"a radius of {settings.max_radius:g} {_unit(result)}"] if settings.max_radius else []
-    limits += [summary.noun(result).counted(settings.max_areas)] if settings.max_areas else []
-    runs = (
-        f" Each was tried over every run of up to {plural(settings.max_periods or steps // 2, 'period')}"
-        if steps > 1
-        else ""
-    )
-    runs += runs and (" that reaches the last." if settings.prospective else ".")
-    page.text(
-        f"We used Kulldorff's scan statistic with the {'binomial' if settings.binomial else 'Poisson'} model. The "
-        f"windows were circles about each area, up to {' and '.join(limits)}.{runs}{_TRENDS[settings.trend]} P-values "
-        "come "
-        f"from {settings.replicates:,} Monte Carlo replicates (seed {settings.seed}) and, beyond them, from a Gumbel "
-        "fit. Further clusters share no area with a stronger one, and their p-values are conservative."
-    )
+    page.text(methods_paragraph(result))
     caption = (
         "Each cluster is judged against the best window of a whole replicate, which allows for the many that were "
         "tried."

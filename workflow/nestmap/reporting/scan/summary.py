@@ -9,14 +9,9 @@ from nestmap.analyses.scan import SIGNIFICANT, ScanResult
 from nestmap.assessment.verdicts import is_borderline, share_error
 from nestmap.errors import listing
 from nestmap.reporting.formatting import decimals, number, plural
-from nestmap.reporting.places import Noun, level_noun
+from nestmap.reporting.places import noun as noun
 
 _MOST_LINES = 5
-
-
-def noun(result: ScanResult) -> Noun:
-    names = result.counts.hierarchy.level_names
-    return level_noun(names, names[0])
 
 
 def p_text(p_value: float) -> str:
@@ -95,9 +90,9 @@ def sentences(result: ScanResult) -> list[str]:
     return [headline(result), f"The most unusual is {described(result, clusters[0])}", *following]
 
 
-def terminal_summary(result: ScanResult) -> list[str]:
+def terminal_summary(result: ScanResult, most: int = _MOST_LINES) -> list[str]:
     shown = result.clusters[verdicts(result) != ""]
     if shown.empty:
         return sentences(result)
-    lines = [f"  {cluster.rank}. {described(result, cluster)}" for cluster in shown.head(_MOST_LINES).itertuples()]
-    return [headline(result), *lines, *["  The rest are in clusters.csv."] * (len(shown) > _MOST_LINES)]
+    lines = [f"  {cluster.rank}. {described(result, cluster)}" for cluster in shown.head(most).itertuples()]
+    return [headline(result), *lines, *["  The rest are in clusters.csv."] * (len(shown) > most)]

@@ -29,6 +29,9 @@ function look(x, y, zoom) {
   view = { x: clamp(x, 0, width), y: clamp(y, 0, height), zoom: clamp(zoom, 1, MOST_ZOOM) };
   const across = (1.04 * width) / view.zoom, down = (1.04 * height) / view.zoom;
   map.setAttribute("viewBox", [view.x - across / 2, view.y - down / 2, across, down].join(" "));
+  // The stripes keep their width on the screen.
+  const room = map.getBoundingClientRect(), pixel = Math.max(across / (room.width || 1), down / (room.height || 1));
+  byId("stripes").setAttribute("patternTransform", `rotate(45) scale(${pixel})`);
   clearTimeout(redraw);
   if (level?.crowded) redraw = setTimeout(outline, 80);
 }
@@ -46,6 +49,8 @@ function describe(area, left = 0, top = 0) {
   byId("chosen").setAttribute("d", level.paths[area] ?? "");
   if (area === undefined) return;
   tip.append(element("strong", level.areas[area] + (time ? ", " + byId("when").value : "")));
+  const caption = level.captions[byId("measure").selectedIndex]?.[area];
+  if (caption) tip.append(element("div", caption));
   for (const [heading, texts] of level.facts) {
     // A fact is given once for each area, or again for each period.
     const text = texts[(period() * level.areas.length + area) % texts.length];
@@ -90,6 +95,10 @@ function paint() {
   byId("label").textContent = measure.label;
   byId("bar").replaceChildren(...colours(measure.colours).map((background) => element("span", "", { background })));
   byId("ticks").replaceChildren(...measure.ticks.map(([at, text]) => element("span", text, { left: 100 * at + "%" })));
+  const first = period() * level.areas.length;
+  const hatched = (level.hatched[position] ?? level.hatched[0] ?? []).map((row) => level.paths[row - first] ?? "").join("");
+  byId("hatched").setAttribute("d", hatched);
+  byId("hatching").hidden = !hatched;
   byId("none").hidden = !fills.includes(content.noValue);
 }
 
@@ -197,6 +206,7 @@ byId("find").oninput = () =>
 byId("closer").onclick = () => zoomBy(1.5);
 byId("further").onclick = () => zoomBy(1 / 1.5);
 byId("reset").onclick = reset;
+new ResizeObserver(() => look(view.x, view.y, view.zoom)).observe(map);
 if (time) {
   Object.assign(byId("period"), { max: time.periods.length - 1, value: time.fitted - 1 });
   byId("period").oninput = () => {

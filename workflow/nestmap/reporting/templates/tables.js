@@ -30,14 +30,16 @@ for (const figure of document.querySelectorAll("figure.table")) {
 
   const show = () => {
     const wanted = plain(search.value.trim()), found = rows.filter((row) => words.get(row).includes(wanted));
-    body.replaceChildren(...(whole ? found : found.slice(0, FIRST_ROWS)));
-    status.textContent = `Showing ${body.rows.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows.`;
+    const listed = new Set(whole ? found : found.slice(0, FIRST_ROWS));
+    // The other rows stay in the page, and are printed.
+    for (const row of rows) row.classList.toggle("unlisted", !listed.has(row));
+    status.textContent = `Showing ${listed.size.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows.`;
     more.textContent = whole ? "Show fewer" : "Show all";
     more.hidden = found.length <= FIRST_ROWS;
   };
   for (const heading of rows.length > 2 ? figure.querySelectorAll("th") : []) {
     const button = made("button", { type: "button", textContent: heading.textContent, title: "Sort" });
-    button.onclick = () => (sortRows(rows, heading), show());
+    button.onclick = () => (sortRows(rows, heading), body.replaceChildren(...rows), show());
     heading.replaceChildren(button);
   }
   if (whole) continue;

@@ -1,28 +1,38 @@
 """How several outcomes go together, in plain sentences. Nothing here draws."""
 
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.fit import FitResult
 from nestmap.assessment.criteria import PARETO_LIMIT
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.fit.leave_one_out import MOST_UNRELIABLE, NEGLIGIBLE
-from nestmap.reporting.fit.wording import area_labels, noun, when
 from nestmap.reporting.formatting import interval, joined
+from nestmap.reporting.places import area_labels, noun, when
 
+if TYPE_CHECKING:
+    from nestmap.analyses.fit import FitResult
+    from nestmap.analyses.rates import RatesResult
+
+Joint: TypeAlias = "FitResult | RatesResult"
 _MOST_PAIRS = 3
 
 
-def _first_model(result: FitResult, table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["model"] == result.models[0]] if len(table) else table
+def measure(result: Joint) -> str:
+    return "age-adjusted rate" if result.command == "rates" else "risk"
 
 
-def correlation_rows(result: FitResult) -> pd.DataFrame:
-    return _first_model(result, result.correlations)
+def _first_model(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["model"] == table["model"].iloc[0]] if len(table) else table
 
 
-def correlation_statements(result: FitResult) -> list[str]:
+def correlation_rows(result: Joint) -> pd.DataFrame:
+    return _first_model(result.correlations)
+
+
+def correlation_statements(result: Joint) -> list[str]:
     rows = correlation_rows(result)
     if rows.empty:
         return []
@@ -49,51 +59,52 @@ def correlation_statements(result: FitResult) -> list[str]:
     return lines
 
 
-def high_in_all(result: FitResult, level: str | None = None) -> pd.DataFrame:
+def high_in_all(result: Joint, level: str | None = None) -> pd.DataFrame:
     areas = result.areas(level)
-    return areas[areas["high_in_all"] >= result.settings.certainty].sort_values("high_in_all", ascending=False)
+    return areas[areas["high_in_all"] >= result.certainty].sort_values("high_in_all", ascending=False)
 
 
-def high_in_all_statement(result: FitResult) -> str:
+def high_in_all_statement(result: Joint) -> str:
     labels, found = area_labels(result.areas()), high_in_all(result)
-    state = f"above the region's risk in every outcome{when(result)}"
+    state = f"above the region's {measure(result)} in every outcome{when(result)}"
     if found.empty:
         return f"No {noun(result).one} is clearly {state}."
     verb = "is" if len(found) == 1 else "are"
     return f"{noun(result).counted(len(found))} {verb} {state}: {listing(labels[found.index], 5)}."
 
 
-def disparities(result: FitResult, outcome: str, level: str) -> pd.DataFrame:
+def disparities(result: Joint, outcome: str, level: str) -> pd.DataFrame:
     """One outcome's rows for a level, in the map's order and the last period."""
-    rows = _first_model(result, result.disparities)
+    rows = _first_model(result.disparities)
     rows = rows[(rows["outcome"] == outcome) & (rows["level"] == level)]
-    return (rows[rows["period"] == result.counts.periods[-1]] if result.periods else rows).reset_index(drop=True)
+    return (rows[rows["period"] == result.counts.periods[-1]] if result.counts.periods else rows).reset_index(drop=True)
 
 
-def wider(result: FitResult, outcome: str, level: str) -> pd.DataFrame:
+def wider(result: Joint, outcome: str, level: str) -> pd.DataFrame:
     """The areas whose ratio is clearly further from 1 than the region's, on the same side. The surest come first."""
     rows, above = disparities(result, outcome, level), disparities(result, outcome, ROOT)["ratio"][0] > 1
     rows = rows.assign(probability=rows["probability_above_region"] if above else 1 - rows["probability_above_region"])
-    return rows[rows["probability"] >= result.settings.certainty].sort_values("probability", ascending=False)
+    return rows[rows["probability"] >= result.certainty].sort_values("probability", ascending=False)
 
 
-def compared_outcomes(result: FitResult) -> list[str]:
+def compared_outcomes(result: Joint) -> list[str]:
     return list(dict.fromkeys(result.disparities.get("outcome", ())))
 
 
-def disparity_statement(result: FitResult, outcome: str) -> str:
+def disparity_statement(result: Joint, outcome: str) -> str:
     whole, found = disparities(result, outcome, ROOT).iloc[0], wider(result, outcome, result.levels[0])
     named = listing(area_labels(result.areas())[found.index], 5)
     where = f"{noun(result).counted(len(found))}: {named}" if len(found) else f"no {noun(result).one}"
     return (
-        f"In the whole region{when(result)}, the risk for {outcome} is {interval(*whole[['ratio', 'lower', 'upper']])} "
-        f"times that for {whole['reference']}. The disparity is clearly wider than that in {where}."
+        f"In the whole region{when(result)}, the {measure(result)} for {outcome} is "
+        f"{interval(*whole[['ratio', 'lower', 'upper']])} times that for {whole['reference']}. The disparity is "
+        f"clearly wider than that in {where}."
     )
 
 
-def gain_statement(result: FitResult) -> str:
+def gain_statement(result: Joint) -> str:
     """Whether the joint model predicts each count from all the others better than separate models do."""
-    cells = pd.concat([own.series().dropna(subset="loo") for own in result.by_outcome])
+    cells = result.leave_one_out
     if cells["loo_separate"].isna().any() or not result.converged:
         return "The joint model was not compared with separate ones, since a fit did not converge."
     gains = cells["loo"] - cells["loo_separate"]
@@ -108,9 +119,9 @@ def gain_statement(result: FitResult) -> str:
     return f"The joint model predicts {verdict} separate ones: {gain:+.1f} ± {error:.1f} by leave-one-out.{doubt}"
 
 
-def joint_statements(result: FitResult) -> list[str]:
-    """There are none for a single outcome."""
-    if not result.counts.outcomes:
+def joint_statements(result: Joint) -> list[str]:
+    """There are none for a single outcome, or without a model of them."""
+    if not result.counts.outcomes or "high_in_all" not in result.areas():
         return []
     compared = (disparity_statement(result, outcome) for outcome in compared_outcomes(result))
     return [*correlation_statements(result), high_in_all_statement(result), *compared, gain_statement(result)]

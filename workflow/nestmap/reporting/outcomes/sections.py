@@ -3,19 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from html import escape
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from nestmap.analyses.fit import FitResult
-from nestmap.reporting.fit import maps
-from nestmap.reporting.fit import outcome_statements as said
-from nestmap.reporting.fit.areas import model_page
-from nestmap.reporting.fit.changes import region_rows
-from nestmap.reporting.fit.wording import area_labels, by_level, noun, when
 from nestmap.reporting.formatting import interval, probability_text
 from nestmap.reporting.maps import Panel, map_grid, ratio_scale
+from nestmap.reporting.outcomes import statements as said
+from nestmap.reporting.outcomes.statements import Joint
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
+from nestmap.reporting.places import area_labels, by_level, noun, when
+from nestmap.reporting.summaries import small_counts_notice
 
 
 def _naming(page: Page, outcome: str) -> Page:
@@ -34,34 +33,35 @@ def _naming(page: Page, outcome: str) -> Page:
     return replace(page, show=show, prefix=f"{outcome}-")
 
 
-def each(page: Page, result: FitResult) -> Iterator[tuple[Page, FitResult]]:
+def each(page: Page, result: Joint) -> Iterator[tuple[Page, Any]]:
     """Each outcome's page and results."""
     return ((_naming(page, own.outcome) if own.outcome else page, own) for own in result.by_outcome)
 
 
-def _against_its_region(own: FitResult) -> pd.Series:
-    areas = own.areas()
-    regional = (
-        region_rows(own)["mean"].iloc[own.counts.period_count - 1]
-        if own.periods
-        else (areas["mean"] * areas["expected"]).sum() / areas["expected"].sum()
-    )
+def _against_its_region(own: Any) -> pd.Series:
+    if "ratio" in (areas := own.areas()):
+        return areas["ratio"]
+    regional = (areas["mean"] * areas["expected"]).sum() / areas["expected"].sum()
     return (areas["mean"] / regional).where(areas["expected"] > 0)
 
 
-def _side_by_side(result: FitResult) -> Figure:
-    marked = result.areas().index.isin(said.high_in_all(result).index)
+def side_by_side(result: Joint) -> Figure:
+    areas = result.areas()
+    marked = areas.index.isin(said.high_in_all(result).index if "high_in_all" in areas else [])
     panels = [
         Panel(str(own.outcome), _against_its_region(own).to_numpy(float), 0, marked if marked.any() else None)
         for own in result.by_outcome
     ]
-    scale = ratio_scale(f"Risk over the whole region's{when(result)}", *(panel.values for panel in panels))
+    scale = ratio_scale(
+        f"{said.measure(result).capitalize()} over the whole region's{when(result)}",
+        *(panel.values for panel in panels),
+    )
     return map_grid(
         result.counts.hierarchy, panels, scale, 3 if len(panels) != 4 else 2, "High in all" if marked.any() else None
     )
 
 
-def _correlations(page: Page, result: FitResult) -> None:
+def _correlations(page: Page, result: Joint) -> None:
     if (rows := said.correlation_rows(result)).empty:
         return
     table = {
@@ -74,16 +74,16 @@ def _correlations(page: Page, result: FitResult) -> None:
         "Mostly the prior": rows["mostly_prior"],
     }
     caption = (
-        "Correlations between the outcomes. That of two maps is between their log risks, in each draw. They compare "
+        "Correlations between the outcomes. That of two maps is between their logarithms, in each draw. They compare "
         "areas, and say nothing of cause or of individuals. A rare outcome's map borrows from the others', and so "
         "comes to resemble them."
     )
     page.table("correlations", pd.DataFrame(table), caption, values=rows)
 
 
-def _disparities(page: Page, result: FitResult, outcome: str) -> None:
+def _disparities(page: Page, result: Joint, outcome: str) -> None:
     title = f"{outcome} over {result.settings.reference_outcome}"
-    if maps.has_map(result):
+    if result.counts.hierarchy.polygons is not None:
         rows = said.disparities(result, outcome, result.levels[0])
         marked, whole = (
             rows.index.isin(said.wider(result, outcome, result.levels[0]).index),
@@ -105,7 +105,9 @@ def _disparities(page: Page, result: FitResult, outcome: str) -> None:
             "P(ratio > the region's)": rows["probability_above_region"].map(probability_text),
         }
         caption = by_level(
-            result, level, f"the risk of {title}{when(result)}. An area that lacks either group has none."
+            result,
+            level,
+            f"the {said.measure(result)} of {title}{when(result)}. An area that lacks either group has none.",
         )
         page.table(
             f"disparity-{outcome}-{level}",
@@ -116,19 +118,20 @@ def _disparities(page: Page, result: FitResult, outcome: str) -> None:
         )
 
 
-def opening(page: Page, result: FitResult) -> None:
+def opening(page: Page, result: Joint) -> None:
     """Nothing for a single outcome."""
     if not result.counts.outcomes:
         return
-    page = model_page(page, result, None)
     page.warnings(result.counts.origin.caveat, *result.warnings)
-    figure = _side_by_side(result) if maps.has_map(result) else None
+    figure = side_by_side(result) if result.counts.hierarchy.polygons is not None else None
     page.overview(
         said.joint_statements(result),
         figure,
-        "Each outcome's smoothed risks against its own in the whole region, on one scale.",
+        f"Each outcome's {said.measure(result)}s against its own in the whole region, on one scale.",
     )
-    page.heading("How the outcomes go together", 2)
+    page.text(*small_counts_notice(result))
+    if len(result.correlations) or len(result.disparities):
+        page.heading("How the outcomes go together", 2)
     _correlations(page, result)
     for outcome in said.compared_outcomes(result):
         _disparities(page, result, outcome)

@@ -1,0 +1,89 @@
+"""Write the simulated tables in `simulated/`, which the guides use: python data/simulate_examples.py
+
+Only Georgia's map, its districts and its counties' total populations are real.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from nestmap.geography.centroids import locations
+from nestmap.reading.counts import CountsRequest, read_counts
+from nestmap.studies.space_time.histories import unit_fields
+
+DATA = Path(__file__).parent
+AGES = {"0-44": 0.61, "45-64": 0.26, "65-74": 0.08, "75+": 0.05}
+# Women's cases per 100,000 a year at each age, and men's ratio to those.
+SITES = {
+    "Lung": ([1.5, 65, 250, 300], 1.5),
+    "Colorectal": ([5, 60, 130, 200], 1.3),
+    "Melanoma": ([7, 30, 55, 65], 1.6),
+    "Larynx": ([0.1, 2.5, 5, 4], 4.5),
+}
+WOMEN = np.array([0.5, 0.52, 0.54, 0.6])
+CLUSTER_CENTRE, CLUSTER_SIZE, CLUSTER_RISK = "13175", 9, 1.8
+
+
+def main() -> None:
+    random, counties = np.random.default_rng(2026), pd.read_csv(DATA / "georgia_districts.csv", dtype=str)
+    request = CountsRequest(
+        DATA / "georgia_deaths.csv",
+        id="id",
+        observed="deaths_2017",
+        population="population_2017",
+        boundaries="us-counties",
+    )
+    counts = read_counts(request)
+    finest, places = counts.hierarchy.finest, locations(counts.hierarchy)
+    districts = counties.set_index("id")["district_name"][finest.ids].to_numpy()
+
+    def nearest(county: str) -> np.ndarray:
+        return np.argsort(np.linalg.norm(places - places[finest.ids == county], axis=1))
+
+    # Lung and colorectal cancer share part of their maps. Larynx cancer is flat but for one cluster.
+    shared, *own = unit_fields(finest, 4, 0.8, random)
+    risks = np.exp([0.2 * shared, 0.12 * (0.7 * shared + 0.7 * own[0]), 0.25 * own[1], np.zeros(finest.size)])
+    risks[3, nearest(CLUSTER_CENTRE)[:CLUSTER_SIZE]] = CLUSTER_RISK
+    shares = np.array(list(AGES.values())) * np.exp(np.outer(0.12 * random.normal(size=finest.size), np.arange(4)))
+    people = np.rint(
+        5 / 2 * np.asarray(counts.population)[:, None] * shares / shares.sum(axis=1, keepdims=True)
+    ).astype(int)
+    tables = []
+    for (site, (rates, of_men)), risk in zip(SITES.items(), risks, strict=True):
+        # The sexes' disparity in lung cancer differs from place to place.
+        for sex, ratio in (("Female", 1), ("Male", of_men * np.exp(0.15 * own[2] * (site == "Lung")))):
+            people = np.rint(everybody * (WOMEN if sex == "Female" else 1 - WOMEN)).astype(int)
+            cases = random.poisson(people * np.array(rates) / 1e5 * (risk * ratio)[:, None])
+            labels = {"county": finest.ids.repeat(4), "district": districts.repeat(4), "site": site, "sex": sex}
+            tables.append(
+                pd.DataFrame(
+                    labels
+                    | {"age": np.resize(list(AGES), cases.size), "cases": cases.ravel(), "people": people.ravel()}
+                )
+            )
+    (out := DATA / "simulated").mkdir(exist_ok=True)
+    (registry := pd.concat(tables)).to_csv(out / "registry.csv", index=False)
+
+    larynx = (
+        registry[registry["site"] == "Larynx"]
+        .groupby(["county", "district"], as_index=False)[["cases", "people"]]
+        .sum()
+    )
+    larynx.groupby("district", as_index=False)["cases"].sum().to_csv(out / "larynx_totals.csv", index=False)
+    larynx.assign(cases=larynx["cases"].astype(str).mask(larynx["cases"].between(1, 9), "Suppressed")).to_csv(
+        out / "larynx_published.csv", index=False
+    )
+
+    # Each hospital draws the nearest counties whole, and half of the next few.
+    hospitals = {"North": "13139", "Central": "13021", "Coast": "13051", "South-west": "13095"}
+    rows = [
+        (county, name, 1 if at < 20 else 0.5)
+        for name, seat in hospitals.items()
+        for at, county in enumerate(finest.ids[nearest(seat)[:28]])
+    ]
+    pd.DataFrame(rows, columns=["county", "catchment", "weight"]).to_csv(out / "catchments.csv", index=False)
+
+
+if __name__ == "__main__":
+    main()

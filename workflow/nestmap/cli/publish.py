@@ -1,0 +1,27 @@
+"""`nestmap publish`: the copy that may be released."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from nestmap.cli.console import say, warn
+
+
+def publish(
+    results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The folder of an analysis or of an atlas.")],
+    hide_below: Annotated[int, typer.Option(metavar="N", help="Hide every count from 1 to N-1.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the copy.")],
+) -> None:
+    """Write a copy of some results in which small counts are hidden, and cannot be worked out by subtraction.
+
+    For example: nestmap publish results --hide-below 10 --out public
+    """
+    from nestmap import api
+
+    release = api.publish(results, hide_below, out)
+    for line in release.statements:
+        say(line)
+    if release.warnings:
+        warn(" ".join(release.warnings))
+    say(f"Release copy: {release.page}")

@@ -1,0 +1,44 @@
+"""The values of a column, each of which is read as if `--where` had chosen it."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import pandas as pd
+
+from nestmap.errors import InputError
+from nestmap.geography.ids import id_key
+from nestmap.options.checks import parse_conditions
+from nestmap.reading.conditions import meeting
+from nestmap.reading.opening import open_tables
+from nestmap.reading.request import TableRequest
+from nestmap.reading.tables.table import read_cells
+from nestmap.text import fold
+
+_Request = TypeVar("_Request", bound=TableRequest)
+
+
+def group_labels(request: TableRequest, column: str) -> list[str]:
+    """Those that `--where` leaves, in the table's order. A row without one is a total."""
+    roles = (
+        *request.id_columns,
+        *request.option("levels", ()),
+        *request.strata,
+        *request.time_columns,
+        request.age or "",
+    )
+    if fold(column) in map(fold, roles):
+        raise InputError(f"The column {column!r} is given twice. Give each column one role.")
+    conditions = parse_conditions(request.where)
+    own = [str(each._replace(column=column, table=None)) for each in conditions if fold(each.column) == fold(column)]
+    table = read_cells(open_tables(request)[1], [*request.id_columns[:1] * (request.wide != "area"), column])
+    spellings: dict[str, str] = {}
+    for label in filter(None, pd.unique(table[column][meeting(table, own)])):
+        # --where takes "Lung" and "lung" for the same.
+        spellings.setdefault(id_key(label), label)
+    return list(spellings.values())
+
+
+def of_group(request: _Request, column: str, label: str) -> _Request:
+    pairs = zip(request.where, parse_conditions(request.where), strict=True)
+    others = [text for text, condition in pairs if fold(condition.column) != fold(column)]
+    return replace(request, where=(*others, f"{column}={label}"))

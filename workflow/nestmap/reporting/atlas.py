@@ -1,0 +1,30 @@
+"""The index of a stored atlas, and its combined table."""
+
+from pathlib import Path
+
+from nestmap.analyses.atlas import ATLAS_FILE, GROUPS
+from nestmap.analyses.catalog import load_results
+from nestmap.reporting import titles
+from nestmap.reporting.estimates import pages
+from nestmap.reporting.estimates.record import combined
+from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.reporting.summaries import small_counts_notice
+from nestmap.reporting.workbook import WORKBOOK
+from nestmap.storage import atomic_folder, read_json, write_table
+
+INDEX, TABLE = "index.html", "atlas.csv"
+ATLAS_FILES = (ATLAS_FILE, INDEX, TABLE, WORKBOOK)
+
+
+def write_atlas(folder: Path) -> Path:
+    """Returns the index's path."""
+    atlas, names = load_results(folder), read_json(folder / ATLAS_FILE)[GROUPS]
+    each = estimates_of(atlas)
+    reports = {label: f"{GROUPS}/{name}/report.html" for label, name in names.items()}
+    with atomic_folder(folder) as scratch, pages.written(scratch / INDEX) as page:
+        write_table(scratch / TABLE, combined(each, "estimates"))
+        page.heading(titles.atlas_title(atlas), 1)
+        page.warnings(*atlas.warnings)
+        page.text(*dict.fromkeys(notice for result in atlas.results.values() for notice in small_counts_notice(result)))
+        pages.atlas_sections(page, each, {label: file for label, file in reports.items() if (folder / file).is_file()})
+    return folder / INDEX

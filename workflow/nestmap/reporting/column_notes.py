@@ -1,0 +1,2 @@
+def explanation(heading: str) -> str:
+    return ""

@@ -1,0 +1,34 @@
+"""A report's title, which says what, where and when."""
+
+from typing import Any
+
+from nestmap.reporting.places import level_noun
+
+WHAT = {"fit": "Relative risks", "rates": "Age-adjusted rates", "detect": "Uneven risk", "scan": "Cluster scan"}
+
+
+def where_and_when(counts: Any) -> str:
+    topic, ledger, levels = counts.origin.topic, counts.origin.ledger, counts.hierarchy.levels
+    areas = level_noun(counts.hierarchy.level_names, levels[0].name).counted(levels[0].size)
+    place = topic.place or (levels[-1].labels[0] if len(levels) > 1 and levels[-1].size == 1 else "")
+    periods = counts.periods or (ledger.periods if ledger else ())
+    time = " to ".join(dict.fromkeys([periods[0], periods[-1]])) if periods else topic.time
+    return areas + f" of {place}" * bool(place) + f", {time}" * bool(time)
+
+
+def title(result: Any) -> str:
+    """The one that was given, or one such as "Relative risks for deaths in 159 counties of Georgia, 2011 to 2017"."""
+    counts, outcomes = result.counts, result.counts.outcomes
+    subject = counts.origin.topic.subject
+    subject = f"{subject} ({', '.join(outcomes)})" if subject and outcomes else subject or ", ".join(outcomes)
+    return (
+        result.settings.title
+        or f"{WHAT[result.command]}{f' for {subject}' * bool(subject)} in {where_and_when(counts)}"
+    )
+
+
+def atlas_title(atlas: Any) -> str:
+    widest = max(
+        atlas.results.values(), key=lambda result: len(result.counts.periods) * result.counts.hierarchy.finest.size
+    )
+    return atlas.title or f"{WHAT[atlas.command]} by {atlas.column} in {where_and_when(widest.counts)}"
