@@ -46,9 +46,7 @@ def main() -> None:
     risks = np.exp([0.2 * shared, 0.12 * (0.7 * shared + 0.7 * own[0]), 0.25 * own[1], np.zeros(finest.size)])
     risks[3, nearest(CLUSTER_CENTRE)[:CLUSTER_SIZE]] = CLUSTER_RISK
     shares = np.array(list(AGES.values())) * np.exp(np.outer(0.12 * random.normal(size=finest.size), np.arange(4)))
-    people = np.rint(
-        5 / 2 * np.asarray(counts.population)[:, None] * shares / shares.sum(axis=1, keepdims=True)
-    ).astype(int)
+    everybody = 5 * np.asarray(counts.population)[:, None] * shares / shares.sum(axis=1, keepdims=True)
     tables = []
     for (site, (rates, of_men)), risk in zip(SITES.items(), risks, strict=True):
         # The sexes' disparity in lung cancer differs from place to place.

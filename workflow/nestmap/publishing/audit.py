@@ -1,7 +1,7 @@
 """Whether a hidden count can be worked out from those that are shown, by linear programming.
 
-The reader is taken to know every sum, that no zero is hidden, and even which of the hidden counts are small. A count is
-safe if some table that agrees with all that has it higher or lower by at least one.
+The reader is taken to know every sum, that no zero is hidden, and even which of the finest hidden counts are small,
+which the copy does not say. A count is safe if some table that agrees with all that has it higher or lower.
 """
 
 import numpy as np
@@ -22,9 +22,11 @@ def is_small(cases: np.ndarray, below: int) -> np.ndarray:
 
 def room(table: CountTable, below: int) -> np.ndarray:
     """How far down and up each cell could be from its count, were it hidden."""
-    cases, small = table.cases, is_small(table.cases, below)
-    least = np.where(table.cells["printed"], np.where(small, 1, below), 0)
-    return np.column_stack([least - cases, np.where(small & table.cells["printed"], below - 1 - cases, np.inf)])
+    cases, printed = table.cases, table.cells["printed"].to_numpy(bool)
+    is_total = sum((sums < 0).sum(axis=0) for sums in table.sums) > 0
+    small, told = is_small(cases, below), printed & ~is_total
+    least = np.select([told & ~small, printed], [below, 1], 0)
+    return np.column_stack([least - cases, np.where(told & small, below - 1 - cases, np.inf)])
 
 
 def _moved(sums: sparse.csr_array, limits: np.ndarray, pushes: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from nestmap.detection.tree import ROOT
 from nestmap.reporting.estimates.record import HIDDEN, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
-from nestmap.reporting.formatting import decimals, interval
+from nestmap.reporting.formatting import decimals, interval, plural
 from nestmap.reporting.places import area_labels, standing_out
 
 
@@ -66,7 +66,7 @@ def trend_text(rows: pd.DataFrame) -> list[str]:
 
 def region_sentence(own: Estimates) -> str:
     row, areas = own.areas(ROOT).iloc[0], own.noun().counted(len(own.areas()))
-    had = [f"{row['cases']:,.0f} case{'s' * (row['cases'] != 1)}"] * (row["count_status"] == SHOWN)
+    had = [plural(int(row["cases"]), "case")] if row["count_status"] == SHOWN else []
     if rates := [row[name] for name in (UNSMOOTHED[0], RATE[0]) if pd.notna(row[name])]:
         kind = "an age-adjusted rate" if own.rate_label.startswith("Age") else "a rate"
         had.append(f"{kind} of {_rate_text(own, rates[0], row['count_status'] == HIDDEN)}")
