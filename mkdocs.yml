@@ -19,6 +19,10 @@ nav:
       - docs/guide-rates.md
       - docs/guide-trends.md
       - docs/guide-clusters.md
+      - docs/guide-comparisons.md
+      - docs/publishing.md
+      - docs/coming-from.md
+      - docs/glossary.md
   - Using it:
       - docs/installation.md
       - docs/input.md
@@ -43,6 +47,7 @@ nav:
       - docs/data.md
       - data/published/README.md
       - docs/reproduction.md
+      - docs/reproduction/tables.md
   - Inside:
       - docs/sampler.md
       - docs/laplace.md

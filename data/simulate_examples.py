@@ -22,7 +22,7 @@ SITES = {
     "Larynx": ([0.1, 2.5, 5, 4], 4.5),
 }
 WOMEN = np.array([0.5, 0.52, 0.54, 0.6])
-CLUSTER_CENTRE, CLUSTER_SIZE, CLUSTER_RISK = "13175", 9, 1.8
+CLUSTER_CENTRE, CLUSTER_SIZE, CLUSTER_RISK = "13175", 9, 2.5
 
 
 def main() -> None:

@@ -1,15 +1,13 @@
 import re
 import shlex
-import shutil
 import subprocess
 import sys
-from difflib import SequenceMatcher, get_close_matches
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
-from benchmarks.wonder_export import write_export
 from typer.testing import CliRunner
 
 import nestmap
@@ -19,7 +17,7 @@ from nestmap.resources import PROJECT
 
 PAGES = [
     PROJECT / "README.md",
-    *PROJECT.glob("docs/*.md"),
+    *PROJECT.glob("docs/**/*.md"),
     PROJECT / "config" / "README.md",
     PROJECT / "CONTRIBUTING.md",
 ]
@@ -47,9 +45,7 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PROJECT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
 
 
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    (tmp_path / "data").symlink_to(PROJECT / "data")
-    monkeypatch.chdir(tmp_path)
+def test_the_tutorial_runs(beside_the_data):
     for block in blocks("docs/tutorial.md", "sh"):
         program, *arguments = shlex.split(block.replace("\\\n", " "))
         subprocess.run([Path(sys.executable).with_name(program), *arguments, "--no-report"], check=True)
@@ -59,42 +55,60 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     assert resolve_config(yaml.safe_load(config))["datasets"]["deaths"]["fit"]["models"] == ["nested"]
 
 
-def assert_guide_runs(name):
-    """Each line that a guide quotes is printed, but for its last digits and the order of its areas."""
-    [command], [quoted] = (blocks(f"docs/guide-{name}.md", language) for language in ("sh", "text"))
-    said = CliRunner().invoke(app, shlex.split(command.replace("\\\n", " "))[1:], catch_exceptions=False).output
-    for line in quoted.splitlines():
-        heads = [printed.strip()[: len(line)] for printed in said.splitlines()]
-        [closest] = get_close_matches(line, heads, n=1, cutoff=0)
-        assert SequenceMatcher(None, line, closest).ratio() > (0.99 if "Cases used" in line else 0.7), said
-    return nestmap.load(command.split()[-1])
-
-
-def test_the_guide_to_trends_runs_and_the_readme_has_its_command(tmp_path, monkeypatch):
+@pytest.fixture
+def beside_the_data(tmp_path, monkeypatch):
     (tmp_path / "data").symlink_to(PROJECT / "data")
     monkeypatch.chdir(tmp_path)
-    trends = assert_guide_runs("trends").trends.set_index("name")["change"]
+
+
+def assert_guide_runs(name, position=0):
+    """Each line that a guide quotes is printed, but for its last digits and the order of its areas.
+
+    Other tests make the reports. Returns the results of the first command.
+    """
+    commands, quoted = (blocks(f"docs/{name}.md", language)[position] for language in ("sh", "text"))
+    first, *others = (shlex.split(line)[1:] for line in commands.replace("\\\n", " ").splitlines())
+    done = [CliRunner().invoke(app, each, catch_exceptions=False) for each in ([*first, "--no-report"], *others)]
+    said = "".join(each.output for each in done)
+    assert not any(each.exit_code for each in done) and "Warning" not in said, said
+    for line in quoted.splitlines():
+        heads = [printed.strip()[: len(line)] for printed in said.splitlines()]
+        closest = max(SequenceMatcher(None, line, head, autojunk=False).ratio() for head in heads)
+        assert closest > (0.99 if "Cases used" in line else 0.7), said
+    return nestmap.load(first[-1])
+
+
+def test_the_guide_to_trends_runs_and_the_readme_has_its_command(beside_the_data):
+    trends = assert_guide_runs("guide-trends").trends.set_index("name")["change"]
     assert trends.idxmax() == "Catoosa" and trends["Whole region"] == pytest.approx(1.6, abs=0.05)
     assert blocks("docs/guide-trends.md", "sh")[0].replace(" --forecast 3", "") in blocks("README.md", "sh")
 
 
-def test_the_guide_to_rates_runs(examples, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_export(pd.read_csv(examples / "michigan" / "counts.csv").query("year == 1988"), "export.txt")
-    rates = assert_guide_runs("rates").of("nested").set_index("name")["rate"]
-    assert rates[["Wayne", "Alcona"]].tolist() == pytest.approx([236, 259], rel=0.02)
+def test_the_guide_to_rates_runs(beside_the_data):
+    result = assert_guide_runs("guide-rates")
+    rows = re.findall(r"^\| (\w+), .* \| ([\d.]+) .* \| ([\d.]+) ", (PROJECT / "docs/guide-rates.md").read_text(), re.M)
+    assert len(rows) == 2
+    for county, *quoted in rows:
+        rates = [result.of(method).set_index("name")["rate"][county] for method in ("overlap", "nested")]
+        assert rates == pytest.approx(list(map(float, quoted)), rel=0.02)
 
 
-def test_the_guide_to_clusters_runs(examples, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for file in (examples / "new_mexico").iterdir():
-        shutil.copyfile(file, file.name)
-    assert assert_guide_runs("clusters").clusters.loc[0, "observed"] == 236
+def test_the_guide_to_clusters_finds_the_cluster_that_was_simulated(beside_the_data):
+    result = assert_guide_runs("guide-clusters")
+    assert len(result.significant) == 1 and "Laurens" in set(result.members.query("rank == 1")["name"])
 
 
-def test_the_input_recipes_run_and_use_the_cases_that_they_say(tmp_path, monkeypatch):
-    (tmp_path / "data").symlink_to(PROJECT / "data")
-    monkeypatch.chdir(tmp_path)
+@pytest.mark.parametrize("position", range(3))
+def test_the_guides_to_groups_totals_and_catchments_run(beside_the_data, position):
+    assert assert_guide_runs("guide-comparisons", position).converged
+
+
+def test_a_registry_s_table_becomes_a_released_atlas_in_two_commands(beside_the_data):
+    assert list(assert_guide_runs("publishing")) == ["Lung", "Colorectal", "Melanoma", "Larynx"]
+    assert not pd.read_csv("results/public/counts.csv")["cases"].between(1, 9).any()
+
+
+def test_the_input_recipes_run_and_use_the_cases_that_they_say(beside_the_data):
     for name, content in re.findall(r"```text (\S+)\n(.*?)```", (PROJECT / "docs/input.md").read_text(), re.DOTALL):
         Path(name).write_text(content)
     recipes = blocks("docs/input.md", "sh")

@@ -118,7 +118,7 @@ def binomial(counts):
 @pytest.mark.parametrize(
     ("model", "counts"),
     [
-        ("nested", with_gaps(counts_on(two_levels(), mean=8, spread=0.1, covariates=1))),
+        ("nested", with_gaps(counts_on(two_levels(), mean=15, spread=0.1, covariates=1))),
         ("nested+nb", PLENTY),
         ("nested+binomial", binomial(PLENTY)),
     ],

@@ -12,6 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer import init_to_uniform
 from numpyro.infer.util import log_density
 from small_maps import archipelago, counts_on, counts_over_time, three_levels, with_gaps
 
@@ -219,3 +221,25 @@ def test_several_outcomes_have_the_textbook_density_too(outcomes, periods):
     ]
     counts = stacked(dict(zip("abc", [*parts[:-1], with_gaps(parts[-1])], strict=False)))
     assert np.ptp(joint_density_gaps(build_model(resolve_model("nested"), counts), counts)) < 1e-4
+
+
+def test_without_correlation_the_joint_model_is_the_separate_ones():
+    parts = {"a": counts_on(archipelago(), mean=30), "b": with_gaps(counts_on(archipelago(), seed=1, mean=5))}
+    spec, counts = resolve_model("nested"), stacked(parts)
+    joint = build_model(spec, counts)
+
+    def gap(seed, share):
+        sites = {each.key: share for correlation in joint.correlations for each in correlation.parameters}
+        separate = 0
+        for at, own in enumerate(parts.values()):
+            started = handlers.substitute(handlers.seed(textbook_model, 10 * seed + at), substitute_fn=init_to_uniform)
+            density, trace = log_density(started, (build_model(spec, own), own), {}, {})
+            free = {name: site for name, site in trace.items() if site["type"] == "sample" and not site["is_observed"]}
+            sites |= {f"{name}@{at}": site["value"] for name, site in free.items()}
+            separate += density
+        return float(log_density(textbook_model, (joint, counts), {}, sites)[0] - separate)
+
+    # A share of one half is a correlation of zero.
+    with jax.enable_x64(True):
+        assert gap(1, 0.5) == pytest.approx(gap(2, 0.5), abs=1e-4)
+        assert gap(1, 0.8) != pytest.approx(gap(2, 0.8), abs=1)

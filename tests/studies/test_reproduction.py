@@ -1,5 +1,7 @@
 """The summary of a run, and putting it into the docs."""
 
+import shutil
+
 import pandas as pd
 import pytest
 
@@ -61,18 +63,22 @@ def test_the_worst_scenario_is_that_with_the_largest_share_of_failures(results, 
 
 
 def test_the_real_page_is_filled_and_keeps_its_prose(results, tmp_path):
-    original = (PROJECT / "docs" / "reproduction.md").read_text(encoding="utf-8")
-    page = tmp_path / "reproduction.md"
-    page.write_text(original, encoding="utf-8")
+    (tmp_path / "reproduction").mkdir()
+    page, tables = (
+        shutil.copyfile(PROJECT / "docs" / name, tmp_path / name)
+        for name in ("reproduction.md", "reproduction/tables.md")
+    )
+    original = tables.read_text(encoding="utf-8")
     write_reproduction(results, results / "reproduction")
     update_docs(results / "reproduction", page)
-    filled = page.read_text(encoding="utf-8")
+    filled = tables.read_text(encoding="utf-8")
+    assert page.read_bytes() != (PROJECT / "docs" / page.name).read_bytes() and "](reproduction/" not in filled
     assert "| B | does not hold |\n\n*Simulated*" in read_blocks(filled)["findings-rate_ratios"]
     blank = dict.fromkeys(read_blocks(original), "")
     assert replace_blocks(filled, blank, "") == replace_blocks(original, blank, "")
     assert (tmp_path / "reproduction" / "comparison.csv").is_file()
     update_docs(results / "reproduction", page)
-    assert page.read_text(encoding="utf-8") == filled
+    assert tables.read_text(encoding="utf-8") == filled
 
 
 @pytest.mark.parametrize(

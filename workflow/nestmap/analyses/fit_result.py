@@ -186,7 +186,7 @@ class FitResult(Result):
         return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=False)
 
     def low(self, level: str | None = None, model: str | None = None, period: str | int | None = None) -> pd.DataFrame:
-        """The areas that are as surely low."""
+        """The areas that are low with a probability of at least `certainty`."""
         areas, column = self.areas(level, model, period), self.sides[1]
         if column not in areas:
             # The first release stored only the exceedance, which decides it at the usual threshold.

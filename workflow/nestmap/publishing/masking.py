@@ -90,7 +90,7 @@ def _age_rates(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.Dat
 
 def _trends(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     if not own.smoothed:
-        return _without(rows, TREND, released.wholly_shown(rows, "level", "id"))
+        return _without(rows, [*TREND, "verdict"], released.wholly_shown(rows, "level", "id"))
     all_ages = replace(released, cells=released.cells[released.cells["age"] == ""])
     return _coarser(rows, TREND, ~all_ages.wholly_shown(rows, "level", "id"), 1)
 

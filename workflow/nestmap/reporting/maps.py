@@ -100,7 +100,9 @@ def linear_scale(label: str, *values: np.ndarray, centred: bool = False) -> Scal
 def rate_scale(label: str, values: np.ndarray) -> Scale:
     """Light to dark between round numbers that hold nearly all the values."""
     low, high = np.nanquantile(values, (0.01, 0.99)) if np.isfinite(values).any() else (0, 1)
-    ticks = mpl.ticker.MaxNLocator(5).tick_values(low, max(high, 1.05 * low, 1e-3))
+    # On a narrower scale, trifling differences would look stark.
+    middle = (low + high) / 2
+    ticks = mpl.ticker.MaxNLocator(5).tick_values(min(low, 0.8 * middle), max(high, 1.2 * middle, 1e-3))
     return Scale(label, Normalize(ticks[0], ticks[-1]), style.RATE_COLOURS, list(ticks))
 
 

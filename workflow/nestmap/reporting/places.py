@@ -14,6 +14,7 @@ _KINDS = [
     "block",
     "borough",
     "canton",
+    "catchment",
     "cell",
     "city",
     "commune",

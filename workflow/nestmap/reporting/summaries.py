@@ -33,6 +33,7 @@ def _of_fit(result: Any) -> Summary:
         lines = [*joint_statements(result), " ".join(doubts) or answer.soundness(result.by_outcome[0])]
     else:
         further = [*changes.forecast_statements(result)[:1], *leave_one_out.choice_statements(result)[:1]]
+        further += [statements.high_statement(result, level) for level in result.geographies[len(result.levels) :]]
         qualified = " ".join([answer.soundness(result), *answer.qualifications(result)])
         lines = [*answer.sentences(result), *filter(None, [" ".join(further)]), qualified]
     return Summary(lines, statements.terminal_summary(result))
@@ -42,7 +43,13 @@ def _of_rates(result: Any) -> Summary:
     from nestmap.reporting.outcomes.statements import joint_statements
     from nestmap.reporting.rates import summary
 
-    each = _of_each_outcome(result, lambda own: [*summary.sentences(own), summary.basis(own)])
+    regions = [result.counts.regions.name] if result.counts.regions and result.has_ratios else []
+
+    def sentences(own: Any) -> list[str]:
+        further = [summary.side_sentence(own, "above", level) for level in regions]
+        return [*summary.sentences(own), *further, summary.basis(own)]
+
+    each = _of_each_outcome(result, sentences)
     regional = _of_each_outcome(result, lambda own: [summary.region_sentence(own)])
     lines = [" ".join(regional), *joint_statements(result)] if result.counts.outcomes else each
     return Summary(lines, [*(f"Note: {note}" for note in result.notes), *each, *joint_statements(result)])

@@ -40,7 +40,7 @@ def _trends(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
     for level, part in rows.groupby("level", sort=False):
         table = pd.DataFrame(
             {"Area": area_labels(part), f"Change a {part['trend_per'].iloc[0]} (95%)": wording.trend_text(part)}
-        )
+        ).assign(Trend=part["verdict"])
         caption = f"How the rate of each {own.noun(str(level)).one} changed from {own.periods[0]} to {own.periods[-1]}."
         page.table(
             f"trends-{level}",
@@ -126,13 +126,17 @@ def sections(page: Page, own: Estimates) -> None:
 
 def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, str]) -> None:
     """`reports` are the addresses of the groups' own pages, if they have any."""
-    page = page.labelled(*(f"{own.label}: {caveat}" for own in each for caveat in own.caveats))
-    page.links((reports.get(own.group, ""), own.label, f". {wording.in_brief(own)}") for own in each)
+    shared = [caveat for caveat in each[0].caveats if all(caveat in own.caveats for own in each)]
+    further = (f"{own.label}: {caveat}" for own in each for caveat in own.caveats if caveat not in shared)
+    page = page.labelled(*shared, *further)
+    page.warnings(*shared)
+    page.links((reports.get(own.group, ""), own.label, f". {wording.in_brief(own, shared)}") for own in each)
     page.text(f"{each[0].rule} {_how_made(each[0])}")
     if document := figures.switching_map(each):
         page.heading("The map", 2)
         page.frame(document, f"Choose what to show at the top. {interactive.instructions(False)}")
-        page.figure("maps", figures.side_by_side(each), "Each against its own region, on one scale.")
+        caption = "Each map compares the areas with the whole region, for the same group. All have one scale."
+        page.figure("maps", figures.side_by_side(each), caption)
     page.heading("Look up an area", 2)
     for level in dict.fromkeys(level for own in each for level in own.levels):
         having = [own for own in each if level in own.levels]

@@ -10,6 +10,7 @@ from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting.places import Noun, level_noun
 
 SHOWN, HIDDEN, NOT_KNOWN = "shown", "hidden", "not known"
+NO_TREND = "no clear trend"
 PLACE = ["level", "id", "name", "period"]
 RATE, RATIO, UNSMOOTHED, TREND = (
     [name, f"{name}_lower", f"{name}_upper"] for name in ("rate", "ratio", "unsmoothed_rate", "trend")
@@ -17,7 +18,7 @@ RATE, RATIO, UNSMOOTHED, TREND = (
 COLUMNS = {
     "estimates": [*PLACE, "cases", "count_status", *RATE, *RATIO, "verdict", "reliable", *UNSMOOTHED],
     "age_rates": [*PLACE, "age", "cases", "count_status", *RATE, *RATIO, "reliable"],
-    "trends": [*PLACE[:3], *TREND, "trend_per"],
+    "trends": [*PLACE[:3], *TREND, "trend_per", "verdict"],
     "disparities": [*PLACE, "reference", *RATIO],
     "correlations": ["level", "outcome_a", "outcome_b", "correlation", "lower", "upper"],
     "flags": [*PLACE[:3]],

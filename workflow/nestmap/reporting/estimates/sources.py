@@ -12,7 +12,7 @@ from nestmap.detection.tree import ROOT
 from nestmap.intervals import TAILS
 from nestmap.rates.methods import NESTED
 from nestmap.reporting import titles
-from nestmap.reporting.estimates.record import COLUMNS, NOT_KNOWN, RATE, RATIO, SHOWN, UNSMOOTHED, Estimates
+from nestmap.reporting.estimates.record import COLUMNS, NO_TREND, NOT_KNOWN, RATE, RATIO, SHOWN, UNSMOOTHED, Estimates
 from nestmap.reporting.places import area_labels
 
 _REGION = {"level": ROOT, "id": ROOT, "name": "Whole region"}
@@ -67,7 +67,10 @@ def _of_fit(result: Any) -> Estimates:
             "estimates", rows.rename(columns=dict(zip(("mean", "lower", "upper"), RATIO, strict=True)))
         )
     }
-    tables |= {"trends": _chosen("trends", result.trends[result.trends["model"] == model])} if result.periods else {}
+    if result.periods:
+        trends = result.trends[result.trends["model"] == model]
+        sides = [rise >= result.certainty for rise in (trends["trend_rising"], 1 - trends["trend_rising"])]
+        tables["trends"] = _chosen("trends", trends.assign(verdict=np.select(sides, ["rose", "fell"], NO_TREND)))
     has_rates = "rate" in rows
     return Estimates(
         titles.title(result),
@@ -99,9 +102,8 @@ def _of_rates(result: Any) -> Estimates:
         direct = direct.drop_duplicates(keys)[[*keys, *RATE]].set_axis([*keys, *UNSMOOTHED], axis=1)
         rows, tables["age_rates"] = rows.merge(direct, "left", keys), _chosen("age_rates", result.age_rates)
     if len(result.trends):
-        tables["trends"] = _chosen(
-            "trends", result.trends[result.trends["method"] == (NESTED if smoothed else "direct")]
-        )
+        trends = result.trends[result.trends["method"] == (NESTED if smoothed else "direct")]
+        tables["trends"] = _chosen("trends", trends.assign(verdict=summary.directions(trends)))
     return Estimates(
         titles.title(result),
         result.counts.hierarchy,

@@ -1,10 +1,12 @@
 """Estimates as sentences and as the text of tables. Nothing here draws."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
 from nestmap.detection.tree import ROOT
-from nestmap.reporting.estimates.record import HIDDEN, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
+from nestmap.reporting.estimates.record import HIDDEN, NO_TREND, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
 from nestmap.reporting.formatting import decimals, interval, plural
 from nestmap.reporting.places import area_labels, standing_out
 
@@ -78,9 +80,8 @@ def region_sentence(own: Estimates) -> str:
     trends = own.tables.get("trends")
     if trends is None or (trend := trends[(trends["level"] == ROOT) & trends[TREND[1]].notna()]).empty:
         return sentence
-    lower, upper, unit = trend[[*TREND[1:], "trend_per"]].iloc[0]
-    moved = "rose" if lower > 0 else "fell" if upper < 0 else "changed"
-    doubt = ", which is no clear trend" * (moved == "changed")
+    verdict, unit = trend[["verdict", "trend_per"]].iloc[0]
+    moved, doubt = ("changed", f", which is {NO_TREND}") if verdict == NO_TREND else (verdict, "")
     return f"{sentence} Since {own.periods[0]} the rate {moved} by {trend_text(trend)[0]} a {unit}{doubt}."
 
 
@@ -104,5 +105,6 @@ def sentences(own: Estimates) -> list[str]:
     return list(dict.fromkeys([region_sentence(own), side_sentence(own, "high"), side_sentence(own, "low")]))
 
 
-def in_brief(own: Estimates) -> str:
-    return " ".join([*own.caveats, *sentences(own)[:2]])
+def in_brief(own: Estimates, said: Collection[str] = ()) -> str:
+    """The first two sentences, after the caveats that have not been `said` already."""
+    return " ".join([*(f"{caveat.rstrip('.')}." for caveat in own.caveats if caveat not in said), *sentences(own)[:2]])

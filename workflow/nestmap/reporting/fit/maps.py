@@ -54,7 +54,9 @@ def _by_level(result: FitResult, name: str, model: str | None) -> list[Panel]:
 def exceedance(page: Page, result: FitResult, model: str | None = None) -> None:
     if has_map(result):
         panels, scale = _by_level(result, result.sides[0], model), exceedance_colours(result, model)
-        caption = "Dark red areas are high. Dark blue ones are as surely below the threshold; white ones are in doubt."
+        caption = (
+            "Dark red areas are high. Dark blue ones are very likely below the threshold; white ones are in doubt."
+        )
         # Small areas need the whole width to be seen.
         alone = len(panels[0].values) > CROWDED
         for name, group in zip(

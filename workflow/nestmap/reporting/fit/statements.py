@@ -106,8 +106,8 @@ def high_rule(result: FitResult, model: str | None = None) -> str:
     risk = "relative risk, given that the area is at risk," if spec.zero_inflated else "relative risk"
     return (
         f"High means that the {risk} exceeds {bounds(result)[0]} with a probability of at least "
-        f"{100 * settings.certainty:g}%{in_model(result, model)}. Low means that it is as "
-        f"surely under {bounds(result)[1]}."
+        f"{100 * settings.certainty:g}%{in_model(result, model)}. Low means that it is below "
+        f"{bounds(result)[1]} with the same probability."
     )
 
 

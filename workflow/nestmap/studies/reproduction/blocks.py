@@ -46,14 +46,18 @@ def replace_blocks(text: str, blocks: Mapping[str, str], source: str) -> str:
 
 
 def update_docs(generated: str | Path, page: str | Path) -> None:
-    """Fill the page from the folder `generated`, and copy its figures and CSVs to the folder named after the page."""
+    """Fill the page from the folder `generated`. The folder named after the page gets its figures and CSVs, and the
+    pages in that are filled too."""
     generated, page = Path(generated), Path(page)
     if not page.is_file():
         raise InputError(f"There is no {page}. Run this target from the top of a clone of the repository.")
-    blocks = read_blocks((generated / "tables.md").read_text(encoding="utf-8"))
-    updated = replace_blocks(page.read_text(encoding="utf-8"), blocks, str(page))
+    blocks, folder = read_blocks((generated / "tables.md").read_text(encoding="utf-8")), page.with_suffix("")
+    texts = {each: each.read_text(encoding="utf-8") for each in (page, *folder.glob("*.md"))}
+    updated = {each: replace_blocks(text, blocks, str(each)) for each, text in texts.items()}
     for path in (*generated.glob("*.csv"), *generated.glob("*.png")):
-        with atomic_file(page.with_suffix("") / path.name) as scratch:
+        with atomic_file(folder / path.name) as scratch:
             shutil.copyfile(path, scratch)
-    with atomic_file(page) as scratch:
-        scratch.write_text(updated, encoding="utf-8")
+    for each, text in updated.items():
+        with atomic_file(each) as scratch:
+            # The blocks link their figures as seen from the page.
+            scratch.write_text(text if each == page else text.replace(f"]({folder.name}/", "]("), encoding="utf-8")
