@@ -28,7 +28,7 @@ def test_every_face_has_the_same_options(command, function):
     named = set(inspect.signature(function).parameters) - {"progress"}
     flags = {parameter.name for parameter in typer.main.get_command(app).commands[command].params}
     keys = config_schema()["properties"]["datasets"]["additionalProperties"]["properties"][command]["properties"]
-    assert named == flags - {"out", "no_report"} == {*keys, "seed", "dry_run", "cores"}
+    assert named == flags - {"out", "no_report", "verbose"} == {*keys, "seed", "dry_run", "cores"}
     assert all(f"    {name}: " in function.__doc__ for name in named)
 
 

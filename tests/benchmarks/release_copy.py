@@ -41,7 +41,7 @@ def timed(command, ages):
             options[4:6] = ["--population", "people", "--age", "age", "--method", "direct"]
         run(*NESTMAP, command, path, *options, "--no-report", "--out", results)
         cost = run(*NESTMAP, "publish", results, "--hide-below", BELOW, "--out", Path(scratch) / "copy")[1]
-        return cost | pd.read_csv(Path(scratch) / "copy/counts.csv")["count_status"].value_counts().to_dict()
+        return cost | pd.read_csv(Path(scratch) / "copy/counts.csv", dtype=str)["count_status"].value_counts().to_dict()
 
 
 def with_totals(guess, cases, totals, parents):

@@ -45,13 +45,13 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     squares = shapely.box(range(6), 0, range(1, 7), 1)
     boundaries, out = tmp_path / "map.gpkg", tmp_path / "out"
     gpd.GeoDataFrame({"area": [f"0{number}" for number in range(1, 7)]}, geometry=squares, crs=3857).to_file(boundaries)
-    said = run(cases, out, "--boundaries", boundaries).output
+    said = run(cases, out, "--boundaries", boundaries, "--verbose").output
 
     ratios = read_table(out / "children.csv").set_index("id")["sir_ratio"]
     sized = f"high in 01 ({ratios['01']:.2f} times); low in 03 ({ratios['03']:.2f} times)."
     assert f"Within group <b>$N$ (probability >0.99): {sized}" in said
     assert "Missing counts (1 area)" in said and "Suppressed counts (1 area)" in said
-    assert {path.name for path in out.iterdir()} == {*STORED_FILES, "report.html", "figures", "tables"}
+    assert {path.name for path in out.iterdir()} == {*STORED_FILES, "report.html", "results.xlsx", "figures", "tables"}
     assert read_table(out / "nodes.csv")["id"].tolist() == ["all", "<b>$N$", "=S"]
     layer = gpd.read_file(out / "detection.gpkg", layer="level_1_area")
     assert layer["direction"][:3].tolist() == ["high", "unclear", "low"]

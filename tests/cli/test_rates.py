@@ -28,7 +28,7 @@ def run(*arguments):
 def test_the_102_published_wonder_figures(examples, tmp_path, age):
     export = examples / "wonder" / "wonder_us_cancer_year_sex_age.txt"
     columns = ["--id", "Year", "--id", "Sex", "--age", age, "--observed", "Count", "--population", "Population"]
-    said = run(export, *columns, "--method", "direct", "--no-report", "--out", tmp_path).output
+    said = run(export, *columns, "--method", "direct", "--no-report", "--verbose", "--out", tmp_path).output
     ours = read_table(tmp_path / "rates.csv").set_index("id")
     published = pd.read_csv(examples / "wonder" / "us_cancer_year_sex_published.csv")
     ours = ours.loc[published["year"].astype(str) + " / " + published["sex"]]

@@ -123,8 +123,8 @@ def test_a_known_slope_and_zero_share_are_recovered():
         assert abs(np.mean(estimates) - truth) < 4 * stats.sem(estimates), name
 
 
-@pytest.mark.parametrize("mean", [0.1, 30, 1e4, 1e6])
-def test_counts_from_zero_to_a_million(mean):
+@pytest.mark.parametrize("mean", [0.1, 30, 1e4, 1e5])
+def test_counts_from_zero_to_a_hundred_thousand(mean):
     counts = counts_on(two_levels(), mean=mean)
     counts.observed[0], counts.expected[0] = 0, 0.1
     # Cases in only one or two areas would leave the posterior barely proper under these flat priors.

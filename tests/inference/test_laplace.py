@@ -111,6 +111,13 @@ def test_a_scale_s_posterior_is_that_of_quadrature_even_near_zero(spread):
     assert draws.std() == pytest.approx(sd, rel=0.25)
 
 
+def with_ranges(counts):
+    """Area 1 is missing, and two others are known to within a few cases."""
+    slack = np.isin(np.arange(len(counts.observed)), [2, 5]) * 4
+    observed = np.where(np.arange(len(slack)) == 1, np.nan, counts.observed)
+    return replace(counts, observed=np.maximum(observed - slack, 0), upper=observed + slack)
+
+
 def binomial(counts):
     return replace(counts, population=np.ceil(5 * counts.expected))
 
@@ -118,7 +125,7 @@ def binomial(counts):
 @pytest.mark.parametrize(
     ("model", "counts"),
     [
-        ("nested", with_gaps(counts_on(two_levels(), mean=15, spread=0.1, covariates=1))),
+        ("nested", with_ranges(counts_on(two_levels(), mean=30, spread=0.3, covariates=1))),
         ("nested+nb", PLENTY),
         ("nested+binomial", binomial(PLENTY)),
     ],

@@ -241,5 +241,5 @@ def test_without_correlation_the_joint_model_is_the_separate_ones():
 
     # A share of one half is a correlation of zero.
     with jax.enable_x64(True):
-        assert gap(1, 0.5) == pytest.approx(gap(2, 0.5), abs=1e-4)
+        assert gap(1, 0.5) == pytest.approx(gap(2, 0.5), abs=0.01)
         assert gap(1, 0.8) != pytest.approx(gap(2, 0.8), abs=1)

@@ -68,7 +68,7 @@ def test_the_workflow_has_a_job_for_each_group_and_titles_and_lists_its_data_set
     sites(broken=["liver"]).query("site != 'colon'").to_csv(tmp_path / "sites.csv", index=False)
     datasets = yaml.safe_load((CASE / "sites.yaml").read_text())["datasets"]
     datasets["all"] = {"rates": {"cases": "sites.csv", "by": "site", **DIRECT}}
-    assert "target datasets" in Folder(tmp_path).run("--dry-run", datasets=datasets).replace("`", "")
+    assert "nestmap run datasets" in Folder(tmp_path).run("--dry-run", datasets=datasets)
     said, results = Folder(tmp_path).run("datasets", succeeds=False, datasets=datasets), tmp_path / "results"
     assert "liver is not in the atlas" in said
     assert len(list(results.glob("logs/analyse_group/all/rates/*.log"))) == 2

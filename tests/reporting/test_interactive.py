@@ -148,7 +148,7 @@ def test_a_long_table_starts_short_and_sorts_and_searches_on_a_phone(browser, tm
     page.set_content(html_document("".join(markup)))
 
     def areas():
-        return page.locator("tbody td:first-child").all_text_contents()
+        return page.locator("tbody td:first-child:visible").all_text_contents()
 
     assert areas() == list(table["Area"][:10]) and page.inner_text("[role=status]") == "Showing 10 of 40 rows."
     page.click("text=Rate (95%)")

@@ -35,7 +35,9 @@ def test_a_dry_run_counts_the_fits(tmp_path):
 
 
 def test_the_documented_rule_graph_has_only_real_edges_and_every_rule(tmp_path):
-    printed = Folder(tmp_path).run("all", "update_docs", "--rulegraph", "mermaid-js")
+    (tmp_path / "cases.csv").write_text("area,site,n,e\na,lung,1,1\nb,lung,2,2\n")
+    atlas = {"mine": {"detect": {"cases": "cases.csv", "id": "area", "observed": "n", "expected": "e", "by": "site"}}}
+    printed = Folder(tmp_path).run("all", "update_docs", "--rulegraph", "mermaid-js", datasets=atlas)
     rules = dict(re.findall(r"(id\d+)\[(\w+)\]", printed))
     real = {(rules[start], rules[end]) for start, end in re.findall(r"(id\d+) --> (id\d+)", printed)}
     drawn = re.findall(r"(\w+) --> (\w+)", (PROJECT / "docs" / "architecture.md").read_text())

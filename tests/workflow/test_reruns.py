@@ -110,8 +110,8 @@ def test_a_killed_run_resumes_without_flags_to_the_same_tables(original, tmp_pat
 
 
 def documented(heading):
-    section = (PROJECT / "docs" / "workflow.md").read_text().split(f"### {heading}\n")[1]
-    program, *arguments = shlex.split(re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1].replace("\\\n", ""))
+    [line] = re.findall(rf"^.* # {heading.lower()}$", (PROJECT / "docs" / "workflow.md").read_text(), re.MULTILINE)
+    program, *arguments = shlex.split(line, comments=True)
     assert program == "snakemake"
     return arguments
 

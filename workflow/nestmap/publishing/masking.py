@@ -11,6 +11,8 @@ from nestmap.publishing.count_table import CLUSTER, KEYS
 from nestmap.reporting.estimates.record import HIDDEN, NOT_KNOWN, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
 
 TOO_FEW = "There are too few cases for any estimate to be released."
+# By the least ratio of an interval's upper limit to its lower.
+_LADDERS = {2: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), 3: (1, 1.5, 2, 3, 5, 7)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +52,29 @@ def _coarser(rows: pd.DataFrame, columns: list[str], which: np.ndarray, scale: n
     )
 
 
+def _on_a_ladder(ratios: np.ndarray, rungs: tuple[float, ...]) -> np.ndarray:
+    """Round rows of a ratio and its limits to the `rungs` times a power of ten, and the limits outwards.
+
+    >>> _on_a_ladder(np.array([[1.3, 0.62, 2.4]]), (1, 1.5, 2, 3, 5, 7)).tolist()
+    [[1.5, 0.5, 3.0]]
+    """
+    ladder = np.unique(np.outer(10.0 ** np.arange(-1, 12), rungs).round(1))
+    middle = ladder[np.searchsorted(np.sqrt(ladder[1:] * ladder[:-1]), ratios[:, 0])]
+    lower = np.append(0, ladder)[np.searchsorted(ladder, ratios[:, 1], side="right")]
+    return np.column_stack([middle, lower, np.append(ladder, np.inf)[np.searchsorted(ladder, ratios[:, 2])]])
+
+
 def _blurred(rows: pd.DataFrame, rate_digits: int) -> pd.DataFrame:
-    """Where a count is hidden, ratios keep one decimal. Rates follow from those, and so say no more than they do."""
-    hidden = (rows["count_status"] == HIDDEN).to_numpy()
+    """Where a count is hidden, ratios keep one decimal at most. Rates follow from those, and so say no more.
+
+    The wider an interval, the further one case moves its estimate, and the less is lost by rounding that coarsely.
+    """
+    hidden, ratios = (rows["count_status"] == HIDDEN).to_numpy(), rows[RATIO].to_numpy(float)
     blurred = _coarser(rows, RATIO, hidden, 10)
     blurred["ratio"] = blurred["ratio"].mask(hidden, blurred["ratio"].clip(lower=0.1))
+    for width, rungs in _LADDERS.items():
+        wide = hidden & (ratios[:, 2] > width * ratios[:, 1])
+        blurred.loc[wide, RATIO] = _on_a_ladder(ratios[wide], rungs)
     per_ratio = (rows["rate"] / rows["ratio"]).where(hidden)
     blurred = blurred.assign(
         **{rate: (blurred[ratio] * per_ratio).fillna(rows[rate]) for rate, ratio in zip(RATE, RATIO, strict=True)}

@@ -25,7 +25,7 @@ from nestmap.storage import atomic_folder, read_json, write_json, write_table
 RECORD = "release.json"
 LEAST_THRESHOLD = 3
 _CAUTION = (
-    "Smoothed estimates remain, and make hidden counts easier to guess. The manual's page on publishing says how much."
+    "Smoothed estimates remain, so hidden counts can often be guessed. The manual's page on publishing says how often."
 )
 _WARNED = "The analysis drew warnings, so these results may be biased. Ask their publisher."
 
@@ -97,7 +97,7 @@ def _what_is_hidden(page: Page, release: Release, files: Sequence[tuple[str, str
         f"To protect people's privacy, counts from 1 to {release.hide_below - 1} are hidden. So are some larger "
         "counts, from which they could be worked out, and any unsmoothed figure that rests on a hidden count. A "
         "count is “not known” if the source lacked or withheld some of it."
-        + " Smoothed estimates are shown for every area, and are rounded further where its count is hidden."
+        + " Smoothed estimates are shown for every area, and are rounded coarsely where its count is hidden."
         * release.smoothed
     )
     page.links(files)

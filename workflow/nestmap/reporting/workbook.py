@@ -14,7 +14,7 @@ WORKBOOK = "results.xlsx"
 NOTES = "Columns"
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,2}(?:,\d{3})*)(?:\.(\d+))?")
 # These hold users' labels, which may look like numbers.
-_LABELS = {"Area", "Where", "Within", "When", "Period", "Age", "Group", "Outcome", "Level", "Id"}
+_LABELS = {"Area", "Where", "Within", "When", "Period", "Age", "Group", "Outcome", "Level", "Id", "Column"}
 _LONGEST_NAME, _WIDEST = 28, 60
 
 

@@ -130,4 +130,4 @@ def _points(attributes: Attributes, request: TableRequest) -> "Map":
         )
     attributes.log.check()
     frame = gpd.GeoDataFrame(geometry=gpd.points_from_xy(east, north), crs=4326 if request.longitude else None)
-    return Map("The coordinates", frame, attributes.level, attributes.ids.tolist())
+    return Map("The map of points", frame, attributes.level, attributes.ids.tolist())
