@@ -107,6 +107,7 @@ def with_total(name):
         (with_total("c"), {}, "--where 'group!=c'"),
         (groups(a=0.004), {}, "a model takes 2 to 10"),
         (groups(a=0.004, b=0.002)[:-1], {}, "A24"),
+        (groups(a=0.004, b=0.002)[:26], {}, "For the outcome 'b': .* only one area"),
         (groups(a=0.004, b=0), {}, "no cases"),
         (groups(a=0.004, b=0.002), {"reference_outcome": "c"}, "not one of the outcomes"),
         (groups(a=0.004, b=0.002), {"models": ["bym"]}, "--outcome does not work with bym"),

@@ -49,7 +49,11 @@ def test_the_model_follows_large_areas_and_predicts_with_twice_their_variance(re
 def test_results_survive_storage(result, tmp_path):
     result.save(tmp_path)
     loaded = RatesResult.load(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == set(STORED_FILES) - {"correlations.csv", "disparities.csv", "leave_one_out.csv"}
+    assert {path.name for path in tmp_path.iterdir()} == set(STORED_FILES) - {
+        "correlations.csv",
+        "disparities.csv",
+        "leave_one_out.csv",
+    }
     pd.testing.assert_frame_equal(loaded.rates, result.rates, check_dtype=False)
     assert (loaded.settings, loaded.semivariogram, loaded.notes) == (
         result.settings,

@@ -78,6 +78,12 @@ def test_faults_in_a_file_of_totals_are_named(table, message):
         nestmap.fit(counties(), totals=table, dry_run=True, **HIDDEN)
 
 
+def test_a_file_of_totals_may_have_the_whole_region_s():
+    given = pd.DataFrame({"district": ["North", "Total"], "cases": [24, 120]})
+    counts = nestmap.fit(counties(), totals=given, dry_run=True, **HIDDEN).counts
+    assert counts.totals[2].tolist() == [120] and np.nansum(counts.totals[1]) == 24
+
+
 def test_totals_go_to_their_own_periods():
     years = pd.concat([counties([24, 40, 56]).assign(year=2020), counties([30]).assign(year=2021)])
     counts = nestmap.fit(years, time="year", dry_run=True, **HIDDEN).counts

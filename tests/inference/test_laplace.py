@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr, softmax
-from small_maps import archipelago, counts_on, counts_over_time, icar_covariance, three_levels, two_levels, with_gaps
+from small_maps import archipelago, counts_on, counts_over_time, icar_covariance, three_levels, two_levels
 
 import nestmap
 from nestmap.analyses.fit import FitSettings, fit_models

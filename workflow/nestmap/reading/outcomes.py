@@ -1,6 +1,6 @@
 """Several diseases or groups from one table. Each is read as if `--where` had chosen it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -24,6 +24,7 @@ from nestmap.reading.values.labels import says_total, suggests_total
 
 _LEFT_OUT = "for the reasons in the notes, or not chosen"
 _Request = TypeVar("_Request", CountsRequest, RatesRequest)
+_Read = TypeVar("_Read")
 
 
 def _requests(request: _Request) -> dict[str, _Request]:
@@ -34,6 +35,17 @@ def _requests(request: _Request) -> dict[str, _Request]:
             f"to {MOST_OUTCOMES}. Choose among them with --where, or give each an analysis of its own with --by."
         )
     return {label: of_group(request, column, label) for label in labels}
+
+
+def _read_each(requests: Mapping[str, _Request], read: Callable[[str, _Request], _Read]) -> dict[str, _Read]:
+    """An error says which outcome's rows it is about."""
+    found = {}
+    for outcome, request in requests.items():
+        try:
+            found[outcome] = read(outcome, request)
+        except InputError as error:
+            raise InputError(*(f"For the outcome {outcome!r}: {problem}" for problem in error.problems)) from None
+    return found
 
 
 def _check_alike(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest) -> None:
@@ -115,13 +127,13 @@ def _origin(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest, 
 def read_outcomes(request: CountsRequest, binomial: bool = False, compared: bool = False) -> Counts:
     """Diseases of the same people have their own rates. Groups, and outcomes that are `compared`, share one set."""
     requests = _requests(request)
-    cells = {outcome: read_cells_for(own, True, binomial) for outcome, own in requests.items()}
+    cells = _read_each(requests, lambda _, own: read_cells_for(own, True, binomial))
 
     def counted(expected: Sequence[np.ndarray | None]) -> dict[str, Counts]:
-        return {
-            outcome: counts_of(cells[outcome], own, True, binomial, True, True, given)
-            for (outcome, own), given in zip(requests.items(), expected, strict=True)
-        }
+        given = dict(zip(requests, expected, strict=True))
+        return _read_each(
+            requests, lambda name, own: counts_of(cells[name], own, True, binomial, True, True, given[name])
+        )
 
     parts = counted([None] * len(cells))
     _check_alike(parts, request)
@@ -137,7 +149,7 @@ def read_outcomes(request: CountsRequest, binomial: bool = False, compared: bool
 
 def read_age_outcomes(request: RatesRequest) -> AgeCounts:
     """Each outcome keeps its own rates by age, since the standard population is what makes them comparable."""
-    parts = {outcome: read_age_counts(own) for outcome, own in _requests(request).items()}
+    parts = _read_each(_requests(request), lambda _, own: read_age_counts(own))
     totals, first = {outcome: part.totals() for outcome, part in parts.items()}, next(iter(parts.values()))
     _check_alike(totals, request)
     _check_for_a_total(totals, request)

@@ -91,7 +91,9 @@ def totals_in_file(cells: Cells, request: TableRequest) -> tuple[str, list[Publi
     of_outcome = [str(each) for each in parse_conditions(request.where) if each.column == request.option("outcome")]
     table = read_cells(opened, [levels[level].name, *time, *parse_filters(of_outcome)], numeric=[counted])
     table = table.select(meeting(table, of_outcome))
-    areas = _matched(table, levels[level].name, _positions(levels[level]), "area")
+    # A row that says Total is the whole region's, and takes the position after the areas'.
+    whole = {id_key(label): levels[level].size for label in table[levels[level].name] if says_total(label)}
+    areas = _matched(table, levels[level].name, whole | _positions(levels[level]), "area")
     known = {id_key(label): at for at, label in enumerate(cells.periods)}
     periods = _matched(table, time[0], known, "period") if time else np.zeros(len(table), dtype=int)
     cases = parse_counts(table, counted, request.suppressed, request.missing, zero=request.zero)
@@ -99,7 +101,8 @@ def totals_in_file(cells: Cells, request: TableRequest) -> tuple[str, list[Publi
     table.complain(repeated, levels[level].name, "a second total of one area", "Keep one row for each area and period.")
     table.check()
     exact = np.flatnonzero(cases.lower == cases.upper)
-    return opened.name, [PublishedTotal(level, areas[at], periods[at], cases.lower[at], table.rows[at]) for at in exact]
+    places = [(level, area) if area < levels[level].size else (len(levels), 0) for area in areas]
+    return opened.name, [PublishedTotal(*places[at], periods[at], cases.lower[at], table.rows[at]) for at in exact]
 
 
 def _with_totals(counts: Counts, grid: Grid, published: Sequence[PublishedTotal]) -> Counts:
