@@ -102,7 +102,9 @@ def totals_in_file(cells: Cells, request: TableRequest) -> tuple[str, list[Publi
     table.check()
     exact = np.flatnonzero(cases.lower == cases.upper)
     places = [(level, area) if area < levels[level].size else (len(levels), 0) for area in areas]
-    return opened.name, [PublishedTotal(*places[at], periods[at], cases.lower[at], table.rows[at]) for at in exact]
+    return opened.name, [
+        PublishedTotal(places[at][0], places[at][1], periods[at], cases.lower[at], table.rows[at]) for at in exact
+    ]
 
 
 def _with_totals(counts: Counts, grid: Grid, published: Sequence[PublishedTotal]) -> Counts:
