@@ -42,8 +42,13 @@ for route in ${ROUTES:-wheel git lowest}; do
     test -s fit/risks.csv
     test -s fit/report.html
     nestmap fit --help
+
+    ln -s "$(../venv/bin/python -c 'from nestmap.resources import PROJECT; print(PROJECT / "data")')" data
+    eval "$(sed -n '/^nestmap fit/,/--out/p' "$checkout/README.md")"
+    grep -q Catoosa results/georgia/report.html
+    test -s data/simulated/registry.csv
     if [ "$route" = lowest ]; then
         nestmap run --profile workflow/profiles/slurm --slurm-no-account --slurm-status-command squeue --list-rules
     fi
-    echo "Installation $route: nestmap run and nestmap fit work."
+    echo "Installation $route: nestmap run, nestmap fit and the README's example work."
 done

@@ -18,7 +18,7 @@ from nestmap.options.settings import ENGINES, FitChoices
 )
 @dataclass(frozen=True, kw_only=True)
 class FitSettings(FitChoices):
-    """The options of `nestmap fit` that are not about its input; docs/fit.md explains each."""
+    """The options of `nestmap fit` that are not about its input; config/README.md lists them."""
 
     def __post_init__(self) -> None:
         for name in ("models", "zero_inflated"):

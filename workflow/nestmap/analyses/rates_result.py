@@ -59,7 +59,7 @@ STORED_FILES = (
 @built_by_position("seed standard limits methods")
 @dataclass(frozen=True, kw_only=True)
 class RateSettings(RateChoices):
-    """The options of `nestmap rates` that are not about its input; docs/rates.md explains each."""
+    """The options of `nestmap rates` that are not about its input; config/README.md lists them."""
 
     def __post_init__(self) -> None:
         given = (self.methods,) if isinstance(self.methods, str) else self.methods or ()

@@ -154,7 +154,7 @@ class TableRequest(Inputs):
 )
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CountsRequest(TableRequest, ModelInputs):
-    """The input options of `nestmap fit` and `nestmap detect`; docs/input.md explains each."""
+    """The input options of `nestmap fit` and `nestmap detect`; config/README.md lists them."""
 
 
 @built_by_position(
@@ -163,7 +163,7 @@ class CountsRequest(TableRequest, ModelInputs):
 )
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RatesRequest(TableRequest, RateInputs):
-    """The input options of `nestmap rates`; docs/input.md explains each."""
+    """The input options of `nestmap rates`; config/README.md lists them."""
 
     for_rates: ClassVar[bool] = True
 

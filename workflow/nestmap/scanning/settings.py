@@ -24,7 +24,7 @@ _SIDES = {"high": (1,), "low": (-1,), "both": (1, -1)}
 
 @dataclass(frozen=True, kw_only=True)
 class ScanSettings(ScanChoices):
-    """The options of `nestmap scan` that are not about its input; docs/scan.md explains each."""
+    """The options of `nestmap scan` that are not about its input; config/README.md lists them."""
 
     def __post_init__(self) -> None:
         if problems := list(self._problems()):
