@@ -21,6 +21,8 @@ import nestmap
 from nestmap.assessment.forecast import forecast_log_risk
 from nestmap.assessment.law import CountLaw, count_law
 from nestmap.assessment.loo import log_mean_exp
+from nestmap.inference.choice import by_mcmc
+from nestmap.inference.convergence import REPLICATE, Rule
 from nestmap.inference.fitting import fit_replicates
 from nestmap.intervals import quantiles
 from nestmap.models.options import ModelOptions, resolve_model
@@ -38,7 +40,7 @@ def window(counts, first, stop):
 
 
 def scores(posterior, future, walk):
-    random, fitted = np.random.default_rng(0), count_law(posterior, 0)
+    random, fitted, found = np.random.default_rng(0), count_law(posterior, 0), posterior.convergence
     draws = forecast_log_risk(replace(posterior, course=None) if walk else posterior, future.period_count, random)
     trials = None if fitted.trials is None else future.population
     law = CountLaw(draws.reshape(len(draws), -1), future.expected, fitted.size, trials=trials)
@@ -48,7 +50,8 @@ def scores(posterior, future, walk):
         "log_score": -log_mean_exp(law.log_probability(future.observed, future.observed)).mean(),
         "coverage": ((lower <= future.observed) & (future.observed <= upper)).mean(),
         "regional_error": regional_error(totals, future),
-        "converged": posterior.convergence.converged,
+        "converged": found.rhat <= REPLICATE.rhat and found.ess_bulk >= REPLICATE.ess_bulk,
+        "rhat": found.rhat,
     }
 
 
@@ -62,7 +65,12 @@ def summarised(name, rows):
     return means.add_prefix(f"{name}_").to_dict()
 
 
-def fits(spec, counts, ends, length, ahead, ways):
+def one_run(problem):
+    """Some epidemic series would take hours to converge. The scores say what share of the fits did."""
+    return by_mcmc(replace(problem, rule=Rule(rhat=np.inf, ess_bulk=0)))
+
+
+def fits(spec, counts, ends, length, ahead, ways, engine=by_mcmc):
     """Each way's scores, from the fits of `length` periods up to each of `ends`."""
 
     def assess(position, posterior):
@@ -70,7 +78,7 @@ def fits(spec, counts, ends, length, ahead, ways):
         return [scores(posterior, future, walk) for walk in ways.values()]
 
     with using_cores(None):
-        found = list(fit_replicates(spec, [window(counts, end - length, end) for end in ends], ends, assess))
+        found = list(fit_replicates(spec, [window(counts, end - length, end) for end in ends], ends, assess, engine))
     return {
         key: value for at, way in enumerate(ways) for key, value in summarised(way, [row[at] for row in found]).items()
     }
@@ -113,9 +121,9 @@ def flu():
     row = {}
     for way, season, walk in (("damped", "auto", False), ("walk", "none", True)):
         spec = resolve_model("nested+nb", ModelOptions(season=season, priors={"sd_limit": 3}))
-        row |= fits(
-            spec, counts, list(FLU_WEEKS), WEEKS_FITTED, 1, {way: walk} | ({} if walk else {"seasonal_walk": True})
-        )
+        ways = {way: walk} | ({} if walk else {"seasonal_walk": True})
+        row |= fits(spec, counts, list(FLU_WEEKS), WEEKS_FITTED, 1, ways, one_run)
+        print(row, flush=True)
     if (
         not shutil.which("Rscript")
         or subprocess.run(["Rscript", "-e", "library(surveillance)"], capture_output=True).returncode
