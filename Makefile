@@ -14,14 +14,17 @@ COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-ver
 # uv is much the faster, but only pip knows of a package index that is named in pip's own settings.
 install = $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python $(1) || $(BIN)/python -m pip install --quiet $(1)
 
-.PHONY: run test lint docs bench bench-long lock setup
+.PHONY: run test test-long lint docs bench bench-long lock setup
 .NOTPARALLEL:
 
 run: setup
 	$(BIN)/snakemake $(ARGS) --cores $(CORES)
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not long" $(ARGS)
+
+test-long: setup
+	$(BIN)/pytest --numprocesses 2 -m long $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

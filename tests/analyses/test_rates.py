@@ -52,6 +52,7 @@ def test_results_survive_storage(result, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == set(STORED_FILES) - {
         "correlations.csv",
         "disparities.csv",
+        "trends.csv",
         "leave_one_out.csv",
     }
     pd.testing.assert_frame_equal(loaded.rates, result.rates, check_dtype=False)

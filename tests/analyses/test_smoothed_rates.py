@@ -128,6 +128,7 @@ def test_an_age_whose_counts_may_all_be_zero_is_fitted_and_warned_of():
 
 
 @pytest.mark.skipif(not MICHIGAN.is_dir(), reason="needs examples/michigan beside the mirror")
+@pytest.mark.long
 def test_michigan_s_hidden_deaths_are_recovered():
     rows = pd.read_csv(MICHIGAN / "counts.csv").query("year == 1988").drop(columns="year")
     options = {"neighbours": MICHIGAN / "neighbours.csv", "methods": ["nested"], "suppressed": "1-9", **COLUMNS}

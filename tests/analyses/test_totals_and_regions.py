@@ -90,6 +90,7 @@ def test_totals_go_to_their_own_periods():
     assert counts.at(1).observed.tolist() == pytest.approx([40, 24, 56, np.nan, 30, np.nan], nan_ok=True)
 
 
+@pytest.mark.long
 def test_georgia_s_totals_bring_the_fit_close_to_that_of_the_full_table(examples):
     folder = examples / "georgia_totals"
     options = {"id": "id", "levels": ["district"], "expected": "expected", "neighbours": folder / "neighbours.csv"}

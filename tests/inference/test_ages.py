@@ -36,6 +36,7 @@ def path(length):
 
 
 @pytest.mark.parametrize("steps", [1, 2])
+@pytest.mark.long
 def test_the_posterior_is_that_of_the_plain_model(steps):
     hierarchy, random = nested_grid(3, ("county",)), np.random.default_rng(0)
     graph, shape = hierarchy.finest.graph, (steps, AGES, 9)

@@ -49,6 +49,7 @@ def draw_from_prior(hierarchy, nested, random):
 
 
 @pytest.mark.parametrize(("model", "hierarchy"), [("aggregated", two_levels), ("nested", archipelago)])
+@pytest.mark.long
 def test_ranks_are_uniform(model, hierarchy):
     random = np.random.default_rng(0)
     truths, log_risks, datasets = zip(

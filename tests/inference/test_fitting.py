@@ -35,6 +35,7 @@ def assert_same_posterior(ours, theirs):
         assert np.abs(gap / np.hypot(monte_carlo_error(first), monte_carlo_error(second))).max() < 5
 
 
+@pytest.mark.long
 def test_agrees_with_a_plain_numpyro_model():
     counts = counts_on(two_levels())
     posterior = fit_model(named_model("shared-bym"), counts)
@@ -45,6 +46,7 @@ def test_agrees_with_a_plain_numpyro_model():
     assert_same_posterior(np.dstack(ours), numpyro_nuts([counts])[1][0][0])
 
 
+@pytest.mark.long
 def test_nuts_samples_the_textbook_model_and_finds_the_same_posterior():
     spec, counts = named_model("nested"), with_gaps(counts_on(two_levels().finest_only(), covariates=1))
     sampler = MCMC(
@@ -75,6 +77,7 @@ def test_the_sparse_form_gives_the_dense_form_s_posterior():
     assert_same_posterior(*draws)
 
 
+@pytest.mark.long
 def test_integrating_out_each_area_s_zero_probability_changes_nothing():
     counts = counts_on(two_levels().finest_only(), mean=2, spread=0, covariates=1)
     counts = replace(counts, observed=counts.observed * (np.arange(36) % 4 > 0))
@@ -100,6 +103,7 @@ def test_integrating_out_each_area_s_zero_probability_changes_nothing():
     )
 
 
+@pytest.mark.long
 def test_a_known_slope_and_zero_share_are_recovered():
     random, hierarchy = np.random.default_rng(0), two_levels()
     x, expected = 50 + 10 * random.normal(size=36), np.full(36, 12.0)
@@ -123,8 +127,8 @@ def test_a_known_slope_and_zero_share_are_recovered():
         assert abs(np.mean(estimates) - truth) < 4 * stats.sem(estimates), name
 
 
-@pytest.mark.parametrize("mean", [0.1, 30, 1e4, 1e5])
-def test_counts_from_zero_to_a_hundred_thousand(mean):
+@pytest.mark.parametrize("mean", [0.1, 30, 1e4, pytest.param(1e6, marks=pytest.mark.long)])
+def test_counts_from_zero_to_a_million(mean):
     counts = counts_on(two_levels(), mean=mean)
     counts.observed[0], counts.expected[0] = 0, 0.1
     # Cases in only one or two areas would leave the posterior barely proper under these flat priors.

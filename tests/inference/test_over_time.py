@@ -33,6 +33,7 @@ REFERENCE = {
 }
 
 
+@pytest.mark.long
 def test_georgia_s_births_match_the_reference(mirror, examples):
     counts = prepare("georgia-births", {"georgia_births": mirror / "data.final.csv"})
     table = pd.read_csv(examples / "georgia_births" / "counts.csv").sort_values(["year", "county"])
@@ -52,6 +53,7 @@ def test_georgia_s_births_match_the_reference(mirror, examples):
     assert np.mean(percent.std(axis=(0, 1)) / reference["sd"]) == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.long
 def test_valencia_which_is_mostly_zeros_converges(examples):
     folder = examples / "valencia"
     table = pd.read_csv(folder / "counts.csv", dtype=str).merge(pd.read_csv(folder / "areas.csv", dtype=str))
@@ -103,6 +105,7 @@ def draw_from_prior(hierarchy, random):
     return truth, log_risk, Counts(hierarchy, observed, expected, upper, periods=tuple("1234"))
 
 
+@pytest.mark.long
 def test_ranks_of_parameters_risks_and_forecasts_are_uniform():
     random, ranks, converged = np.random.default_rng(0), [], 0
     truths, log_risks, datasets = zip(*(draw_from_prior(archipelago(), random) for _ in range(REPLICATES)), strict=True)

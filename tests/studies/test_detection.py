@@ -88,6 +88,7 @@ def test_a_square_off_the_grid_is_refused(grid):
 
 
 @pytest.mark.parametrize("model", ["detection", "scan", "nested"])
+@pytest.mark.long
 def test_every_method_points_to_a_plain_square(model, tmp_path):
     prepare("grid").save(base := tmp_path / "grid.npz")
     scenario = Scenario("plain", 1, "square", {"size": 2, "row": 0, "column": 0, "risk": 12})

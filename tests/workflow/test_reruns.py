@@ -142,6 +142,7 @@ def test_documented_reruns(finished, original, heading, expected):
     assert "Nothing to be done" in finished.run(FIRST, SECOND, "--dry-run", detection=FOUR)
 
 
+@pytest.mark.long
 def test_the_batch_size_changes_no_table_of_a_sampled_model(tmp_path):
     study = {"replicates": 3, "scenarios": {"georgia-gamma": {"models": ["aggregated"]}}}
     target, folders = table("georgia-gamma", "multiscale"), [Folder(tmp_path / name) for name in "ab"]
