@@ -30,8 +30,8 @@ def slope_parts(posterior: Posterior, seed: int) -> pd.DataFrame:
         gaps, (lower, upper) = np.diff(draws), quantiles(draws)
         statistic = gaps.mean(axis=0) @ np.linalg.solve(np.atleast_2d(np.cov(gaps.T)), gaps.mean(axis=0))
         columns = {"model": posterior.spec.name, "covariate": covariate, "part": [part.name for part in own]}
-        columns |= {"mean": draws.mean(axis=0), "lower": lower, "upper": upper}
-        tables.append(pd.DataFrame(columns | {"p_value": chdtrc(len(own) - 1, statistic)}))
+        slopes = pd.DataFrame(columns).assign(mean=draws.mean(axis=0), lower=lower, upper=upper)
+        tables.append(slopes.assign(p_value=chdtrc(len(own) - 1, statistic)))
     return pd.concat(tables, ignore_index=True).assign(converged=split.convergence.converged)
 
 

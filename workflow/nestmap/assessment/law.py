@@ -124,7 +124,7 @@ class CountLaw:
         """The log of `sum over j of weights[j] P(lower + j) / P(lower)`, by Horner's rule."""
         mean, peak = self.mean_at_risk, log_weights.max(axis=1)
         weights, odds = np.exp(log_weights - peak[:, None]), mean if self.size is None else mean / (mean + self.size)
-        total, log_scale, shrink = np.zeros_like(mean), np.zeros_like(mean), 1.0
+        total, log_scale, shrink = np.zeros_like(mean), np.zeros_like(mean), np.ones_like(mean)
         for extra in reversed(range(np.flatnonzero(weights.any(axis=0))[-1] + 1)):
             growth = 1 if self.size is None else lower + extra + self.size
             total = total * odds * (growth / (lower + extra + 1)) + weights[:, extra] * shrink

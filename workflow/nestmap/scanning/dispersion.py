@@ -39,4 +39,6 @@ def has_trend(baseline: Baseline) -> bool:
     """Whether the region's cases differ between periods by more than the expected counts and chance explain."""
     cases, expected = baseline.observed.sum(axis=0), baseline.expected.sum(axis=0)
     used = expected > 0
-    return used.sum() > 1 and chdtrc(used.sum() - 1, ((cases - expected)[used] ** 2 / expected[used]).sum()) < 0.001
+    return bool(
+        used.sum() > 1 and chdtrc(used.sum() - 1, ((cases - expected)[used] ** 2 / expected[used]).sum()) < 0.001
+    )

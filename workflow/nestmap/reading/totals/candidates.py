@@ -118,7 +118,7 @@ def families(sums: Sums, labels: np.ndarray, columns: Sequence[np.ndarray]) -> I
         half = np.abs(np.bincount(codes, sizes[by_size]) / sizes[largest] - 2) < 0.1
         for group in np.flatnonzero(half & (counts > 2))[:_MOST_TRIED]:
             members = by_size[codes == group]
-            yield Family(members[0], members[1:], (counts > 2).sum() * len(columns))
+            yield Family(members[0], members[1:], int((counts > 2).sum()) * len(columns))
     if len(labels) <= _MOST_FOR_SUBSETS:
         for total in labels:
             for parts, density in _subsets_near(sums, labels[labels != total], sizes[total], sums.fewest[total]):

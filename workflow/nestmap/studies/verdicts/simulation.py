@@ -50,7 +50,7 @@ def _sides(result: FitResult, risk: np.ndarray) -> Iterator[tuple[str, Tally]]:
     for side, column, true in zip(("high", "low"), result.sides, (risk > 1, risk < 1), strict=True):
         called = getattr(result, side)()
         right = true[called.index].sum()
-        yield side, Tally(len(called) - right, len(called), (1 - called[column]).sum(), right, true.sum())
+        yield side, Tally(len(called) - right, len(called), (1 - called[column]).sum(), right, int(true.sum()))
 
 
 def _reliable(result: FitResult, risk: np.ndarray) -> Tally:
