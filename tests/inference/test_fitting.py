@@ -186,6 +186,7 @@ def test_lengthened_chains_keep_their_draws_and_their_posterior():
     assert_same_posterior(draws[:, :300], draws[:, 300:])
 
 
+@pytest.mark.long
 def test_a_fit_that_never_converges_ends_with_nuts_and_is_flagged(monkeypatch):
     spec, counts = named_model("aggregated"), counts_on(two_levels())
     sound = fit_model(spec, counts)

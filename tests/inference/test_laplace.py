@@ -235,7 +235,7 @@ def test_a_poor_approximation_is_a_warning_when_asked_for(tmp_path):
     assert "looks sound" not in report and "its approximation failed its checks" in report
 
 
-@pytest.mark.parametrize("iterations", [60, 0])
+@pytest.mark.parametrize("iterations", [pytest.param(60, marks=pytest.mark.long), 0])
 def test_under_auto_mcmc_takes_its_place_and_says_why(iterations, monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(choice, "MOST_AREAS_FOR_MCMC", 10)
     monkeypatch.setattr(conditional, "_MOST_ITERATIONS", iterations)

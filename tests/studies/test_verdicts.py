@@ -19,6 +19,7 @@ def run(name, model, tmp_path, count=6, **changes):
     return Run(name, "", ScenarioScores.collect(simulation.analyse(scenario, path, model, numbers, replicates)), base)
 
 
+@pytest.mark.long
 def test_plain_trends_and_outbreaks_are_counted_as_found(tmp_path):
     found = run("shock", "nested", tmp_path, trend=0.15, outbreak=5)
     rows = report.findings({"shock": found}).set_index("verdict")
