@@ -66,7 +66,7 @@ def summarised(name, rows):
 
 
 def one_run(problem):
-    """Some epidemic series would take hours to converge. The scores say what share of the fits did."""
+    """An epidemic series may take over half an hour to converge. The scores say what share of the fits did."""
     return by_mcmc(replace(problem, rule=Rule(rhat=np.inf, ess_bulk=0)))
 
 
