@@ -41,7 +41,7 @@ def priors_at_random_scales(design, counts, quantities=("log_risk/0",)):
             log_risk = values["log_risk/0"]
             chosen = {name: value for name, value in values.items() if name.startswith(HYPERPARAMETERS)}
             likelihood = jnp.sum(counts.observed * log_risk - counts.expected * jnp.exp(log_risk))
-            return energy + likelihood, (jnp.concatenate([values[name] for name in quantities]), chosen)
+            return energy + likelihood, (jnp.concatenate([values[name].ravel() for name in quantities]), chosen)
 
         program = jax.jit(jax.value_and_grad(prior_energy, has_aux=True))
 

@@ -22,7 +22,7 @@ from nestmap.assessment.forecast import forecast_log_risk
 from nestmap.assessment.law import CountLaw, count_law
 from nestmap.assessment.loo import log_mean_exp
 from nestmap.inference.choice import by_mcmc
-from nestmap.inference.convergence import REPLICATE, Rule
+from nestmap.inference.convergence import REPLICATE
 from nestmap.inference.fitting import fit_replicates
 from nestmap.intervals import quantiles
 from nestmap.models.options import ModelOptions, resolve_model
@@ -52,6 +52,8 @@ def scores(posterior, future, walk):
         "regional_error": regional_error(totals, future),
         "converged": found.rhat <= REPLICATE.rhat and found.ess_bulk >= REPLICATE.ess_bulk,
         "rhat": found.rhat,
+        "divergences": found.divergences,
+        "cpu_seconds": found.seconds,
     }
 
 
@@ -65,9 +67,9 @@ def summarised(name, rows):
     return means.add_prefix(f"{name}_").to_dict()
 
 
-def one_run(problem):
-    """An epidemic series may take over half an hour to converge. The scores say what share of the fits did."""
-    return by_mcmc(replace(problem, rule=Rule(rhat=np.inf, ess_bulk=0)))
+def alone(problem):
+    """An epidemic is beyond the short runs that a batch starts with."""
+    return by_mcmc(problem)
 
 
 def fits(spec, counts, ends, length, ahead, ways, engine=by_mcmc):
@@ -122,7 +124,7 @@ def flu():
     for way, season, walk in (("damped", "auto", False), ("walk", "none", True)):
         spec = resolve_model("nested+nb", ModelOptions(season=season, priors={"sd_limit": 3}))
         ways = {way: walk} | ({} if walk else {"seasonal_walk": True})
-        row |= fits(spec, counts, list(FLU_WEEKS), WEEKS_FITTED, 1, ways, one_run)
+        row |= fits(spec, counts, list(FLU_WEEKS), WEEKS_FITTED, 1, ways, alone)
         print(row, flush=True)
     if (
         not shutil.which("Rscript")

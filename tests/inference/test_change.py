@@ -1,5 +1,7 @@
 """The space-time density against the dense Kronecker form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from exact_prior import priors_at_random_scales, textbook_hyperprior
@@ -33,6 +35,24 @@ def kronecker_covariance(hierarchy, values, interaction):
     return total
 
 
+def spec_of(interaction):
+    return resolve_model("nested" if interaction == "mixed" else f"nested+type-{interaction}")
+
+
+def check_against_kronecker(design, counts, interaction):
+    gaps = []
+    for prior in priors_at_random_scales(design, counts):
+        np.testing.assert_allclose(prior.mean, 0, atol=1e-4)
+        wanted = kronecker_covariance(counts.hierarchy, prior.hyperparameters, interaction)
+        np.testing.assert_allclose(prior.covariance, wanted, atol=1e-3)
+        gaps.append(prior.log_density - textbook_hyperprior(design.geometry.tables, prior.hyperparameters))
+    assert np.ptp(gaps) < 1e-3
+
+
+def with_a_peak(counts, height=60):
+    return replace(counts, observed=counts.observed * np.repeat([0, 1, height, 1], counts.hierarchy.finest.size))
+
+
 @pytest.mark.parametrize(
     ("interaction", "sparse", "mean"),
     [
@@ -49,14 +69,32 @@ def test_density_is_the_dense_kronecker_one(interaction, sparse, mean, monkeypat
     monkeypatch.setattr(spectrum, "SMOOTH_MODES", 3)
     # The sparse form finds its scale by Monte Carlo, whose error this makes negligible.
     monkeypatch.setattr(spectrum, "_VARIANCE_PROBES", 64_000)
-    hierarchy, gaps = archipelago.__wrapped__(), []
-    counts = counts_over_time(hierarchy, STEPS, mean)
-    spec = resolve_model("nested" if interaction == "mixed" else f"nested+type-{interaction}")
-    design = build_design(spec, counts, dense_limit=5 if sparse else 1000)
-    assert design.large == sparse
-    for prior in priors_at_random_scales(design, counts):
-        np.testing.assert_allclose(prior.mean, 0, atol=1e-4)
-        wanted = kronecker_covariance(hierarchy, prior.hyperparameters, interaction)
-        np.testing.assert_allclose(prior.covariance, wanted, atol=1e-3)
-        gaps.append(prior.log_density - textbook_hyperprior(design.geometry.tables, prior.hyperparameters))
-    assert np.ptp(gaps) < 1e-3
+    counts = counts_over_time(archipelago.__wrapped__(), STEPS, mean)
+    design = build_design(spec_of(interaction), counts, dense_limit=5 if sparse else 1000)
+    assert design.large == sparse and not design.epidemic
+    check_against_kronecker(design, counts, interaction)
+
+
+@pytest.mark.parametrize(("interaction", "mean"), [("mixed", 6), ("I", 1), ("IV", 1), ("none", 6)])
+def test_an_epidemic_has_the_same_density_in_its_own_coordinates(interaction, mean):
+    counts = with_a_peak(counts_over_time(archipelago(), STEPS, mean))
+    design = build_design(spec_of(interaction), counts)
+    assert design.epidemic
+    check_against_kronecker(design, counts, interaction)
+
+
+def test_an_epidemic_has_the_same_outlook_and_terms_in_either_coordinates():
+    counts = with_a_peak(counts_over_time(archipelago(), STEPS, 0.5))
+    design = build_design(spec_of("mixed"), counts)
+    usual = replace(design, data=(design.data[0]._replace(epidemic=None),))
+    kept = "log_risk/0", "outlook", "course", "over_time/u/0", "over_time/v/0"
+    assert design.epidemic
+    for own, wanted in zip(*(priors_at_random_scales(each, counts, kept) for each in (design, usual)), strict=True):
+        np.testing.assert_allclose(own.covariance, wanted.covariance, atol=1e-3)
+
+
+def test_a_mild_season_or_a_skipped_period_is_no_epidemic():
+    counts = counts_over_time(archipelago(), STEPS, 20)
+    for factors in ([1, 2, 4, 2], [1, np.nan, 1, 1]):
+        changed = replace(counts, observed=counts.observed * np.repeat(factors, counts.hierarchy.finest.size))
+        assert not build_design(spec_of("mixed"), changed).epidemic

@@ -50,7 +50,7 @@ SINGLE_EFFORTS = (
     Effort(warmup=200, draws=1000, steps=6, length=1.9, acceptance=0.9, spread=0.2),
     Effort(warmup=600, draws=1000, steps=12, length=3, thin=4, acceptance=0.98),
 )
-# A sparse field is whitened only roughly, which slows its spatial share.
+# A sparse field is whitened only roughly, which slows its spatial share. So are an epidemic's departures.
 LARGE_MAP_EFFORTS = (
     Effort(warmup=200, draws=1000, steps=6, length=1.7, acceptance=0.88, spread=0.15, far=3.5),
     Effort(warmup=400, draws=1000, steps=24, length=5, thin=2, acceptance=0.95),
@@ -65,4 +65,4 @@ def batch_effort(design: "Design", attempt: int) -> Effort:
 
 
 def single_efforts(design: "Design") -> tuple[Effort, Effort]:
-    return LARGE_MAP_EFFORTS if design.large else SINGLE_EFFORTS
+    return LARGE_MAP_EFFORTS if design.large or design.epidemic else SINGLE_EFFORTS

@@ -37,17 +37,14 @@ class _CommonCourse(Common):
         self.standard += shift
         return self.scales * shift
 
-    def finish(self) -> None:
-        numpyro.factor("course:prior", -0.5 * jnp.sum(self.standard**2))
 
-
-def _walk(term: RandomTerm) -> Walk:
+def walk_of(term: RandomTerm) -> Walk:
     return next(structure for structure in term.structures if isinstance(structure, Walk))
 
 
 def mode_scales(term: RandomTerm, path: Field, values: Values) -> Array:
     """The scale of a term with a random walk on each of the walk's eigenvectors, as a column."""
-    return jnp.asarray(term.scale(values) * jnp.sqrt(_walk(term).variances(path.values, values))[:, None])
+    return jnp.asarray(term.scale(values) * jnp.sqrt(walk_of(term).variances(path.values, values))[:, None])
 
 
 def scales_of(terms: Sequence[Departures], path: Field, values: Values) -> Scales:
@@ -57,7 +54,7 @@ def scales_of(terms: Sequence[Departures], path: Field, values: Values) -> Scale
 def outlook_on_modes(term: RandomTerm, coefficients: Array, path: Field, values: Values) -> Array:
     """A term's `outlook`, from its coefficients on the eigenvectors."""
     vectors = path.vectors.entries
-    return jnp.asarray(_walk(term).outlook_weights((vectors, path.values), values) @ vectors @ coefficients)
+    return jnp.asarray(walk_of(term).outlook_weights((vectors, path.values), values) @ vectors @ coefficients)
 
 
 def over_time(
@@ -73,20 +70,32 @@ def over_time(
     vectors, common = path.vectors.entries, _CommonCourse(mode_scales(course, path, values))
     passes = Passes(layout, geometry, terms, scales_of(terms, path, values), "change/", coupling=earlier.coupling)
     (total,) = passes.run([Information(information.precision, vectors.T @ information.score)], common)
+    numpyro.factor("course:prior", -0.5 * jnp.sum(common.standard**2))
+    return vectors @ total, recorded(earlier, passes, values, lasting, common.scales * common.standard, total)
+
+
+def recorded(earlier: Passes, passes: Passes, values: Values, lasting: Array, regional: Array, total: Array) -> Array:
+    """Note the terms that change and the shares of the variance, and return the outlook of the change.
+
+    `regional` is the course on the walk's eigenvectors, and `total` adds the departures that the `passes` drew.
+    """
+    layout, geometry, [course] = passes.layout, passes.geometry, passes.layout.model.terms_of(Course)
+    path = geometry.path
+    assert path is not None
+    vectors = path.vectors.entries
     passes.record(vectors)
     for own in layout.model.terms_of(AreaEffect):
         if not own.level and layout.ages == layout.model.outcomes == 1 and own.effect in passes.drawn:
             numpyro.deterministic(OVER_TIME + own.key, earlier.drawn[own.effect] + vectors @ passes.drawn[own.effect])
-    regional = common.scales * common.standard
     numpyro.deterministic(course.key, vectors @ regional)
 
     squares = jnp.sum(regional**2), jnp.sum((total - regional) ** 2) / lasting.size
     variances = jnp.stack([lasting.var(), *(each / layout.periods for each in squares)])
     numpyro.deterministic("variance_shares", variances / variances.sum())
     outlook = outlook_on_modes(course, regional, path, values)
-    for term in terms:
+    for term in layout.departures("period"):
         ahead = outlook_on_modes(term, passes.drawn[term.effect], path, values)
         for membership in reversed(geometry.memberships[: term.level]):
             ahead = effects.to_children(ahead, membership)
         outlook += ahead
-    return vectors @ total, outlook
+    return outlook

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpyro
 from jax import Array
 
-from nestmap.inference.mcmc.coordinates import ages, sites
+from nestmap.inference.mcmc.coordinates import ages, epidemic, sites
 from nestmap.inference.mcmc.coordinates.change import over_time
 from nestmap.inference.mcmc.coordinates.coupling import Coupling
 from nestmap.inference.mcmc.coordinates.design import VARIANCES, Layout
@@ -71,12 +71,6 @@ def _given_terms(layout: Layout, data: tuple[LevelData, ...], values: Values) ->
     return sums, outlook
 
 
-def _with_one_precision(left: Information, crude: Array) -> Information:
-    """The eigenvectors of a walk need one precision along it. So only what the `crude` estimates leave is averaged."""
-    precision = left.precision.mean(axis=0, keepdims=True)
-    return Information(precision, left.score + precision * crude)
-
-
 def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: LevelData, given: Information) -> Any:
     """The tuned terms' sum in each period, age and area, and its outlook. Each is drawn given those before it."""
     layout, geometry, model = passes.layout, passes.geometry, passes.layout.model
@@ -91,14 +85,13 @@ def _in_layers(passes: Passes, intercepts: Intercepts, values: Values, data: Lev
     (lasting,) = passes.run([left.summed((0, 1))], intercepts)
     total, outlook = lasting, lasting
     if data.crude_change is not None:
-        unexplained = _with_one_precision(left.summed(1).given(lasting), data.crude_change)
+        unexplained = left.summed(1).given(lasting).with_one_precision(data.crude_change)
         changes, ahead = over_time(layout, geometry, values, unexplained, lasting, passes)
         total, outlook = (lasting + changes)[:, None], lasting + ahead
     if (guide := data.ages) is not None:
         unexplained = by_age.given(total).summed(0)
         # The region's pattern will take up each age's mean.
-        means = unexplained.score.sum(1, keepdims=True) / (unexplained.precision.sum(1, keepdims=True) + 1)
-        centred = _with_one_precision(unexplained.given(means), guide.crude)
+        centred = unexplained.given(unexplained.row_means()).with_one_precision(guide.crude)
         total += ages.age_departures(passes, values, guide, centred)
         [pattern] = model.terms_of(AgePattern)
         total += ages.age_pattern(pattern, values, guide, cells.given(total).summed((0, 2)))[:, None]
@@ -153,10 +146,12 @@ def _one_outcome(
     if layout.layers == 1:
         totals = _in_one_layer(passes, intercepts, informations)
     else:
-        *totals, outlook = _in_layers(passes, intercepts, values, observations[0], informations[0])
+        in_layers = _in_layers if observations[0].epidemic is None else epidemic.in_periods
+        *totals, outlook = in_layers(passes, intercepts, values, observations[0], informations[0])
         # Nothing is forecast by age.
         if layout.ages == 1:
             numpyro.deterministic("outlook", outlook + given_outlook)
+    intercepts.finish()
     passes.record()
     for likelihood, data, total, known in zip(model.likelihoods, observations, totals, given, strict=True):
         level, predictor = likelihood.level, total + known

@@ -17,7 +17,7 @@ from nestmap.datasets.counts import Counts
 from nestmap.geography.spectrum import DENSE_LIMIT
 from nestmap.inference.joint import sampling_order
 from nestmap.inference.mcmc.coordinates.approximation import approximate
-from nestmap.inference.mcmc.coordinates.crude_change import guided
+from nestmap.inference.mcmc.coordinates.crude_change import guided, guided_if_epidemic
 from nestmap.inference.mcmc.coordinates.geometry import (
     Geometry,
     area_field,
@@ -36,6 +36,7 @@ from nestmap.models.terms.base import RandomTerm, Term
 from nestmap.models.terms.departures import Departures
 from nestmap.models.terms.periods import Course
 from nestmap.models.terms.regression import Intercept, Regression
+from nestmap.models.terms.season import Season
 
 VARIANCES = "variances"
 """The quantity whose mean would be the best `LevelData.variances`."""
@@ -86,6 +87,10 @@ class Design:
     def large(self) -> bool:
         """Whether some field takes the sparse form."""
         return any(field.rough is not None for field in self.geometry.fields.values())
+
+    @property
+    def epidemic(self) -> bool:
+        return self.data[0].epidemic is not None
 
     @property
     def cells(self) -> int:
@@ -139,7 +144,7 @@ def design_of(model: Model, counts: Counts, dense_limit: int = DENSE_LIMIT) -> D
             name: any(getattr(each.layout, name) for each in designs) for name in ("double", "many_cases")
         }
         layout = replace(designs[0].layout, model=replace(designs[0].layout.model, outcomes=model.outcomes), **flags)
-        data = tuple(designs[at].data[0]._replace(variances=None) for at in sampling_order(counts))
+        data = tuple(designs[at].data[0]._replace(variances=None, epidemic=None) for at in sampling_order(counts))
         return Design(layout, _geometry(layout.model, counts.by_outcome[0].axes, dense_limit), data)
     # Models that differ only in these share a program.
     model, axes = replace(model, spec=replace(model.spec, name="", further_terms=())), counts.axes
@@ -156,6 +161,8 @@ def design_of(model: Model, counts: Counts, dense_limit: int = DENSE_LIMIT) -> D
     finest = guided(counts, finest, {term.level for term in model.terms_of(Departures)})
     if axes.layers > 1 and 0 in geometry.fields and geometry.fields[0].rough is not None:
         finest = finest._replace(variances=np.array(_FIRST_GUESS))
+    else:
+        finest = guided_if_epidemic(counts, finest, [term.coefficients.key for term in model.terms_of(Season)])
     plain = tuple(
         (term.arrays(counts), {level: hierarchy.ancestors(term.level, level) for level in term.fitted})
         for term in layout.plain_terms

@@ -43,6 +43,15 @@ class Information(NamedTuple):
     def summed(self, axis: int | tuple[int, ...]) -> "Information":
         return Information(self.precision.sum(axis=axis), self.score.sum(axis=axis))
 
+    def with_one_precision(self, crude: Array) -> "Information":
+        """For the eigenvectors of a walk along the first axis. Only what the `crude` estimates left is averaged."""
+        precision = self.precision.mean(axis=0, keepdims=True)
+        return Information(precision, self.score + precision * crude)
+
+    def row_means(self) -> Array:
+        """What the areas of each period or age have in common, shrunk where they say little."""
+        return self.score.sum(1, keepdims=True) / (self.precision.sum(1, keepdims=True) + 1)
+
     def centred(self) -> "Information":
         return self.given(over_areas(self.score) / over_areas(self.precision))
 

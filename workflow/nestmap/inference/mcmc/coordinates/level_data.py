@@ -31,6 +31,16 @@ class AgeGuide(NamedTuple):
     stretch: Any
 
 
+class EpidemicGuide(NamedTuple):
+    """Bases on the walk's eigenvectors, in which both the prior and the data are nearly independent.
+
+    Standard normal coefficients of `walks` give exactly a scaled walk.
+    """
+
+    course: Any
+    walks: Any
+
+
 class RegressionGuide(NamedTuple):
     """A regression term's arrays. Its coefficients are near `start` ± `step`."""
 
@@ -55,6 +65,7 @@ class LevelData(NamedTuple):
     ages: AgeGuide | None = None
     variances: Any = None
     plain_arrays: tuple[tuple[Any, dict[int, Any]], ...] = ()
+    epidemic: EpidemicGuide | None = None
 
 
 def _padded(intervals: Intervals) -> Intervals:

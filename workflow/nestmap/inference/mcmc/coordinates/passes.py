@@ -29,9 +29,6 @@ class Common:
     def shift(self, fitted: int, from_parents: Information, left: Information) -> Array:
         return jnp.zeros(())
 
-    def finish(self) -> None:
-        """Add the prior, now that the value is final."""
-
 
 class Intercepts(Common):
     def __init__(self, parameters: Sequence[Parameter]) -> None:
@@ -48,6 +45,7 @@ class Intercepts(Common):
         return shift
 
     def finish(self) -> None:
+        """Add the priors, now that the values are final."""
         for fitted, value in self.values.items():
             sites.with_prior(self.parameters[fitted], value)
 
@@ -152,7 +150,6 @@ class Passes:
                     add(("v", level), effects.independent_effect(*given))
                 else:
                     add(("v", level), effects.coarse_independent_effect(*given, fields[level], finer))
-        common.finish()
         return sums
 
     def record(self, vectors: Array | None = None) -> None:
