@@ -43,7 +43,7 @@ def test_the_headline_names_high_areas_surest_first_with_the_share_of_false_alar
     result = with_exceedance(unmapped, [0.95, 0.949, 0.99])
     assert statements.high_statement(result, "county") == (
         "2 of 12 counties are high: c02, c00. Expected share of false alarms: 3.0%. Borderline, so that another seed "
-        "might decide otherwise: c00, c01."
+        "might decide otherwise: c00 (counted here), c01."
     )
     assert statements.high_statement(result, "district") == "None of 4 districts is clearly high."
 

@@ -68,7 +68,8 @@ def test_an_area_near_the_line_is_named_borderline_from_either_side(result, prob
     assert list(changed.borderline().index) == [0]
     assert opening.sentences(changed)[1].startswith(f"1 county is clearly high: {names[1]} (")
     assert opening.sentences(changed)[1].endswith(f"borderline: {names[0]}.")
-    assert f"might decide otherwise: {names[0]}." in statements.high_statement(changed, "county")
+    counted = " (counted here)" * (probability > 0.95)
+    assert f"might decide otherwise: {names[0]}{counted}." in statements.high_statement(changed, "county")
 
 
 def test_a_model_that_did_not_converge_points_to_another(result):

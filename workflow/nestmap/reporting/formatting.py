@@ -12,6 +12,8 @@ import pandas as pd
 
 from nestmap.errors import plural as plural
 
+POSTERIOR_CAPTION = "Posterior summaries of the parameters. ESS is the bulk effective sample size."
+
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -100,6 +102,13 @@ def probability_text(probability: float) -> str:
     ['<0.01', '0.87', '>0.99']
     """
     return "<0.01" if probability < 0.01 else ">0.99" if probability > 0.99 else decimals(probability)
+
+
+def posterior_columns(parameters: pd.DataFrame, sampled: bool = True) -> dict[str, Any]:
+    """A table of parameters' summaries, by heading. Only those that were `sampled` have an R-hat."""
+    headings = {"Mean": "mean", "SD": "sd", "2.5%": "lower", "97.5%": "upper"}
+    columns = {heading: parameters[name] for heading, name in headings.items()} | {"ESS": parameters["ess"].round()}
+    return columns | ({"R-hat": [decimals(value, 3) for value in parameters["rhat"]]} if sampled else {})
 
 
 def as_text(table: pd.DataFrame, digits: int) -> pd.DataFrame:

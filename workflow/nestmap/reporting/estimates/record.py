@@ -43,7 +43,8 @@ class Estimates:
     """`tables` have the `COLUMNS`. A `period` is empty where a row is for all of them, or where there are none.
 
     A row's `verdict` is high, low, either as "borderline high", or empty, by the `rule`. `rate_label` is empty where
-    there are no rates. Unless the estimates are `smoothed`, they follow from the counts by arithmetic alone.
+    there are no rates, and so is `rate_unit`, which follows a rate in a sentence. Unless the estimates are `smoothed`,
+    they follow from the counts by arithmetic alone.
     """
 
     title: str
@@ -58,6 +59,7 @@ class Estimates:
     caveats: tuple[str, ...] = ()
     group: str = ""
     outcome: str = ""
+    rate_unit: str = ""
 
     @property
     def label(self) -> str:

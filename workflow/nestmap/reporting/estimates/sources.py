@@ -83,6 +83,7 @@ def _of_fit(result: Any) -> Estimates:
         wording.rate_label(result) if has_rates else "",
         wording.rate_digits(result) if has_rates else 1,
         tuple(filter(None, [statements.convergence_caveat(result, [model])])),
+        rate_unit=wording.rate_unit(result) if has_rates else "",
     )
 
 
@@ -116,6 +117,7 @@ def _of_rates(result: Any) -> Estimates:
         summary.rate_label(result),
         summary.rate_digits(result),
         (_UNCONVERGED,) * (method in result.unconverged),
+        rate_unit=f" {summary.rate_unit(result)}",
     )
 
 

@@ -29,8 +29,7 @@ def with_limits(rows: pd.DataFrame, columns: list[str], digits: int) -> list[str
 
 
 def _rate_text(own: Estimates, rate: float, coarse: bool = False) -> str:
-    unit = own.rate_label.replace("Per cent", "%").removeprefix("Cases").removeprefix("Age-adjusted rate")
-    return "about " * coarse + decimals(rate, own.rate_digits - coarse) + unit
+    return "about " * coarse + decimals(rate, own.rate_digits - coarse) + own.rate_unit
 
 
 def facts(own: Estimates, rows: pd.DataFrame) -> dict[str, list[str]]:

@@ -43,7 +43,9 @@ def intervals(areas: pd.DataFrame, prefix: str = "") -> list[str]:
 
 def predictions(areas: pd.DataFrame) -> list[str]:
     limits = zip(areas["predicted"], areas["predicted_lower"], areas["predicted_upper"], strict=True)
-    return [f"{decimals(mean, 1)} ({decimals(low, 0)} to {decimals(high, 0)})" for mean, low, high in limits]
+    return [
+        f"{decimals(mean, int(mean < 100))} ({decimals(low, 0)} to {decimals(high, 0)})" for mean, low, high in limits
+    ]
 
 
 def estimate_columns(result: FitResult, areas: pd.DataFrame, low: bool = False) -> dict[str, list[str]]:
@@ -140,11 +142,10 @@ def outliers(page: Page, result: FitResult, model: str | None = None) -> None:
     if not (lines := outlier_statements(result, model)):
         return
     page.heading("Counts that are out of line", 2)
-    page.text(
-        f"{lines[0]} Each count is set against what the model predicts for it from all the others. Check such a "
-        "count for errors."
-    )
-    if len(found := result.outliers(model)):
+    found = result.outliers(model)
+    advice = " Check those that are named for errors." * bool(len(found))
+    page.text(f"{lines[0]} Each count is set against what the model predicts for it from all the others.{advice}")
+    if len(found):
         table = area_table(result, found).iloc[:, :-1]
         table.insert(list(table).index("Cases") + 1, "Predicted from the others", found["loo_predicted"].tolist())
         if result.periods:

@@ -8,7 +8,7 @@ from nestmap.analyses.fit import FitResult
 from nestmap.assessment.risks import expected_false_alarms
 from nestmap.errors import listing
 from nestmap.models.terms.season import harmonics
-from nestmap.reporting.fit.wording import area_labels, false_alarm_text, noun, outcome
+from nestmap.reporting.fit.wording import area_labels, borderline_text, false_alarm_text, noun, outcome
 
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
 
@@ -108,8 +108,8 @@ def with_trends(result: FitResult, labels: pd.Series, rows: pd.DataFrame) -> lis
 def departure_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
     labels = area_labels(result.trends_of(level, model))
     total, near = noun(result, level).counted(len(labels)), labels[borderline_trends(result, level, model)]
-    borderline = f" Borderline: {listing(near, most)}." if len(near) else ""
     found = pd.concat(departing(result, level, model).values())
+    borderline = borderline_text(near, found.index, most)
     if found.empty:
         return f"None of {total} has a trend that clearly differs from the region's.{borderline}"
     parts = [

@@ -64,9 +64,11 @@ def criteria(page: Page, result: FitResult) -> None:
     model_page(page, result, *result.models).table("criteria", pd.DataFrame(table), caption, values=values)
     if values["high_pareto_k"].any():
         worst = values.loc[values["high_pareto_k"].idxmax()]
-        areas = noun(result, worst["level"]).counted(int(worst["high_pareto_k"]))
+        many, own = int(worst["high_pareto_k"]), noun(result, worst["level"])
+        areas = f"{many:,} of the counts by {own.one} and period" if result.periods else own.counted(many)
+        where = "up to " * (len(values) > 1) + areas + statements.in_model(result, worst["model"])
         page.text(
-            f"Pareto k is above {PARETO_LIMIT} in up to {areas}{statements.in_model(result, worst['model'])}. "
+            f"Pareto k is above {PARETO_LIMIT} in {where}. "
             "There LOOIC is unreliable, and tends to be optimistic. The risks are not affected."
         )
 

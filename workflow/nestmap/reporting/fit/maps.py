@@ -55,7 +55,8 @@ def exceedance(page: Page, result: FitResult, model: str | None = None) -> None:
     if has_map(result):
         panels, scale = _by_level(result, result.sides[0], model), exceedance_colours(result, model)
         caption = (
-            "Dark red areas are high. Dark blue ones are very likely below the threshold; white ones are in doubt."
+            f"Dark red areas are high. The risks of dark blue ones are very likely below {bounds(result)[0]}; white "
+            "ones are in doubt."
         )
         # Small areas need the whole width to be seen.
         alone = len(panels[0].values) > CROWDED

@@ -14,6 +14,14 @@ from nestmap.reporting.fit.wording import bounds, noun
 from nestmap.reporting.formatting import joined, plural
 
 _SAMPLERS = {"hmc": "Hamiltonian Monte Carlo", "nuts": "the No-U-Turn sampler"}
+_FORECASTS = (
+    "Forecasts carried the region's course on as a damped trend, and kept each area's latest departure from it."
+)
+
+
+def _has_damped_forecasts(result: FitResult) -> bool:
+    """Those that earlier releases stored were not damped, and lack the region's counts."""
+    return bool(result.settings.forecast and "predicted" in result.region)
 
 
 def _model(result: FitResult, name: str | None) -> Model:
@@ -90,6 +98,7 @@ def model_text(result: FitResult, model: str | None = None) -> str:
         sentences += [
             f"There were {len(periods)} periods, from {periods[0]} to {periods[-1]}.",
             _trend_method(result, spec),
+            *[_FORECASTS] * _has_damped_forecasts(result),
         ]
     sentences += [outliers.DESCRIPTION] * spec.outliers
     if len(fitted) < len(names):
@@ -136,7 +145,7 @@ def _computation(result: FitResult, model: str) -> str:
 def methods_paragraph(result: FitResult, model: str | None = None) -> str:
     spec, settings, finest = result.spec(model), result.settings, result.counts.at(0)
     sentences = [
-        f"Relative risks of {plural(result.counts.hierarchy.finest.size, 'area')} were estimated with the "
+        f"Relative risks of {noun(result).counted(result.counts.hierarchy.finest.size)} were estimated with the "
         f"{spec.name} model of nestmap {package_version('nestmap')}.",
         expected_text(result),
         model_text(result, model),
@@ -164,8 +173,7 @@ def references(result: FitResult) -> list[str]:
             map(result.is_approximate, result.models)
         ),
         "Knorr-Held (2000), Stat Med 19, 2555-2567: interactions of space and time.": result.periods,
-        "Gardner and McKenzie (1985), Manage Sci 31, 1237-1246: damped trends.": "predicted" in result.region
-        and result.settings.forecast,
+        "Gardner and McKenzie (1985), Manage Sci 31, 1237-1246: damped trends.": _has_damped_forecasts(result),
         "Aregay et al. (2017), Stat Methods Med Res 26(6): effects shared between levels.": len(result.levels) > 1,
         "Aregay et al. (2018), Environmetrics 29(1): zero-inflated multiscale models.": any(
             spec.zero_inflated for spec in specs

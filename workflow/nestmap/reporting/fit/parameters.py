@@ -9,7 +9,7 @@ from nestmap.models.terms.season import harmonics
 from nestmap.reporting.fit import methods, statements
 from nestmap.reporting.fit.areas import intervals, model_page
 from nestmap.reporting.fit.wording import noun
-from nestmap.reporting.formatting import decimals, interval, joined
+from nestmap.reporting.formatting import POSTERIOR_CAPTION, interval, joined, posterior_columns
 from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.page import Page
 
@@ -68,11 +68,14 @@ def shares_statement(result: FitResult, model: str | None = None) -> str:
         "interaction": "areas' departures from that course",
     }
     parts = [
-        "{:.0%} ({:.0%} to {:.0%})".format(*rows.loc[name, ["mean", "lower", "upper"]]) + f" is {meaning}"
+        "{:.1%} ({:.1%} to {:.1%})".format(*rows.loc[name, ["mean", "lower", "upper"]]) + f" is {meaning}"
         for part, meaning in meanings.items()
         if (name := f"share_of_{part}") in rows.index
     ]
-    return f"Of the variation between areas and periods that no covariate explains, {'; '.join(parts)}."
+    apart = ["the covariates"] * bool(result.counts.covariates)
+    apart += ["the season"] * bool(harmonics(result.spec(model), result.counts))
+    left_out = f", apart from {joined(apart)}" if apart else ""
+    return f"Of the variation between areas and periods{left_out}, {'; '.join(parts)}."
 
 
 def variance_shares(page: Page, result: FitResult, model: str | None = None) -> None:
@@ -143,16 +146,9 @@ def parameter_table(page: Page, result: FitResult, models: list[str] | None = No
             meaning.replace("log risk", "log odds ratio") if _on_odds(result, model) else meaning
             for model, meaning in zip(rows["model"], rows["parameter"].map(_meanings(result)).fillna(""), strict=True)
         ],
-        "Mean": rows["mean"],
-        "SD": rows["sd"],
-        "2.5%": rows["lower"],
-        "97.5%": rows["upper"],
-        "ESS": rows["ess"].round(),
+        **posterior_columns(rows, sampled=not all(map(result.is_approximate, models))),
     }
-    if not all(map(result.is_approximate, models)):
-        table["R-hat"] = [decimals(value, 3) for value in rows["rhat"]]
-    caption = "Posterior summaries of the parameters. ESS is the bulk effective sample size."
-    model_page(page, result, *models).table("parameters", pd.DataFrame(table), caption, values=rows)
+    model_page(page, result, *models).table("parameters", pd.DataFrame(table), POSTERIOR_CAPTION, values=rows)
 
 
 def priors(page: Page, result: FitResult) -> None:

@@ -17,7 +17,7 @@ from nestmap.reporting.fit.changes import change_statements, forecast_statements
 from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
 from nestmap.reporting.fit.methods import priors_text
 from nestmap.reporting.fit.overall import overall_statement, threshold_advice
-from nestmap.reporting.fit.wording import adjustment_statements, bounds, false_alarm_text, noun, when
+from nestmap.reporting.fit.wording import adjustment_statements, borderline_text, bounds, false_alarm_text, noun, when
 from nestmap.reporting.fit.wording import area_labels as area_labels
 from nestmap.reporting.fit.wording import by_level as by_level
 from nestmap.reporting.formatting import joined, plural
@@ -32,7 +32,7 @@ FALSE_DOUBTS = 0.05
 _GROSS = 0.01
 
 CHECKS = {
-    "zeros": "areas with no case",
+    "zeros": "the number of zeros",
     "largest_count": "the largest count",
     "sd_of_sir": "the spread of the SIRs",
     "freeman_tukey": "the overall discrepancy",
@@ -76,10 +76,7 @@ def borderline_areas(result: FitResult, side: str, level: str | None = None, mod
 def _side_statement(result: FitResult, level: str, model: str | None, most: int, side: str) -> str:
     areas, found = result.areas(level, model), getattr(result, side)(level, model)
     labels, total = area_labels(areas), noun(result, level).counted(len(areas))
-    near = labels[borderline_areas(result, side, level, model).index]
-    borderline = (
-        f" Borderline, so that another seed might decide otherwise: {listing(near, most)}." if len(near) else ""
-    )
+    borderline = borderline_text(labels[borderline_areas(result, side, level, model).index], found.index, most)
     if found.empty:
         return f"None of {total} is clearly {side}{when(result)}.{borderline}"
     share = expected_false_alarms(found[result.sides[side == "low"]].to_numpy())

@@ -6,6 +6,7 @@ import pandas as pd
 
 from nestmap.analyses.fit import FitResult
 from nestmap.datasets import ledger
+from nestmap.errors import listing
 from nestmap.reporting.formatting import decimals, joined
 from nestmap.reporting.places import area_labels as area_labels
 from nestmap.reporting.places import by_level as by_level
@@ -91,3 +92,9 @@ def bounds(result: FitResult) -> tuple[str, str]:
 
 def false_alarm_text(share: float) -> str:
     return f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}."
+
+
+def borderline_text(near: pd.Series, counted: pd.Index, most: int) -> str:
+    """Names the areas `near` the line. The opening sentences count none of them, so it says which are `counted`."""
+    named = [label + " (counted here)" * (at in counted) for at, label in near.items()]
+    return f" Borderline, so that another seed might decide otherwise: {listing(named, most)}." if named else ""

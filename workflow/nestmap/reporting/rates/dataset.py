@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,14 @@ from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
 from nestmap.reporting import titles
-from nestmap.reporting.formatting import number, span
+from nestmap.reporting.formatting import POSTERIOR_CAPTION, decimals, number, posterior_columns, span
 from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.outcomes import sections
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import areas, figures
 from nestmap.reporting.rates.areas import with_limits as with_limits
 from nestmap.reporting.rates.methods import methods_paragraph
-from nestmap.reporting.rates.summary import count_sides, headline, rate_unit, when
+from nestmap.reporting.rates.summary import count_sides, headline, rate_digits, rate_unit, when
 
 QUESTIONS = {
     "direct": "How does the area's rate compare with that of the rest of the region?",
@@ -104,19 +105,18 @@ class DatasetReport:
         fewest, most = (np.nansum(bound, axis=0) for bound in (counts.cases, counts.most))
         people = np.where(np.isnan(counts.cases), 0, counts.population).sum(axis=0)
         per_case = PER / np.where(people > 0, people, np.nan)
-        exact = (fewest == most).all()
+        exact, rates = (fewest == most).all(), np.array([fewest, most]) * per_case
+        written = partial(decimals, digits=rate_digits(self.result))
         columns = {
             "Age": [str(group) for group in counts.ages],
             "Cases": fewest if exact else [span(*cases, "{:,.0f}".format) for cases in zip(fewest, most, strict=True)],
             "Population": people,
-            f"Rate {rate_unit(self.result)}": fewest * per_case
-            if exact
-            else [span(*rates, number) for rates in zip(fewest * per_case, most * per_case, strict=True)],
+            f"Rate {rate_unit(self.result)}": [span(least, greatest, written) for least, greatest in rates.T],
             "Standard's weight": self.result.weights,
         }
-        self.page.table(
-            f"{self.prefix}ages", pd.DataFrame(columns), "The whole region's counts by age group, in all periods."
-        )
+        table, caption = pd.DataFrame(columns), "The whole region's counts by age group, in all periods."
+        values = table.assign(**{f"Rate {rate_unit(self.result)}": rates[0]}) if exact else table
+        self.page.table(f"{self.prefix}ages", table, caption, values=values)
 
     def maps(self, column: str, title: str = "") -> None:
         """Map `rate` or `ratio`: the direct estimate, the model's, and their difference."""
@@ -172,13 +172,13 @@ class DatasetReport:
         values = pd.concat(rows.values()).reset_index()
         # The classical methods share one rate and its gamma limits.
         rates = {"direct" if method in CLASSICAL else method: table for method, table in rows.items()}
-        shown = [("rates", "rate", rates, 1, f"Age-adjusted rates {rate_unit(result)}")]
+        shown = [("rates", "rate", rates, rate_digits(result), f"Age-adjusted rates {rate_unit(result)}")]
         for stem, fitted, how in (("ratios", False, "in closed form"), ("model-ratios", True, "from the models")):
             tables = {method: table for method, table in rows.items() if (method not in CLASSICAL) == fitted}
             if tables and result.has_ratios:
                 shown.append((stem, "ratio", tables, 2, f"Ratios to the region {how}"))
-        for stem, column, tables, decimals, meaning in shown:
-            cells = leading.assign(**{key: with_limits(table, column, decimals) for key, table in tables.items()})
+        for stem, column, tables, digits, meaning in shown:
+            cells = leading.assign(**{key: with_limits(table, column, digits) for key, table in tables.items()})
             text = f"{caption}. {meaning}, with 95% limits."
             self.model_page.table(f"{self.prefix}{name}-{stem}", cells, text, values=values)
 
@@ -190,7 +190,7 @@ class DatasetReport:
         for method in result.methods:
             rows.append((method, QUESTIONS[method], result.lengths[method].median(), *count_sides(result, method)))
         table = pd.DataFrame(rows, columns=["Method", "Question", "Median length", "Areas above", "Areas below"])
-        caption = "The ratio intervals, and the number of areas whose interval lies wholly above or below 1."
+        caption = "The ratio intervals, and how many lie wholly above or below 1. Borderline areas are counted too."
         self.model_page.table(f"{self.prefix}methods", table, caption)
 
     def lengths(self) -> None:
@@ -211,6 +211,8 @@ class DatasetReport:
         if result.fits.empty:
             return
         names = ["Model", "Converged", "Largest R-hat", "Smallest bulk ESS", "Divergences"]
-        self.page.table(f"{self.prefix}fits", result.fits.set_axis(names, axis=1), "The fits.", digits=4)
-        caption = "Posterior means and 95% limits of the intercept and of the effects' standard deviations."
-        self.model_page.table(f"{self.prefix}parameters", result.parameters, caption)
+        fits = result.fits.set_axis(names, axis=1)
+        self.page.table(f"{self.prefix}fits", fits.round({names[3]: 0}), "The fits.", digits=4, values=fits)
+        table = pd.DataFrame({"Model": result.parameters["model"], "Parameter": result.parameters["parameter"]})
+        table = table.assign(**posterior_columns(result.parameters))
+        self.model_page.table(f"{self.prefix}parameters", table, POSTERIOR_CAPTION, values=result.parameters)
