@@ -1,6 +1,7 @@
 """One analysis for each value of a column, from Python, the command and the workflow."""
 
 import shutil
+from contextlib import nullcontext
 from html import unescape
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from workflow_runs import Folder
 import nestmap
 from nestmap.cli import app
 from nestmap.errors import InputError
+from nestmap.pipeline import atlas_jobs
+from nestmap.storage import read_json
 
 CASE = Path(__file__).parent / "cases" / "batch-reports-unnamed"
 DIRECT = {"id": "area", "age": "age", "observed": "cases", "population": "people", "methods": ["direct"]}
@@ -55,6 +58,19 @@ def test_a_group_that_fails_is_named_and_stops_no_other(tmp_path, monkeypatch):
     assert "liver could not be analysed" in nestmap.publish("atlas", 10, "copy").page.read_text()
     rehearsed = CliRunner().invoke(app, f"rates cases.csv {FLAGS} --dry-run")
     assert isinstance(rehearsed.exception, InputError) and str(rehearsed.exception).startswith("liver: ")
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError("no luck"), MemoryError()])
+def test_a_group_s_job_records_any_failure_but_the_machine_s(error, tmp_path, monkeypatch):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(atlas_jobs, "analyse_into", fail)
+    monkeypatch.setattr(atlas_jobs, "group_options", lambda *_: {"lung": ("Lung", {})})
+    with pytest.raises(MemoryError) if isinstance(error, MemoryError) else nullcontext():
+        atlas_jobs.analyse_group(str(tmp_path / "lung"), "rates", {})
+    recorded = [read_json(file)["reason"] for file in tmp_path.glob("lung/*.json")]
+    assert recorded == ["ZeroDivisionError: no luck"] * isinstance(error, ZeroDivisionError)
 
 
 def test_a_fault_of_every_group_is_one_error():

@@ -31,6 +31,11 @@ def folder_names(labels: Iterable[str]) -> dict[str, str]:
     return names
 
 
+def report_addresses(names: Mapping[str, str]) -> dict[str, str]:
+    """Where each group's report lies within an atlas, from the `names` of their folders by label."""
+    return {label: f"{GROUPS}/{name}/report.html" for label, name in names.items()}
+
+
 def groups_of(request: Any, settings: Any) -> dict[str, tuple[Any, Any]]:
     """The request and the settings for each value of the column `request.by`."""
     if not 0 < len(labels := group_labels(request, request.by)) <= MOST_GROUPS:

@@ -158,23 +158,25 @@ def _deliver_one(
 
 
 def _deliver_atlas(name: str, request: Any, settings: Any, out: Path, report: bool, verbose: bool) -> None:
-    from nestmap.analyses.atlas import GROUPS, Atlas, folder_names, groups_of
+    from nestmap.analyses.atlas import GROUPS, Atlas, folder_names
     from nestmap.reporting.atlas import ATLAS_FILES, write_atlas
     from nestmap.reporting.summaries import small_counts_notice
     from nestmap.reporting.views import atlas_lines
 
     _refuse_to_replace(request.files, (out / file for file in ATLAS_FILES))
-    names, remarks, unreported = folder_names(groups_of(request, settings)), [], []
+    labels, remarks, unreported = [], [], []
 
     def analyse(label: str, own_request: Any, own_settings: Any) -> Any:
         say(f"{request.by}: {label}")
-        result, own, failure = _analyse_and_report(name, own_request, own_settings, out / GROUPS / names[label], report)
+        labels.append(label)
+        folder = out / GROUPS / folder_names(labels)[label]
+        result, own, failure = _analyse_and_report(name, own_request, own_settings, folder, report)
         remarks.extend([*own, *[f"{label}: {failure}"] * bool(failure)])
         unreported.extend([label] * bool(failure))
         return result
 
     atlas = Atlas.of(name, request, settings, analyse)
-    atlas.save_list(out, names)
+    atlas.save_list(out, names := folder_names(labels))
     index, lines = write_atlas(out), atlas_lines(atlas)
     if stale := sorted({path.name for path in (out / GROUPS).iterdir()} - {names[label] for label in atlas}):
         remarks.append(

@@ -24,13 +24,16 @@ def group_options(name: str, options: Mapping[str, Any]) -> dict[str, tuple[str,
 
 
 def analyse_group(folder: str, name: str, options: Mapping[str, Any]) -> None:
-    """A group's bad input is recorded, and does not fail the job, which would stop the other groups."""
+    """A group's failure is recorded, and does not fail the job, which would stop the other groups."""
     from nestmap.reporting.render import render_report
 
     label, own = group_options(name, options)[Path(folder).name]
     try:
         warnings = analyse_into(folder, name, own, None, None).warnings
-    except InputError as error:
+    except (MemoryError, OSError):
+        # These are the machine's faults, which a job that is tried again may not meet.
+        raise
+    except Exception as error:
         write_json(Path(folder) / _FAILURE, {"reason": failure_text(error)})
         warnings = [failure_text(error)]
     else:

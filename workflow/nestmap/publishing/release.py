@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.atlas import GROUPS, Atlas, folder_names
+from nestmap.analyses.atlas import Atlas, folder_names, report_addresses
 from nestmap.detection.tree import ROOT
 from nestmap.errors import InputError
 from nestmap.publishing.audit import is_small
@@ -128,7 +128,7 @@ def _write_tables(folder: Path, each: Sequence[Estimates], cells: pd.DataFrame) 
 def _write_atlas(
     folder: Path, atlas: Atlas, each: Sequence[Estimates], release: Release, files: Sequence[tuple[str, str, str]]
 ) -> None:
-    reports = {label: f"{GROUPS}/{name}/report.html" for label, name in folder_names(atlas).items()}
+    reports = report_addresses(folder_names(atlas))
     for label, file in reports.items():
         links = [("../../index.html", "The whole atlas", ", with all its tables"), ("results.xlsx", "results.xlsx", "")]
         _write_report(folder / file, [own for own in each if own.group == label], release, links)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from nestmap.analyses.atlas import ATLAS_FILE, GROUPS
+from nestmap.analyses.atlas import ATLAS_FILE, GROUPS, report_addresses
 from nestmap.analyses.catalog import load_results
 from nestmap.reporting import titles
 from nestmap.reporting.estimates import pages
@@ -20,7 +20,7 @@ def write_atlas(folder: Path) -> Path:
     """Returns the index's path."""
     atlas, names = load_results(folder), read_json(folder / ATLAS_FILE)[GROUPS]
     each = estimates_of(atlas)
-    reports = {label: f"{GROUPS}/{name}/report.html" for label, name in names.items()}
+    reports = report_addresses(names)
     with atomic_folder(folder) as scratch, pages.written(scratch / INDEX) as page:
         write_table(scratch / TABLE, combined(each, "estimates"))
         page.heading(titles.atlas_title(atlas), 1)
