@@ -9,7 +9,7 @@ import pytest
 from benchmarks.peers import numpyro_nuts
 from numpyro.infer import MCMC, NUTS
 from scipy import special, stats
-from small_maps import counts_on, monte_carlo_error, two_levels, with_gaps
+from small_maps import counts_on, counts_over_time, monte_carlo_error, two_levels, with_gaps
 from synthetic_fits import synthetic_posterior
 
 from nestmap.assessment.law import count_law
@@ -60,6 +60,25 @@ def test_nuts_samples_the_textbook_model_and_finds_the_same_posterior():
     assert_same_posterior(
         np.dstack([ours.log_risk[0], ours.parameters["sd_county"], ours.parameters["mixing_county"]]),
         np.column_stack([theirs[key] for key in ("log_risk/0", "sd/0", "mixing/0")]).reshape(4, 1000, -1),
+    )
+
+
+@pytest.mark.long
+def test_an_epidemic_converges_at_the_first_attempt_to_the_textbook_model_s_posterior():
+    counts, random = counts_over_time(two_levels().finest_only(), 12, mean=2), np.random.default_rng(0)
+    log_risk = 5 * np.exp(-(((np.arange(12)[:, None] - 6) / 2) ** 2)) - 3.5 + random.normal(0, 0.4, (12, 36))
+    counts = replace(counts, observed=random.poisson(counts.expected * np.exp(log_risk.ravel())).astype(float))
+    spec = named_model("nested")
+    ours = fit_model(spec, counts)
+    assert build_design(spec, counts).epidemic and ours.convergence.converged and ours.convergence.attempts == 1
+    program = partial(textbook_model, build_model(spec, counts), counts)
+    sampler = MCMC(NUTS(program), num_warmup=500, num_samples=4000, progress_bar=False)
+    sampler.run(jax.random.key(0))
+    theirs, names = sampler.get_samples(), ("sd_time", "sd_change_county", "along_county")
+    columns = [theirs["log_risk/0"][:, ::12], *(theirs[key] for key in ("sd/time", "sd_change/0", "along/0"))]
+    assert_same_posterior(
+        np.dstack([ours.log_risk[0][..., ::12], *(ours.parameters[name] for name in names)]),
+        np.column_stack(columns).reshape(4, 1000, -1),
     )
 
 
