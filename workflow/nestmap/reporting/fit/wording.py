@@ -26,7 +26,13 @@ class Outcome:
     digits: int = 2
 
     def text(self, value: float) -> str:
-        return decimals(value, self.digits) + self.unit
+        """A small value is not rounded to nothing.
+
+        >>> [Outcome("risk", "Risk", "", ("mean", "lower", "upper")).text(risk) for risk in (0.002, 0.006)]
+        ['under 0.01', '0.01']
+        """
+        least = 10.0**-self.digits
+        return "under " * int(value < least / 2) + decimals(max(value, least), self.digits) + self.unit
 
     def raw(self, rows: pd.DataFrame) -> pd.Series:
         return rows["sir"] * self.per * rows["expected"] / rows["population"] if self.per else rows["sir"]
