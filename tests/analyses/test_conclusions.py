@@ -89,6 +89,14 @@ def test_one_bad_year_is_no_trend():
     assert result.trends.loc[0, "probability_rise"] > 0.99
 
 
+def test_the_trends_of_an_epidemic_come_with_a_caution():
+    calm = by_year(lambda table: 500 * 1.05 ** table["year_step"])
+    risks = np.where(calm.region["period"].isin(["2015", "2020"]), 5, 0.001)
+    waves = changes.region_statement(replace(calm, region=calm.region.assign(mean=risks)))
+    assert "lowest in 2013 (under 0.01)" in waves and "whether the waves grew" in waves
+    assert "waves" not in changes.region_statement(calm)
+
+
 def test_a_steady_rise_is_forecast_to_go_on(tmp_path):
     result = by_year(lambda table: 500 * 1.05 ** table["year_step"], forecast=3)
     ahead, truth = result.region.query("forecast"), 100 * 1.05 ** np.arange(10, 13)

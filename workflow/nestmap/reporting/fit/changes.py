@@ -11,6 +11,9 @@ from nestmap.models.terms.season import harmonics
 from nestmap.reporting.fit.wording import area_labels, borderline_text, false_alarm_text, noun, outcome
 
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
+_WAVES = "Trends count the quiet periods as much as the peaks, so they do not say whether the waves grew."
+# The region's highest risk is more than this many times its lowest.
+_WAVE_RATIO = 20
 
 
 def step_name(result: FitResult) -> str:
@@ -58,6 +61,7 @@ def region_statement(result: FitResult, model: str | None = None) -> str:
         # The verdict is one-sided, and the limits are two-sided.
         verdict += f", with a probability of {max(trend['trend_rising'], 1 - trend['trend_rising']):.2f}"
     caution = "" if trend["allows_for_scatter"] else f" {_NO_SCATTER}"
+    caution += f" {_WAVES}" if len(periods) > 2 and fitted.max() > _WAVE_RATIO * fitted.min() else ""
     return (
         f"From {periods[0]} to {periods[-1]} the whole region's {shown.noun} {verdict}: "
         f"{change_text(trend)} a {trend_unit(result)}{relative}{seasonal}. It was lowest in {lowest} and highest in "
