@@ -1,7 +1,9 @@
 """The space-time density against the dense Kronecker form."""
 
 from dataclasses import replace
+from functools import partial
 
+import jax
 import numpy as np
 import pytest
 from exact_prior import priors_at_random_scales, textbook_hyperprior
@@ -10,6 +12,7 @@ from small_maps import archipelago, counts_over_time, icar_covariance
 from nestmap.geography import spectrum
 from nestmap.geography.graph import Graph
 from nestmap.inference.mcmc.coordinates.design import build_design
+from nestmap.inference.mcmc.target import potential, site_shapes
 from nestmap.models.options import resolve_model
 
 STEPS = 4
@@ -91,6 +94,16 @@ def test_an_epidemic_has_the_same_outlook_and_terms_in_either_coordinates():
     assert design.epidemic
     for own, wanted in zip(*(priors_at_random_scales(each, counts, kept) for each in (design, usual)), strict=True):
         np.testing.assert_allclose(own.covariance, wanted.covariance, atol=1e-3)
+
+
+def test_an_epidemic_may_skip_a_period():
+    counts = counts_over_time(archipelago(), STEPS, 20)
+    counts = replace(counts, observed=counts.observed * np.repeat([0, np.nan, 60, 1], counts.hierarchy.finest.size))
+    design = build_design(spec_of("mixed"), counts)
+    energy = partial(potential, design.layout, *jax.device_put((design.geometry, design.data)))
+    position = {name: np.full(shape, 0.5) for name, shape in site_shapes(design).items()}
+    assert design.epidemic
+    assert all(np.isfinite(part).all() for part in jax.tree.leaves(jax.jit(jax.grad(energy, has_aux=True))(position)))
 
 
 def test_a_mild_season_or_a_skipped_period_is_no_epidemic():

@@ -20,6 +20,9 @@ from nestmap.models.priors import Values
 from nestmap.models.structures import value_of
 from nestmap.models.terms.periods import Course
 
+# The passes divide by a period's precision, which is zero if it has no counts.
+_LEAST = 1e-6
+
 
 def _walks_and_noises(earlier: Passes, values: Values) -> tuple[Passes, Passes]:
     """The passes that draw the two parts of the departures."""
@@ -52,7 +55,7 @@ def in_periods(
     path, guide, [course] = earlier.geometry.path, data.epidemic, earlier.layout.model.terms_of(Course)
     assert path is not None and guide is not None
     vectors, (walks, noises) = path.vectors.entries, _walks_and_noises(earlier, values)
-    cells = Information(*(each.reshape(len(vectors), -1) for each in given))
+    cells = Information(given.precision.reshape(len(vectors), -1) + _LEAST, given.score.reshape(len(vectors), -1))
     seen = cells.with_noise(noises.scales.get(("v", 0), 0.0) ** 2)
 
     # The season may have moved since the crude estimate.
