@@ -18,15 +18,19 @@ install() {
 }
 install wheel "$scratch"/dist/*.whl
 install git "nestmap @ git+file://$scratch/clone"
-"$uv" venv --quiet --python "${PYTHON:-python3}" "$scratch/lowest/venv"
-"$uv" pip install --quiet --python "$scratch/lowest/venv" --resolution lowest-direct \
-    --requirement "$scratch/clone/pyproject.toml" --extra slurm "$scratch"/dist/*.whl
+# Some of the lowest versions are older than Python 3.13, so with that give ROUTES="wheel git".
+routes=${ROUTES:-wheel git lowest}
+if [[ $routes == *lowest* ]]; then
+    "$uv" venv --quiet --python "${PYTHON:-python3}" "$scratch/lowest/venv"
+    "$uv" pip install --quiet --python "$scratch/lowest/venv" --resolution lowest-direct \
+        --requirement "$scratch/clone/pyproject.toml" --extra slurm "$scratch"/dist/*.whl
+fi
 rm -rf "$scratch/clone"
 
 nestmap() {
     "../venv/bin/nestmap" "$@" >../output.txt 2>&1 || { cat ../output.txt; exit 1; }
 }
-for route in ${ROUTES:-wheel git lowest}; do
+for route in $routes; do
     mkdir "$scratch/$route/empty"
     cd "$scratch/$route/empty"
 
