@@ -20,6 +20,7 @@ nav:
       - docs/guide-trends.md
       - docs/guide-clusters.md
       - docs/guide-comparisons.md
+      - docs/guide-own-study.md
       - docs/publishing.md
       - docs/coming-from.md
       - docs/glossary.md

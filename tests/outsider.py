@@ -13,7 +13,7 @@ def released_counts(folder):
     return counts.assign(cases=pd.to_numeric(counts["cases"]))
 
 
-def possible_counts(counts, finest, members, parts_of=None):
+def possible_counts(counts, finest, members, parts_of=None, least_hidden=1):
     """The least and greatest value of each hidden count.
 
     `members` has the finest areas of each coarser one by level and id, and `parts_of` the groups of each total.
@@ -30,7 +30,9 @@ def possible_counts(counts, finest, members, parts_of=None):
 
     sums = np.array([holds(row) for _, row in counts.iterrows()])
     shown, hidden = ((counts["count_status"] == status).to_numpy() for status in ("shown", "hidden"))
-    known = LinearConstraint(sums, np.where(shown, counts["cases"], hidden), np.where(shown, counts["cases"], 1e5))
+    known = LinearConstraint(
+        sums, np.where(shown, counts["cases"], least_hidden * hidden), np.where(shown, counts["cases"], 1e5)
+    )
     found = [
         [sign * milp(sign * row, constraints=known, integrality=1, bounds=Bounds(0, 1e5)).fun for sign in (1, -1)]
         for row in sums[hidden]

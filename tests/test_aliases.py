@@ -5,6 +5,8 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 import pytest
+from small_maps import counts_over_time, two_levels
+from synthetic_fits import shown, synthetic_fit
 
 from nestmap.aliases import MOVED
 
@@ -39,3 +41,14 @@ def test_records_are_built_by_position_and_found_by_their_old_paths():
         4,
     )
     assert pickle.loads(b"cnestmap.datasets.reading.request\nCountsRequest\n.") is CountsRequest
+
+
+def test_a_section_that_now_reads_estimates_still_takes_a_result_and_a_model(tmp_path):
+    from nestmap.reporting.fit import areas, changes, over_time
+
+    result = synthetic_fit(counts_over_time(two_levels()), stuck=["uh"], models=["nested", "uh"], forecast=1)
+    by_position, by_name = changes.region_statement(result, "uh"), changes.region_statement(result=result, model="uh")
+    assert by_position == by_name != changes.region_statement(result)
+    assert changes.departure_statement(result, "district", None, 2).startswith(("None of 9", "1 of 9"))
+    assert "uh DID NOT CONVERGE" in shown(tmp_path, over_time.forecasts, result, "uh")
+    assert list(areas.area_table(result, areas=result.areas()[:2], low=True)["Area"]) == ["r0c0", "r0c1"]

@@ -1,11 +1,12 @@
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import nestmap
 
 LAYERS = [
-    "aliases collector errors intervals progress provenance resources seeds storage text threads",
+    "aliases collector digests errors intervals progress provenance resources seeds storage text threads",
     "options",
     "geography",
     "datasets",
@@ -17,7 +18,7 @@ LAYERS = [
     "analyses",
     "reporting",
     "publishing",
-    "api cli __init__",
+    "api cli earlier_calls __init__",
     "studies",
     "pipeline",
     "jobs",
@@ -82,3 +83,19 @@ def test_only_reports_plot():
         "reporting",
         "studies",
     }
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(name for path in ROOT.rglob("*.py") for name in re.findall(r"^class (\w+)", path.read_text(), re.M))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_no_text_is_multiplied_by_a_condition():
+    pattern = re.compile(r"""["'\]] \* (bool\(|\(not )""")
+    assert [path for path in ROOT.rglob("*.py") if pattern.search(path.read_text())] == []
+
+
+def test_no_page_decides_a_verdict():
+    deciding = {"by_probability", "by_limits", "is_borderline", "share_error"}
+    pages = ("reporting", "publishing")
+    assert [path for path, name in imports() if package(path) in pages and name.split(".")[-1] in deciding] == []

@@ -59,7 +59,7 @@ def test_an_analysis_has_the_fields_and_defaults_of_its_records(name):
     chosen, known = analysis(name), ANALYSES[name]["properties"]
     options = {field.name: field for record in (chosen.request, chosen.settings) for field in fields(record)}
     # The seed is the run's, and only `fit` has a use for covariates.
-    unused = {"covariates", "reference", "totals", *["outcome", "crosswalk"] * (name != "rates")}
+    unused = {"covariates", "reference", *(() if name == "rates" else ("outcome", "crosswalk", "totals"))}
     assert set(known) == set(options) - {"seed"} - (set() if name == "fit" else unused)
     for key, entry in known.items():
         field = options[key]

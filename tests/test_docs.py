@@ -61,8 +61,64 @@ def beside_the_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+NUMBER = re.compile(r"[-+]?\d(?:[\d,]*\d)?(?:\.\d+)?")
+# What follows these numbers is counted, and not estimated.
+EXACT = (
+    "  Cases",
+    " cases and",
+    " cases where",
+    " counties had",
+    " counts and",
+    " are hidden",
+    " more so",
+    " published",
+)
+
+
+def numbers_agree(quoted, printed):
+    """Another processor's draws move an estimate by a per cent or two, and a count of areas by a borderline few."""
+    ours, theirs = list(NUMBER.finditer(quoted)), list(NUMBER.finditer(printed))
+    for one, other in zip(ours, theirs, strict=False):
+        value, found, after = float(one[0].replace(",", "")), float(other[0].replace(",", "")), quoted[one.end() :]
+        if after.startswith(EXACT) or re.fullmatch(r"20\d\d", one[0]):
+            allowed = 0
+        elif re.match(r" (of \d+ )?(counties|areas)", after):
+            allowed = 1 + 0.1 * value
+        else:
+            allowed = 0.2 if after.startswith("%") else (0.02 if "." in one[0] else 0.05) * abs(value)
+        if abs(value - found) > allowed:
+            return False
+    return len(theirs) >= len(ours)
+
+
+def is_printed(line, said):
+    """Whether some sentence of the output starts with about these words, and with these numbers."""
+    starts = [match.end() for match in re.finditer(r"^\s*|[.:] ", said, re.MULTILINE)]
+    words = NUMBER.sub("#", line)
+    for printed in (said[start : start + 2 * len(line)] for start in starts):
+        alike = SequenceMatcher(None, words, NUMBER.sub("#", printed)[: len(words)], autojunk=False).ratio()
+        if alike > 0.75 and numbers_agree(line, printed):
+            return True
+    return False
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "accepted"),
+    [
+        ("1.58", "1.59", True),
+        ("22", "23", True),
+        ("1.58", "1.68", False),
+        ("1,803", "1,804", False),
+        ("22", "32", False),
+    ],
+)
+def test_a_wrong_figure_in_a_guide_is_noticed(old, new, accepted):
+    line = "The 159 counties had 1,803 cases and a ratio of 1.58. 22 counties are high."
+    assert is_printed(line.replace(old, new), f"Simulated data. {line} More follows.") == accepted
+
+
 def assert_guide_runs(name, position=0):
-    """Each line that a guide quotes is printed, but for its last digits and the order of its areas.
+    """Each line that a guide quotes is printed, and its numbers agree within Monte Carlo error.
 
     Other tests make the reports. Returns the results of the first command.
     """
@@ -71,10 +127,7 @@ def assert_guide_runs(name, position=0):
     done = [CliRunner().invoke(app, each, catch_exceptions=False) for each in ([*first, "--no-report"], *others)]
     said = "".join(each.output for each in done)
     assert not any(each.exit_code for each in done) and "Warning" not in said, said
-    for line in quoted.splitlines():
-        heads = [printed.strip()[: len(line)] for printed in said.splitlines()]
-        closest = max(SequenceMatcher(None, line, head, autojunk=False).ratio() for head in heads)
-        assert closest > (0.99 if "Cases used" in line else 0.7), said
+    assert [line for line in quoted.splitlines() if not is_printed(line, said)] == [], said
     return nestmap.load(first[-1])
 
 

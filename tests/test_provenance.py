@@ -1,3 +1,4 @@
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -33,3 +34,21 @@ def test_a_record_is_made_even_if_no_package_can_be_listed(monkeypatch, caplog):
     monkeypatch.setattr(provenance, "distributions", lambda: 1 / 0)
     assert run_record({"seed": 1})["settings"] == {"seed": 1}
     assert "lacks the package versions" in caplog.text
+
+
+def test_the_commit_is_that_of_nestmap_s_own_checkout(tmp_path, monkeypatch):
+    def git(*arguments):
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.org"]
+        return subprocess.check_output(["git", "-C", tmp_path, *identity, *arguments], text=True)
+
+    def commit(project):
+        monkeypatch.setattr(provenance, "PROJECT", project)
+        return provenance.commit.__wrapped__()
+
+    (tmp_path / "installed").mkdir()
+    (tmp_path / "a.py").write_text("1")
+    git("init", "--quiet"), git("add", "."), git("commit", "--quiet", "-m", "First")
+    head = git("rev-parse", "HEAD")[:12]
+    assert commit(tmp_path) == head and commit(tmp_path / "installed") != head
+    (tmp_path / "a.py").write_text("22")
+    assert commit(tmp_path) == f"{head}+changes"

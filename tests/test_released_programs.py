@@ -83,3 +83,6 @@ def test_a_renamed_argument_is_still_taken():
     evidence = old(".models.effects:Evidence")(np.ones(2), np.array([1.0, 2.0]))
     summed = old(".models.effects:to_parents")(evidence=evidence, membership=np.zeros(2, int), size=1)
     assert summed.pull.tolist() == [3]
+    rows = pd.DataFrame({"count_lower": [1], "count_upper": [9], "rate": 2.0, "rate_lower": 1.0, "rate_upper": 4.0})
+    assert old(".reporting.fit.areas:cases_text")(areas=rows) == ["1 to 9"]
+    assert old(".reporting.rates.areas:with_limits")(rows, column="rate", decimals=1) == ["2.0 (1.0 to 4.0)"]

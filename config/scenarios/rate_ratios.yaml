@@ -1,4 +1,4 @@
-# Jiang et al. (2019): six risk surfaces, each for a common and a rare disease. The paper's parameter values could not
+# Jiang et al. (2019): six kinds of risk surface, each for a common and a rare disease. The paper's parameter values could not
 # be obtained; these follow its rule that relative risks stay within about 0.3 to 3.
 rate_ratios:
   scenarios:

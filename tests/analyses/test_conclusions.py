@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from synthetic_fits import shown
+from small_maps import counts_on, two_levels
+from synthetic_fits import shown, synthetic_fit
 
 import nestmap
+from nestmap.analyses.old_formats import current_result
 from nestmap.errors import InputError
 from nestmap.reporting.detection.summary import lead
 from nestmap.reporting.fit import changes, methods, opening, over_time, parameters, statements
@@ -89,14 +91,6 @@ def test_one_bad_year_is_no_trend():
     assert result.trends.loc[0, "probability_rise"] > 0.99
 
 
-def test_the_trends_of_an_epidemic_come_with_a_caution():
-    calm = by_year(lambda table: 500 * 1.05 ** table["year_step"])
-    risks = np.where(calm.region["period"].isin(["2015", "2020"]), 5, 0.001)
-    waves = changes.region_statement(replace(calm, region=calm.region.assign(mean=risks)))
-    assert "lowest in 2013 (under 0.01)" in waves and "whether the waves grew" in waves
-    assert "waves" not in changes.region_statement(calm)
-
-
 def test_a_steady_rise_is_forecast_to_go_on(tmp_path):
     result = by_year(lambda table: 500 * 1.05 ** table["year_step"], forecast=3)
     ahead, truth = result.region.query("forecast"), 100 * 1.05 ** np.arange(10, 13)
@@ -124,7 +118,9 @@ def test_an_outbreak_is_named_and_stored(tmp_path):
     table.loc[(table["id"] == "A04") & (table["year"] == 2022), "cases"] = 55
     result = nestmap.fit(table, time="year", **PEOPLE)
     assert re.search(
-        r"A04 in 2022 \(55 cases where (19|2\d) were predicted, 1\d to [23]\d; SIR .*understated", said(result)
+        r"A04 in 2022 \(55 cases where (19|2\d) were predicted, 1\d to [23]\d; "
+        r"2\.[1-5]\d times the region.*understated",
+        said(result),
     )
     assert "smooths away" in shown(tmp_path, opening.verdict, result)
     result.save(tmp_path / "out")
@@ -221,5 +217,11 @@ def test_detection_quotes_the_ratio_that_was_counted():
     error = 1.96 * 5 * np.sqrt(0.4 * 0.6 / 50_000)
     limits = result.children.loc[0, ["sir_ratio_lower", "sir_ratio_upper"]].tolist()
     assert limits == pytest.approx([2 - error, 2 + error], abs=1e-4)
-    earlier = replace(result, children=result.children.filter(regex="^(?!sir_ratio)"))
+    earlier = current_result(replace(result, children=result.children.filter(regex="^(?!sir_ratio)")))
     assert "high in a (2.00 times)" in lead(earlier, next(result.flagged.itertuples()))
+
+
+def test_risks_that_suppose_an_area_to_be_at_risk_say_so():
+    for options, supposes in (({"zero_inflated": ["county"]}, True), ({}, False)):
+        result = synthetic_fit(counts_on(two_levels()), **options)
+        assert ("Each risk supposes that its area can" in repr(result)) == supposes

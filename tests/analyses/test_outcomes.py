@@ -52,7 +52,7 @@ def result(table):
 def test_shared_risks_are_found_correlated_and_predict_better(result):
     said = " ".join(terminal_summary(result))
     assert result.converged and result.correlations["lower"][0] > 0.8 and not result.correlations["mostly_prior"][0]
-    assert "predicts better than separate ones" in said and "above the region's risk in every outcome" in said
+    assert "predicts better than separate ones" in said and "high in every outcome" in said
     assert "fitted together with those of men" in methods.methods_paragraph(result.of_outcome("women"))
 
 

@@ -64,7 +64,7 @@ def test_a_crosswalk_that_repeats_a_level_gives_that_level_s_rates(joint):
 
 def test_they_are_stored_reported_and_published(joint, tmp_path):
     page = nestmap.report(joint, tmp_path / "results").read_text()
-    assert "times that of F" in page or "over F" in page
+    assert "times that for F" in page and "over that for F" in page
     loaded = nestmap.load(tmp_path / "results")
     np.testing.assert_allclose(loaded.disparities["ratio"], joint.disparities["ratio"], rtol=1e-4)
     nestmap.publish(loaded, 10, tmp_path / "copy")

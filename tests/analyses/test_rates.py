@@ -66,11 +66,11 @@ def test_results_survive_storage(result, tmp_path):
 
 
 def test_a_fit_that_did_not_converge_is_flagged_on_its_rows(counts, result, monkeypatch):
-    def fit(model, *_):
-        sound = result.posteriors[model]
+    def fit(spec, *_):
+        sound = result.posteriors[spec.name]
         return (
             replace(sound, convergence=replace(sound.convergence, converged=False, rhat=1.3))
-            if model == "bcm"
+            if spec.name == "bcm"
             else sound
         )
 

@@ -78,7 +78,7 @@ def test_results_load_again_and_their_report_opens_with_places_and_rates(smoothe
     first_screen = nestmap.report(tmp_path).read_text().split("<body>")[1].split("<nav")[0]
     highest = smoothed.of("nested").iloc[5]
     assert "<h1>Deaths &amp; ages</h1>" in first_screen and "<img" in first_screen
-    assert f"{highest['name']} ({highest['rate']:.1f})" in first_screen
+    assert f"{highest['name']} ({highest['rate']:.1f} per 100,000 a year, {highest['ratio']:.2f} times" in first_screen
 
 
 @settings(max_examples=40, deadline=None)

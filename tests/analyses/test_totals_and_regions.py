@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from nestmap.reporting.fit.overall import overall_statement
 from synthetic_fits import shown
 
 import nestmap
 from nestmap.errors import InputError
 from nestmap.reporting.fit import areas, over_time
-from nestmap.reporting.fit.overall import overall_statement
 from nestmap.reporting.fit.statements import terminal_summary
 
 OPTIONS = {"id": "county", "levels": ["district"], "observed": "cases", "population": "people", "x": "x", "y": "y"}
@@ -135,9 +135,8 @@ def test_overlapping_regions_take_their_shares_in_each_draw(tmp_path):
         [draws.mean(), np.quantile(draws, 0.025), 1 / 17], rel=1e-4
     )
     assert np.isnan(ward["observed"]) and ward["population"] == 21_250
-    assert "From split areas" in shown(tmp_path, areas.every_area, result) and "of 2 wards" in " ".join(
-        terminal_summary(result)
-    )
+    assert "From split areas" in shown(tmp_path, areas.every_area, result)
+    assert "1 ward is low: a (" in " ".join(terminal_summary(result))
 
 
 @pytest.mark.parametrize(

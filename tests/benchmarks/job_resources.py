@@ -21,7 +21,7 @@ def job_rows(results):
         measured, fits = pd.read_csv(path, sep="\t", na_values="-").iloc[0], 1
         if rule == "fit_batch":
             study, scenario, model, batch = wildcards
-            known = scenario in config[study]["scenarios"]
+            known = scenario in config.get(study, {}).get("scenarios", ())
             fits = ScenarioPlan(study, scenario, config).fits(model, batch) if known else 0
         yield rule, measured["max_rss"], measured["s"] / fits if fits else math.nan
 

@@ -64,9 +64,7 @@ def test_it_is_saved_loaded_and_reported(result, tmp_path):
     assert layer["mean_2019"].tolist() == pytest.approx(result.areas(period=2019)["mean"].tolist())
     render_report("fit", tmp_path / "report.html", {"results": tmp_path, "assets": tmp_path})
     html = (tmp_path / "report.html").read_text()
-    assert (
-        html.index("The region over time") < html.index("rose faster than the region") < html.index("are low in 2020")
-    )
+    assert html.index("rose faster than the region") < html.index("The region over time") < html.rindex("low in 2020")
     assert {"region-over-time", "risks-by-period", "trends"} <= {file.stem for file in tmp_path.glob("figures/*.png")}
 
 

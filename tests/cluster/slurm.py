@@ -1,6 +1,6 @@
 """Prove the SLURM profile on a real one-node cluster on loopback: `python tests/cluster/slurm.py`, as root.
 
-Needs Debian's slurmctld, slurmd, slurm-client and munge. It runs a small study through the profile, cancels one job,
+Needs Debian's slurmctld, slurmd, slurm-client and munge. It runs small studies through the profile, cancels one job,
 and compares the tables with those of a local run.
 """
 
@@ -27,8 +27,17 @@ CONFIG = """
 multiscale: {replicates: 2, scenarios: {georgia-gamma: {models: [aggregated]}}}
 detection: {replicates: 4}
 batch_size: 2
+studies:
+  mine:
+    replicates: 2
+    scenarios:
+      ridge: {dataset: grid-4, generator: "mine.py:ridge", parameters: {height: 2}}
+    methods:
+      leroux: {numpyro: "mine.py:leroux"}
+      gam: {command: "Rscript gam.R", requires: [Rscript]}
 """
 TABLES = ["results/tables/multiscale/georgia-gamma.csv", "results/tables/detection/landscape-2.csv"]
+TABLES += ["results/studies/mine/replicates.csv"]
 DOWNLOAD = "results/sources/lung_incidence.json"
 SNAKEMAKE = [sys.executable, "-m", "snakemake", *TABLES, DOWNLOAD, "--snakefile", str(PROJECT / "Snakefile")]
 SNAKEMAKE += ["--configfile", "study.yaml"]
@@ -174,7 +183,7 @@ def main():
     print(f"Working in {folder}, which is kept if a check fails.", flush=True)
     local, remote = folder / "local", folder / "cluster"
     for run in (local, remote):
-        run.mkdir()
+        shutil.copytree(PROJECT / "examples" / "own-study", run)
         (run / "study.yaml").write_text(CONFIG)
     with cluster(folder, host):
         check_jobs(run_with_one_job_cancelled(remote))

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import dataclass
 
 import jax
 import numpy as np
@@ -124,3 +125,19 @@ def test_the_cache_keeps_what_was_used_last(tmp_path):
         os.utime(tmp_path / name, (used, written))
     runtime.trim(tmp_path, 250)
     assert {path.name for path in tmp_path.iterdir()} == {"reread", "new"}
+
+
+def test_a_program_with_a_user_s_term_is_traced_again_in_a_later_process(folder):
+    @dataclass(frozen=True)
+    class Offset:
+        pass
+
+    size = [0.0]
+
+    def shifted(terms, values):
+        return values + size[0]
+
+    assert KeptProgram(shifted, static=1)((Offset(),), np.ones(1)).tolist() == [1]
+    size[0] = 2.0
+    assert KeptProgram(shifted, static=1)((Offset(),), np.ones(1)).tolist() == [3]
+    assert not list(folder.glob("*.trace")) and programs.code_version((Offset(),)) != programs.code_version()

@@ -18,7 +18,8 @@ SD = 0.3
 def test_one_file_and_its_option_give_a_fit_a_forecast_and_the_methods(monkeypatch, tmp_path):
     monkeypatch.setattr(options, "MODIFIERS", dict(options.MODIFIERS))
     names = {"MODIFIERS": options.MODIFIERS}
-    for block in re.findall(r"```python\n(.*?)```", (PROJECT / "docs" / "architecture.md").read_text(), re.DOTALL):
+    text = (PROJECT / "docs" / "architecture.md").read_text().split("## Adding a table")[0]
+    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(block, names)
 
     random, grid = np.random.default_rng(0), two_levels()

@@ -57,6 +57,18 @@ def test_the_workbook_has_every_table_and_explains_every_column(reports, name):
     notes = {(sheet, column): meaning for sheet, column, meaning in book["Columns"].iter_rows(3, values_only=True)}
     assert set(notes) == {(sheet.title, cell.value) for sheet in book.worksheets[:-1] for cell in sheet[2]}
     assert [column for column, meaning in notes.items() if not meaning] == []
+    assert '<a href="results.xlsx">' in reports[name].read_text()
+
+
+def test_the_workbook_has_estimates_and_their_limits_as_numbers(results, reports):
+    book, result = reports["time"].with_name("results.xlsx"), results["time"]
+    areas, trends = (pd.read_excel(book, name, skiprows=1) for name in ("areas-county", "trends-county"))
+    for sheet, columns, table, names, scale, digits in (
+        (areas, "Ratio to the region's risk", result.areas(), ["ratio", "ratio_lower", "ratio_upper"], 1, 0.005),
+        (trends, "Change a year", result.trends_of("county"), ["trend", "trend_lower", "trend_upper"], 100, 0.05),
+    ):
+        found = sheet.set_index("Area").filter(like=columns).loc[table["name"]]
+        assert scale * found.to_numpy(float) == pytest.approx(table[names].to_numpy(), abs=digits)
 
 
 def test_users_text_stays_text_in_the_workbook(results, tmp_path):

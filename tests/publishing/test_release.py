@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from outsider import possible_counts, released_counts
+from registries import AREAS, DIRECT, MEMBERS, as_in_the_file, registry
 from small_maps import counts_over_time, two_levels, with_gaps
 from synthetic_fits import synthetic_fit
 from typer.testing import CliRunner
@@ -24,22 +25,6 @@ from nestmap.publishing.count_table import count_table
 from nestmap.publishing.release import released_estimates
 
 CASE = Path(__file__).parent / "cases" / "small-counts-published"
-DIRECT = {"id": "area", "age": "age", "observed": "cases", "population": "people", "methods": ["direct"]}
-AREAS = {"a": "N", "b": "N", "c": "N", "d": "S", "e": "S", "f": "E"}
-MEMBERS = {("zone", zone): [area for area in AREAS if AREAS[area] == zone] for zone in "NSE"}
-
-
-def registry(seed, mean=12, **axes):
-    """Counts that range from none to many."""
-    random, cells = np.random.default_rng(seed), {"area": list(AREAS), "age": ["0-64", "65+"], **axes}
-    table = pd.MultiIndex.from_product(cells.values(), names=list(cells)).to_frame(index=False)
-    cases = random.poisson(mean * random.lognormal(0, 1, len(table)))
-    return table.assign(zone=table["area"].map(AREAS), cases=cases, people=random.integers(40_000, 60_000, len(table)))
-
-
-def as_in_the_file(cells):
-    keys = [key for key in ("group", "outcome", "period", "age") if (cells[key] != "").any()]
-    return cells[[*keys, "level", "id", "cases", "count_status"]].replace(dict.fromkeys(keys, ""), "all")
 
 
 def assert_safe(counts, below, finest="area", members=MEMBERS, parts_of=None):
@@ -134,8 +119,9 @@ def test_the_map_of_a_fit_over_time_embeds_no_small_count_and_hatches_the_hidden
     release = nestmap.publish(synthetic_fit(with_gaps(counts_over_time(two_levels())), stuck=["nested"]), 10, tmp_path)
     page = unescape(release.page.read_text())
     [county, _] = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])["levels"]
-    cases = np.array(dict(county["facts"])["Cases"].split("|"))
-    assert release.small and set(np.flatnonzero(cases == "hidden")) == set(county["hatched"][0])
+    [group] = county["groups"]
+    cases = np.array(dict(group["facts"])["Cases"].split("|"))
+    assert release.small and set(np.flatnonzero(cases == "hidden")) == set(group["hatched"])
     assert not set(cases) & set(map(str, range(1, 10))) and set(county["series"][3].split()) == {"nan"}
     assert (cases[[1, 2, 5]] == "not known").all() and "DID NOT CONVERGE" in page
     assert "DID NOT CONVERGE" in pd.read_csv(tmp_path / "estimates.csv")["caveat"][0]
@@ -146,7 +132,8 @@ def test_a_small_cluster_keeps_its_place_and_loses_its_count_its_risk_and_its_p_
         {"area": list("abcdef"), "cases": [8, 20, 22, 19, 21, 20], "e": [0.3, *[20] * 5], "x": range(6), "y": 0}
     )
     result = nestmap.scan(table, id="area", observed="cases", expected="e", x="x", y="y")
-    assert "1 area is high: a." in nestmap.publish(result, 10, tmp_path).page.read_text()
+    assert "1 area is in a cluster of high rates: a." in nestmap.publish(result, 10, tmp_path).page.read_text()
+    assert "The area is in a cluster of high rates" in unescape((tmp_path / "report.html").read_text())
     [cluster] = pd.read_csv(tmp_path / "clusters.csv").to_dict("records")
     assert cluster["count_status"] == "hidden" and not {"relative_risk", "p_value"} & set(cluster)
     assert pd.read_csv(tmp_path / "estimates.csv")["ratio"].isna().tolist()[:2] == [True, False]

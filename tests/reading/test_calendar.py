@@ -219,7 +219,7 @@ YEARLY_PEOPLE = {"population_file": pd.DataFrame({"id": list("AB"), "age": "0-99
     ],
 )
 def test_months_within_years_never_pass_for_years(options, rate, per):
-    result = by_month(**options)
+    result = by_month(season="none", **options)
     assert (result.ledger.overall[0], result.ledger.rate_per, result.warnings) == (pytest.approx(rate), per, [])
 
 

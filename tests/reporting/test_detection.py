@@ -37,7 +37,7 @@ def corner(side=4, risk=4):
 
 
 def run_study(results, **section):
-    config, grid = resolve_config({"detection": section}), results / "grid.npz"
+    config, grid = resolve_config({"detection": section}), results / "data" / "grid.npz"
     write_json(results / "run.json", {"settings": config})
     corner(16).save(grid)
     for name, entry in config["detection"]["scenarios"].items():

@@ -10,6 +10,8 @@ from scipy import stats
 from small_maps import archipelago, counts_on, two_levels, with_gaps
 from synthetic_fits import SLOPE_PER_SD, shown, synthetic_fit
 
+from nestmap.analyses.risk_tables import with_verdicts
+from nestmap.analyses.soundness import with_check_verdicts
 from nestmap.datasets.origin import Origin
 from nestmap.reporting.fit import areas, comparison, diagnostics, interactive, maps, methods, parameters, statements
 from nestmap.reporting.render import render_report
@@ -30,29 +32,28 @@ def unmapped():
 def with_exceedance(result, values):
     exceedance = np.zeros(len(result.risks))
     exceedance[: len(values)] = values
-    return replace(result, risks=result.risks.assign(exceedance=exceedance, probability_low=0.0, ess=400))
+    risks = result.risks.assign(exceedance=exceedance, probability_low=0.0, ess=2000)
+    return replace(result, risks=with_verdicts(risks, 0.95, 4000), avoidable=pd.DataFrame())
 
 
 def with_p_values(result, **p_values):
-    return replace(
-        result, checks=result.checks.assign(p_value=result.checks["check"].map(p_values).fillna(0.5), p_error=0.001)
-    )
+    checks = result.checks.assign(p_value=result.checks["check"].map(p_values).fillna(0.5), p_error=0.001)
+    return replace(result, checks=with_check_verdicts(checks))
 
 
-def test_the_headline_names_high_areas_surest_first_with_the_share_of_false_alarms(unmapped):
-    result = with_exceedance(unmapped, [0.95, 0.949, 0.99])
-    assert statements.high_statement(result, "county") == (
-        "2 of 12 counties are high: c02, c00. Expected share of false alarms: 3.0%. Borderline, so that another seed "
-        "might decide otherwise: c00 (counted here), c01."
-    )
-    assert statements.high_statement(result, "district") == "None of 4 districts is clearly high."
+def test_the_headline_counts_the_high_areas_and_gives_the_share_of_false_alarms(unmapped):
+    result = with_exceedance(unmapped, [0.97, 0.949, 0.99, 0.951])
+    said = statements.high_statement(result, "county")
+    assert said.startswith("2 counties are clearly high: ") and set(re.findall(r"(c\d\d) \(", said)) == {"c00", "c02"}
+    assert said.endswith("; borderline: c01, c03. Expected share of false alarms: 2.0%.")
+    assert statements.high_statement(result, "district") == "No district is clearly high."
 
 
 def test_a_level_named_after_its_ids_is_called_areas(unmapped):
     hierarchy = unmapped.counts.hierarchy.finest_only()
     counts = replace(unmapped.counts, hierarchy=replace(hierarchy, levels=(replace(hierarchy.finest, name="id"),)))
     result = with_exceedance(synthetic_fit(counts), [])
-    assert statements.high_statement(result, "id") == "None of 12 areas is clearly high."
+    assert statements.high_statement(result, "id") == "No area is clearly high."
 
 
 def test_a_high_area_without_a_count_is_named_as_such(troubled):
@@ -62,7 +63,7 @@ def test_a_high_area_without_a_count_is_named_as_such(troubled):
 
 def test_without_high_areas_the_nearest_are_listed_as_such(unmapped, tmp_path):
     html = shown(tmp_path, areas.high_areas, with_exceedance(unmapped, [0.2, 0.9]))
-    assert "no area is high" in html
+    assert "no area is clearly high" in html
     assert html.index("c01") < html.index("c00")
 
 
@@ -84,7 +85,9 @@ def test_the_terminal_summary_holds_the_caveat_and_each_fit(troubled):
 
 
 def test_the_terminal_summary_needs_no_plotting_library():
-    code = "import sys, nestmap.reporting.fit.statements; sys.exit('matplotlib' in sys.modules)"
+    code = (
+        "import sys, nestmap.reporting.fit.statements, nestmap.reporting.views; sys.exit('matplotlib' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
@@ -202,10 +205,10 @@ def test_the_report_is_one_file_with_the_caveat_on_every_table(troubled, tmp_pat
     render_report("fit", tmp_path / "report.html", {"results": tmp_path / "fit", "assets": tmp_path})
     html = (tmp_path / "report.html").read_text(encoding="utf-8")
     headings = re.findall(r"<h2[^>]*>(.*?)</h2>", html)
-    assert (headings[0], headings[-1]) == ("High and low areas", "Checks")
+    assert [headings[0], *headings[-2:]] == ["High and low areas", "Checks", "Download the tables"]
     assert html.index('class="overview"') < html.index("<nav") and not re.search("By county|[Uu]nder nested", html)
     assert {"Structural zeros", "Missing and suppressed counts"} < set(headings)
-    assert not re.search(r'(src|href)="(?!data:|#)', html)
+    assert re.findall(r'(?:src|href)="(?!data:|#)([^"]*)', html) == ["results.xlsx"]
     assert not re.search(r">[^<]*\bnan\b", html)
     assert all("Made-up counts" in file.read_text(encoding="utf-8") for file in (tmp_path / "tables").iterdir())
     assert (tmp_path / "figures" / "traces-shared.pdf").exists()

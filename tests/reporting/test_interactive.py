@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from nestmap.reporting.fit.interactive import interactive_map, svg_paths
 from small_maps import counts_on, counts_over_time, two_levels, with_gaps
 from synthetic_fits import shown, synthetic_fit
 
 from nestmap.reporting.document import html_document
-from nestmap.reporting.fit.interactive import interactive_map, svg_paths
 from nestmap.reporting.page import Page
 
 AWKWARD = "</script><img src=x onerror=\"document.title='run'\"> & | $x$ {{ 1 }}"
@@ -91,7 +91,7 @@ def test_areas_are_described_in_plain_text(frame, result):
     assert "Cases: 0 to 4" in frame.inner_text("#tip")
     frame.fill("#find", "R0C1")
     frame.press("#find", "Enter")
-    assert re.search("Cases: missing.*Predicted cases", frame.inner_text("#tip"), re.DOTALL)
+    assert re.search(r"Cases\s+missing.*Predicted cases", frame.inner_text("#facts"), re.DOTALL)
 
 
 def test_the_map_zooms_and_moves(frame):
@@ -116,7 +116,7 @@ def test_the_slider_changes_the_period_on_one_scale(frame, timed):
     frame.press("#period", "Home")
     area.hover()
     assert frame.inner_text("#when") == "2000" and area.get_attribute("fill") != fill
-    assert f"{timed.areas(period=2000)['mean'][8]:.2f} (" in frame.inner_text("#tip")
+    assert f"{timed.areas(period=2000)['ratio'][8]:.2f} (" in frame.inner_text("#tip")
     assert frame.inner_html("#legend") == legend
     frame.press("#period", "End")
     assert frame.inner_text("#when") == "2004 (forecast)"
@@ -134,7 +134,8 @@ def test_choosing_an_area_draws_its_series_with_its_parent_s(frame, timed):
     parent = timed.series("<b>district</b>").set_index("id").loc[own["parent"].iloc[0]]
     raw = frame.eval_on_selector_all("#chart .raw", "all => all.map(dot => +dot.getAttribute('cy'))")
     drawn = [*heights(".estimate"), *heights(".band"), *heights(".parent"), *raw]
-    values = [*own["mean"], *own["upper"], *own["lower"][::-1], *parent["mean"], *own["sir"].dropna()]
+    middle, parents = (rows["mean"].mask(rows["forecast"], rows["median"]) for rows in (own, parent))
+    values = [*middle, *own["upper"], *own["lower"][::-1], *parents, *own["sir"].dropna()]
     assert len(raw) == 3 and np.corrcoef(drawn, values)[0, 1] == pytest.approx(-1, abs=1e-6)
     assert parent["name"].iloc[0] in frame.inner_text("#key")
 
@@ -151,9 +152,10 @@ def test_a_long_table_starts_short_and_sorts_and_searches_on_a_phone(browser, tm
         return page.locator("tbody td:first-child:visible").all_text_contents()
 
     assert areas() == list(table["Area"][:10]) and page.inner_text("[role=status]") == "Showing 10 of 40 rows."
-    page.click("text=Rate (95%)")
+    page.click("button >> text=Rate (95%)")
+    page.click("button >> text=Rate (95%)")
     assert areas()[:2] == ["Area 37", "Area 36"]
-    page.click("text=Rate (95%)")
+    page.click("button >> text=Rate (95%)")
     page.click("text=Show all")
     assert areas() == [*table["Area"][1:], AWKWARD]
     page.fill("[type=search]", "ZURI")

@@ -5,16 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from nestmap.reporting.fit.overall import overall_statement, threshold_advice
 from scipy import stats
 from small_maps import counts_on, two_levels
 
 from nestmap.analyses.fit import FitSettings, fit_models
+from nestmap.analyses.risk_tables import with_verdicts
+from nestmap.analyses.soundness import with_check_verdicts
 from nestmap.assessment.checks import level_checks
 from nestmap.models.checks import steadier
 from nestmap.models.options import resolve_model
 from nestmap.reporting import style
 from nestmap.reporting.fit import opening, statements
-from nestmap.reporting.fit.overall import overall_statement, threshold_advice
 from nestmap.reporting.page import Page
 
 
@@ -48,7 +50,7 @@ def test_external_expected_counts_get_their_overall_sir(result):
 def test_a_check_near_its_line_is_borderline_from_either_side(result, p_value, verdict, tmp_path):
     moran = (result.checks["check"] == "moran_residual") & (result.checks["level"] == "district")
     checks = result.checks.assign(p_value=np.where(moran, p_value, 0.5), p_error=0.001)
-    assert verdict in said(opening.verdict, replace(result, checks=checks), tmp_path)
+    assert verdict in said(opening.verdict, replace(result, checks=with_check_verdicts(checks)), tmp_path)
 
 
 def test_the_stated_errors_of_the_checks_are_those_between_seeds(result):
@@ -64,12 +66,12 @@ def test_the_stated_errors_of_the_checks_are_those_between_seeds(result):
 def test_an_area_near_the_line_is_named_borderline_from_either_side(result, probability):
     risks = result.risks.assign(exceedance=0.5, probability_low=0.5)
     risks.loc[[0, 1], "exceedance"] = probability, 0.999
-    changed, names = replace(result, risks=risks), risks["name"]
+    changed, names = replace(result, risks=with_verdicts(risks, 0.95, 4000)), risks["name"]
     assert list(changed.borderline().index) == [0]
     assert opening.sentences(changed)[1].startswith(f"1 county is clearly high: {names[1]} (")
-    assert opening.sentences(changed)[1].endswith(f"borderline: {names[0]}.")
-    counted = " (counted here)" * (probability > 0.95)
-    assert f"might decide otherwise: {names[0]}{counted}." in statements.high_statement(changed, "county")
+    assert f"; borderline: {names[0]}." in opening.sentences(changed)[1]
+    assert statements.high_statement(changed, "county").startswith("1 county is clearly high")
+    assert len(changed.high()) == 1 + (probability > 0.95)
 
 
 def test_a_model_that_did_not_converge_points_to_another(result):

@@ -4,6 +4,7 @@ from scipy import stats
 from small_maps import archipelago
 
 from nestmap.geography.graph import Graph
+from nestmap.models.covariates import parts_by_level
 from nestmap.pipeline.config import resolve_config
 from nestmap.studies.data.catalog import prepare
 from nestmap.studies.disease_models import simulate
@@ -69,11 +70,27 @@ def test_a_replicate_depends_on_its_number_alone(draw):
     ],
 )
 def test_only_what_a_scenario_fixes_is_the_same(draw, name, fixed):
-    first, second = (
+    first, second, on_first_surface = (
         {"u": one.truth["u/0"], "v": one.truth["v/0"], "expected": one.counts.expected, "counts": one.counts.observed}
-        for one in draw(name, range(2))
+        for one in draw(name, (0, 1, 20))
     )
-    assert {key for key in first if np.array_equal(first[key], second[key])} == fixed
+    assert {key for key in first if np.array_equal(first[key], on_first_surface[key])} == fixed
+    assert not any(np.array_equal(first[key], second[key]) for key in first)
+
+
+def test_large_patches_lie_on_the_surfaces_of_the_small_ones(draw):
+    [small], [large] = draw("zeros-shared", [7]), draw("zeros-shared-large", [7])
+    at_risk = large.risk(0) > 0
+    assert ((small.risk(0) == 0).sum(), (~at_risk).sum()) == (15, 42)
+    np.testing.assert_array_equal(small.risk(0)[at_risk], large.risk(0)[at_risk])
+
+
+def test_the_slopes_by_level_are_those_of_the_model_s_own_parts(draw):
+    [one] = draw("slopes-by-level", [0])
+    truth, within, between = one.truth, *(part.values for part in parts_by_level(one.counts))
+    effects = truth["u/0"] + truth["v/0"] + (truth["u/1"] + truth["v/1"])[GEORGIA.hierarchy.ancestors(1)]
+    columns = np.column_stack([within, between, np.ones(159)])
+    assert np.linalg.lstsq(columns, np.log(one.risk(0)) - effects)[0][:2] == pytest.approx([0.1, 0.8])
 
 
 @pytest.mark.parametrize("name", ["georgia-gamma", "georgia-rare", "zeros-shared", "zip-50"])

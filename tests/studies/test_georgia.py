@@ -53,3 +53,9 @@ def test_neighbouring_districts_differ_in_colour():
     graph = georgia.georgia_hierarchy().levels[1].graph
     one, other = figures.unlike_neighbours(graph)[graph.edges.T]
     assert (one != other).all()
+
+
+def test_the_opening_says_nothing_of_georgia_from_simulated_counts(placeholder, result, tmp_path):
+    simulated, real = (shown(tmp_path, findings.answer, each) for each in (placeholder, result))
+    assert "says nothing about oral cancer" in simulated and "above the state" not in simulated
+    assert "above the state" in real and " 0 of 159" not in real

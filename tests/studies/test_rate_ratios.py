@@ -83,3 +83,13 @@ def test_the_model_covers_the_truth_and_new_data(base):
 def test_an_unknown_model_is_refused(base):
     with pytest.raises(InputError, match="Did you mean 'classical'"):
         scores(base, "clasical", range(1))
+
+
+def test_each_replicate_is_scored_against_the_truth_of_its_own_surface(base):
+    scenario = replace(MEDIUM, parameters={**MEDIUM.parameters, "cases": 1e7, "truth_replicates": 40}, surfaces=3)
+    setting = Setting.load(scenario, base)
+    assert (setting.of_replicate(3).means == Setting.load(replace(scenario, surfaces=1), base).means).all()
+    assert np.abs(setting.of_replicate(4).truth.estimate - setting.truth.estimate).mean() > 0.05
+    replicates = list(simulate(scenario, base, range(3, 6)))
+    found = ScenarioScores.collect(analyse(scenario, base, "classical", range(3, 6), replicates))
+    assert (found["overlap", "all", "mse"] < 1e-3).all()

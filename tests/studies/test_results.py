@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
-from nestmap.studies.results import ScenarioScores, mean_and_error
+from nestmap.errors import InputError
+from nestmap.studies.results import ScenarioScores, average, mean_and_error
 
 
 def test_undefined_replicates_are_left_out_of_a_mean():
@@ -37,3 +40,22 @@ def test_stored_batches_join_in_order(tmp_path):
         ScenarioScores.collect({key: np.full(2, start + row)} for row in (0, 1)).save(tmp_path / f"{start}.npz")
     joined = ScenarioScores.join(ScenarioScores.load(tmp_path / f"{start}.npz") for start in (0, 2))
     assert joined[key].tolist() == [[0, 0], [1, 1], [2, 2], [3, 3]]
+
+
+@given(st.integers(2, 12), st.integers(1, 5), st.integers(0, 1000))
+def test_the_error_across_surfaces_is_that_of_the_surfaces_means(surfaces, each, seed):
+    values = np.random.default_rng(seed).normal(size=(each, surfaces))
+    assert average(values.ravel(), surfaces) == pytest.approx((values.mean(), stats.sem(values.mean(axis=0)), surfaces))
+
+
+def test_a_replicate_that_lacks_a_score_keeps_its_place(tmp_path):
+    failed, error = ("a", "all", "failed"), ("a", "x", "mse")
+    batches = [[{failed: 1}], [{failed: 0, error: 2}, {failed: 1}], [{("b", "x", "mse"): 5}]]
+    joined = ScenarioScores.join(map(ScenarioScores.collect, batches))
+    np.testing.assert_array_equal(joined[error], [np.nan, 2, np.nan])
+    assert joined.without_result("a") == 2 and joined["b", "x", "mse"].tolist() == [5]
+
+
+def test_batches_with_different_surfaces_are_not_averaged_together():
+    with pytest.raises(InputError, match="--forcerun simulate_batch"):
+        ScenarioScores.join(ScenarioScores({("a", "x", "dic"): np.ones(2)}, surfaces) for surfaces in (1, 20))

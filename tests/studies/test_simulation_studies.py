@@ -12,15 +12,17 @@ from nestmap.datasets.counts import Counts
 from nestmap.datasets.origin import Origin
 from nestmap.geography.grid import nested_grid
 from nestmap.reporting.page import Page
-from nestmap.studies.multiscale.report import agreement, figures, findings, nested, readings, tables
+from nestmap.studies.multiscale.published import multiscale_simulation
+from nestmap.studies.multiscale.report import agreement, contrasts, figures, findings, nested, readings, tables
+from nestmap.studies.reporting import questions
 from nestmap.studies.reporting.claims import Claim, Judgement, alike, beats, show_checks, show_findings, unbiased
 from nestmap.studies.reporting.figures import show_coverage
 from nestmap.studies.reporting.findings import FAILS, HOLDS, NOT_RUN, PARTLY, UNCLEAR
-from nestmap.studies.reporting.runs import Run, scale_warning, show_scale
+from nestmap.studies.reporting.runs import Run, scale_warning, show_scale, surface_warning
 from nestmap.studies.reporting.tables import show_averages, show_convergence, show_differences
 from nestmap.studies.results import ScenarioScores
 from nestmap.studies.zero_inflated.report import findings as zero_findings
-from nestmap.studies.zero_inflated.report import prior, study
+from nestmap.studies.zero_inflated.report import patches, prior, study
 from nestmap.studies.zero_inflated.report.scores import part_errors, with_derived_scores
 
 HIERARCHY = nested_grid()
@@ -67,7 +69,8 @@ def test_one_replicate_or_a_missing_model_proves_nothing():
 
 
 @pytest.mark.parametrize(
-    ("other", "verdict"), [(101 + 0 * SPREAD, HOLDS), (120 + SPREAD, FAILS), (100 + 30 * SPREAD, UNCLEAR)]
+    ("other", "verdict"),
+    [(101 + 0 * SPREAD, HOLDS), (104 + 0 * SPREAD, FAILS), (120 + SPREAD, FAILS), (100 + 30 * SPREAD, UNCLEAR)],
 )
 def test_alike_needs_evidence_of_a_small_gap(other, verdict):
     assert alike(run_of("dic", a=np.full(4, 100), b=other), ["a", "b"], LOWER, "dic").verdict == verdict
@@ -95,19 +98,51 @@ def published(criterion, printed, note=""):
 @pytest.mark.parametrize(
     ("ours", "printed", "note", "fixed", "verdict"),
     [
-        (105.9, "100.00", "", False, agreement.AGREES),
+        (100.1, "100.00", "", False, agreement.AGREES),
+        (105.9, "100.00", "", False, agreement.CLOSE),
         (106.1, "100.00", "", False, agreement.DIFFERS),
-        (0.0149, "0.01", "", False, agreement.AGREES),
-        (0.0149, "0.010", "", False, agreement.DIFFERS),
         (80, "36.00", "Not reproducible: why", False, agreement.KNOWN),
+        (80, "36.00", "Impossible: why", False, agreement.KNOWN),
         (80, "36.00", "Probable misprint: why", False, agreement.DIFFERS),
         (80, "36.00", "", True, agreement.UNKNOWN_SURFACE),
-        (36, "36.00", "Not reproducible: why", True, agreement.AGREES),
+        (36, "36.00", "Not reproducible: why", True, agreement.CLOSE),
     ],
 )
 def test_the_rule_of_agreement(ours, printed, note, fixed, verdict):
-    run = replace(run_of("dic", shared=np.full(4, ours)), fixed_surface=fixed)
+    run = replace(run_of("dic", shared=ours + np.tile(SPREAD, 50)), fixed_surface=fixed)
     assert agreement.compare({"s": run}, published("dic", printed, note))["verdict"].tolist() == [verdict]
+
+
+@pytest.mark.parametrize(("printed", "verdict"), [("0.01", agreement.AGREES), ("0.010", agreement.DIFFERS)])
+def test_a_figure_is_allowed_its_rounding(printed, verdict):
+    run = run_of("dic", shared=np.full(200, 0.0149))
+    assert agreement.compare({"s": run}, published("dic", printed))["verdict"].tolist() == [verdict]
+
+
+@given(ours=st.floats(70, 130), spread=st.floats(0, 30), more=st.floats(1, 10))
+def test_noise_never_turns_a_small_run_s_figure_into_agreement(ours, spread, more):
+    quiet, noisy = (
+        agreement.compare({"s": run_of("dic", shared=ours + size * SPREAD)}, published("dic", "100.0"))["verdict"][0]
+        for size in (spread, spread * more)
+    )
+    assert noisy in (quiet, UNCLEAR) and quiet != agreement.AGREES
+
+
+def test_every_published_dic_and_waic_of_a_repeatable_design_is_in_the_headline():
+    figures = multiscale_simulation().query("table in ['1', '2', '3', '5', '7']")
+    runs = {
+        name: Run(name, "", ScenarioScores({row[3:6]: np.full(4, row.value) for row in rows.itertuples()}), BASE)
+        for name, rows in figures.groupby("scenario")
+    }
+    assert len(agreement.headline_gaps(agreement.compare(runs))) == 51
+
+
+@pytest.mark.parametrize(("ours", "sign"), [(-20, contrasts.SAME), (20, contrasts.OPPOSITE), (-0.1, UNCLEAR)])
+def test_a_contrast_is_paired_and_set_beside_the_published_one(ours, sign):
+    table = pd.concat([published("dic", "75.0"), published("dic", "100.0").assign(model="independent")])
+    run = run_of("dic", shared=100 * SPREAD + ours + [1, 1, -1, -1], independent=100 * SPREAD)
+    [row] = contrasts.compare_contrasts({"s": run}, table).itertuples()
+    assert (row.published, row.ours, row.mcse, row.sign) == (-25, pytest.approx(ours), pytest.approx(3**-0.5), sign)
 
 
 @settings(derandomize=True, max_examples=20, deadline=None)
@@ -121,9 +156,9 @@ def test_a_published_mse_is_set_against_both_of_ours():
     run = run_of("mse_risk", shared=np.full(4, 0.7))
     run.scores.scores["shared", LOWER, "posterior_mse_risk"] = np.full(4, 1.4)
     comparison = agreement.compare({"s": run}, pd.concat([published("mse_risk", text) for text in ("1.41", "1.00")]))
-    assert comparison["verdict"].tolist() == [agreement.AGREES, agreement.DIFFERS]
+    assert comparison["verdict"].tolist() == [agreement.CLOSE, agreement.DIFFERS]
     assert agreement.mse_readings(comparison).to_numpy().tolist() == [["mse_risk", 2, 0, 1]]
-    assert agreement.agreement_counts(comparison).iloc[-1].tolist() == ["All", "", 2, 1, 1, 0, 0]
+    assert agreement.agreement_counts(comparison).iloc[-1].tolist() == ["All", "", 2, 0, 1, 0, 1, 0, 0]
 
 
 def test_times_and_absent_scenarios_are_not_compared():
@@ -215,7 +250,7 @@ def test_a_differing_figure_gets_its_cause(monkeypatch):
     runs = {"s": Run("s", "", scores, BASE), "other": other}
     comparison = readings.with_causes(agreement.compare(runs, table), runs)
     assert comparison["cause"].tolist() == [readings.EXPLAINED, readings.UNEXPLAINED, "", "", readings.IMPOSSIBLE]
-    assert readings.cause_counts(comparison).iloc[-1].tolist() == ["All", 3, 1, 1, 1]
+    assert readings.cause_counts(comparison).iloc[-1].tolist() == ["All", 3, 1, 1, 0, 1]
     assert readings.side_by_side(comparison, runs)["Figures that agree"].tolist() == ["", "2 of 5", "1 of 2"]
 
 
@@ -224,3 +259,58 @@ def test_a_folded_page_hides_only_long_tables(tmp_path):
     for rows in (3, 30):
         Page(tmp_path, show=shown.append, folded=True).table("t", pd.DataFrame({"a": range(rows)}), "Table 1. <A> b. C")
     assert "<details>" not in shown[0] and shown[1].startswith("<details><summary>Table 1. &lt;A&gt; b. C (30 rows)")
+
+
+def test_two_biases_near_zero_are_not_ranked_by_the_side_that_chance_put_them_on():
+    for chance in (-0.3, 0.3):
+        run = run_of("bias_risk", a=chance + SPREAD, b=chance + SPREAD + 0.01)
+        assert beats(run, ["a"], ["b"], LOWER, "bias_risk").verdict == UNCLEAR
+
+
+def test_a_difference_that_belongs_to_the_surfaces_gets_a_verdict_no_more_often_than_stated():
+    random, trials = np.random.default_rng(1), 1500
+
+    def is_clear(surfaces):
+        gaps = np.tile(random.normal(size=10), 10) + 0.3 * random.normal(size=100)
+        run = run_of("dic", a=gaps, b=np.zeros(100))
+        run = replace(run, scores=replace(run.scores, surfaces=surfaces))
+        return beats(run, ["a"], ["b"], LOWER, "dic").verdict != UNCLEAR
+
+    across, within = (np.mean([is_clear(surfaces) for _ in range(trials)]) for surfaces in (10, 1))
+    assert across == pytest.approx(0.0455, abs=4 * np.sqrt(0.0455 / trials)) and within > 0.4
+
+
+def test_many_replicates_on_few_surfaces_are_warned_of():
+    def warning(replicates, surfaces):
+        run = run_of("dic", a=np.ones(replicates))
+        return surface_warning({"s": replace(run, scores=replace(run.scores, surfaces=surfaces), fixed_surface=True)})
+
+    assert "fewer than 10" in warning(200, 1) and warning(200, 10) is None and warning(8, 20) is None
+
+
+@pytest.mark.parametrize(("large", "depends"), [(-5, "no"), (5, "yes"), (0, UNCLEAR)])
+def test_a_finding_depends_on_the_patches_only_if_a_comparison_clearly_turns(large, depends):
+    runs = {
+        name: run_of("mse_risk", name, zip_shared=gap + 0.1 * SPREAD, zip_independent=0 * SPREAD)
+        for name, gap in (("zeros-shared", -5), ("zeros-shared-large", large))
+    }
+    [(finding, small, _, found)] = patches.dependence(runs).to_numpy()
+    assert (finding, small, found) == ("M1 recovers the county risks better than M2.", HOLDS, depends)
+    marked = [claim.finding() for claim in patches.marked_claims(runs) if claim.depends_on]
+    assert [each.verdict for each in marked] == ([PARTLY] if depends == "yes" else [])
+
+
+def test_a_range_of_risks_is_taken_on_each_surface():
+    run = run_of("risk", zip_shared=[[1, 4], [0, 9], [3, 6], [2, 7]])
+    run = replace(run, scores=replace(run.scores, surfaces=2))
+    assert patches.surface_ranges(run, LOWER, ["zip-shared"]).tolist() == [[2, 5], [1, 8]]
+    assert len(patches.ranges_table({})) == 9
+
+
+def test_a_comparison_in_words_is_decided_on_the_ratio_that_it_gives():
+    base = 2 + np.tile(SPREAD, 5)
+    noise = np.repeat([-1.0, 1.0], 10)
+    run = run_of("mse_risk", a=base, b=base / 2, c=base + 0.1 + noise, d=np.r_[np.nan, np.nan, 3 * base[2:]])
+    said = questions.comparison(run, "a")
+    assert "clearly below 1 for b (0.500)" in said and "not clearly different from 1 for c (1.05 ± 0.11)" in said
+    assert "clearly above 1 for d (3.00, on the 18 replicates with a result from both)" in said

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from nestmap.storage import read_table, write_arrays
-from nestmap.studies import stages
+from nestmap.studies import stages, versions
 
 DEFINITION = {"name": "toy", "seed": 1, "generator": "toy", "parameters": {}}
 
@@ -54,3 +54,14 @@ def test_a_long_job_says_how_far_it_is(run, caplog, monkeypatch):
         "toy m: 2 of 5 replicates, about 30 s to go",
         "toy m: 4 of 5 replicates, about 10 s to go",
     ]
+
+
+@pytest.mark.parametrize("changing", ["study_digest", "numerical_versions"])
+def test_a_table_that_mixes_versions_says_so(run, monkeypatch, caplog, changing):
+    assert set(run("0-1", "2-4")["code"]) == {stages.study_digest("toy")} and "mix" not in caplog.text
+    calls = count()
+    if changing == "study_digest":
+        monkeypatch.setattr(stages, changing, lambda study: f"v{next(calls) // 2}")
+    else:
+        monkeypatch.setattr(versions, changing, lambda: {"jax": f"v{next(calls) // 2}"})
+    assert run("0-1", "2-4")["code"].str.contains(r"mix .* \(v0 and v1\)").all() and "mix" in caplog.text

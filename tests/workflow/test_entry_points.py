@@ -37,7 +37,11 @@ def test_a_dry_run_counts_the_fits(tmp_path):
 def test_the_documented_rule_graph_has_only_real_edges_and_every_rule(tmp_path):
     (tmp_path / "cases.csv").write_text("area,site,n,e\na,lung,1,1\nb,lung,2,2\n")
     atlas = {"mine": {"detect": {"cases": "cases.csv", "id": "area", "observed": "n", "expected": "e", "by": "site"}}}
-    printed = Folder(tmp_path).run("all", "update_docs", "--rulegraph", "mermaid-js", datasets=atlas)
+    (tmp_path / "mine.py").write_text("def flat(areas, random): ...")
+    atlas["map"] = {"detect": atlas["mine"]["detect"] | {"by": None}}
+    scenarios = {"flat": {"dataset": "map", "generator": "mine.py:flat"}}
+    studies = {"own": {"scenarios": scenarios, "methods": {"nested": {"model": "nested"}}}}
+    printed = Folder(tmp_path).run("all", "update_docs", "--rulegraph", "mermaid-js", datasets=atlas, studies=studies)
     rules = dict(re.findall(r"(id\d+)\[(\w+)\]", printed))
     real = {(rules[start], rules[end]) for start, end in re.findall(r"(id\d+) --> (id\d+)", printed)}
     drawn = re.findall(r"(\w+) --> (\w+)", (PROJECT / "docs" / "architecture.md").read_text())
@@ -69,7 +73,8 @@ def test_own_data_is_reported_and_editing_the_notebook_refits_nothing(tmp_path, 
     folder.run("datasets", datasets=DATASETS)
     nodes = read_table(tmp_path / "results/analyses/mine/detect/nodes.csv").set_index("id")["probability"]
     assert nodes["r0"] > 0.99 > 0.5 > nodes["r1"]
-    assert b"r0" in folder.read("results/reports/mine-detect.html")
+    assert b"r0" in (page := folder.read("results/reports/mine-detect.html"))
+    assert b'href="mine-detect/results.xlsx"' in page and folder.read("results/reports/mine-detect/results.xlsx")
 
     folder.run("datasets", "--report", "report.html", datasets=DATASETS)
     assert b"mine-detect.html" in folder.read("report.html")

@@ -13,6 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import nestmap
+from nestmap.pipeline.config import resolve_config
 from nestmap.pipeline.job_resources import measured_needs
 from nestmap.resources import PROJECT
 
@@ -27,6 +28,8 @@ def read(name):
 def test_the_catalog_finds_what_it_needs():
     assert (PROJECT / "workflow" / "Snakefile").is_file() and (PROJECT / "config" / "README.md").is_file()
     assert read(".snakemake-workflow-catalog.yml")["usage"]["software-stack-deployment"]["conda"]
+    assert list(resolve_config(read(".test/config/config.yaml"))["multiscale"]["scenarios"]) == ["georgia-gamma"]
+    assert "--directory .test" in (PROJECT / ".github" / "workflows" / "main.yml").read_text()
     assert {"snakemake", "workflow"} <= set(re.findall(r"\w+", (PROJECT / "README.md").read_text().lower()))
 
 

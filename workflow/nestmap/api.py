@@ -141,15 +141,26 @@ def report(folder: "str | Path | Result", out: str | Path | None = None) -> Path
     return write_atlas(saved)
 
 
-def publish(results: "str | Path | Result", hide_below: int, out: str | Path) -> "Release":
+def publish(
+    results: "str | Path | Result",
+    hide_below: int,
+    out: str | Path,
+    *,
+    hide_zeros: bool = False,
+    hide_rates: bool = False,
+    without_ages: bool = False,
+) -> "Release":
     """Write the copy of some results, or of an atlas, that may be released.
 
-    No count from 1 to `hide_below` - 1 is in it. docs/publishing.md says what that protects, and what it does not.
+    No count from 1 to `hide_below` - 1 is in it, nor any zero with `hide_zeros`. With `hide_rates`, a hidden count gets
+    no estimate either. `without_ages` publishes nothing by age. docs/publishing.md says what that protects, and what it
+    does not.
     """
     from nestmap.publishing.release import write_release
 
+    options = {"hide_zeros": hide_zeros, "hide_rates": hide_rates, "without_ages": without_ages}
     if not isinstance(results, str | os.PathLike):
-        return write_release(results, hide_below, Path(out))
+        return write_release(results, hide_below, Path(out), **options)
     if Path(out).resolve().is_relative_to(Path(results).resolve()):
         raise InputError(f"{out} is within the results, which are left untouched. Give --out a folder beside them.")
-    return write_release(load(results), hide_below, Path(out))
+    return write_release(load(results), hide_below, Path(out), **options)

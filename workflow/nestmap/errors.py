@@ -52,6 +52,8 @@ def suggestion(wrong: object, choices: Iterable[str]) -> str:
     "Did you mean 'seed'?"
     """
     names = list(choices)
+    if same := [name for name in names if name.casefold() == str(wrong).casefold()]:
+        return f"Did you mean {same[0]!r}?"
     # People shorten a name more often than they put something before it.
     alike = [name for name in names if name[:3] == str(wrong)[:3]]
     nearest = get_close_matches(str(wrong), alike, 1, 0.75) or get_close_matches(str(wrong), names, 1, 0.5)

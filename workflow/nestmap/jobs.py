@@ -18,15 +18,20 @@ from nestmap.threads import limit_compiled_threads
 
 @contextmanager
 def job(snakemake: Any) -> Iterator[None]:
-    """Send nestmap's log to the terminal and the job's log file, and end on bad input without a traceback."""
+    """Send nestmap's log to the terminal and the job's log file, and end on bad input without a traceback.
+
+    Details, such as what a user's command prints, go to the file alone.
+    """
     # Snakemake limits the threads of BLAS but not those of XLA.
     limit_compiled_threads(snakemake.threads)
     os.environ["NESTMAP_THREADS"] = str(snakemake.threads)
     collect_rarely()
     logger = logging.getLogger("nestmap")
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     logger.propagate = False
-    logger.handlers = [logging.StreamHandler(), logging.FileHandler(snakemake.log[0], "w", encoding="utf-8")]
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.INFO)
+    logger.handlers = [terminal, logging.FileHandler(snakemake.log[0], "w", encoding="utf-8")]
     try:
         yield
     except InputError as error:
@@ -48,9 +53,13 @@ def record_run(path: str, config: Mapping[str, Any], own_files: Sequence[str]) -
 
 def record_scenario(path: str, config: Mapping[str, Any], wildcards: Any, base: str) -> None:
     """Store what a scenario's tables were made from, which stays true when later runs change other settings."""
-    study, name = wildcards.study, wildcards.scenario
-    fitted = {key: value for key, value in config[study].items() if key.startswith("fitted")}
-    write_json(path, run_record({"seed": config["seed"], **config[study]["scenarios"][name], **fitted}, [base]))
+    from nestmap.studies.custom.plan import plan_of
+
+    plan = plan_of(config, wildcards.study, wildcards.scenario)
+    fitted = {key: value for key, value in plan.section.items() if key.startswith("fitted")}
+    methods = {model: method for model in plan.entry["models"] if (method := plan.method(model))}
+    settings = {"seed": config["seed"], **plan.entry, **fitted, **({"methods": methods} if methods else {})}
+    write_json(path, run_record(settings, [base]))
 
 
 def render_workflow_report(inputs: Any, outputs: Any, of_one_analysis: bool) -> None:

@@ -1,15 +1,22 @@
-"""What a run needs to be repeated: settings, package versions and the checksums of its inputs."""
+"""What a run needs to be repeated: settings, the commit, package versions and the checksums of its inputs."""
 
 import hashlib
+import json
 import logging
 import platform
 import re
+import subprocess
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
+
+from nestmap.resources import PROJECT
+
+_NUMERICAL_PACKAGES = ("nestmap", "numpy", "scipy", "jax", "jaxlib", "numpyro")
 
 
 def checksum(path: str | Path) -> str:
@@ -40,6 +47,32 @@ def package_version(name: str) -> str:
     return next(iter(_versions(name=name).values()), "unknown")
 
 
+def numerical_versions() -> dict[str, str]:
+    """The versions of Python and of the packages on which the numbers of a simulation depend."""
+    return {"python": platform.python_version()} | {name: package_version(name) for name in _NUMERICAL_PACKAGES}
+
+
+def _git(*arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(PROJECT), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=20).stdout.strip()
+
+
+@cache
+def commit() -> str | None:
+    """The commit that nestmap runs from, if it is a checkout or was installed from a git URL.
+
+    A checkout with changes that are not committed has `+changes` after its commit.
+    """
+    with suppress(OSError, subprocess.SubprocessError, ValueError, KeyError):
+        # Without this test, git would answer for any repository that an installed copy happens to lie in.
+        if (PROJECT / ".git").exists():
+            changed = _git("status", "--porcelain", "--untracked-files=no")
+            return _git("rev-parse", "HEAD")[:12] + ("+changes" if changed else "")
+        for package in distributions(name="nestmap", path=[str(Path(__file__).parents[1])]):
+            return str(json.loads(package.read_text("direct_url.json") or "")["vcs_info"]["commit_id"])[:12]
+    return None
+
+
 def _surroundings() -> dict[str, Any]:
     """Finished results are worth more than a whole record of what made them."""
     try:
@@ -54,6 +87,7 @@ def run_record(settings: Mapping[str, Any], inputs: Iterable[str | Path] = ()) -
     return {
         "settings": dict(settings),
         "checksums": {str(path): checksum(path) for path in inputs if Path(path).is_file()},
+        "commit": commit(),
         "python": platform.python_version(),
         **_surroundings(),
     }

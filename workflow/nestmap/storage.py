@@ -18,11 +18,11 @@ from nestmap.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 3
-"""Each version's files are valid in the later ones as they stand.
+FORMAT_VERSION = 4
+"""Results of an earlier version are brought up to date on loading, by `analyses.old_formats`.
 
 Version 2 may have periods, which a reader of 1 would take for further areas. Version 3 may have fits without chains,
-and has settings that a reader of 2 would refuse.
+and has settings that a reader of 2 would refuse. Version 4 stores the verdicts, and has further settings of rates.
 """
 
 # A spreadsheet runs a cell that starts like a formula; a leading apostrophe keeps it text.
@@ -93,6 +93,11 @@ def read_json(path: str | Path) -> dict[str, Any]:
     content: dict[str, Any] = json.loads(Path(path).read_text(encoding="utf-8"))
     check_version(content.pop("format_version"), Path(path))
     return content
+
+
+def stored_version(path: str | Path) -> int:
+    """The format version of a file from `write_json`."""
+    return int(json.loads(Path(path).read_text(encoding="utf-8"))["format_version"])
 
 
 def write_arrays(path: str | Path, arrays: Mapping[str, np.ndarray], header: Mapping[str, Any] | None = None) -> None:

@@ -102,7 +102,8 @@ def decode(content: bytes, source: object, encoding: str | None = None) -> tuple
         if encoding:
             raise InputError(f"{source} is not valid {encoding}. Save it as UTF-8, or change --encoding.") from None
     text, guess = _guess(content)
-    return text, [f"{source} is not UTF-8 and was read as {guess}. Give --encoding if names look wrong."] * bool(guess)
+    note = f"{source} is not UTF-8 and was read as {guess}. Give --encoding if names look wrong."
+    return text, [note] if guess else []
 
 
 def _wide(content: bytes) -> str | None:

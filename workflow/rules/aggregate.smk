@@ -17,5 +17,31 @@ rule aggregate_scenario:
     threads: job_threads("aggregate_scenario")
     resources:
         **job_resources("aggregate_scenario"),
+    params:
+        # Snakemake does not notice when its inputs only change their order.
+        models=lambda wildcards: FILES.plan(wildcards).entry["models"],
+        code=rule_digest("aggregate_scenario", "studies.stages"),
     script:
         "../scripts/aggregate_scenario.py"
+
+
+rule tabulate_study:
+    input:
+        unpack(FILES.study_inputs),
+    output:
+        replicates=f"{RESULTS}/studies/{{study}}/replicates.csv",
+        summary=f"{RESULTS}/studies/{{study}}/summary.csv",
+    log:
+        f"{RESULTS}/logs/tabulate_study/{{study}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/jobs/tabulate_study/{{study}}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: job_threads("tabulate_study")
+    resources:
+        **job_resources("tabulate_study"),
+    params:
+        scenarios=FILES.scenarios,
+        code=rule_digest("tabulate_study", "studies.tidy"),
+    script:
+        "../scripts/tabulate_study.py"

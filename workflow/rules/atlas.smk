@@ -19,6 +19,7 @@ rule analyse_group:
         **job_resources("analyse_dataset"),
     params:
         options=FILES.options,
+        code=rule_digest("analyse_group", "analyses.catalog", "analyses.atlas"),
     script:
         "../scripts/analyse_group.py"
 
@@ -42,6 +43,7 @@ rule gather_atlas:
         **job_resources("render_report"),
     params:
         options=FILES.options,
+        code=page_digest("gather_atlas"),
     script:
         "../scripts/gather_atlas.py"
 

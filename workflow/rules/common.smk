@@ -5,8 +5,8 @@ from pathlib import Path
 
 from nestmap.errors import InputError
 from nestmap.pipeline import snakemake_internals as internals
+from nestmap.pipeline.code import dataset_digest, page_digest, rule_digest, stage_digest
 from nestmap.pipeline.config import resolve_config
-from nestmap.studies.plan import SIMULATIONS
 from nestmap.studies.plan import STUDIES
 from nestmap.pipeline.files import Files, conda_environment, fits_due
 from nestmap.pipeline.job_resources import measured_needs
@@ -31,7 +31,7 @@ ENVIRONMENT = conda_environment()
 
 
 wildcard_constraints:
-    study="|".join(SIMULATIONS),
+    study="|".join(map(re.escape, FILES.studies())),
     scenario=r"[^/]+",
     model=r"[^/]+",
     batch=r"\d+-\d+",
@@ -47,6 +47,10 @@ def job_resources(rule_name, fits=lambda wildcards: 1):
         "mem_mb": lambda wildcards, attempt: needs.mem_mb(attempt),
         "runtime": lambda wildcards, attempt: needs.minutes(attempt, fits(wildcards)),
     }
+
+
+def undated(files):
+    return [ancient(file) for file in files]
 
 
 def announce_fits():

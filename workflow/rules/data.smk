@@ -48,5 +48,29 @@ rule prepare_dataset:
         **job_resources("prepare_dataset"),
     params:
         seed=config["seed"],
+        code=lambda wildcards: dataset_digest(wildcards.dataset),
     script:
         "../scripts/prepare_dataset.py"
+
+
+rule prepare_map:
+    input:
+        FILES.map_files,
+    output:
+        f"{RESULTS}/data/own/{{dataset}}.npz",
+    log:
+        f"{RESULTS}/logs/prepare_map/{{dataset}}.log",
+    benchmark:
+        f"{RESULTS}/benchmarks/jobs/prepare_map/{{dataset}}.tsv"
+    wildcard_constraints:
+        dataset=r"[^/]+",
+    conda:
+        ENVIRONMENT
+    threads: job_threads("prepare_dataset")
+    resources:
+        **job_resources("prepare_dataset"),
+    params:
+        options=FILES.map_options,
+        code=rule_digest("prepare_map", "studies.custom.maps"),
+    script:
+        "../scripts/prepare_map.py"

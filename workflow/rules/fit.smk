@@ -2,6 +2,8 @@ rule fit_batch:
     input:
         base=FILES.base,
         simulated=f"{RESULTS}/simulations/{{study}}/{{scenario}}/{{batch}}.npz",
+        # The parameter `method` says whether an edit to these files matters, so their dates do not.
+        own=lambda wildcards: undated(FILES.plan(wildcards).method_files(wildcards.model)),
     output:
         f"{RESULTS}/fits/{{study}}/{{scenario}}/{{model}}/{{batch}}.npz",
     log:
@@ -12,9 +14,11 @@ rule fit_batch:
         ENVIRONMENT
     threads: job_threads("fit_batch")
     resources:
-        **job_resources("fit_batch", FILES.fits),
+        **job_resources("fit_batch", FILES.cost),
     params:
         fits=FILES.fits,
+        method=lambda wildcards: FILES.plan(wildcards).method(wildcards.model),
+        code=lambda wildcards: stage_digest("fit_batch", wildcards.study),
     script:
         "../scripts/fit_batch.py"
 
@@ -40,5 +44,6 @@ rule analyse_dataset:
         **job_resources("analyse_dataset"),
     params:
         options=FILES.options,
+        code=rule_digest("analyse_dataset", "analyses.catalog"),
     script:
         "../scripts/analyse_dataset.py"

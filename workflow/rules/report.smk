@@ -16,6 +16,7 @@ rule record_run:
     params:
         # A digest, since Snakemake prints both versions of a parameter that has changed.
         config=FILES.config_digest(),
+        code=rule_digest("record_run"),
     script:
         "../scripts/record_run.py"
 
@@ -44,6 +45,7 @@ rule render_report:
         **job_resources("render_report"),
     params:
         of_one_analysis=lambda wildcards: FILES.report(wildcards.report).of_one_analysis,
+        code=page_digest("render_report"),
     script:
         "../scripts/render_report.py"
 
@@ -66,6 +68,7 @@ rule write_index:
         **job_resources("write_index"),
     params:
         target=None,
+        code=page_digest("write_index"),
     script:
         "../scripts/write_index.py"
 
@@ -82,3 +85,4 @@ use rule write_index as write_index_of_datasets with:
         f"{RESULTS}/benchmarks/jobs/write_index/datasets.tsv"
     params:
         target="datasets",
+        code=page_digest("write_index"),

@@ -15,6 +15,8 @@ rule reproduction:
     threads: 1
     resources:
         **job_resources("reproduction"),
+    params:
+        code=page_digest("write_reproduction"),
     script:
         "../scripts/write_reproduction.py"
 

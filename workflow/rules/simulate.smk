@@ -1,6 +1,8 @@
 rule simulate_batch:
     input:
         base=FILES.base,
+        # The parameter `generator` says whether an edit to these files matters, so their dates do not.
+        own=lambda wildcards: undated(FILES.plan(wildcards).generator_files),
     output:
         f"{RESULTS}/simulations/{{study}}/{{scenario}}/{{batch}}.npz",
     log:
@@ -14,5 +16,7 @@ rule simulate_batch:
         **job_resources("simulate_batch"),
     params:
         scenario=lambda wildcards: FILES.plan(wildcards).definition,
+        generator=lambda wildcards: FILES.plan(wildcards).generator_digest,
+        code=lambda wildcards: stage_digest("simulate_batch", wildcards.study),
     script:
         "../scripts/simulate_batch.py"

@@ -66,11 +66,33 @@ properties:
         items: {type: string}
         uniqueItems: true
         default: null
+      variants: &variants
+        description: Packaged models with other priors, by the names under which scenarios list them.
+        type: object
+        default: {}
+        propertyNames: &method_names
+          description: A method's name has letters, digits, hyphens and underscores, and starts with a letter.
+          pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
+        additionalProperties:
+          description: One variant; it needs `model`.
+          type: object
+          additionalProperties: false
+          required: [model]
+          properties:
+            model:
+              description: A model of `nestmap fit`, with any modifiers.
+              type: string
+              minLength: 1
+            # Its properties are those of priors.schema.yaml.
+            priors: &priors
+              description: The model's prior settings that differ from its own.
+              type: object
+              default: {}
       scenarios: &scenarios
         description: Scenarios by name, laid over those in config/scenarios.
         type: object
         default: {}
-        propertyNames:
+        propertyNames: &scenario_names
           description: A scenario's name has letters, digits, dots, hyphens and underscores, and starts with a letter.
           pattern: "^[A-Za-z][A-Za-z0-9._-]*$"
         additionalProperties:
@@ -79,7 +101,7 @@ properties:
           additionalProperties: false
           required: [dataset, generator, models]
           properties:
-            description:
+            description: &description
               description: One line for the report.
               type: string
               default: ""
@@ -91,7 +113,7 @@ properties:
               description: The name of one of the study's generators.
               type: string
               minLength: 1
-            parameters:
+            parameters: &parameters
               description: The generator's parameters.
               type: object
               default: {}
@@ -101,14 +123,24 @@ properties:
               items: {type: string}
               minItems: 1
               uniqueItems: true
-            replicates:
+            replicates: &own_replicates
               description: Replicates of this scenario; null means the study's number.
               type: [integer, "null"]
               minimum: 1
               maximum: 100000
               default: null
+            surfaces:
+              description: Where the scenario holds part of its truth fixed, how many such surfaces its replicates take in turn.
+              type: integer
+              minimum: 1
+              maximum: 1000
+              default: 20
             reading_of:
-              description: The multiscale scenario of which this is another reading. The report sets the two side by side.
+              description: The scenario of which this is another reading. The report sets the two side by side.
+              type: [string, "null"]
+              default: null
+            question:
+              description: The open question that the scenario answers, by setting its other models against its first.
               type: [string, "null"]
               default: null
   zero_inflated:
@@ -119,6 +151,7 @@ properties:
     properties:
       replicates: *replicates
       only: *only
+      variants: *variants
       scenarios: *scenarios
   detection:
     description: The detection study (Louie and Kolaczyk 2006).
@@ -168,6 +201,72 @@ properties:
       replicates: {<<: *replicates, default: 24}
       only: *only
       scenarios: *scenarios
+  studies:
+    description: Your own simulation studies by name.
+    type: object
+    default: {}
+    propertyNames:
+      description: A study's name has letters, digits, hyphens and underscores, and starts with a letter.
+      pattern: "^[A-Za-z][A-Za-z0-9_-]*$"
+    additionalProperties:
+      description: One study; it needs `scenarios` and `methods`.
+      type: object
+      additionalProperties: false
+      required: [scenarios, methods]
+      properties:
+        description: {<<: *description, description: "The study's aims, for its report."}
+        replicates: *replicates
+        scenarios:
+          description: The scenarios by name. Give at least one.
+          type: object
+          minProperties: 1
+          propertyNames: *scenario_names
+          additionalProperties:
+            description: One scenario; it needs `like`, or `dataset` and `generator`.
+            type: object
+            additionalProperties: false
+            properties:
+              description: *description
+              like: &optional_text
+                description: A packaged scenario whose very data sets are used, such as multiscale/georgia-rare.
+                type: [string, "null"]
+                minLength: 1
+                default: null
+              dataset: {<<: *optional_text, description: "The map: a packaged data set, or one under `datasets`."}
+              generator: {<<: *optional_text, description: "The function that gives the true risks, as FILE.py:FUNCTION."}
+              parameters: *parameters
+              files: &files
+                description: Further files that your code reads. A change to one reruns it.
+                type: array
+                items: {type: string, minLength: 1}
+                default: []
+              replicates: *own_replicates
+        methods:
+          description: The methods by name. Give at least one; the others are compared with the first.
+          type: object
+          minProperties: 1
+          propertyNames: *method_names
+          additionalProperties:
+            description: One method; it needs exactly one of `model`, `numpyro` and `command`.
+            type: object
+            additionalProperties: false
+            properties:
+              model: {<<: *optional_text, description: "A model of `nestmap fit`, with any modifiers."}
+              priors: *priors
+              numpyro: {<<: *optional_text, description: "A NumPyro model, as FILE.py:FUNCTION."}
+              command: {<<: *optional_text, description: "A command, which is given a folder as its last argument."}
+              files: *files
+              time_limit:
+                description: The seconds that a NumPyro model or a command may take on one replicate.
+                type: [number, "null"]
+                exclusiveMinimum: 0
+                maximum: 1000000
+                default: null
+              requires:
+                description: The method is skipped on a machine that lacks one of these programs.
+                type: array
+                items: {type: string, minLength: 1}
+                default: []
   datasets:
     description: Your own data sets by name, each with the options of the commands `fit`, `detect`, `rates` or `scan`.
     type: object

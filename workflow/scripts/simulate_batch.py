@@ -2,5 +2,5 @@ from nestmap.jobs import job
 from nestmap.studies.stages import simulate_batch
 
 with job(snakemake):
-    study, batch = snakemake.wildcards.study, snakemake.wildcards.batch
-    simulate_batch(study, snakemake.params.scenario, snakemake.input.base, batch, snakemake.output[0])
+    study, batch, given = snakemake.wildcards.study, snakemake.wildcards.batch, snakemake.params
+    simulate_batch(study, given.scenario, snakemake.input.base, batch, snakemake.output[0], given.generator)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from nestmap.analyses.inputs import Viewable
+from nestmap.analyses.result import Viewable
 from nestmap.errors import InputError, suggestion
 from nestmap.reading.groups import group_labels, of_group
 from nestmap.storage import write_json
@@ -26,7 +26,7 @@ def folder_names(labels: Iterable[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for label in labels:
         stem = re.sub(r"[^a-z0-9]+", "-", fold(label))[:60].strip("-") or "group"
-        tried = (stem + f"-{number}" * (number > 1) for number in range(1, len(names) + 2))
+        tried = (stem + (f"-{number}" if number > 1 else "") for number in range(1, len(names) + 2))
         names[label] = next(name for name in tried if name not in names.values())
     return names
 
@@ -45,7 +45,7 @@ def groups_of(request: Any, settings: Any) -> dict[str, tuple[Any, Any]]:
         )
     return {
         label: (
-            replace(of_group(request, request.by, label), by=None),
+            of_group(request, request.by, label),
             replace(settings, title=settings.title and f"{settings.title}: {label}"),
         )
         for label in labels

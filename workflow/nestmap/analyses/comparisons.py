@@ -1,21 +1,21 @@
-"""Several outcomes compared in each draw: their correlations, their disparities, and the areas high in all."""
+"""Several outcomes compared in each draw: their correlations, their disparities, and the areas that are high in all."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from nestmap.assessment import trends
+from nestmap.aliases import moved_from
+from nestmap.analyses import summariser
+from nestmap.analyses.labelled_draws import LevelDraws, MapDraws
+from nestmap.analyses.region_tables import WHOLE_REGION
 from nestmap.assessment.criteria import level_criteria
 from nestmap.assessment.law import chunks
-from nestmap.assessment.risks import summarise_risk
-from nestmap.datasets.axes import Axes
-from nestmap.detection.tree import ROOT
+from nestmap.assessment.verdicts import ABOVE_OR_BELOW, CHANGED_OR_NOT, HIGH_OR_LOW, by_probability
 from nestmap.errors import InputError, suggestion
-from nestmap.geography.hierarchy import Level
 from nestmap.inference.fitting import fit_quickly
 from nestmap.inference.posterior import Posterior
 from nestmap.intervals import quantiles
@@ -29,46 +29,31 @@ _CORRELATION_COLUMNS = [
 ]
 
 
-class LevelDraws(NamedTuple):
-    """`logs` are draws by the cells of a level, period after period. `peopled` says which of those have anybody."""
-
-    level: Level
-    peopled: np.ndarray
-    logs: np.ndarray
-
-
-class OutcomeDraws(NamedTuple):
-    """The log of one outcome's risks or adjusted rates. The `levels` end with any crosswalk's regions."""
-
-    regional: np.ndarray
-    levels: list[LevelDraws]
-
-
 def check_reference(reference: str | None, outcomes: Sequence[str]) -> None:
     if reference and reference not in outcomes:
         advice = suggestion(reference, outcomes) if outcomes else "Give --outcome, or leave it out."
         raise InputError(f"--reference-outcome is {reference!r}, which is not one of the outcomes. {advice}")
 
 
-def _map_correlations(first: LevelDraws, second: LevelDraws) -> np.ndarray:
-    """In each draw, that of the two maps, which are means over any periods."""
-    shape = -1, len(first.peopled) // first.level.size, first.level.size
-    peopled = np.all([each.peopled.reshape(shape[1:]).any(axis=0) for each in (first, second)], axis=0)
+def _map_correlations(own: LevelDraws, pair: list[int]) -> np.ndarray:
+    """The correlation between the maps of a pair of outcomes in each draw. A map is the mean over any periods."""
+    peopled = own.peopled.isel(outcome=pair).any(["period", "age"]).all("outcome").to_numpy()
     found = []
-    for draws in chunks(*first.logs.shape):
-        maps = [each.logs[draws].reshape(shape).mean(axis=1, dtype=float)[:, peopled] for each in (first, second)]
-        one, other = (each - each.mean(axis=1, keepdims=True) for each in maps)
+    for draws in chunks(own.logs.sizes["draw"], own.expected.size // 10 + 1):
+        maps = own.logs.isel(draw=draws).isel(outcome=pair).mean(["period", "age"], dtype=float, skipna=False)
+        one, other = (each - each.mean(axis=1, keepdims=True) for each in maps.to_numpy()[..., peopled].swapaxes(0, 1))
         found.append((one * other).sum(axis=1) / np.sqrt((one**2).sum(axis=1) * (other**2).sum(axis=1) + 1e-300))
     return np.concatenate(found)
 
 
-def _correlation_table(posterior: Posterior, outcomes: Mapping[str, OutcomeDraws]) -> pd.DataFrame:
-    """For each level of over two areas: the correlation of the maps, and that of the level's own effects."""
-    rows, count = [], len(outcomes)
+def _correlation_table(posterior: Posterior, draws: MapDraws) -> pd.DataFrame:
+    """For each level of over two areas, the correlation of the maps and that of the level's own effects."""
+    rows, outcomes = [], posterior.counts.outcomes
+    count = len(outcomes)
     for position, level in enumerate(posterior.counts.hierarchy.levels):
         matrices = posterior.correlations.get(f"correlation/{position}", np.full((1, count, count), np.nan))
         for (first, one), (second, other) in combinations(enumerate(outcomes), 2) if level.size > 2 else ():
-            maps = _map_correlations(outcomes[one].levels[position], outcomes[other].levels[position])
+            maps = _map_correlations(draws.levels[position], [first, second])
             effects = matrices[..., first, second].ravel()
             vague = effects.std() >= _MOSTLY_PRIOR / np.sqrt(count + 1)
             rows.append(
@@ -77,47 +62,67 @@ def _correlation_table(posterior: Posterior, outcomes: Mapping[str, OutcomeDraws
     return pd.DataFrame(rows, columns=_CORRELATION_COLUMNS)
 
 
-def _ratios(log_ratio: np.ndarray, regional: np.ndarray, peopled: np.ndarray) -> dict[str, np.ndarray]:
-    summary, wider = summarise_risk(log_ratio), trends.against_the_region(log_ratio, regional, 1)[0]
-    columns = {"ratio": summary["mean"], "lower": summary["lower"], "upper": summary["upper"]}
-    columns |= {"probability_above_one": summary["exceedance"], "probability_above_region": wider}
-    return {name: np.where(peopled, values, np.nan) for name, values in columns.items()}
+def _disparity_columns(
+    own: LevelDraws, base: LevelDraws, regional: xr.DataArray, certainty: float
+) -> dict[str, np.ndarray]:
+    """One outcome's ratio to the reference outcome `base`, judged against 1, the region's ratio and the first one."""
+    peopled, found = (own.peopled & base.peopled).to_numpy(), summariser.estimates(own.logs, base.logs)
+    effective, first = np.resize(own.effective_draws, peopled.size), {"period": 0}
+    against_one = summariser.sides(own.logs, base.logs)
+    against_region = summariser.sides(own.logs, base.logs, regional)
+    numbers = {"ratio": found["mean"], "lower": found["lower"], "upper": found["upper"]}
+    numbers |= {"probability_above_one": against_one[0], "probability_above_region": against_region[0]}
+    verdicts = {
+        "verdict": by_probability(HIGH_OR_LOW, *against_one, certainty, effective),
+        "against_region": by_probability(ABOVE_OR_BELOW, *against_region, certainty, effective),
+    }
+    if own.logs.sizes["period"] > 1:
+        change = summariser.sides(own.logs, base.logs, own.logs[first] - base.logs[first])
+        comparable = np.broadcast_to(peopled[:, :1], peopled.shape).ravel().copy()
+        comparable[: own.level.size] = False
+        changes = by_probability(CHANGED_OR_NOT, *change, certainty, effective)
+        verdicts["since_first_period"] = np.where(comparable, changes, "")
+    columns = {name: np.where(peopled.ravel(), values, np.nan) for name, values in numbers.items()}
+    return columns | {name: np.where(peopled.ravel(), values, "") for name, values in verdicts.items()}
 
 
-def _disparities(outcomes: Mapping[str, OutcomeDraws], reference: str, periods: Axes) -> Iterator[pd.DataFrame]:
-    """Each outcome over the reference: for the region, then for each area that has both."""
-    base = outcomes[reference]
-    for outcome, own in ((name, draws) for name, draws in outcomes.items() if name != reference):
-        regional, names = own.regional - base.regional, {"outcome": outcome, "reference": reference}
-        whole = _ratios(regional, regional, np.array(True)) | {"probability_above_region": np.nan}
-        yield pd.DataFrame({"level": ROOT, "id": ROOT, **periods.columns(1), **names, **whole, "name": "Whole region"})
-        for (level, peopled, logs), theirs in zip(own.levels, base.levels, strict=True):
-            places = {"level": level.name, "id": np.resize(level.ids, len(peopled)), **periods.columns(level.size)}
-            ratios = _ratios(logs - theirs.logs, regional, peopled & theirs.peopled)
-            yield pd.DataFrame({**places, **names, **ratios, "name": np.resize(level.labels, len(peopled))})
+def _disparities(posterior: Posterior, draws: MapDraws, reference: str, certainty: float) -> Iterator[pd.DataFrame]:
+    """Each other outcome over the reference: rows for the region, and then for each area."""
+    outcomes, periods = posterior.counts.outcomes, replace(posterior.counts.axes, ages=(), outcomes=())
+    base = draws.of_outcome(outcomes.index(reference))
+    for outcome in (name for name in outcomes if name != reference):
+        own = draws.of_outcome(outcomes.index(outcome))
+        for ours, theirs in zip((own.whole, *own.levels), (base.whole, *base.levels), strict=True):
+            level, cells = ours.level, ours.expected.size
+            columns = _disparity_columns(ours, theirs, own.region - base.region, certainty)
+            rows = pd.DataFrame({"level": level.name, "id": np.resize(level.ids, cells), **periods.columns(level.size)})
+            rows = rows.assign(outcome=outcome, reference=reference, **columns)
+            rows.insert(list(rows).index("verdict"), "name", np.resize(level.labels, cells))
+            yield rows.assign(probability_above_region=np.nan) if level is WHOLE_REGION else rows
 
 
-def comparison_tables(
-    posterior: Posterior, outcomes: Mapping[str, OutcomeDraws], reference: str | None
+def compared_outcomes(
+    posterior: Posterior, draws: MapDraws, reference: str | None, certainty: float
 ) -> dict[str, pd.DataFrame]:
-    tables = {"correlations": _correlation_table(posterior, outcomes)}
+    """The table `correlations` and, if there is a reference outcome, the table `disparities`."""
+    tables = {"correlations": _correlation_table(posterior, draws)}
     if reference:
-        periods = replace(posterior.counts.axes, ages=(), outcomes=())
-        tables["disparities"] = pd.concat(_disparities(outcomes, reference, periods), ignore_index=True)
+        tables["disparities"] = pd.concat(_disparities(posterior, draws, reference, certainty), ignore_index=True)
     for table in tables.values():
         table.insert(0, "model", posterior.spec.name)
         table["converged"] = posterior.convergence.converged
     return tables
 
 
-def high_in_all(outcomes: Mapping[str, OutcomeDraws], threshold: float = 1) -> dict[str, np.ndarray]:
-    """By level, the probability that a cell is over `threshold` times the region in every outcome at once."""
-    bars, found = [own.regional[..., None] + np.log(threshold) for own in outcomes.values()], {}
-    for levels in zip(*(own.levels for own in outcomes.values()), strict=True):
-        high = [each.logs.reshape(*bar.shape[:2], -1) > bar for each, bar in zip(levels, bars, strict=True)]
-        peopled = np.all([each.peopled for each in levels], axis=0)
-        found[levels[0].level.name] = np.where(peopled, np.all(high, axis=0).mean(axis=0).ravel(), np.nan)
-    return found
+def in_all_outcomes(draws: MapDraws, certainty: float, threshold: float = 1) -> pd.DataFrame:
+    """For each cell of each geography in turn, the probability of being high in every outcome, and its verdict."""
+    tables = []
+    for own in draws.levels:
+        probability = summariser.high_in_all(own, draws.region, threshold)
+        effective = np.resize(own.effective_draws, len(probability))
+        verdicts = by_probability(HIGH_OR_LOW, probability, 0, certainty, effective)
+        tables.append(pd.DataFrame({"high_in_all": probability, "verdict_in_all": verdicts}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def separate_scores(posterior: Posterior, seed: int) -> Iterator[np.ndarray]:
@@ -126,3 +131,6 @@ def separate_scores(posterior: Posterior, seed: int) -> Iterator[np.ndarray]:
         # Over time the joint fit's scores are from plain importance sampling, so these must be too.
         scores = level_criteria(replace(fit, fields_over_time={}), 0, random_stream(seed, "separate")).loo
         yield np.where(fit.convergence.converged, np.asarray(scores), np.nan)
+
+
+__getattr__ = moved_from(__name__)

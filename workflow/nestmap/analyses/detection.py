@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
-from nestmap.analyses.inputs import LEDGER_FILES, Result, save_input
+from nestmap.analyses.inputs import LEDGER_FILES
 from nestmap.analyses.layers import write_layer
+from nestmap.analyses.result import Result
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, Counts
 from nestmap.detection import tables
 from nestmap.detection.evidence import SplitModel
@@ -22,9 +23,7 @@ from nestmap.errors import InputError, listing
 from nestmap.inference.convergence import divergence_warnings
 from nestmap.intervals import quantiles
 from nestmap.progress import Progress
-from nestmap.provenance import run_record
 from nestmap.seeds import random_stream
-from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 __all__ = ["DetectionResult", "DetectionSettings", "detect_anomalies"]
 
@@ -43,6 +42,9 @@ class DetectionResult(Result):
     """
 
     command = "detect"
+    counts_type, settings_type = Counts, DetectionSettings
+    table_files: ClassVar = {name: name for name in _TABLES}
+    text_columns, unloaded_columns = ("parent_level", "parent_name"), ("caveat",)
 
     counts: Counts
     settings: DetectionSettings
@@ -83,19 +85,10 @@ class DetectionResult(Result):
             )
         return [*super().warnings, *reasons]
 
-    def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
-        """`inputs` are the options that the counts were read with, for `run.json`."""
-        with atomic_folder(folder) as scratch:
-            for name in _TABLES:
-                write_table(scratch / f"{name}.csv", getattr(self, name))
-            written = save_input(scratch, self.counts, folder)
-            record = run_record(asdict(self.settings)) | {"checksums": dict(self.counts.origin.checksums)}
-            write_json(scratch / "run.json", record | written | {"inputs": dict(inputs or {})})
-            if self.counts.hierarchy.polygons is not None:
-                self._save_map(scratch / MAP_FILE)
-
-    def _save_map(self, path: Path) -> None:
-        """A layer for each level, with each area's risks, its own test and its place in its parent's."""
+    def _save_further(self, folder: Path) -> None:
+        """Write a layer for each level, with each area's risks, its own test and its place in its parent's."""
+        if self.counts.hierarchy.polygons is None:
+            return
         keys, hierarchy = ["level", "id"], self.counts.hierarchy
         joined = self.areas.drop(columns="name")
         joined = joined.merge(self.nodes[[*keys, "log_bayes_factor", "probability", "flagged"]], "left", keys)
@@ -103,14 +96,7 @@ class DetectionResult(Result):
         joined = joined.astype({"flagged": "boolean", "parent_flagged": "boolean"})
         for position, name in enumerate(hierarchy.level_names):
             layer = f"level_{position + 1}_{re.sub(r'[^0-9A-Za-z]+', '_', name)}"
-            write_layer(path, layer, hierarchy, position, joined[joined["level"] == name])
-
-    @classmethod
-    def load(cls, folder: str | Path) -> "DetectionResult":
-        folder = Path(folder)
-        stored = {name: read_table(folder / f"{name}.csv", ("parent_level", "parent_name")) for name in _TABLES}
-        settings = DetectionSettings(**read_json(folder / "run.json")["settings"])
-        return cls(Counts.load(folder / "counts.npz"), settings, **stored)
+            write_layer(folder / MAP_FILE, layer, hierarchy, position, self._labelled(joined[joined["level"] == name]))
 
 
 def _usable(counts: Counts) -> tuple[Ranges, np.ndarray]:

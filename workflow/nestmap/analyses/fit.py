@@ -7,8 +7,8 @@ from nestmap.aliases import moved_from
 from nestmap.analyses.comparisons import check_reference
 from nestmap.analyses.fit_result import STORED_FILES, FitResult
 from nestmap.analyses.fit_settings import FitSettings
-from nestmap.analyses.fit_tables import model_tables
-from nestmap.analyses.joint_tables import joint_tables
+from nestmap.analyses.fit_tables import joint_tables, model_tables
+from nestmap.analyses.model_remarks import idle_option_notes, season_warnings
 from nestmap.analyses.slope_parts import slope_parts
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.trends import published_over_time
@@ -17,7 +17,6 @@ from nestmap.errors import InputError
 from nestmap.inference.choice import announce_memory, choose_engine
 from nestmap.inference.fitting import fit_model
 from nestmap.models.checks import check_fittable
-from nestmap.models.terms.season import covers_two_years, possible_harmonics
 from nestmap.progress import Progress
 from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.reading.outcomes import read_outcomes
@@ -50,14 +49,9 @@ def _check(counts: Counts, settings: FitSettings) -> None:
         choose_engine(settings.engine, spec, counts)
 
 
-def _with_warnings(counts: Counts, settings: FitSettings) -> Counts:
-    if settings.season != "auto" or not possible_harmonics(counts) or covers_two_years(counts):
-        return counts
-    warning = (
-        "With less than two years of counts, a trend cannot be told from a season, and the forecast has none. If the "
-        "disease has no season, say so with --season none."
-    )
-    return replace(counts, origin=counts.origin.adding(warnings=[warning]))
+def _with_remarks(counts: Counts, settings: FitSettings) -> Counts:
+    notes, warnings = list(idle_option_notes(settings, counts)), list(season_warnings(settings.season, counts))
+    return replace(counts, origin=counts.origin.adding(notes, warnings)) if notes or warnings else counts
 
 
 def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
@@ -68,7 +62,7 @@ def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
     else:
         counts = read_counts(request, by_period=True, binomial=any(binomial), totals=True)
     _check(counts, settings)
-    return _with_warnings(counts, settings)
+    return _with_remarks(counts, settings)
 
 
 def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
@@ -76,7 +70,7 @@ def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Pr
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
     _check(counts, settings)
-    counts = _with_warnings(counts, settings)
+    counts = _with_remarks(counts, settings)
     engines = [choose_engine(settings.engine, spec, counts) for spec in specs]
     announce_memory(counts, engines)
     published = partial(published_over_time, forecast=bool(settings.forecast)) if counts.periods else None

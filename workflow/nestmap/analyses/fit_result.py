@@ -1,38 +1,36 @@
-"""The tables of a fit, the questions that they answer, and their files."""
+"""The tables of a fit, and the questions that they answer."""
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import TABLES, TIME_TABLES
-from nestmap.analyses.inputs import INPUT_FILES, Result, save_input
+from nestmap.analyses.inputs import INPUT_FILES
+from nestmap.analyses.labelled_draws import effective_draws
 from nestmap.analyses.layers import write_layer
+from nestmap.analyses.result import ResultOfModels, in_period
+from nestmap.analyses.risk_tables import SIDES
 from nestmap.analyses.slope_parts import slope_warnings
-from nestmap.analyses.trend_table import with_lasting_trends
 from nestmap.assessment.out_of_line import out_of_line, outlier_table
-from nestmap.assessment.verdicts import is_borderline, share_error
+from nestmap.assessment.verdicts import HIGH_OR_LOW, is_borderline, share_error
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import LAPLACE, divergence_warnings
 from nestmap.inference.posterior import Draws, Posterior
 from nestmap.models.checks import steadier
 from nestmap.models.spec import ModelSpec
-from nestmap.provenance import run_record
-from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 MAP_FILE = "risks.gpkg"
-_BEFORE_SEASONS = {"season": "none"}
-_OPTIONAL = ("slopes", "correlations", "disparities")
+_TABLES = (*TABLES, *TIME_TABLES, "avoidable", "slopes", "correlations", "disparities")
 STORED_FILES = (
-    *(f"{name}.csv" for name in (*TABLES, *TIME_TABLES, *_OPTIONAL, "outliers")),
+    *(f"{name}.csv" for name in (*_TABLES, "outliers")),
     *INPUT_FILES,
     "counts.npz",
     "run.json",
@@ -42,17 +40,20 @@ STORED_FILES = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult(Result):
-    """The tables of a fit, each saved as `<name>.csv`; docs/fit.md explains their columns.
+class FitResult(ResultOfModels):
+    """The tables of a fit, each of which is saved as `<name>.csv`. docs/fit.md explains their columns.
 
     `parameter_draws` and `seconds` (CPU time) are by model. `posteriors` are saved for ArviZ, but not loaded again.
-    `region` and `trends` are empty unless there are periods, and `slopes` unless a covariate varies at several levels.
+    `trends` is empty unless there are periods, and `slopes` is empty unless a covariate varies at several levels.
 
     With several outcomes there are `correlations` and perhaps `disparities`. The methods then describe the first
     outcome, and `of_outcome` gives any one's results, which name their `outcome` and its `siblings`.
     """
 
     command = "fit"
+    counts_type, settings_type = Counts, FitSettings
+    table_files: ClassVar = {name: name for name in _TABLES}
+    text_columns = ("covariate", "part")
 
     counts: Counts
     settings: FitSettings
@@ -71,6 +72,8 @@ class FitResult(Result):
     disparities: pd.DataFrame = field(default_factory=pd.DataFrame)
     outcome: str | None = None
     siblings: tuple[str, ...] = ()
+    avoidable: pd.DataFrame = field(default_factory=pd.DataFrame)
+    folder: Path | None = None
 
     @classmethod
     def of(
@@ -80,7 +83,7 @@ class FitResult(Result):
         parts: Sequence[Mapping[str, pd.DataFrame]],
         slopes: pd.DataFrame | None = None,
     ) -> "FitResult":
-        """From each model's posterior and its `model_tables`."""
+        """Gather the results from each model's posterior and its `model_tables`."""
         return cls(
             next(iter(posteriors.values())).counts,
             settings,
@@ -93,32 +96,18 @@ class FitResult(Result):
 
     def _view(self, position: int) -> "FitResult":
         outcome, outcomes = self.counts.outcomes[position], self.counts.outcomes
-        tables: dict[str, Any] = {
-            name: table[table["outcome"] == outcome].reset_index(drop=True)
-            for name in _tables(self.counts)
-            if "outcome" in (table := getattr(self, name))
-        }
         own = {
             model: {
                 name.removesuffix(f"[{outcome}]"): each for name, each in named.items() if name.endswith(f"[{outcome}]")
             }
             for model, named in self.parameter_draws.items()
         }
-        posteriors = {model: whole.by_outcome[position] for model, whole in self.posteriors.items()}
-        counts, siblings = self.counts.by_outcome[position], outcomes[:position] + outcomes[position + 1 :]
-        return replace(
-            self,
-            counts=counts,
-            **tables,
-            parameter_draws=own,
-            posteriors=posteriors,
-            outcome=outcome,
-            siblings=siblings,
-        )
+        siblings = outcomes[:position] + outcomes[position + 1 :]
+        return self._of_one_outcome(position, parameter_draws=own, siblings=siblings)
 
     @property
     def periods(self) -> list[str]:
-        """Those that were fitted, then those that were forecast."""
+        """The periods that were fitted, and then those that were forecast."""
         return list(dict.fromkeys(self.region.get("period", ())))
 
     @property
@@ -148,16 +137,8 @@ class FitResult(Result):
     def areas(
         self, level: str | None = None, model: str | None = None, period: str | int | None = None
     ) -> pd.DataFrame:
-        """The same for one period, in the map's order; by default the last that was fitted."""
-        rows = self.series(level, model)
-        if period is None and not self.periods:
-            return rows
-        label = self.counts.periods[-1] if period is None else str(period)
-        if label not in self.periods:
-            advice = suggestion(label, self.periods) if self.periods else "They were fitted without --time."
-            raise InputError(f"These results have no period {label!r}. {advice}")
-        size, step = len(rows) // len(self.periods), self.periods.index(label)
-        return rows[step * size : (step + 1) * size].reset_index(drop=True)
+        """The rows of `risks` for one level and period, in the map's order. The default is the last period fitted."""
+        return in_period(self.series(level, model), period, self.counts.periods).reset_index(drop=True)
 
     def trends_of(self, level: str | None = None, model: str | None = None) -> pd.DataFrame:
         """The rows of `trends` for one level and model, in the map's order."""
@@ -177,41 +158,57 @@ class FitResult(Result):
 
     @property
     def sides(self) -> tuple[str, str]:
-        """The columns that say whether an area is high and low: with periods, against the region at the time."""
-        return ("above_region", "below_region") if self.periods else ("exceedance", "probability_low")
+        """The columns of `risks` with the probabilities on which the verdicts high and low were decided."""
+        return SIDES[self.risks["compared_with"].iloc[0]]
+
+    def _reaching(self, side: int, level: str | None, model: str | None, period: str | int | None) -> pd.DataFrame:
+        areas, column = self.areas(level, model, period), self.sides[side]
+        found = areas[(areas[column] >= self.certainty) & areas["ratio"].notna()]
+        return found.sort_values([column, "ratio"], ascending=[False, bool(side)])
 
     def high(self, level: str | None = None, model: str | None = None, period: str | int | None = None) -> pd.DataFrame:
-        """The areas whose probability of being high reaches `settings.certainty`, surest first."""
-        areas, column = self.areas(level, model, period), self.sides[0]
-        return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=False)
+        """The areas whose probability of being high reaches the `certainty`, surest first.
+
+        They include those that reach it so narrowly that their `verdict` is borderline.
+        """
+        return self._reaching(0, level, model, period)
 
     def low(self, level: str | None = None, model: str | None = None, period: str | int | None = None) -> pd.DataFrame:
-        """The areas that are low with a probability of at least `certainty`."""
-        areas, column = self.areas(level, model, period), self.sides[1]
-        if column not in areas:
-            # The first release stored only the exceedance, which decides it at the usual threshold.
-            areas[column] = 1 - areas["exceedance"] if self.settings.threshold == 1 else float("nan")
-        return areas[areas[column] >= self.settings.certainty].sort_values([column, "mean"], ascending=[False, True])
+        """The areas whose probability of being low reaches the `certainty`, surest first."""
+        return self._reaching(1, level, model, period)
 
     def borderline(
         self, level: str | None = None, model: str | None = None, period: str | int | None = None
     ) -> pd.DataFrame:
         """The areas that another seed might move into or out of `high` or `low`."""
         areas = self.areas(level, model, period)
-        return areas[np.any([self.near_the_line(areas[side], areas) for side in self.sides if side in areas], axis=0)]
+        return areas[areas["verdict"].isin([HIGH_OR_LOW.nearly_above, HIGH_OR_LOW.nearly_below])]
 
     def near_the_line(self, probability: Any, areas: pd.DataFrame) -> pd.Series:
-        """Whether a probability about each of these areas is within Monte Carlo error of `settings.certainty`."""
-        # Draws can alternate about the mean, which helps a mean but not a tail's probability.
-        draws = areas["ess"].clip(upper=(self.convergence["chains"] * self.convergence["draws"]).min() / 2)
-        return is_borderline(probability, self.settings.certainty, share_error(self.settings.certainty, draws))
+        """Whether a probability of your own about each of these areas is within Monte Carlo error of the certainty."""
+        effective = effective_draws(areas["ess"], (self.convergence["chains"] * self.convergence["draws"]).min())
+        near = is_borderline(probability, self.certainty, share_error(self.certainty, effective))
+        return pd.Series(near, areas.index)
+
+    def impossible_forecast(self, model: str | None = None) -> str:
+        """Name the first forecast whose upper limit is more cases than there are people. Most fits have none."""
+        if not self.settings.forecast or self.counts.population is None:
+            return ""
+        rows = pd.concat([self.region.assign(name="the whole region"), self.risks]).query("forecast")
+        rows = rows[(rows["model"] == self._model(model)) & (rows["predicted_upper"] > rows["population"])]
+        if rows.empty:
+            return ""
+        first = rows.iloc[rows["period"].map(self.periods.index).to_numpy().argmin()]
+        return f"{first['name']} in {first['period']}"
 
     def outliers(self, model: str | None = None) -> pd.DataFrame:
         """The finest counts, of any period, that are out of line with what the others predict, most surprising first.
 
         At most a tenth of them are expected to be so by chance. There are none where leave-one-out predicts nothing.
+        `unsmoothed_ratio` is what a count's `ratio` would be without smoothing.
         """
-        return out_of_line(self.series(model=model))
+        found = out_of_line(self.series(model=model))
+        return found.assign(unsmoothed_ratio=found["sir"] * found["ratio"] / found["mean"])
 
     def is_approximate(self, model: str | None = None) -> bool:
         """Whether a model's draws come from the Laplace approximation, and not from Markov chains."""
@@ -242,77 +239,49 @@ class FitResult(Result):
                     f"{fit.unconverged_folds} of the {fit.folds} cross-validation fits of {fit.model} did not "
                     "converge. Do not rely on its held-out score."
                 )
+            if impossible := self.impossible_forecast(fit.model):
+                reasons.append(
+                    f"The forecast of {fit.model} allows more cases than there are people, first for {impossible}. It "
+                    "extends the recent growth, and does not know that an epidemic must slow. Do not rely on it that "
+                    "far ahead: give a shorter --forecast."
+                )
         fits = self.convergence
         reasons += slope_warnings(self.slopes) if self.spec().slopes == "common" else []
         return reasons + divergence_warnings(fits["model"], fits["divergences"], fits["converged"])
 
-    def to_arviz(self, model: str | None = None) -> Any:
-        """A model's draws for ArviZ. For results that were loaded, open `<model>.nc` with `arviz.from_netcdf`."""
-        if not self.posteriors:
-            raise InputError("Loaded results keep their draws on disk. Open <model>.nc with arviz.from_netcdf.")
-        return draws.to_arviz(self.posteriors[self._model(model)])
+    def _files(self) -> dict[str, pd.DataFrame]:
+        outliers = [outlier_table(own.outliers(model)) for model in self.models for own in self.by_outcome]
+        return super()._files() | {"outliers": pd.concat(outliers)}
 
-    def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
-        """`inputs` are the options that the counts were read with, for `run.json`."""
-        origin, hierarchy = self.counts.origin, self.counts.hierarchy
-        label = {"caveat": origin.caveat} if origin.caveat else {}
-        with atomic_folder(folder) as scratch:
-            for name in _tables(self.counts):
-                write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
-            for name in (further := [name for name in _OPTIONAL if len(getattr(self, name))]):
-                write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
-            outliers = pd.concat(
-                [outlier_table(own.outliers(model)) for model in self.models for own in self.by_outcome]
-            )
-            write_table(scratch / "outliers.csv", outliers.assign(**label))
-            written = save_input(scratch, self.counts, folder)
-            record = run_record(asdict(self.settings)) | {
-                "checksums": dict(origin.checksums),
-                "further_tables": further,
-            }
-            write_json(
-                scratch / "run.json", record | written | {"inputs": dict(inputs or {}), "seconds": dict(self.seconds)}
-            )
-            for model, posterior in self.posteriors.items():
-                draws.write_draws(scratch / f"{model}.nc", posterior)
-            for model in self.models if hierarchy.polygons is not None else ():
-                for (number, own), (position, level) in product(enumerate(self.by_outcome, 1), enumerate(self.levels)):
-                    name = re.sub(
-                        r"\W+", "_", f"{model}_{position + 1}_{level}" + f"_{number}_{own.outcome}" * bool(own.outcome)
-                    )
-                    write_layer(scratch / MAP_FILE, name, hierarchy, position, own._layer(level, model).assign(**label))
+    def _record(self) -> dict[str, Any]:
+        return {"seconds": dict(self.seconds)}
+
+    def _save_further(self, folder: Path) -> None:
+        super()._save_further(folder)
+        if (hierarchy := self.counts.hierarchy).polygons is None:
+            return
+        for model, (number, own), (position, level) in product(
+            self.models, enumerate(self.by_outcome, 1), enumerate(self.levels)
+        ):
+            name = f"{model}_{position + 1}_{level}" + (f"_{number}_{own.outcome}" if own.outcome else "")
+            layer = self._labelled(own._layer(level, model))
+            write_layer(folder / MAP_FILE, re.sub(r"\W+", "_", name), hierarchy, position, layer)
 
     def _layer(self, level: str, model: str) -> pd.DataFrame:
-        """With periods: the last one's row, the trend, and a column of mean risks for each period."""
+        """A level's rows for a GIS. With periods, they are the last one's, with the trend and each period's mean."""
         layer = self.areas(level, model)
         if not self.periods:
             return layer
         by_period = self.series(level, model)["mean"].to_numpy().reshape(-1, len(layer))
         means = {f"mean_{period}": values for period, values in zip(self.periods, by_period, strict=True)}
-        trends = self.trends_of(level, model)
+        trends = self.trends_of(level, model).rename(columns={"verdict": "trend_verdict"})
         return pd.concat([layer, trends[trends.columns.difference(layer.columns)], pd.DataFrame(means)], axis=1)
 
     @classmethod
-    def load(cls, folder: str | Path) -> "FitResult":
-        folder = Path(folder)
-        record = read_json(folder / "run.json")
-        counts, settings = Counts.load(folder / "counts.npz"), FitSettings(**_BEFORE_SEASONS | record["settings"])
-        tables = {name: read_table(folder / f"{name}.csv") for name in _tables(counts)}
-        if counts.periods:
-            tables["trends"] = with_lasting_trends(tables["trends"], counts)
-        tables |= {
-            name: read_table(folder / f"{name}.csv", ("covariate", "part")) for name in record.get("further_tables", ())
-        }
-        parameter_draws = {
-            model: draws.read_parameter_draws(
-                folder / f"{model}.nc",
-                list(rows["parameter"] + ("[" + rows["outcome"] + "]" if counts.outcomes else "")),
-            )
-            for model, rows in tables["parameters"].groupby("model")
-            if (folder / f"{model}.nc").exists()
-        }
-        return cls(counts, settings, **tables, parameter_draws=parameter_draws, seconds=record["seconds"])
-
-
-def _tables(counts: Counts) -> tuple[str, ...]:
-    return (*TABLES, *TIME_TABLES) if counts.periods else TABLES
+    def _fields(cls, folder: Path, record: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+        parameter_draws = {}
+        for model, rows in tables["parameters"].groupby("model"):
+            names = rows["parameter"] + "[" + rows["outcome"] + "]" if "outcome" in rows else rows["parameter"]
+            if (file := folder / f"{model}.nc").exists():
+                parameter_draws[model] = draws.read_parameter_draws(file, list(names))
+        return {"parameter_draws": parameter_draws, "seconds": record["seconds"], "folder": folder.absolute()}

@@ -3,13 +3,13 @@
 import json
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, plural, suggestion
 from nestmap.geography.hierarchy import Hierarchy
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 LEDGER_FILES = ("ledger.csv", "ledger_people.csv")
 INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
-_VIEWS = "nestmap.reporting.views"
 
 
 class OfInput:
@@ -51,7 +50,7 @@ class OfInput:
 
     @cached_property
     def by_outcome(self) -> tuple[Self, ...]:
-        """Each outcome's results, or these if there is only one."""
+        """Each outcome's results. With a single outcome, that is these results alone."""
         return tuple(map(self._view, range(len(self.counts.outcomes)))) or (self,)
 
     def _view(self, position: int) -> Self:
@@ -62,27 +61,6 @@ class OfInput:
             advice = suggestion(outcome, outcomes) if outcomes else "They were made without --outcome."
             raise InputError(f"These results have no outcome {outcome!r}. {advice}")
         return self.by_outcome[outcomes.index(outcome)]
-
-
-class Viewable:
-    """How results look in Python. Reports depend on the analyses, so they are imported only when one is asked for."""
-
-    def __repr__(self) -> str:
-        return str(import_module(_VIEWS).as_text(self))
-
-    def _repr_html_(self) -> str:
-        return str(import_module(_VIEWS).as_html(self))
-
-    def plot(self) -> Any:
-        """The report's first map as a matplotlib figure. Without polygons, the areas' estimates are drawn in order."""
-        return import_module(_VIEWS).as_figure(self)
-
-
-class Result(OfInput, Viewable):
-    """What one `command` found."""
-
-    command: ClassVar[str]
-    settings: Any
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,3 +119,6 @@ def save_input(scratch: Path, counts: "Counts | AgeCounts", folder: str | Path) 
         pairs = np.unique(np.vstack([level.graph.edges, np.column_stack([islands, islands])]), axis=0)
         write_table(scratch / "neighbours.csv", pd.DataFrame(level.ids[pairs], columns=["from", "to"]), stamp=False)
     return {"written": {name: checksum(scratch / name) for name in INPUT_FILES if (scratch / name).is_file()}}
+
+
+__getattr__ = moved_from(__name__)

@@ -6,16 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nestmap.assessment.verdicts import is_precise
+from nestmap.assessment.verdicts import HIGH_OR_LOW, by_limits, is_precise
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.detection.tree import ROOT
+from nestmap.intervals import TAILS
 from nestmap.rates.adjustment import Interval, adjust
 from nestmap.rates.bounds import bounded_rate, bounded_ratio
+from nestmap.rates.checks import EMPTY_AGES_MATTER, empty_age_shares
 from nestmap.rates.methods import Methods
 from nestmap.rates.ranks import direct_draws, rank_limits
 from nestmap.rates.ratios import Comparison
 
 ESTIMATES = ["rate", "rate_lower", "rate_upper", "ratio", "ratio_lower", "ratio_upper"]
+
+CERTAINTY = TAILS[1]
+"""The probability at which rates get a verdict. It is reached when a whole 95% interval lies on one side."""
 
 
 def places(counts: AgeCounts, level: int | None, ages: np.ndarray | None = None) -> pd.DataFrame:
@@ -52,6 +57,18 @@ def method_rows(
     return table.assign(reliable=is_precise(middle, table["rate_lower"], table["rate_upper"]) & converged)
 
 
+def with_interval_verdicts(rows: pd.DataFrame, counts: AgeCounts, weights: np.ndarray, level: int) -> pd.DataFrame:
+    """Decide from the limits of their ratios which of one method's rows are high or low.
+
+    These methods give an age group without people the rate zero. Where that lowers an area's adjusted rate materially,
+    the rate is not reliable, and the area cannot be called low.
+    """
+    understated = empty_age_shares(counts, weights, level).ravel() > EMPTY_AGES_MATTER
+    verdicts = by_limits(HIGH_OR_LOW, rows["ratio_lower"], rows["ratio_upper"], 1)
+    verdicts[understated & (verdicts == HIGH_OR_LOW.below)] = ""
+    return rows.assign(reliable=rows["reliable"] & ~understated, verdict=verdicts)
+
+
 def with_ranks(rows: pd.DataFrame, draws: Iterable[np.ndarray], periods: int) -> pd.DataFrame:
     """Add each area's rank in its period. `draws` has each period's draws by areas of the rates, or of their logs."""
     rates = pd.DataFrame(rows["rate"].to_numpy(float).reshape(periods, -1))
@@ -61,7 +78,7 @@ def with_ranks(rows: pd.DataFrame, draws: Iterable[np.ndarray], periods: int) ->
 
 
 def direct_ranks(rows: pd.DataFrame, methods: Methods, level: int, random: np.random.Generator) -> pd.DataFrame:
-    """There are none where suppressed counts leave some rates open."""
+    """Add the ranks of directly adjusted rates, unless suppressed counts leave some of those rates open."""
     if (methods.base.cases < methods.base.most).any():
         return rows
     periods = _in_each_period(_known(methods.base)[0], level)

@@ -1,17 +1,27 @@
 """Age-adjusted rates of one data set, and each area's ratio to the region by every interval method."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.comparisons import check_reference, comparison_tables, high_in_all, separate_scores
+from nestmap.analyses.comparisons import check_reference, compared_outcomes, in_all_outcomes, separate_scores
 from nestmap.analyses.fit_tables import parameter_table
-from nestmap.analyses.rate_tables import closed_form_region, closed_form_rows, direct_ranks, method_rows, places
-from nestmap.analyses.rate_trends import direct_trends, has_trend, smoothed_trends
+from nestmap.analyses.model_remarks import idle_prior_notes, season_warnings
+from nestmap.analyses.rate_tables import (
+    CERTAINTY,
+    closed_form_region,
+    closed_form_rows,
+    direct_ranks,
+    method_rows,
+    places,
+    with_interval_verdicts,
+)
 from nestmap.analyses.rates_result import STORED_FILES, RateSettings, RatesResult
-from nestmap.analyses.smoothed_rates import log_rates, smoothed_tables
+from nestmap.analyses.result import with_blank_verdicts
+from nestmap.analyses.smoothed_rates import avoidable_table, log_rates, of_all_outcomes, smoothed_tables
+from nestmap.analyses.trend_table import direct_trends, has_trend, trends_from_draws
 from nestmap.assessment.criteria import level_criteria
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import Counts
@@ -21,11 +31,14 @@ from nestmap.inference.fitting import fit_model
 from nestmap.inference.mcmc.needs import check_memory
 from nestmap.inference.posterior import Posterior
 from nestmap.models.catalog import named_model
+from nestmap.models.checks import season_problems
+from nestmap.models.spec import ModelSpec
 from nestmap.progress import Progress
 from nestmap.rates.checks import (
     age_pattern_notes,
     check_counts,
     choose_methods,
+    empty_age_warnings,
     ledger_for,
     population_notes,
     range_notes,
@@ -49,13 +62,13 @@ _PARAMETERS = ["model", "parameter", "mean", "sd", "lower", "upper", "ess", "rha
 
 
 def _fit(
-    model: str, counts: Counts, seed: int, progress: Progress | None, published: Published | None = None
+    spec: ModelSpec, counts: Counts, seed: int, progress: Progress | None, published: Published | None = None
 ) -> Posterior:
-    return fit_model(named_model(model), counts, derive_seed(seed, "rates", model), progress, published=published)
+    return fit_model(spec, counts, derive_seed(seed, "rates", spec.name), progress, published=published)
 
 
 def _of_each_outcome(counts: AgeCounts, texts: Callable[[AgeCounts], Iterable[str]]) -> list[str]:
-    """What is said of all outcomes is said once. The rest names its outcome."""
+    """Collect some remarks on each outcome. One that holds for all is given once, and any other names its outcome."""
     said = [list(texts(own)) for own in counts.by_outcome]
     named = (
         text if all(text in others for others in said) else f"{outcome}: {text}"
@@ -65,21 +78,45 @@ def _of_each_outcome(counts: AgeCounts, texts: Callable[[AgeCounts], Iterable[st
     return list(dict.fromkeys(named))
 
 
+def _check_options(counts: AgeCounts, settings: RateSettings, chosen: list[str]) -> None:
+    check_reference(settings.reference_outcome, counts.outcomes)
+    of_the_model = {
+        "--crosswalk": counts.regions,
+        "--reference-outcome": settings.reference_outcome,
+        "--totals": counts.published_totals,
+        "--prior": settings.priors,
+        "--season": settings.spec.season,
+    }
+    if NESTED not in chosen and (flags := [flag for flag, given in of_the_model.items() if given]):
+        has_neighbours = counts.hierarchy.finest.graph is not None
+        remedy = "Add --method nested" if has_neighbours else "Give --boundaries or --neighbours for it"
+        raise InputError(f"{flags[0]} needs the method nested. {remedy}, or leave {flags[0]} out.")
+    if problems := list(season_problems(settings.spec, counts.by_outcome[0].totals())):
+        raise InputError(*problems)
+    if counts.outcomes and settings.spec.priors.effects != "pc":
+        raise InputError("--outcome needs the usual kind of prior on the effects. Leave out --prior effects.")
+
+
 def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCounts, np.ndarray, str]:
-    """The counts on the standard's age groups, their weights, and its title. Doing it twice changes nothing."""
+    """Regroup the counts to the standard's ages, and check them. Doing so a second time changes nothing.
+
+    Returns the regrouped counts with any warnings, the standard's weights and its title.
+    """
     standard = load_standard(settings.standard)
     counts, weights = standard.match(counts)
     for own in counts.by_outcome:
         check_counts(own)
     chosen = choose_methods(counts, settings.methods)[0]
-    check_reference(settings.reference_outcome, counts.outcomes)
-    if NESTED not in chosen and (counts.regions or settings.reference_outcome):
-        flag = "--crosswalk" if counts.regions else "--reference-outcome"
-        raise InputError(f"{flag} needs the method nested. Give --boundaries or --neighbours, and any --method nested.")
-    warnings = _of_each_outcome(
-        counts, lambda own: [*withheld_warnings(own, weights), *unbounded_age_warnings(own, weights, chosen)]
-    )
-    origin = counts.origin.with_ledger(ledger_for(counts, chosen)).adding(warnings=warnings)
+    _check_options(counts, settings, chosen)
+
+    def of_outcome(own: AgeCounts) -> Iterator[str]:
+        yield from withheld_warnings(own, weights)
+        yield from unbounded_age_warnings(own, weights, chosen)
+        yield from empty_age_warnings(own, weights, chosen)
+        yield from season_warnings(settings.season, own.totals())
+
+    notes = list(idle_prior_notes(settings.priors, [settings.spec], counts.by_age)) if settings.priors else []
+    origin = counts.origin.with_ledger(ledger_for(counts, chosen)).adding(notes, _of_each_outcome(counts, of_outcome))
     return replace(counts, origin=origin), weights, standard.title
 
 
@@ -88,17 +125,18 @@ def read_for(request: RatesRequest, settings: RateSettings) -> AgeCounts:
 
 
 def _compared(methods: Methods, method: str, posteriors: Mapping[str, Posterior], seed: int) -> list[pd.DataFrame]:
-    """One of `COMPARED`. Those that go by distance or by a model of their own are for the finest areas."""
+    """The rows of one of the paper's methods, by level. One that goes by distance or a model has only the finest."""
     counts = methods.base
     if method in CLASSICAL:
-        levels = range(1 if method == "spatial" else len(counts.hierarchy.levels))
-        return [
+        tables = [
             direct_ranks(closed_form_rows(methods, method, level), methods, level, random_stream(seed, "ranks", level))
-            for level in levels
+            for level in range(1 if method == "spatial" else len(counts.hierarchy.levels))
         ]
-    posterior = posteriors[MODEL_OF[method]]
-    rate, ratio = methods.bayesian(method, counts, posterior.log_risk[0], random_stream(seed, "predict", method))
-    return [method_rows(places(counts, 0), method, rate, ratio, bool(posterior.convergence.converged))]
+    else:
+        posterior = posteriors[MODEL_OF[method]]
+        rate, ratio = methods.bayesian(method, counts, posterior.log_risk[0], random_stream(seed, "predict", method))
+        tables = [method_rows(places(counts, 0), method, rate, ratio, bool(posterior.convergence.converged))]
+    return [with_interval_verdicts(rows, counts, methods.weights, level) for level, rows in enumerate(tables)]
 
 
 def _unsmoothed(methods: Methods, chosen: list[str], posteriors: Mapping[str, Posterior], seed: int) -> _Tables:
@@ -111,44 +149,62 @@ def _unsmoothed(methods: Methods, chosen: list[str], posteriors: Mapping[str, Po
         "region_rates": [closed_form_region(counts, methods.weights, methods.limits)],
         "trends": list(direct_trends(counts, methods.weights)) if has_trend(counts) else [],
         "age_rates": [],
+        "avoidable": [],
     }
 
 
-def _fit_nested(counts: AgeCounts, adjustments: list[AgeAdjustment], seed: int, progress: Progress | None) -> Posterior:
+def _fit_nested(
+    counts: AgeCounts, adjustments: list[AgeAdjustment], settings: RateSettings, progress: Progress | None
+) -> Posterior:
     of_counts = dict(zip(counts.by_age.by_outcome, adjustments, strict=True))
     check_memory(counts.by_age, announce=True)
-    return _fit(NESTED, counts.by_age, seed, progress, lambda own: of_counts[own.counts].published(own.log_risk))
+
+    def published(own: Posterior) -> Iterator[np.ndarray]:
+        return of_counts[own.counts].published(own.log_risk)
+
+    return _fit(settings.spec, counts.by_age, settings.seed, progress, published)
+
+
+def _joint_scores(posterior: Posterior, seed: int) -> pd.DataFrame:
+    """Each count's leave-one-out score in the joint fit, and in a fit of its outcome alone."""
+    scores = []
+    for outcome, fit, alone in zip(
+        posterior.counts.outcomes, posterior.by_outcome, separate_scores(posterior, seed), strict=True
+    ):
+        joint = level_criteria(fit, 0, random_stream(seed, "joint"))
+        columns = {"outcome": outcome, "loo": joint.loo, "loo_separate": alone, "pareto_k": joint.pareto_k}
+        scores.append(pd.DataFrame(columns))
+    return pd.concat(scores, ignore_index=True).dropna(subset="loo", ignore_index=True)
 
 
 def _add_smoothed(
     parts: list[_Tables], adjustments: list[AgeAdjustment], posterior: Posterior, settings: RateSettings
 ) -> dict[str, pd.DataFrame]:
     """Add the nested model's rows to each outcome's, and return the tables that compare the outcomes."""
-    fits, outcomes = posterior.by_outcome, posterior.counts.outcomes
-    draws = list(map(log_rates, adjustments, fits))
-    for part, by_age, fit, own in zip(parts, adjustments, fits, draws, strict=True):
+    draws, labels = [], {"method": NESTED, "converged": bool(posterior.convergence.converged)}
+    for part, by_age, fit in zip(parts, adjustments, posterior.by_outcome, strict=True):
+        draws.append(own := log_rates(by_age, fit))
         for name, rows in zip(("rates", "region_rates", "age_rates"), smoothed_tables(by_age, fit, own), strict=True):
             part[name].append(rows)
-        part["trends"] += smoothed_trends(by_age.counts, fit, own, settings.seed) if has_trend(by_age.counts) else ()
-    if not outcomes:
+        part["avoidable"].append(avoidable_table(fit, part["rates"][-1]).assign(**labels))
+        if has_trend(by_age.counts):
+            random = random_stream(settings.seed, "rates", "trends")
+            part["trends"].append(trends_from_draws(fit, own, CERTAINTY, random).assign(**labels))
+    if not posterior.counts.outcomes:
         return {}
-    named = dict(zip(outcomes, draws, strict=True))
-    everywhere = np.concatenate(list(high_in_all(named).values()))
-    scores = []
-    for outcome, part, fit, alone in zip(outcomes, parts, fits, separate_scores(posterior, settings.seed), strict=True):
-        part["rates"][-1]["high_in_all"] = everywhere
-        joint = level_criteria(fit, 0, random_stream(settings.seed, "joint"))
-        scores.append(
-            pd.DataFrame({"outcome": outcome, "loo": joint.loo, "loo_separate": alone, "pareto_k": joint.pareto_k})
-        )
-    scored = pd.concat(scores, ignore_index=True).dropna(subset="loo", ignore_index=True)
-    return comparison_tables(posterior, named, settings.reference_outcome) | {"leave_one_out": scored}
+    together = of_all_outcomes(draws)
+    in_all = in_all_outcomes(together, CERTAINTY)
+    for part in parts:
+        part["rates"][-1] = part["rates"][-1].join(in_all)
+    compared = compared_outcomes(posterior, together, settings.reference_outcome, CERTAINTY)
+    return compared | {"leave_one_out": _joint_scores(posterior, settings.seed)}
 
 
 def _joined(parts: list[_Tables], name: str, counts: AgeCounts, settings: RateSettings) -> pd.DataFrame:
     pairs = zip(parts, counts.outcomes or [None], strict=True)
     tables = [rows.assign(outcome=outcome) if outcome else rows for part, outcome in pairs for rows in part[name]]
     rows = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+    rows = with_blank_verdicts(rows)
     if "reliable" not in rows:
         return rows
     peopled = rows["population"] >= settings.min_population
@@ -173,11 +229,11 @@ def compare_rates(
     models = dict.fromkeys(MODEL_OF[method] for method in chosen if method in MODEL_OF)
     notes += age_pattern_notes(counts) if models else []
     finest = replace(counts, hierarchy=counts.hierarchy.finest_only())
-    posteriors = {model: _fit(model, finest.totals(), settings.seed, progress) for model in models}
+    posteriors = {model: _fit(named_model(model), finest.totals(), settings.seed, progress) for model in models}
     parts, tables = [_unsmoothed(own, chosen, posteriors, settings.seed) for own in methods], {}
     if NESTED in chosen:
         adjustments = [AgeAdjustment(own, weights) for own in counts.by_outcome]
-        posteriors[NESTED] = _fit_nested(counts, adjustments, settings.seed, progress)
+        posteriors[NESTED] = _fit_nested(counts, adjustments, settings, progress)
         tables = _add_smoothed(parts, adjustments, posteriors[NESTED], settings)
     tables |= {name: _joined(parts, name, counts, settings) for name in parts[0]}
     rates = tables.pop("rates")

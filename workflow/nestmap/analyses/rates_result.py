@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from itertools import product
 from pathlib import Path
@@ -11,21 +11,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import Result, save_input
 from nestmap.analyses.layers import write_layer
+from nestmap.analyses.rate_tables import CERTAINTY
 from nestmap.analyses.rate_tables import ESTIMATES as ESTIMATES
-from nestmap.analyses.rate_tables import closed_form_region
+from nestmap.analyses.result import ResultOfModels, in_period
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import divergence_warnings
-from nestmap.intervals import TAILS
+from nestmap.models.options import resolve_model
+from nestmap.models.spec import ModelSpec
 from nestmap.options.declaration import built_by_position
-from nestmap.options.settings import RateChoices
-from nestmap.provenance import run_record
+from nestmap.options.settings import ModelOptions, RateChoices
+from nestmap.provenance import checksum
 from nestmap.rates.adjustment import LIMITS, Interval
-from nestmap.rates.methods import METHODS, NESTED
+from nestmap.rates.methods import METHODS, MODEL_OF, NESTED
 from nestmap.rates.spatial import Semivariogram
-from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 if TYPE_CHECKING:
     from nestmap.inference.posterior import Posterior
@@ -40,10 +40,8 @@ _TABLES = {
     "correlations": "correlations",
     "disparities": "disparities",
     "leave_one_out": "leave_one_out",
+    "avoidable": "avoidable",
 }
-"""Each table's file."""
-
-_FIRST_TABLES = ("rates", "fits", "parameters")
 STORED_FILES = (
     *(f"{name}.csv" for name in _TABLES.values()),
     "nested.nc",
@@ -73,6 +71,12 @@ class RateSettings(RateChoices):
             problems.append(f"min_population is {self.min_population}. Give a number of people, or 0.")
         if problems:
             raise InputError(*problems)
+        _ = self.spec
+
+    @property
+    def spec(self) -> ModelSpec:
+        """The model of the method nested, with the priors and the season that were asked for."""
+        return resolve_model(NESTED, ModelOptions(priors=self.priors, season=self.season))
 
 
 def _instead(model: str) -> str:
@@ -82,7 +86,7 @@ def _instead(model: str) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RatesResult(Result):
+class RatesResult(ResultOfModels):
     """`rates` has a row for each method, level, period and area; docs/rates.md explains the tables.
 
     `counts` are on the age groups that `weights` belong to. `posteriors` are saved for ArviZ, but not loaded again.
@@ -90,6 +94,9 @@ class RatesResult(Result):
     """
 
     command = "rates"
+    counts_type, settings_type = AgeCounts, RateSettings
+    table_files = _TABLES
+    text_columns, unloaded_columns = ("age",), ("caveat",)
 
     counts: AgeCounts
     settings: RateSettings
@@ -108,32 +115,24 @@ class RatesResult(Result):
     disparities: pd.DataFrame = field(default_factory=pd.DataFrame)
     leave_one_out: pd.DataFrame = field(default_factory=pd.DataFrame)
     outcome: str | None = None
-
-    def __post_init__(self) -> None:
-        # The first release had one level, and no table of the region.
-        if "level" not in self.rates:
-            known, width = self.rates["observed"], self.rates["rate_upper"] - self.rates["rate_lower"]
-            reliable = (self.rates["rate"] >= width) & self.rates["converged"]
-            rates = self.rates.assign(level=self.levels[0], count_lower=known, count_upper=known, reliable=reliable)
-            object.__setattr__(self, "rates", rates)
-        if self.region_rates.empty:
-            object.__setattr__(
-                self, "region_rates", closed_form_region(self.counts, self.weights, self.settings.limits)
-            )
+    avoidable: pd.DataFrame = field(default_factory=pd.DataFrame)
+    folder: Path | None = None
 
     def _view(self, position: int) -> "RatesResult":
-        outcome = self.counts.outcomes[position]
-        tables: dict[str, Any] = {
-            name: table[table["outcome"] == outcome].reset_index(drop=True)
-            for name in _TABLES
-            if "outcome" in (table := getattr(self, name))
-        }
-        return replace(self, counts=self.counts.by_outcome[position], posteriors={}, outcome=outcome, **tables)
+        return self._of_one_outcome(position)
+
+    def _model(self, model: str | None) -> str:
+        if not (models := list(self.fits["model"])):
+            raise InputError("These rates are all in closed form, so there are no draws. Use the method nested.")
+        name = MODEL_OF.get(model, model) if model else NESTED if NESTED in models else models[0]
+        if name not in models:
+            raise InputError(f"These results have no model {model!r}. {suggestion(name, models)}")
+        return name
 
     @property
     def certainty(self) -> float:
-        """The probability at which a verdict is given: that of a 95% interval's lying on one side."""
-        return TAILS[1]
+        """The probability at which a verdict is given."""
+        return CERTAINTY
 
     @property
     def converged(self) -> bool:
@@ -156,12 +155,8 @@ class RatesResult(Result):
         return rates[(rates["method"] == method) & (rates["level"] == level)]
 
     def of(self, method: str, level: str | None = None, period: str | int | None = None) -> pd.DataFrame:
-        """The same for one period, by default the last, indexed by id in the order of the map."""
-        rows, periods = self.series(method, level).set_index("id"), self.counts.periods
-        if period is not None and str(period) not in periods:
-            advice = suggestion(period, periods) if periods else "They were made without --time."
-            raise InputError(f"These results have no period {str(period)!r}. {advice}")
-        return rows[rows["period"] == str(period or periods[-1])] if periods else rows
+        """One method's rows for a level and a period, indexed by id. The default is the last period."""
+        return in_period(self.series(method, level).set_index("id"), period, self.counts.periods)
 
     def areas(self, level: str | None = None, period: str | int | None = None) -> pd.DataFrame:
         """The `leading` method's rows for one level and period, in the map's order."""
@@ -223,61 +218,36 @@ class RatesResult(Result):
             + divergence_warnings(names, self.fits["divergences"], self.fits["converged"])
         )
 
-    def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
-        """Write the tables, the map, the draws and `run.json`, in which `inputs` say how the data were read."""
-        with atomic_folder(folder) as scratch:
-            tables = {file: getattr(self, name) for name, file in _TABLES.items() if len(getattr(self, name).columns)}
-            for file, table in tables.items():
-                write_table(scratch / f"{file}.csv", table)
-            written = save_input(scratch, self.counts, folder)
-            if self.counts.hierarchy.polygons is not None:
-                self._save_map(scratch / "rates.gpkg")
-            for model, posterior in self.posteriors.items():
-                from nestmap.analyses.draws import write_draws
+    def _record(self) -> dict[str, Any]:
+        standard = Path(self.settings.standard)
+        of_standard = {str(self.settings.standard): checksum(standard)} if standard.is_file() else {}
+        region = (None if np.isnan(value) else float(value) for value in self.region)
+        return {
+            "checksums": of_standard | dict(self.counts.origin.checksums),
+            "standard": self.standard,
+            "weights": dict(zip(map(str, self.counts.ages), self.weights.tolist(), strict=True)),
+            "region": dict(zip(ESTIMATES, region, strict=False)),
+            "semivariogram": self.semivariogram and asdict(self.semivariogram),
+            "notes": self.notes,
+        }
 
-                write_draws(scratch / f"{model}.nc", posterior)
-            record = run_record(asdict(self.settings), [self.settings.standard])
-            record["checksums"] |= self.counts.origin.checksums
-            record |= {
-                "inputs": dict(inputs or {}),
-                "standard": self.standard,
-                "weights": dict(zip(map(str, self.counts.ages), self.weights.tolist(), strict=True)),
-                "region": {
-                    name: None if np.isnan(value) else float(value)
-                    for name, value in zip(ESTIMATES, self.region, strict=False)
-                },
-                "semivariogram": self.semivariogram and asdict(self.semivariogram),
-                "notes": self.notes,
-                "tables": list(tables),
-            }
-            write_json(scratch / "run.json", record | written)
-
-    def _save_map(self, path: Path) -> None:
+    def _save_further(self, folder: Path) -> None:
+        super()._save_further(folder)
+        if (hierarchy := self.counts.hierarchy).polygons is None:
+            return
         for (number, own), method in product(enumerate(self.by_outcome, 1), self.methods):
             for position, level in enumerate(self.levels_of(method)[: len(self.levels)]):
-                name = (
-                    method
-                    + f"_{position + 1}_{level}" * bool(position)
-                    + f"_{number}_{own.outcome}" * bool(own.outcome)
-                )
-                rows = own.of(method, level).reset_index()
-                write_layer(path, re.sub(r"[^\w-]+", "_", name), self.counts.hierarchy, position, rows)
+                name = f"{method}_{position + 1}_{level}" if position else method
+                name += f"_{number}_{own.outcome}" if own.outcome else ""
+                layer = self._labelled(own.of(method, level).reset_index())
+                write_layer(folder / "rates.gpkg", re.sub(r"[^\w-]+", "_", name), hierarchy, position, layer)
 
     @classmethod
-    def load(cls, folder: str | Path) -> "RatesResult":
-        folder = Path(folder)
-        record = read_json(folder / "run.json")
-        tables = {
-            name: read_table(folder / f"{file}.csv", ("age",))
-            for name, file in _TABLES.items()
-            if file in record.get("tables", _FIRST_TABLES)
+    def _fields(cls, folder: Path, record: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+        return {
+            "standard": record["standard"],
+            "weights": np.array(list(record["weights"].values())),
+            "semivariogram": record["semivariogram"] and Semivariogram(**record["semivariogram"]),
+            "notes": tuple(record["notes"]),
+            "folder": folder.absolute(),
         }
-        return cls(
-            AgeCounts.load(folder / "counts.npz"),
-            RateSettings(**{"min_population": 0} | record["settings"]),
-            record["standard"],
-            np.array(list(record["weights"].values())),
-            **tables,
-            semivariogram=record["semivariogram"] and Semivariogram(**record["semivariogram"]),
-            notes=tuple(record["notes"]),
-        )

@@ -1,15 +1,21 @@
 """A crosswalk's regions as a level of their own, above the pieces of areas that they are made of."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nestmap.datasets.counts import Counts
+from nestmap.detection.tree import ROOT
+from nestmap.geography.hierarchy import Level
 from nestmap.inference.posterior import Posterior, aggregated_log_risk
 
 REGIONS = 1
 """The regions' position in the hierarchy of `on_regions`."""
+
+WHOLE_REGION = Level(ROOT, np.array([ROOT]), names=np.array(["Whole region"]))
+"""All the areas together, as a level with one area."""
 
 
 def on_regions(posterior: Posterior) -> Posterior:
@@ -18,8 +24,11 @@ def on_regions(posterior: Posterior) -> Posterior:
     assert regions is not None
     cells, shares = regions.cells(counts.hierarchy.finest.size, counts.layers), np.tile(regions.weights, counts.layers)
     arrays = {name: getattr(counts, name) for name in ("observed", "expected", "upper", "population")}
-    shared = {name: None if values is None else values[cells] * shares for name, values in arrays.items()}
-    pieces = Counts(regions.hierarchy, **shared, origin=counts.origin, periods=counts.periods, ages=counts.ages)  # type: ignore[arg-type]
+    shared: dict[str, Any] = {
+        name: None if values is None else values[cells] * shares for name, values in arrays.items()
+    }
+    axes: dict[str, Any] = counts.axes.to_header()
+    pieces = Counts(regions.hierarchy, **shared, origin=counts.origin, **axes)
     finest = posterior.log_risk[0][..., cells]
     zero_logit = {}
     if (logits := posterior.zero_logit.get(0)) is not None:
@@ -30,9 +39,9 @@ def on_regions(posterior: Posterior) -> Posterior:
 
 
 def with_split_shares(rows: pd.DataFrame, pieces: Counts, weights: np.ndarray) -> pd.DataFrame:
-    """The share of each region's expected cases that is from split areas. Its own count is then unknown."""
+    """Add the share of each region's expected cases that is from split areas. A region with any has no known count."""
     split = pieces.cells.aggregate(pieces.expected * np.tile(weights < 1, pieces.layers), REGIONS)
     rows = rows.assign(split_share=split / rows["expected"].where(rows["expected"] > 0))
     unknown = (split > 0) & (rows["count_status"] != "missing")
-    rows.loc[unknown, ["observed", "sir", "count_lower", "count_upper"]] = np.nan
+    rows.loc[unknown, ["observed", "sir", "sir_lower", "sir_upper", "count_lower", "count_upper"]] = np.nan
     return rows.assign(count_status=rows["count_status"].mask(unknown, "split"))

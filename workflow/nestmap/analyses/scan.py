@@ -1,22 +1,23 @@
 """A scan of one data set for clusters: its tables and its files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import INPUT_FILES, Result, save_input
+from nestmap.analyses.inputs import INPUT_FILES
 from nestmap.analyses.layers import write_layer
+from nestmap.analyses.result import Result
+from nestmap.assessment.verdicts import is_borderline, share_error
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, plural
 from nestmap.geography.centroids import locations
 from nestmap.models.checks import binomial_problems
 from nestmap.progress import Progress
-from nestmap.provenance import run_record
 from nestmap.reading.counts import CountsRequest, read_counts
 from nestmap.scanning.baseline import Baseline, baseline_of
 from nestmap.scanning.clusters import Cluster, find_clusters, null_ratios
@@ -24,7 +25,6 @@ from nestmap.scanning.dispersion import extra_variation, has_trend
 from nestmap.scanning.settings import ScanSettings
 from nestmap.scanning.windows import Windows
 from nestmap.seeds import random_stream
-from nestmap.storage import atomic_folder, read_json, read_table, write_json, write_table
 
 __all__ = ["ScanResult", "ScanSettings", "scan_for_clusters"]
 
@@ -60,6 +60,9 @@ class ScanResult(Result):
     """
 
     command = "scan"
+    counts_type, settings_type = Counts, ScanSettings
+    table_files: ClassVar = {name: name for name in _TABLES}
+    text_columns = ("start", "end", "centre")
 
     counts: Counts
     settings: ScanSettings
@@ -91,8 +94,10 @@ class ScanResult(Result):
         null = self.replicates["log_likelihood_ratio"].to_numpy()
         ratios = self.significant["log_likelihood_ratio"].to_numpy()
         standing = int((ratios / factor > np.quantile(null, 1 - SIGNIFICANT)).sum())
-        left = f" With the ratios divided by that, {standing} of {plural(len(ratios), 'cluster')} would stand." * bool(
-            len(ratios)
+        left = (
+            f" With the ratios divided by that, {standing} of {plural(len(ratios), 'cluster')} would stand."
+            if len(ratios)
+            else ""
         )
         return [
             *super().warnings,
@@ -101,35 +106,31 @@ class ScanResult(Result):
             "variation.",
         ]
 
-    def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
-        """`inputs` are the options that the counts were read with, for `run.json`."""
-        origin = self.counts.origin
-        label = {"caveat": origin.caveat} if origin.caveat else {}
-        with atomic_folder(folder) as scratch:
-            for name in _TABLES:
-                write_table(scratch / f"{name}.csv", getattr(self, name).assign(**label))
-            record = run_record(asdict(self.settings)) | save_input(scratch, self.counts, folder)
-            more = {"checksums": dict(origin.checksums), "inputs": dict(inputs or {}), "dispersion": self.dispersion}
-            write_json(scratch / "run.json", record | more)
-            self._save_map(scratch / MAP_FILE, label)
+    def _record(self) -> dict[str, Any]:
+        return {"dispersion": self.dispersion}
 
-    def _save_map(self, path: Path, label: Mapping[str, str]) -> None:
+    def _save_further(self, folder: Path) -> None:
         hierarchy, baseline = self.counts.hierarchy, self.baseline
         totals = {"observed": baseline.observed.sum(axis=1), "expected": baseline.expected.sum(axis=1)}
         joined = self.members[["id", "rank"]].merge(self.clusters[["rank", "p_value", "relative_risk"]], on="rank")
         areas = pd.DataFrame({"id": hierarchy.finest.ids, **totals}).merge(joined, "left", "id")
-        write_layer(path, "areas", hierarchy, 0, areas.astype({"rank": "Int64"}).assign(**label))
+        write_layer(folder / MAP_FILE, "areas", hierarchy, 0, self._labelled(areas.astype({"rank": "Int64"})))
         if len(self.clusters):
-            outlines = self.members[["id", "rank"]].merge(self.clusters.assign(**label), on="rank")
-            write_layer(path, "clusters", hierarchy, 0, outlines, merged_by="rank")
+            outlines = self.members[["id", "rank"]].merge(self._labelled(self.clusters), on="rank")
+            write_layer(folder / MAP_FILE, "clusters", hierarchy, 0, outlines, merged_by="rank")
 
     @classmethod
-    def load(cls, folder: str | Path) -> "ScanResult":
-        folder = Path(folder)
-        record = read_json(folder / "run.json")
-        tables = {name: read_table(folder / f"{name}.csv", ("start", "end", "centre")) for name in _TABLES}
-        settings = ScanSettings(**record["settings"])
-        return cls(Counts.load(folder / "counts.npz"), settings, **tables, dispersion=record["dispersion"])
+    def _fields(cls, folder: Path, record: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+        return {"dispersion": record["dispersion"]}
+
+
+def with_cluster_verdicts(clusters: pd.DataFrame, replicates: int) -> pd.DataFrame:
+    """Decide whether each cluster is `significant`, or so near that line that it is `borderline`, or neither."""
+    p_values = clusters["p_value"]
+    near = is_borderline(p_values, SIGNIFICANT, share_error(SIGNIFICANT, replicates))
+    # With few replicates the band of doubt would reach all the way to 0.
+    near &= p_values > 1 / (replicates + 1)
+    return clusters.assign(verdict=np.select([near, p_values <= SIGNIFICANT], ["borderline", "significant"], ""))
 
 
 def _prepare(counts: Counts, settings: ScanSettings) -> tuple[Counts, Baseline, Windows]:
@@ -205,4 +206,6 @@ def scan_for_clusters(
     clusters = find_clusters(windows, baseline, settings.sides, null)
     dispersion = extra_variation(baseline, [cluster for cluster in clusters if cluster.p_value <= SIGNIFICANT])
     replicates = pd.DataFrame({"log_likelihood_ratio": null})
-    return ScanResult(counts, settings, *_tables(counts, baseline, clusters), replicates, dispersion)
+    table, members = _tables(counts, baseline, clusters)
+    table = with_cluster_verdicts(table, settings.replicates)
+    return ScanResult(counts, settings, table, members, replicates, dispersion)

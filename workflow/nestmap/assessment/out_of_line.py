@@ -32,7 +32,7 @@ def outlier_table(found: pd.DataFrame) -> pd.DataFrame:
     names = {"loo_predicted": "predicted", "loo_lower": "predicted_lower", "loo_upper": "predicted_upper"}
     columns = [
         "model",
-        *["outcome"] * ("outcome" in found),
+        *(["outcome"] if "outcome" in found else []),
         "level",
         "id",
         "name",

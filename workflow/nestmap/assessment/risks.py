@@ -57,15 +57,17 @@ def structural_zero_probability(posterior: Posterior, level: int) -> np.ndarray:
     )
 
 
-def predicted_counts(posterior: Posterior, level: int, random: np.random.Generator) -> np.ndarray:
-    """The mean and 95% limits of a new count in each area, whether or not its own was seen."""
+def predicted_counts(
+    posterior: Posterior, level: int, random: np.random.Generator, shares: tuple[float, ...] = TAILS
+) -> np.ndarray:
+    """The mean of a new count in each area, whether or not its own was seen, and its quantiles at these `shares`."""
     complete = replace(posterior.counts, observed=np.zeros(len(posterior.counts.observed)), upper=None)
     law = count_law(replace(posterior, counts=complete), level)
     law = law.thinned(500 if is_huge(law) else 2000)
 
     def predict(areas: slice, stream: np.random.Generator) -> list[np.ndarray]:
         part = law.subset(areas)
-        return [part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(stream)))]
+        return [part.moments()[0].mean(axis=0), *np.rint(quantiles(part.draw(stream), shares))]
 
     return np.concatenate(by_chunks(predict, len(law.exposure), len(law.log_risk), random), axis=1)
 

@@ -12,10 +12,16 @@ from nestmap.inference.posterior import Posterior, pooled
 from nestmap.intervals import quantiles
 from nestmap.models.terms.season import Season, waves
 
+# A level with a single area is the region itself, and their log risks differ by no more than this rounding.
+_ROUNDING = 1e-5
+
 
 def regional_log_risk(counts: Counts, log_risk: np.ndarray) -> np.ndarray:
-    """Draws by periods of the whole region's log risk, from draws by the cells of the coarsest level."""
-    weights = counts.at(len(counts.hierarchy.levels) - 1).expected.reshape(counts.period_count, -1)
+    """Average draws of the coarsest level's log risks over its areas, weighted by their expected counts.
+
+    The result has a row for each draw, and a column for each combination of outcome, period and age group.
+    """
+    weights = counts.at(len(counts.hierarchy.levels) - 1).expected.reshape(counts.layers, -1)
     weights = np.where(weights.any(axis=1, keepdims=True), weights, 1)
     weights = weights / weights.sum(axis=1, keepdims=True)
     parts = (np.exp(log_risk[draws], dtype=float).reshape(-1, *weights.shape) for draws in chunks(*log_risk.shape))
@@ -96,8 +102,8 @@ def against_the_region(log_risk: np.ndarray, regional: np.ndarray, threshold: fl
     high = low = np.zeros(log_risk.shape[1])
     for draws in chunks(*log_risk.shape):
         ratios = log_risk[draws].reshape(len(regional[draws]), regional.shape[1], -1) - regional[draws, :, None]
-        high = high + (ratios > np.log(threshold)).sum(axis=0).ravel()
-        low = low + (ratios < -abs(np.log(threshold))).sum(axis=0).ravel()
+        high = high + (ratios > np.log(threshold) + _ROUNDING).sum(axis=0).ravel()
+        low = low + (ratios < -abs(np.log(threshold)) - _ROUNDING).sum(axis=0).ravel()
     return high / len(log_risk), low / len(log_risk)
 
 

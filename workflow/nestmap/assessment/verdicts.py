@@ -1,10 +1,62 @@
-"""Decisions from Monte Carlo estimates, and when another seed could reverse them."""
+"""The rules by which an estimate gets a verdict, and by which a verdict is too near its line to be trusted."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 _ERRORS = 2.5
+
+
+class VerdictWords(NamedTuple):
+    """The five words that a column of verdicts may hold."""
+
+    above: str
+    below: str
+    nearly_above: str
+    nearly_below: str
+    neither: str = ""
+
+
+HIGH_OR_LOW = VerdictWords("high", "low", "borderline high", "borderline low")
+ABOVE_OR_BELOW = VerdictWords("above", "below", "borderline above", "borderline below")
+ROSE_OR_FELL = VerdictWords("rose", "fell", "borderline rise", "borderline fall", "no clear trend")
+CHANGED_OR_NOT = ROSE_OR_FELL._replace(neither="no clear change")
+
+VERDICT_COLUMNS = ("verdict", "against_region", "verdict_in_all", "since_first_period")
+"""The columns of results that hold verdicts. A row without a verdict has the empty text there."""
+
+
+def by_probability(words: VerdictWords, above: Any, below: Any, certainty: float, effective_draws: Any) -> np.ndarray:
+    """Give a verdict where the posterior probability of being `above` or `below` a line reaches the `certainty`.
+
+    The verdict is borderline where that probability is within 2.5 Monte Carlo errors of the certainty, on either side.
+
+    >>> above = np.array([0.99, 0.951, 0.5, 0.0])
+    >>> by_probability(HIGH_OR_LOW, above, 1 - above, 0.95, 2000).tolist()
+    ['high', 'borderline high', '', 'low']
+    """
+    above, below = np.asarray(above, dtype=float), np.asarray(below, dtype=float)
+    error = share_error(certainty, np.asarray(effective_draws, dtype=float))
+    nearly = [is_borderline(side, certainty, error) & (side >= 0.5) for side in (above, below)]
+    verdicts = np.select(
+        [*nearly, above >= certainty, below >= certainty],
+        [words.nearly_above, words.nearly_below, words.above, words.below],
+        words.neither,
+    )
+    return np.where(np.isnan(above), "", verdicts).astype(object)
+
+
+def by_limits(words: VerdictWords, lower: Any, upper: Any, line: float) -> np.ndarray:
+    """Give a verdict where a closed-form interval lies wholly on one side of the `line`.
+
+    No random draws are involved, so no such verdict is borderline.
+
+    >>> by_limits(ROSE_OR_FELL, np.array([0.2, -1.0, np.nan]), np.array([0.9, 1.0, np.nan]), 0).tolist()
+    ['rose', 'no clear trend', '']
+    """
+    lower, upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
+    verdicts = np.select([lower > line, upper < line], [words.above, words.below], words.neither)
+    return np.where(np.isnan(lower), "", verdicts).astype(object)
 
 
 def is_borderline(estimate: Any, line: float, error: Any) -> Any:

@@ -148,8 +148,8 @@ def _deliver_one(
     result, remarks, failure = _analyse_and_report(name, request, settings, out, report)
     found, of_input = summary_of(result), result.counts.origin.warnings
     warnings = [*found.cautions, *(warning for warning in result.warnings if warning not in of_input)]
-    warnings += ["The input drew the warnings above, which may bias these results."] * bool(of_input)
-    last = [*small_counts_notice(result), *[f"Results: {out / _REPORT if report else out}"] * (not failure)]
+    warnings += ["The input drew the warnings above, which may bias these results."] if of_input else []
+    last = [*small_counts_notice(result), *([f"Results: {out / _REPORT if report else out}"] if not failure else [])]
     if summarise:
         summarise(result)
     _end([] if summarise else found.details if verbose else found.answer, [*warnings, *remarks], last, verbose)
@@ -171,8 +171,10 @@ def _deliver_atlas(name: str, request: Any, settings: Any, out: Path, report: bo
         labels.append(label)
         folder = out / GROUPS / folder_names(labels)[label]
         result, own, failure = _analyse_and_report(name, own_request, own_settings, folder, report)
-        remarks.extend([*own, *[f"{label}: {failure}"] * bool(failure)])
-        unreported.extend([label] * bool(failure))
+        remarks.extend(own)
+        if failure:
+            remarks.append(f"{label}: {failure}")
+            unreported.append(label)
         return result
 
     atlas = Atlas.of(name, request, settings, analyse)

@@ -12,14 +12,14 @@ import typer
 from nestmap.aliases import moved_from
 from nestmap.cli.console import warn
 from nestmap.errors import InputError
-from nestmap.options.commands import COMMANDS, Rehearsed
+from nestmap.options.commands import COMMANDS, DryRunOptions
 from nestmap.options.declaration import Declared, Option, declared
 from nestmap.options.inputs import FORMAT
 from nestmap.options.settings import ELSEWHERE, OUTPUT
 
 
 @dataclass(frozen=True, kw_only=True)
-class Delivery(Rehearsed):
+class Delivery(DryRunOptions):
     """What only a command is told."""
 
     heading: ClassVar[str] = OUTPUT

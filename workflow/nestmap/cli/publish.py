@@ -12,6 +12,14 @@ def publish(
     results: Annotated[Path, typer.Argument(metavar="RESULTS", help="The folder of an analysis or of an atlas.")],
     hide_below: Annotated[int, typer.Option(metavar="N", help="Hide every count from 1 to N-1.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder for the copy.")],
+    hide_zeros: Annotated[bool, typer.Option("--hide-zeros", help="Hide counts of zero too.")] = False,
+    hide_rates: Annotated[
+        bool, typer.Option("--hide-rates", help="Give no rate or ratio where a count is hidden.")
+    ] = False,
+    without_ages: Annotated[
+        bool,
+        typer.Option("--without-ages", help="Publish nothing by age, so that more unsmoothed rates can be shown."),
+    ] = False,
 ) -> None:
     """Write a copy of some results in which small counts are hidden, and cannot be worked out by subtraction.
 
@@ -19,7 +27,9 @@ def publish(
     """
     from nestmap import api
 
-    release = api.publish(results, hide_below, out)
+    release = api.publish(
+        results, hide_below, out, hide_zeros=hide_zeros, hide_rates=hide_rates, without_ages=without_ages
+    )
     for line in release.statements:
         say(line)
     if release.warnings:

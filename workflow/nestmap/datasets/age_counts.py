@@ -17,6 +17,7 @@ from nestmap.datasets.origin import Origin
 from nestmap.datasets.outcomes import stacked
 from nestmap.datasets.ranges import Parts, split_weights
 from nestmap.datasets.regions import Regions
+from nestmap.datasets.totals import Totals
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.storage import read_arrays, write_arrays
 
@@ -36,7 +37,8 @@ class AgeCounts:
 
     With `outcomes`, the rows of the first are followed by those of the next. Only `by_age` and the storing take them
     all together; everything else is for each of `by_outcome`, whose `joint_ages` are the whole's `counted_ages`.
-    `regions` are a further geography to give results for.
+    `regions` are a further geography to give results for. `published_totals` are by the position of a level, with
+    rows like those of `cases`, and with a column for each age group or else one for all ages together.
     """
 
     hierarchy: Hierarchy
@@ -51,6 +53,7 @@ class AgeCounts:
     outcomes: tuple[str, ...] = ()
     regions: Regions | None = None
     joint_ages: np.ndarray | None = None
+    published_totals: Totals = field(default_factory=dict)
 
     @cached_property
     def axes(self) -> Axes:
@@ -67,8 +70,14 @@ class AgeCounts:
         cases, most, people = (
             np.vstack([getattr(own, name) for own in each]) for name in ("cases", "most", "population")
         )
+        shapes = {level: values.shape for own in each for level, values in own.published_totals.items()}
+        totals = {
+            level: np.vstack([own.published_totals.get(level, np.full(shape, np.nan)) for own in each])
+            for level, shape in shapes.items()
+        }
         return replace(
             each[0],
+            published_totals=totals,
             cases=cases,
             population=people,
             upper=most if parts else None,
@@ -88,6 +97,8 @@ class AgeCounts:
         own = replace(
             self, cases=cases, population=people, upper=None, parts=None, outcomes=(), joint_ages=self.counted_ages
         )
+        totals = {level: np.split(each, len(self.outcomes))[position] for level, each in self.published_totals.items()}
+        own = replace(own, published_totals=totals)
         if self.parts is None or (cases == most).all():
             return own
         parts = Parts(*(values[self.parts.units // cases.size == position] for values in self.parts))
@@ -152,8 +163,29 @@ class AgeCounts:
             periods=self.periods,
             splits=splits,
             ages=ages if len(ages) > 1 else (),
+            totals={level: self._totals_on_axes(level) for level in self.published_totals},
             regions=self.regions,
         )
+
+    def _totals_on_axes(self, level: int) -> np.ndarray:
+        totals = self.published_totals[level].reshape(self.period_count, -1, self.published_totals[level].shape[1])
+        if totals.shape[2] > 1:
+            return totals[..., self.counted_ages].swapaxes(1, 2).ravel()
+        # A total says nothing if it is over a missing count, even at an age that is not modelled.
+        cases = self.summed(self.cases, level if level < len(self.hierarchy.levels) else None)
+        return np.where(np.isnan(cases).any(axis=2), np.nan, totals[..., 0]).ravel()
+
+    def within_totals(self, level: int | None) -> "AgeCounts":
+        """Counts whose sums over the ages, in each area of a level or in the region, allow for the published totals.
+
+        What a total leaves for its suppressed cells is all put into one of them, so a single cell means nothing.
+        """
+        fewest, most, cells = self.cases.copy(), self.most.copy(), self.on_axes(np.arange(self.cases.size)).ravel()
+        for known in self.by_age.hidden_sums():
+            for bound in (fewest, most) if len(known.parts) and (level is None or known.level <= level) else ():
+                bound.flat[cells[known.parts]] = 0
+                bound.flat[cells[known.parts[0]]] = known.cases
+        return replace(self, cases=fewest, upper=most, parts=None, published_totals={})
 
     def on_regions(self) -> "AgeCounts":
         """The pieces of areas that make up the `regions`, each with its share of the counts."""
@@ -193,6 +225,10 @@ class AgeCounts:
         if self.parts:
             rows, columns = np.divmod(self.parts.units, len(self.ages))
             pooled["parts"] = self.parts._replace(units=rows * len(ages) + places[columns])
+        pooled["published_totals"] = {
+            level: np.add.reduceat(totals, starts, axis=1) if totals.shape[1] > 1 else totals
+            for level, totals in self.published_totals.items()
+        }
         return replace(self, ages=ages, **pooled)
 
     def save(self, path: str | Path) -> None:
@@ -200,6 +236,7 @@ class AgeCounts:
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
         arrays |= {} if self.upper is None else {"upper": self.upper}
         arrays |= {} if self.parts is None else {f"parts/{key}": part for key, part in self.parts._asdict().items()}
+        arrays |= {f"totals/{level}": values for level, values in self.published_totals.items()}
         arrays |= self.regions.to_arrays() if self.regions else {}
         write_arrays(path, arrays, header | self.axes.to_header() | self.origin.to_header())
 
@@ -217,4 +254,7 @@ class AgeCounts:
             parts=Parts(*(arrays[f"parts/{key}"] for key in Parts._fields)) if "parts/units" in arrays else None,
             outcomes=tuple(header.get("outcomes", ())),
             regions=Regions.from_arrays(arrays),
+            published_totals={
+                int(key.removeprefix("totals/")): values for key, values in arrays.items() if key.startswith("totals/")
+            },
         )

@@ -204,7 +204,7 @@ class Calendar:
     def describe(self) -> str:
         """Such as "10 ISO weeks" or "4 of 5 years each"."""
         unit = f"{self.weeks.upper()} week" if self.weeks else self.unit
-        runs = f"{self.count:,} of {plural(self.length, unit)}" + " each" * (self.count > 1)
+        runs = f"{self.count:,} of {plural(self.length, unit)}" + (" each" if self.count > 1 else "")
         text = plural(self.count, unit) if self.length == 1 else runs
         return text if self.stride == self.length else f"{text}, {plural(self.stride, self.unit)} apart"
 

@@ -133,7 +133,7 @@ class Counts:
             strata=self.strata and Strata(*(values[:, cells] for values in self.strata)),
             splits=self.splits and self.splits.among(cells),
             totals={
-                level: self.axes.shaped(values).take(position, AXES.index(axis)).ravel()
+                level: values.reshape(*self.axes.shape()[:2], -1).take(position, AXES.index(axis)).ravel()
                 for level, values in self.totals.items()
             },
             **without,
@@ -151,13 +151,13 @@ class Counts:
     def hidden_sums(self) -> list[HiddenSum]:
         """What the `totals` say of the suppressed counts."""
         upper = self.observed if self.upper is None else self.upper
-        return list(hidden_sums(self.cells, self.layers, self.observed, upper, self.totals))
+        return list(hidden_sums(self.cells, self.layers, self.observed, upper, self.totals, self.axes.length("age")))
 
     def bounds(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """The fewest and most cases in each cell of a level. One beyond the coarsest is the whole region."""
         finest = self.at(0)
         lower, upper = finest.lower, finest.upper
-        for known in self.hidden_sums():
+        for known in (each for each in self.hidden_sums() if not each.spans_ages):
             for bound in (lower, upper) if known.level <= level and len(known.parts) else ():
                 bound[known.parts], bound[known.parts[0]] = 0, known.cases
         places = owners(self.cells, self.layers, level)

@@ -111,8 +111,8 @@ class Ledger:
             self,
             used=self.used - cases,
             size=self.size - people,
-            left_out=(*self.left_out, *[LeftOut(reason, cases)] * bool(cases)),
-            people_changes=(*self.people_changes, *[PeopleChange(LEFT_OUT, reason, -people, True)] * bool(people)),
+            left_out=(*self.left_out, *([LeftOut(reason, cases)] if cases else [])),
+            people_changes=(*self.people_changes, *([PeopleChange(LEFT_OUT, reason, -people, True)] if people else [])),
         )
 
     @property
@@ -189,7 +189,7 @@ class Ledger:
         if self.calendar and self.periods:
             ends = " to ".join(dict.fromkeys([self.periods[0], self.periods[-1]]))
             skipped = self.calendar.count - len(self.periods)
-            return f"{self.calendar.describe()}, {ends}" + f", of which {skipped:,} without counts" * bool(skipped)
+            return f"{self.calendar.describe()}, {ends}" + (f", of which {skipped:,} without counts" if skipped else "")
         periods = self.periods if len(self.periods) < 4 else (f"{self.periods[0]} to {self.periods[-1]}",)
         return f"{len(self.periods):,} ({listing(periods)})" if periods else "1"
 

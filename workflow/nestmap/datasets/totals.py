@@ -8,7 +8,10 @@ import numpy as np
 from nestmap.geography.hierarchy import Hierarchy
 
 Totals = Mapping[int, np.ndarray]
-"""By the position of a level, a total for each of its cells or else NaN. One beyond the coarsest is the region."""
+"""By the position of a level, a total for each of its cells or else NaN. One beyond the coarsest is the region.
+
+Counts by age may instead have totals over all the ages, of which each level has one for each period and area.
+"""
 
 
 class HiddenSum(NamedTuple):
@@ -21,6 +24,7 @@ class HiddenSum(NamedTuple):
     cell: int
     parts: np.ndarray
     cases: float
+    spans_ages: bool = False
 
 
 def owners(cells: Hierarchy, layers: int, level: int, start: int = 0) -> np.ndarray:
@@ -31,15 +35,18 @@ def owners(cells: Hierarchy, layers: int, level: int, start: int = 0) -> np.ndar
 
 
 def hidden_sums(
-    cells: Hierarchy, layers: int, lower: np.ndarray, upper: np.ndarray, totals: Totals
+    cells: Hierarchy, layers: int, lower: np.ndarray, upper: np.ndarray, totals: Totals, ages: int = 1
 ) -> Iterator[HiddenSum]:
     """Finer totals come first, and are taken off those above them. A total over a missing count says nothing."""
     hidden, accounted = lower < upper, np.where(lower < upper, 0, lower)
     for level in sorted(totals):
         places = owners(cells, layers, level)
+        if spans_ages := bool(len(totals[level]) <= places.max()):
+            size = (places.max() + 1) // layers
+            places = places // (ages * size) * size + places % size
         order, left = np.argsort(places, kind="stable"), totals[level] - np.bincount(places, accounted)
         for cell, members in enumerate(np.split(order, np.cumsum(np.bincount(places))[:-1])):
             if not np.isnan(left[cell]):
-                yield HiddenSum(level, cell, parts := members[hidden[members]], float(left[cell]))
+                yield HiddenSum(level, cell, parts := members[hidden[members]], float(left[cell]), spans_ages)
                 hidden[parts] = False
                 accounted[parts[:1]] = left[cell]

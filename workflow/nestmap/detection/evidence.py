@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betaincc, betaincinv, gammaln, logit, xlogy
 
+from nestmap.aliases import moved_from
 from nestmap.detection.tree import Tree, ratio
 from nestmap.intervals import TAILS
 
@@ -34,7 +35,7 @@ def log_rising_excess(weight: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Contrasts:
+class ChildRatios:
     """Children's risks as multiples of their parents', supposing that the parents' splits are uneven."""
 
     mean: np.ndarray
@@ -133,7 +134,7 @@ class SplitModel:
         bounded = np.fmin(limits[0], share), np.fmax(limits[1], share)
         return np.array([share, *bounded]) / ratio(self.expected[areas], self.expected[parents])
 
-    def contrasts(self, completions: np.ndarray, areas: np.ndarray) -> Contrasts:
+    def contrasts(self, completions: np.ndarray, areas: np.ndarray) -> ChildRatios:
         """Compare `areas` with their parents. `completions` has one row of counts, or several that are equally likely.
 
         A share's posterior is a beta distribution; several rows give a mixture, replaced by the beta of its moments.
@@ -145,4 +146,7 @@ class SplitModel:
         lower, upper = (ratio(limit, even) for limit in _share_limits(own, others))
         weights = self.weights[areas]
         before = betaincc(weights, self.node_weights[self.tree.parent[areas]] - weights, even)
-        return Contrasts(ratio(mean, even), lower, upper, betaincc(own, others, even), before)
+        return ChildRatios(ratio(mean, even), lower, upper, betaincc(own, others, even), before)
+
+
+__getattr__ = moved_from(__name__)

@@ -23,19 +23,33 @@ def _unsupported(spec: ModelSpec, counts: Counts) -> Iterator[str]:
     if counts.periods and counts.at(0).informative.reshape(counts.period_count, -1).any(axis=1).sum() < 2:
         yield f"{counts.origin.title}: only one period has counts. Supply another, or leave out --time."
     yield from binomial_problems(counts) if binomial else ()
-    if spec.season and spec.season > (most := possible_harmonics(counts)):
-        remedy = f"Give at most {most}" if most else "It needs --time with weeks, months or quarters. Leave it out"
-        yield f"--season {spec.season} is more harmonics than these periods can tell apart. {remedy}."
-    elif spec.season and not covers_two_years(counts):
-        yield "--season needs two full years, or it cannot be told from a trend. Supply more, or leave it out."
-    if spec.outliers and (spec.likelihood != "poisson" or spec.zero_inflated or spec.fitted == "all"):
-        yield f"{spec.name}: outliers need Poisson counts at one level, without zero inflation. Use nested+outliers."
+    yield from season_problems(spec, counts)
+    if spec.outliers:
+        yield from _outlier_problems(spec)
     if spec.outliers and counts.totals:
         yield f"{spec.name} does not work with published totals. Leave out +outliers, or the totals."
     if spec.slopes == "by-level" and spec.fitted == "all":
         yield f"--slopes by-level does not work with {spec.name}, whose levels have their own slopes. Use nested."
     elif spec.slopes == "by-level" and not counts.covariates:
         yield "--slopes by-level splits the covariates, and there are none. Give --covariate, or leave it out."
+
+
+def season_problems(spec: ModelSpec, counts: Counts) -> Iterator[str]:
+    """The reasons why these periods cannot have the season that was asked for."""
+    if spec.season and spec.season > (most := possible_harmonics(counts)):
+        remedy = f"Give at most {most}" if most else "It needs --time with weeks, months or quarters. Leave it out"
+        yield f"--season {spec.season} is more harmonics than these periods can tell apart. {remedy}."
+    elif spec.season and not covers_two_years(counts):
+        yield "--season needs two full years, or it cannot be told from a trend. Supply more, or leave it out."
+
+
+def _outlier_problems(spec: ModelSpec) -> Iterator[str]:
+    if spec.likelihood != "poisson":
+        yield f"{spec.name}: outliers need Poisson counts. Leave out +outliers, or --likelihood {spec.likelihood}."
+    if spec.zero_inflated:
+        yield f"{spec.name}: outliers do not work with zero inflation. Leave out +outliers, or the zero inflation."
+    if spec.fitted == "all":
+        yield f"{spec.name}: outliers need a model that counts each case at one level. Use nested+outliers."
 
 
 def binomial_problems(counts: Counts) -> Iterator[str]:
@@ -118,5 +132,7 @@ def steadier(spec: ModelSpec, counts: Counts) -> str:
         return "Extra zeros, outliers or spread compete with the areas' own effects. Plain --model nested may converge."
     if counts.periods and spec.interaction == "mixed":
         return "A simpler interaction may converge: try --interaction I or --interaction II."
-    fewer = "fewer covariates or " if counts.covariates else "fewer levels or " * (len(counts.hierarchy.levels) > 1)
+    fewer = "fewer levels or " if len(counts.hierarchy.levels) > 1 else ""
+    if counts.covariates:
+        fewer = "fewer covariates or "
     return f"It may converge with {fewer}a firmer prior: try --prior sd_limit={spec.priors.sd_limit / 2:g}."

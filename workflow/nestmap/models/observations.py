@@ -11,7 +11,7 @@ from nestmap.datasets.ranges import Splits
 from nestmap.models.arrays import Array
 from nestmap.models.distributions import Binomial, Distribution, Poisson
 from nestmap.models.hidden_sums import HiddenSums, lay_out
-from nestmap.models.outliers import Grid
+from nestmap.models.outliers import RiskGrid
 from nestmap.models.trials import Trials, counted_strata, links
 
 
@@ -43,7 +43,7 @@ class Observations(NamedTuple):
     intervals: Intervals | None
     covariates: Array
     trials: Trials | None = None
-    outlier_grid: Grid | None = None
+    outlier_grid: RiskGrid | None = None
     hidden_sums: HiddenSums | None = None
 
 

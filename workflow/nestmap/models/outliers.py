@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.counts import LevelCounts
 from nestmap.models.arrays import Array, libraries
 
@@ -23,14 +24,14 @@ CellDensities = Callable[[Array], Array]
 """Gives each cell's log likelihood at its log risk."""
 
 
-class Grid(NamedTuple):
+class RiskGrid(NamedTuple):
     """Log risks, with a row for each point and a column for each cell, and the log likelihood times their spacing."""
 
     log_risks: Array
     log_weights: Array
 
 
-def grid(counts: LevelCounts, densities: CellDensities, points: int) -> Grid:
+def grid(counts: LevelCounts, densities: CellDensities, points: int) -> RiskGrid:
     """It covers a cell's log risk given its count and that it is an outlier. A range widens it."""
     overall = np.log(((counts.lower + counts.upper).sum() / 2 + 0.5) / counts.exposure.sum())
     ends = []
@@ -42,10 +43,10 @@ def grid(counts: LevelCounts, densities: CellDensities, points: int) -> Grid:
         # Towards low risks the likelihood flattens, so the count bounds its curvature and the mean does not.
         ends.append(mode + side * _REACH / np.sqrt(1 + (np.minimum(mean, cases) if side < 0 else mean)))
     log_risks, spacing = np.linspace(ends[0], ends[1], points, retstep=True)
-    return Grid(log_risks, np.array([densities(row) for row in log_risks]) + np.log(spacing / np.sqrt(2 * np.pi)))
+    return RiskGrid(log_risks, np.array([densities(row) for row in log_risks]) + np.log(spacing / np.sqrt(2 * np.pi)))
 
 
-def log_parts(usual: Array, on: Grid, predictor: Array) -> tuple[Array, Array]:
+def log_parts(usual: Array, on: RiskGrid, predictor: Array) -> tuple[Array, Array]:
     """The logs of the two parts of each cell's likelihood: without the effect, which is `usual`, and with it."""
     terms = on.log_weights - (on.log_risks - predictor) ** 2 / 2
     return np.log1p(-PROBABILITY) + usual, np.log(PROBABILITY) + libraries(predictor)[1].logsumexp(terms, axis=0)
@@ -65,3 +66,6 @@ def draw_effects(
         chosen = (fine.log_weights[:, cells] - shifts**2 / 2 + random.gumbel(size=shifts.shape)).argmax(axis=0)
         effect[cells] = shifts[chosen, np.arange(len(cells))] + spacing[cells] * random.uniform(-0.5, 0.5, len(cells))
     return effects
+
+
+__getattr__ = moved_from(__name__)

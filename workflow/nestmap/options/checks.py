@@ -101,7 +101,7 @@ def _lacking(options: Mapping[str, Any], for_rates: bool) -> Iterator[str]:
         elsewhere = ", with --population-file if it is in another table, or --crude-rate to work it out from the rates"
         yield (
             f"No column of populations is named. Give --population{elsewhere * (options['population_file'] is None)}."
-            + " If you have expected counts, give --expected." * (not for_rates)
+            + (" If you have expected counts, give --expected." if not for_rates else "")
         )
 
 

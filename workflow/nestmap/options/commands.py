@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
+from nestmap.aliases import moved_from
 from nestmap.options.declaration import Option
 from nestmap.options.inputs import CountInputs, ModelInputs, RateInputs
 from nestmap.options.settings import OUTPUT, DetectionChoices, FitChoices, RateChoices, ScanChoices
@@ -10,7 +11,7 @@ from nestmap.progress import Progress
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rehearsed:
+class DryRunOptions:
     """How an analysis is run, which is no part of its results."""
 
     heading: ClassVar[str] = OUTPUT
@@ -20,7 +21,7 @@ class Rehearsed:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Watched(Rehearsed):
+class ProgressOptions(DryRunOptions):
     """What only a Python program can give."""
 
     heading: ClassVar[str] = OUTPUT
@@ -31,22 +32,22 @@ class Watched(Rehearsed):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FitOptions(Watched, FitChoices, ModelInputs):
+class FitOptions(ProgressOptions, FitChoices, ModelInputs):
     pass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DetectOptions(Watched, DetectionChoices, CountInputs):
+class DetectOptions(ProgressOptions, DetectionChoices, CountInputs):
     pass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RatesOptions(Watched, RateChoices, RateInputs):
+class RatesOptions(ProgressOptions, RateChoices, RateInputs):
     pass
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ScanOptions(Watched, ScanChoices, CountInputs):
+class ScanOptions(ProgressOptions, ScanChoices, CountInputs):
     pass
 
 
@@ -57,3 +58,6 @@ COMMANDS: dict[str, tuple[type, type]] = {
     "scan": (CountInputs, ScanChoices),
 }
 """Each command's inputs and settings."""
+
+
+__getattr__ = moved_from(__name__)

@@ -224,6 +224,9 @@ class FromDraws:
     crosswalk: Annotated[
         Source | None, Option("FILE", "Areas' ids, the regions of another geography, and perhaps a column weight.")
     ] = None
+    totals: Annotated[
+        Source | None, Option("FILE", "Published totals of a coarser level, which inform its suppressed counts.")
+    ] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -236,9 +239,6 @@ class ModelInputs(FromDraws, CountInputs):
     reference: Annotated[
         Sequence[str], Option("COL=VALUE", "Take a covariate for categories, and compare the others with this one.")
     ] = ()
-    totals: Annotated[
-        Source | None, Option("FILE", "Published totals of a coarser level, which inform its suppressed counts.")
-    ] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -29,7 +29,7 @@ def _key(entry: Declared, resolve: Callable[[str], dict[str, Any]]) -> dict[str,
     if "array" in kinds:
         schema["items"] = {"type": "string"}
     if entry.option.choices:
-        schema["enum"] = [*entry.option.choices, *[None] * ("null" in kinds)]
+        schema["enum"] = [*entry.option.choices, *([None] if "null" in kinds else [])]
     more = entry.option.schema
     return schema | (resolve(more["$ref"]) if "$ref" in more else dict(more))
 

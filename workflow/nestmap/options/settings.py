@@ -27,6 +27,25 @@ def _whole(least: int, most: int) -> dict[str, Any]:
     return {"minimum": least, "maximum": most}
 
 
+_Priors = Annotated[
+    Mapping[str, float | str],
+    Option(
+        "NAME=VALUE",
+        "Changes to the priors, such as sd_limit=0.5; docs/models.md explains them.",
+        "--prior",
+        schema={"$ref": "priors.schema.yaml"},
+    ),
+]
+_Season = Annotated[
+    str | int,
+    Option(
+        "auto|none|N",
+        "The harmonics of the year. auto fits two, given two years of weeks, months or quarters.",
+        schema=_whole(0, 26),
+    ),
+]
+
+
 def _per_node(text: str, low: float, high: float) -> Option:
     bounds = _between(low, high)
     schema = bounds | {"additionalProperties": {"type": "number", **bounds}}
@@ -77,15 +96,7 @@ class ModelOptions:
         str | None,
         Option(None, "Whose effects they inherit; the parent's unless given.", choices=("parent", "ancestors")),
     ] = None
-    priors: Annotated[
-        Mapping[str, float | str],
-        Option(
-            "NAME=VALUE",
-            "Changes to the priors, such as sd_limit=0.5; docs/models.md explains them.",
-            "--prior",
-            schema={"$ref": "priors.schema.yaml"},
-        ),
-    ] = field(default_factory=dict)
+    priors: _Priors = field(default_factory=dict)
     interaction: Annotated[
         str | None,
         Option(
@@ -94,14 +105,7 @@ class ModelOptions:
             choices=("mixed", "I", "II", "III", "IV", "none"),
         ),
     ] = None
-    season: Annotated[
-        str | int,
-        Option(
-            "auto|none|N",
-            "The harmonics of the year. auto fits two, given two years of weeks, months or quarters.",
-            schema=_whole(0, 26),
-        ),
-    ] = "auto"
+    season: _Season = "auto"
     slopes: Annotated[
         str | None,
         Option(
@@ -199,6 +203,8 @@ class RateChoices(Seeded):
         float, Option("N", "A rate is reliable only if it has at least this population.", schema={"minimum": 0})
     ] = 1000.0
     reference_outcome: _ReferenceOutcome = None
+    priors: _Priors = field(default_factory=dict)
+    season: _Season = "auto"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ def group_options(name: str, options: Mapping[str, Any]) -> dict[str, tuple[str,
     groups = groups_of(*analysis(name).split(options))
     names = folder_names(groups)
     return {
-        names[label]: (label, {**options, "by": None, "where": list(request.where), "title": settings.title})
+        names[label]: (label, {**options, "where": list(request.where), "title": settings.title})
         for label, (request, settings) in groups.items()
     }
 

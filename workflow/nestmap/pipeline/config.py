@@ -14,8 +14,9 @@ from nestmap.aliases import moved_from
 from nestmap.errors import InputError, suggestion
 from nestmap.options.schema import analysis_schemas
 from nestmap.resources import PROJECT
-from nestmap.studies.applications import dataset_problems
-from nestmap.studies.plan import SIMULATIONS, scenario_plans
+from nestmap.studies.applications import dataset_problems, study_name_problems
+from nestmap.studies.custom.plan import study_problems
+from nestmap.studies.plan import SIMULATIONS, scenario_plans, variant_problems
 
 _SCHEMAS = PROJECT / "workflow" / "schemas"
 
@@ -28,6 +29,10 @@ def config_schema() -> dict[str, Any]:
     schema = _read(_SCHEMAS / "config.schema.yaml")
     dataset = schema["properties"]["datasets"]["additionalProperties"]
     dataset["properties"] = analysis_schemas(lambda name: _read(_SCHEMAS / name))
+    priors = _read(_SCHEMAS / "priors.schema.yaml")
+    methods = schema["properties"]["studies"]["additionalProperties"]["properties"]["methods"]
+    for models in (methods, schema["properties"]["multiscale"]["properties"]["variants"]):
+        models["additionalProperties"]["properties"]["priors"] |= priors
     return schema
 
 
@@ -132,7 +137,9 @@ def resolve_config(given: Mapping[str, Any]) -> dict[str, Any]:
         problems = [
             problem for study in SIMULATIONS for plan in scenario_plans(config, study) for problem in plan.problems()
         ]
-        problems += dataset_problems(config)
+        problems += [problem for study in SIMULATIONS for problem in variant_problems(config, study)]
+        problems += [*dataset_problems(config), *study_name_problems(config)]
+    problems = problems or [problem for study in config["studies"] for problem in study_problems(config, study)]
     if problems:
         raise InputError(*problems)
     return config

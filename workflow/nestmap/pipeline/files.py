@@ -11,8 +11,9 @@ from typing import Any
 from nestmap.errors import InputError, listing
 from nestmap.resources import PROJECT
 from nestmap.studies.applications import Report, analysis_options, atlases, reports, reports_of, user_files
+from nestmap.studies.custom.plan import map_options, missing_programs, plan_of, plans_of
 from nestmap.studies.data.catalog import DATASETS
-from nestmap.studies.plan import ScenarioPlan, scenario_plans
+from nestmap.studies.plan import SIMULATIONS, ScenarioPlan
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,24 @@ class Files:
         analyses = (options for entry in self.config["datasets"].values() for options in entry.values())
         return sorted({file for options in analyses for file in user_files(options)})
 
+    def studies(self) -> list[str]:
+        """The packaged studies and the user's."""
+        return [*SIMULATIONS, *self.config["studies"]]
+
     def plan(self, wildcards: Any) -> ScenarioPlan:
-        return ScenarioPlan(wildcards.study, wildcards.scenario, self.config)
+        return plan_of(self.config, wildcards.study, wildcards.scenario)
 
     def fits(self, wildcards: Any) -> int:
         return self.plan(wildcards).fits(wildcards.model, wildcards.batch)
+
+    def cost(self, wildcards: Any) -> int:
+        return self.plan(wildcards).cost(wildcards.model, wildcards.batch)
+
+    def map_options(self, wildcards: Any) -> dict[str, Any]:
+        return map_options(self.config, wildcards.dataset)
+
+    def map_files(self, wildcards: Any) -> list[str]:
+        return user_files(self.map_options(wildcards))
 
     def dataset(self, name: str) -> str:
         return self.path("data", f"{name}.npz")
@@ -45,7 +59,7 @@ class Files:
         return dataset in DATASETS and dataset not in self.config["datasets"]
 
     def base(self, wildcards: Any) -> str:
-        return self.dataset(self.plan(wildcards).entry["dataset"])
+        return self.path(self.plan(wildcards).base)
 
     def fitted_batches(self, wildcards: Any, fitted: str) -> list[str]:
         """`fitted` is the fitting rule's own output pattern, which knows a module's prefix."""
@@ -55,6 +69,16 @@ class Files:
             for batch in plan.batches(model, folder):
                 paths.append(self.path("fits", plan.study, plan.name, model, f"{batch}.npz"))
         return paths
+
+    def scenarios(self, wildcards: Any) -> list[str]:
+        return [plan.name for plan in plans_of(self.config, wildcards.study)]
+
+    def study_inputs(self, wildcards: Any) -> dict[str, list[str]]:
+        plans = plans_of(self.config, wildcards.study)
+        return {
+            "scores": [self.path("scores", plan.study, f"{plan.name}.npz") for plan in plans],
+            "bases": [self.path(plan.base) for plan in plans],
+        }
 
     def options(self, wildcards: Any) -> dict[str, Any]:
         return analysis_options(self.config, wildcards.dataset, wildcards.analysis)
@@ -69,17 +93,14 @@ class Files:
     def report_datasets(self, name: str) -> list[str]:
         """The prepared data sets behind a report."""
         report = self.report(name)
-        plans = scenario_plans(self.config, report.study) if report.study else []
-        used = [
-            *(dataset for dataset, _ in report.analyses),
-            *report.datasets,
-            *(plan.entry["dataset"] for plan in plans),
-        ]
-        return [self.dataset(dataset) for dataset in dict.fromkeys(used) if self.is_built_in(dataset)]
+        used = (*(dataset for dataset, _ in report.analyses), *report.datasets)
+        applied = [self.dataset(dataset) for dataset in used if self.is_built_in(dataset)]
+        simulated = [self.path(plan.base) for plan in plans_of(self.config, report.study)] if report.study else []
+        return list(dict.fromkeys([*applied, *simulated]))
 
     def report_inputs(self, wildcards: Any) -> dict[str, Any]:
         report = self.report(wildcards.report)
-        scenarios = self.config[report.study]["scenarios"] if report.study else ()
+        scenarios = [plan.name for plan in plans_of(self.config, report.study)] if report.study else []
         return {
             "template": str(PROJECT / "reports" / f"{report.template}.ipynb"),
             "run": self.path("run.json"),
@@ -87,6 +108,7 @@ class Files:
             "analyses": [self.path("analyses", *analysis) for analysis in report.analyses],
             "scores": [self.path("scores", str(report.study), f"{scenario}.npz") for scenario in scenarios],
             "tables": [self.path("tables", str(report.study), f"{scenario}.csv") for scenario in scenarios],
+            "tidy": [self.path("studies", report.study, "summary.csv")] if report.study else [],
         }
 
     def pages(self, target: str | None = None) -> list[str]:
@@ -108,16 +130,32 @@ class Files:
 
     def front_page(self, name: str) -> list[str]:
         """An index of reports, and after it the check that no group of an atlas failed."""
-        return [self.path("reports", f"{name}.html"), *[self.path("atlases", f"{name}.checked")] * bool(self.atlases())]
+        return [
+            self.path("reports", f"{name}.html"),
+            *([self.path("atlases", f"{name}.checked")] if self.atlases() else []),
+        ]
 
     def advice(self, targets: Iterable[str]) -> list[str]:
-        """How to run the config's data sets, unless that was asked for."""
-        if not (names := self.config["datasets"]) or "datasets" in targets:
-            return []
-        return [
-            f"The config lists data sets of your own: {listing(names, 5)}. To run those alone, without the studies, "
-            "give the target first: nestmap run datasets --configfile FILE"
+        """How to run the config's data sets or studies alone, if not asked for, and which methods are skipped."""
+        asked_for = not {"datasets", "studies"}.isdisjoint(targets)
+        alone = [
+            f"The config lists {kind} of your own: {listing(names, 5)}. To run those alone, without the packaged "
+            f"studies, give the target first: nestmap run {key} --configfile FILE"
+            for key, kind in (("datasets", "data sets"), ("studies", "studies"))
+            if (names := self.config[key]) and not asked_for
         ]
+        return alone + [
+            f"Warning: the method {name} of the study {study} is skipped, since this machine lacks {listing(lacking)}."
+            for study, section in self.config["studies"].items()
+            for name, method in section["methods"].items()
+            if (lacking := missing_programs(method))
+        ]
+
+    def study_pages(self) -> list[str]:
+        """The reports of the user's studies."""
+        if not self.config["studies"]:
+            raise SystemExit("Error: the config has no key studies. Give your file: --configfile FILE.")
+        return self.pages("studies")
 
     def where_to_read(self) -> str:
         """What a run ends by saying. A single target leaves the index unwritten, or behind its reports."""

@@ -1,7 +1,7 @@
 """The front page: each report's question, and the answer and picture that it opens with."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import unescape
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ from nestmap.pipeline.files import Files
 from nestmap.reporting.document import TEMPLATES, html_document
 from nestmap.storage import atomic_file, read_header, read_table
 from nestmap.studies.applications import QUESTIONS, Report, atlases, reports_of
-from nestmap.studies.plan import scenario_plans
-from nestmap.studies.results import stored_failures
+from nestmap.studies.custom.plan import plans_of
+from nestmap.studies.plan import ScenarioPlan
+from nestmap.studies.results import ScenarioScores, stored_failures
 
 _CONVERGENCE_TABLES = {"fit": "convergence.csv", "detect": "psi.csv", "rates": "fits.csv"}
 
@@ -24,10 +25,16 @@ def _fit_counts(results: Path, report: Report, config: Mapping[str, Any]) -> tup
         fits = read_table(results / "analyses" / dataset / analysis / _CONVERGENCE_TABLES[analysis])
         failed += int((~fits["converged"].astype(bool)).sum()) + sum(fits.get("unconverged_folds", ()))
         total += len(fits) + sum(fits.get("folds", ()))
-    for plan in scenario_plans(config, report.study) if report.study else ():
+    for plan in plans_of(config, report.study) if report.study else ():
         missed, tried = stored_failures(results / "tables" / plan.study / f"{plan.name}.csv")
         failed, total = failed + missed, total + tried
     return failed, total
+
+
+def _without_result(results: Path, plans: Sequence[ScenarioPlan]) -> int:
+    """How many times a user's method failed on a replicate."""
+    loaded = (ScenarioScores.load(results / "scores" / plan.study / f"{plan.name}.npz") for plan in plans)
+    return sum(scores.without_result(model) for scores in loaded for model in scores.models)
 
 
 def _overview(report: Path) -> str:
@@ -51,7 +58,7 @@ def write_index(html: str | Path, config: Mapping[str, Any], target: str | None 
     files = Files({**config, "results": str(results)})
     for name, report in reports_of(config, target).items():
         origins = [Origin.from_stored(read_header(path)["origin"]) for path in files.report_datasets(name)]
-        plans = scenario_plans(config, report.study) if report.study else []
+        plans = plans_of(config, report.study) if report.study else []
         failed, fits = _fit_counts(results, report, config)
         page = Path(html).with_name(f"{name}.html")
         entries.append(
@@ -64,6 +71,7 @@ def write_index(html: str | Path, config: Mapping[str, Any], target: str | None 
                 "scenarios": len(plans),
                 "origins": {origin.title: origin for origin in origins if origin.caveat or report.study is None},
                 "failed": failed,
+                "without_result": _without_result(results, plans) if report.target == "studies" else 0,
                 "fits": fits,
             }
         )

@@ -1,7 +1,8 @@
 """Whether a hidden count can be worked out from those that are shown, by linear programming.
 
-The reader is taken to know every sum, that no zero is hidden, and even which of the finest hidden counts are small,
-which the copy does not say. A count is safe if some table that agrees with all that has it higher or lower.
+The reader is taken to know every sum and population, whether zeros are hidden, and even which of the finest hidden
+counts are small, which the copy does not say. A count is safe if some table that agrees with all that has it higher
+or lower.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from nestmap.publishing.count_table import CountTable
+from nestmap.publishing.count_table import CountTable, is_total
 
 _TOLERANCE = 1e-6
 _CELLS_AT_ONCE = 4000
@@ -20,13 +21,34 @@ def is_small(cases: np.ndarray, below: int) -> np.ndarray:
     return (cases > 0) & (cases < below)
 
 
+def few_cases(table: CountTable, below: int) -> np.ndarray:
+    """Which counts are small. A zero where there are no people, or nothing was counted, tells of nobody."""
+    cells = table.cells
+    tells = cells["printed"].to_numpy(bool) & ~cells["missing"].to_numpy(bool) & (cells["people"] != 0).to_numpy()
+    return np.asarray(is_small(table.cases, below) | (table.zeros_are_small & (table.cases == 0) & tells))
+
+
+def few_non_cases(table: CountTable, below: int) -> np.ndarray:
+    """Which of the other counts leave only a small number of people who are not cases."""
+    few = is_small(table.non_cases, below) | (table.zeros_are_small & (table.non_cases == 0))
+    return np.asarray(few & (table.cases >= below))
+
+
 def room(table: CountTable, below: int) -> np.ndarray:
     """How far down and up each cell could be from its count, were it hidden."""
-    cases, printed = table.cases, table.cells["printed"].to_numpy(bool)
-    is_total = sum((sums < 0).sum(axis=0) for sums in table.sums) > 0
-    small, told = is_small(cases, below), printed & ~is_total
-    least = np.select([told & ~small, printed], [below, 1], 0)
-    return np.column_stack([least - cases, np.where(told & small, below - 1 - cases, np.inf)])
+    cases, others, printed = table.cases, table.non_cases, table.cells["printed"].to_numpy(bool)
+    small, nearly_all, told = few_cases(table, below), few_non_cases(table, below), printed & ~is_total(table)
+    least_hidden = 0 if table.zeros_are_small else 1
+    down = np.select([told & ~small, printed], [below, least_hidden], 0) - cases
+    down = np.where(told & nearly_all, np.maximum(down, others - (below - 1)), down)
+    up = np.select(
+        [told & small, nearly_all, told & (others >= below)],
+        [below - 1 - cases, others - least_hidden, others - below],
+        np.inf,
+    )
+    # No count exceeds its population. An estimated population of one is too rough to say so.
+    is_bounded = (others >= 0) & (table.is_binomial | (cases + others > 1))
+    return np.column_stack([down, np.where(is_bounded, np.minimum(up, others), up)])
 
 
 def _moved(sums: sparse.csr_array, limits: np.ndarray, pushes: np.ndarray) -> np.ndarray:

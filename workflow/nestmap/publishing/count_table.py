@@ -1,17 +1,17 @@
 """Every count that a release copy could show, and the sums that tie them together."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import nnls
 
 from nestmap.detection.tree import ROOT
-from nestmap.reading.values.labels import says_total, suggests_total
+from nestmap.publishing.containment import containing_groups
+from nestmap.publishing.rules import LEAST_THRESHOLD, Rules
 
 KEYS = ["group", "outcome", "period", "age", "level", "id"]
 CLUSTER = "scan cluster"
@@ -21,17 +21,29 @@ CLUSTER = "scan cluster"
 class CountTable:
     """`cells` have the `KEYS`, a `name` and their `cases`, which are NaN unless they are known exactly.
 
-    An empty outcome, period or age stands for all of them. A cell is `missing` if nothing in it was counted, and is not
+    `fewest` is the least that a count can be, and `people` is the population of what was counted, or NaN. An empty
+    outcome, period or age stands for all of them. A cell is `missing` if nothing in it was counted, and is not
     `printed` if it is only the difference of others. Each row of `sums` has 1 for some parts and -1 for their total.
     The sums come in several matrices, within which no two have a part in common, crosswalks aside.
+
+    `containing` lists the groups of an atlas that contain others, each with those. If `is_binomial`, the people are
+    trials, and not an estimate of the time at risk.
     """
 
     cells: pd.DataFrame
     sums: Sequence[sparse.csr_array]
+    zeros_are_small: bool = False
+    containing: Sequence[tuple[str, Sequence[str]]] = ()
+    is_binomial: bool = False
 
     @property
     def cases(self) -> np.ndarray:
         return self.cells["cases"].to_numpy(float)
+
+    @property
+    def non_cases(self) -> np.ndarray:
+        """The people who are not cases. Populations are public, so a count that is shown gives these too."""
+        return np.asarray(np.floor(self.cells["people"].to_numpy(float)) - self.cases)
 
 
 class _Axis(NamedTuple):
@@ -52,6 +64,11 @@ def _with_total(name: str, labels: Sequence[str]) -> _Axis:
     ones = np.ones((1, len(labels)))
     members = sparse.csr_array(np.vstack([np.eye(len(labels)), ones]))
     return _Axis(pd.DataFrame({name: [*labels, ""]}), members, sparse.csr_array(np.append(ones, [[-1]], axis=1)))
+
+
+def _total_alone(axis: _Axis) -> _Axis:
+    """An axis from `_with_total`, without its parts."""
+    return _Axis(axis.labels[-1:], sparse.csr_array(axis.members[[-1]]), sparse.csr_array((0, 1)))
 
 
 def _areas(counts: Any) -> _Axis:
@@ -82,14 +99,15 @@ def _product(matrices: Sequence[Any]) -> sparse.csr_array:
     return sparse.csr_array(reduce(lambda left, right: sparse.kron(left, right, format="csr"), matrices))
 
 
-def _bounds(result: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The fewest and most cases in the order outcome, period, age and area, and the age groups."""
+def _finest_cells(result: Any) -> tuple[list[np.ndarray], list[str]]:
+    """The fewest cases, the most cases and the people in the order outcome, period, age and area; and the ages."""
     counts = result.counts
     if result.command != "rates":
-        return counts.observed, counts.observed if counts.upper is None else counts.upper, []
+        people = np.full(len(counts.observed), np.nan) if counts.population is None else counts.population
+        return [counts.observed, counts.observed if counts.upper is None else counts.upper, people], []
     shape = counts.axes.layers, -1, len(counts.ages)
-    fewest, most = (values.reshape(shape).swapaxes(1, 2).ravel() for values in (counts.cases, counts.most))
-    return fewest, most, list(map(str, counts.ages))
+    by_area = counts.cases, counts.most, counts.population
+    return [values.reshape(shape).swapaxes(1, 2).ravel() for values in by_area], list(map(str, counts.ages))
 
 
 def _with_clusters(table: CountTable, result: Any) -> CountTable:
@@ -107,6 +125,7 @@ def _with_clusters(table: CountTable, result: Any) -> CountTable:
     ranks = result.clusters["rank"].astype(str)
     added = pd.DataFrame({"level": CLUSTER, "id": ranks, "name": "Cluster " + ranks, "cases": parts @ table.cases})
     added = added.assign(group=cells["group"][0], outcome="", period="", age="", missing=False, printed=True)
+    added["people"] = parts @ cells["people"].to_numpy(float)
     return _extended(table, added, sparse.hstack([parts, -sparse.eye_array(len(added))]))
 
 
@@ -116,23 +135,23 @@ def _extended(table: CountTable, cells: pd.DataFrame, sums: Any) -> CountTable:
         for each in table.sums
     ]
     joined = pd.concat([table.cells, cells], ignore_index=True) if len(cells) else table.cells
-    return CountTable(joined, [*wider, sparse.csr_array(sums)])
+    return replace(table, cells=joined, sums=[*wider, sparse.csr_array(sums)])
 
 
-def _of_one(group: str, result: Any) -> CountTable:
-    counts, (fewest, most, ages) = result.counts, _bounds(result)
+def _of_one(group: str, result: Any, without_ages: bool) -> CountTable:
+    counts, (finest, ages) = result.counts, _finest_cells(result)
+    by_age = _with_total("age", ages)
     axes = [
         _with_total("outcome", counts.outcomes),
         _with_total("period", counts.periods),
-        _with_total("age", ages),
+        _total_alone(by_age) if without_ages else by_age,
         _areas(counts),
     ]
-    members, counted = _product([axis.members for axis in axes]), ~np.isnan(fewest)
-    lower, upper = (members @ np.where(counted, bound, 0) for bound in (fewest, most))
+    members, counted = _product([axis.members for axis in axes]), ~np.isnan(finest[0])
+    lower, upper, people = (members @ np.where(counted, values, 0) for values in finest)
     cells = reduce(lambda left, right: left.merge(right, "cross"), (axis.labels for axis in axes))
-    cells = cells.assign(
-        group=group, cases=np.where(lower == upper, lower, np.nan), missing=members @ counted == 0, printed=True
-    )
+    cells = cells.assign(group=group, cases=np.where(lower == upper, lower, np.nan), fewest=lower, people=people)
+    cells = cells.assign(missing=members @ counted == 0, printed=True)
     sums = [
         _product([other.sums if other is axis else sparse.eye_array(len(other.labels)) for other in axes])
         for axis in reversed(axes)
@@ -140,62 +159,53 @@ def _of_one(group: str, result: Any) -> CountTable:
     return _with_clusters(CountTable(cells, sums), result) if result.command == "scan" else CountTable(cells, sums)
 
 
-def _totals_of_groups(cases: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
-    """Each group that is the sum of some others in every cell, such as both sexes. `cases` has a column for each."""
-    for total in cases.columns[cases.any()]:
-        smaller = [
-            group for group in cases.columns[cases.any()] if group != total and (cases[group] <= cases[total]).all()
-        ]
-        while smaller:
-            weights = nnls(cases[smaller].to_numpy(), cases[total].to_numpy(), maxiter=100 * len(smaller))[0]
-            parts = [group for group, weight in zip(smaller, weights, strict=True) if weight > 0.5]
-            if not (cases[parts].sum(axis=1) == cases[total]).all():
-                break
-            yield total, parts
-            smaller = [group for group in smaller if group not in parts]
+def is_total(table: CountTable) -> np.ndarray:
+    """Which cells are the sum of others."""
+    return np.asarray(sum((sums < 0).sum(axis=0) for sums in table.sums) > 0)
 
 
-def _across_groups(table: CountTable) -> CountTable:
+def _across_groups(table: CountTable, below: int) -> CountTable:
     """Tie each total to its parts. One that holds more than they do, such as all sites, also gives the rest away."""
     cells = table.cells[table.cells["level"] != CLUSTER].reset_index(names="position")
     positions = cells.pivot(index=KEYS[1:], columns="group", values="position")
     # A group without rows for an area has no cases there.
     cases = positions.apply(lambda column: np.where(column.isna(), 0, table.cases[column.fillna(0).astype(int)]))
-    exact = cases.dropna()
-    found = list(_totals_of_groups(exact)) if len(exact) else []
-    totals = {total for total, parts in found if len(parts) > 1}
-    for total in cases.columns:
-        parts = [group for group in cases.columns if group not in {total, *totals} and not says_total(group)]
-        if (
-            (says_total(total) or suggests_total(total))
-            and total not in totals
-            and parts
-            and (exact[parts].sum(axis=1) <= exact[total]).all()
-        ):
-            found.append((total, parts))
+    cells["is_total"] = is_total(table)[cells["position"]]
+    finest = ~cells.groupby(KEYS[1:])["is_total"].any().reindex(cases.index)
+    known = cases.notna().all(axis=1)
+    found = containing_groups(cases[known], finest[known].to_numpy(), below)
     for total, parts in found:
         rest = cases[total] - cases[parts].sum(axis=1, skipna=False)
         usable = positions[total].notna() & rest.notna()
         own = positions[usable]
         left = own.index.to_frame(index=False).assign(
-            group=f"the rest of {total}", name="", cases=rest[usable].to_numpy(), missing=False, printed=False
+            group=f"{total} less {' and '.join(parts)}",
+            name="",
+            cases=rest[usable].to_numpy(),
+            missing=False,
+            printed=False,
         )
         left = left if left["cases"].any() else left[:0]
-        columns = np.column_stack([own[[total, *parts]], *[len(table.cells) + np.arange(len(left))] * bool(len(left))])
+        columns = np.column_stack(
+            [own[[total, *parts]], *([len(table.cells) + np.arange(len(left))] if len(left) else [])]
+        )
         rows, places = np.nonzero(~np.isnan(columns))
         shape = len(own), len(table.cells) + len(left)
         sums = sparse.csr_array((np.where(places, 1.0, -1.0), (rows, columns[rows, places].astype(int))), shape=shape)
         table = _extended(table, left, sums)
-    return table
+    return replace(table, containing=found)
 
 
-def count_table(results: Mapping[str, Any]) -> CountTable:
-    """Of the results by group. A lone analysis has the group "".
+def count_table(results: Mapping[str, Any], rules: Rules | None = None) -> CountTable:
+    """Tabulate the counts of the results by group. A lone analysis has the group "".
 
     A sum with a count that the source withheld is never shown, so it ties nothing together and is left out.
     """
-    tables = [_of_one(group, result) for group, result in results.items()]
+    rules = rules or Rules(LEAST_THRESHOLD)
+    tables = [_of_one(group, result, rules.without_ages) for group, result in results.items()]
     sums = [sparse.csr_array(sparse.block_diag(each)) for each in zip(*(own.sums for own in tables), strict=True)]
-    table = CountTable(pd.concat([own.cells for own in tables], ignore_index=True), sums)
-    table = _across_groups(table) if len(tables) > 1 else table
-    return CountTable(table.cells, [each[abs(each) @ np.isnan(table.cases) == 0] for each in table.sums])
+    table = CountTable(pd.concat([own.cells for own in tables], ignore_index=True), sums, rules.hide_zeros)
+    table = _across_groups(table, rules.hide_below) if len(tables) > 1 else table
+    tying = [each[abs(each) @ np.isnan(table.cases) == 0] for each in table.sums]
+    is_binomial = any(own.command == "fit" and own.spec().likelihood == "binomial" for own in results.values())
+    return replace(table, sums=tying, is_binomial=is_binomial)

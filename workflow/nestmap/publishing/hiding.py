@@ -11,7 +11,10 @@ from nestmap.publishing.count_table import CountTable
 
 
 class Hiding(NamedTuple):
-    """Masks of a table's cells. The `further` ones are hidden only so that the others cannot be worked out."""
+    """Masks of a table's cells. The `small` ones have few cases, or few people who are not cases.
+
+    The `further` ones are hidden only so that the others cannot be worked out.
+    """
 
     small: np.ndarray
     further: np.ndarray
@@ -42,25 +45,23 @@ def _cheapest(sums: sparse.csr_array, costs: np.ndarray) -> np.ndarray:
 def _costs(table: CountTable, hidden: np.ndarray) -> np.ndarray:
     """Small counts are the least loss. A cell costs more for each of its sums that would then need a second one."""
     lonely = sum(abs(sums).T @ (abs(sums) @ hidden == 0) for sums in table.sums)
-    return np.where(~hidden & (table.cases > 0), table.cases * (1 + lonely) ** 2, np.inf)
+    return np.where(~hidden & (table.cases > 0) & (table.non_cases != 0), table.cases * (1 + lonely) ** 2, np.inf)
 
 
 def _refusal(table: CountTable, pinned: np.ndarray, below: int) -> InputError:
     labels = table.cells.loc[pinned, ["name", "group", "outcome", "period", "age"]].to_numpy()
     named = listing((" ".join(filter(None, row)) for row in labels), 5)
+    zeros = "" if table.zeros_are_small else "--hide-zeros or "
     return InputError(
         f"The copy failed its audit, and was not written: whatever else is hidden, the counts of {named} can be worked "
-        f"out. Give a higher --hide-below than {below}, or analyse larger areas or longer periods."
+        f"out. Give {zeros}a higher --hide-below than {below}, or analyse larger areas or longer periods."
     )
 
 
 def choose_hidden(table: CountTable, below: int) -> Hiding:
     """Give every sum's hidden cell a companion, and then hide more around any that the audit finds pinned."""
-    printed, small, room = (
-        table.cells["printed"].to_numpy(bool),
-        audit.is_small(table.cases, below),
-        audit.room(table, below),
-    )
+    printed, room = table.cells["printed"].to_numpy(bool), audit.room(table, below)
+    small = audit.few_cases(table, below) | audit.few_non_cases(table, below)
     hidden, safe = small | ~printed, np.zeros(len(small), dtype=bool)
     while True:
         before = hidden.sum()

@@ -1,23 +1,40 @@
 """Estimates as they may be released: without the hidden counts, and without anything that gives one back."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from nestmap.assessment.verdicts import VERDICT_COLUMNS
 from nestmap.detection.tree import ROOT
 from nestmap.publishing.count_table import CLUSTER, KEYS
-from nestmap.reporting.estimates.record import HIDDEN, NOT_KNOWN, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
+from nestmap.reporting.estimates.record import (
+    HIDDEN,
+    NOT_KNOWN,
+    RATE,
+    RATIO,
+    RISK,
+    SHOWN,
+    TREND,
+    UNSMOOTHED,
+    Estimates,
+    publishable,
+)
 
-TOO_FEW = "There are too few cases for any estimate to be released."
+TOO_FEW = "There are too few cases, or people who are not cases, for any estimate to be released."
+_FIGURES = [*RATE, *RATIO, *RISK, *UNSMOOTHED, *TREND, "reliable", *VERDICT_COLUMNS]
 # By the least ratio of an interval's upper limit to its lower.
 _LADDERS = {2: (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), 3: (1, 1.5, 2, 3, 5, 7)}
 
 
 @dataclass(frozen=True, eq=False)
 class Released:
-    """One group's cells with their `count_status`. Only those that are shown have `cases`."""
+    """One group's cells with their `count_status`. Only those that are shown have `cases`.
+
+    The cells that are marked `without_estimate` get no figure or verdict at all.
+    """
 
     cells: pd.DataFrame
     outcome: str
@@ -33,6 +50,12 @@ class Released:
             cases=found["cases"].to_numpy(), count_status=found["count_status"].fillna(NOT_KNOWN).to_numpy()
         )
 
+    def may_have_estimate(self, rows: pd.DataFrame, *keys: str, outcomes: Sequence[str] = ()) -> np.ndarray:
+        """Whether no cell that shares these keys with a row is `without_estimate`, here or in the other `outcomes`."""
+        barred = self.cells[self.cells["without_estimate"] & self.cells["outcome"].isin([self.outcome, *outcomes])]
+        labels = rows.reindex(columns=list(keys), fill_value="")
+        return np.asarray(~pd.MultiIndex.from_frame(labels).isin(pd.MultiIndex.from_frame(barred[list(keys)])))
+
     def wholly_shown(self, rows: pd.DataFrame, *keys: str, every_outcome: bool = False) -> np.ndarray:
         """Whether all the cells are shown that share these keys with a row."""
         cells = self.cells if every_outcome else self.own
@@ -45,10 +68,11 @@ class Released:
 
 
 def _coarser(rows: pd.DataFrame, columns: list[str], which: np.ndarray, scale: np.ndarray | float) -> pd.DataFrame:
-    """Round to multiples of one over `scale`, and the limits outwards."""
+    """Round some rows to multiples of one over `scale`, and their limits outwards. The pages are told `which`."""
     ways = zip(columns, (np.rint, np.floor, np.ceil), strict=True)
     return rows.assign(
-        **{name: rows[name].mask(which, way(rows[name].astype(float) * scale) / scale) for name, way in ways}
+        **{name: rows[name].mask(which, way(rows[name].astype(float) * scale) / scale) for name, way in ways},
+        rounded=which,
     )
 
 
@@ -65,7 +89,7 @@ def _on_a_ladder(ratios: np.ndarray, rungs: tuple[float, ...]) -> np.ndarray:
 
 
 def _blurred(rows: pd.DataFrame, rate_digits: int) -> pd.DataFrame:
-    """Where a count is hidden, ratios keep one decimal at most. Rates follow from those, and so say no more.
+    """Where a count is hidden, ratios keep one decimal at most. Rates and risks follow from those, and so say no more.
 
     The wider an interval, the further one case moves its estimate, and the less is lost by rounding that coarsely.
     """
@@ -75,17 +99,25 @@ def _blurred(rows: pd.DataFrame, rate_digits: int) -> pd.DataFrame:
     for width, rungs in _LADDERS.items():
         wide = hidden & (ratios[:, 2] > width * ratios[:, 1])
         blurred.loc[wide, RATIO] = _on_a_ladder(ratios[wide], rungs)
-    per_ratio = (rows["rate"] / rows["ratio"]).where(hidden)
-    blurred = blurred.assign(
-        **{rate: (blurred[ratio] * per_ratio).fillna(rows[rate]) for rate, ratio in zip(RATE, RATIO, strict=True)}
-    )
+    for columns in (RATE, RISK) if RISK[0] in rows else (RATE,):
+        per_ratio = (rows[columns[0]] / rows["ratio"]).where(hidden)
+        pairs = zip(columns, RATIO, strict=True)
+        blurred = blurred.assign(**{name: (blurred[ratio] * per_ratio).fillna(rows[name]) for name, ratio in pairs})
+    blurred = _coarser(blurred, RISK, hidden, 10) if RISK[0] in rows else blurred
     with np.errstate(divide="ignore"):
         two_figures = 10.0 ** np.minimum(1 - np.floor(np.log10(blurred["rate"].to_numpy(float))), rate_digits - 1)
     return _coarser(blurred, RATE, hidden, two_figures)
 
 
 def _without(rows: pd.DataFrame, columns: list[str], kept: np.ndarray | bool) -> pd.DataFrame:
-    return rows.assign(**{name: rows[name].where(np.broadcast_to(kept, len(rows))) for name in columns})
+    """Empty these columns, except in the rows that are `kept`."""
+    kept = np.broadcast_to(kept, len(rows))
+    return rows.assign(**{name: rows[name].where(kept, "" if name in VERDICT_COLUMNS else np.nan) for name in columns})
+
+
+def _withheld(rows: pd.DataFrame, kept: np.ndarray | bool) -> pd.DataFrame:
+    """Empty every figure and verdict, except in the rows that are `kept`."""
+    return _without(rows, [name for name in _FIGURES if name in rows], kept)
 
 
 def _main_rows(own: Estimates, released: Released) -> pd.DataFrame:
@@ -96,28 +128,38 @@ def _main_rows(own: Estimates, released: Released) -> pd.DataFrame:
         region | (rows["level"] != ROOT).to_numpy()
     )
     if own.smoothed:
-        return _blurred(_without(rows, UNSMOOTHED, rests_on_shown), own.rate_digits)
+        rows = _blurred(_without(rows, UNSMOOTHED, rests_on_shown), own.rate_digits)
+        if own.course.noun == "proportion":
+            # Rounding outwards can pass the whole.
+            rows[RATE] = rows[RATE].clip(upper=own.course.per)
+        in_all = released.may_have_estimate(rows, *KEYS[2:], outcomes=released.cells["outcome"].unique().tolist())
+        return _withheld(_without(rows, ["verdict_in_all"], in_all), released.may_have_estimate(rows, *KEYS[2:]))
     rows = _without(_without(rows, [*RATE, "reliable"], rests_on_shown), RATIO, rests_on_shown & region)
-    return rows.assign(verdict=rows["verdict"].where(rows["ratio"].notna(), "")) if own.rate_label else rows
+    return rows if own.state else _without(rows, ["verdict"], rows["ratio"].notna().to_numpy())
 
 
 def _age_rates(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     """The region's pattern over the ages is not smoothed, so an age whose regional count is hidden has no rates."""
     regional = released.counted(rows.assign(level=ROOT, id=ROOT, period=""))["count_status"]
     rows = _blurred(released.counted(rows), own.rate_digits)
-    return _without(rows, [*RATE, *RATIO, "reliable"], (regional != HIDDEN).to_numpy())
+    return _withheld(rows, (regional != HIDDEN).to_numpy() & released.may_have_estimate(rows, *KEYS[2:]))
 
 
 def _trends(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     if not own.smoothed:
-        return _without(rows, [*TREND, "verdict"], released.wholly_shown(rows, "level", "id"))
+        shown, region = (
+            released.wholly_shown(each, "level", "id") for each in (rows, rows.assign(level=ROOT, id=ROOT))
+        )
+        return _without(_without(rows, [*TREND, "verdict"], shown), ["against_region"], shown & region)
     all_ages = replace(released, cells=released.cells[released.cells["age"] == ""])
-    return _coarser(rows, TREND, ~all_ages.wholly_shown(rows, "level", "id"), 1)
+    rows = _coarser(rows, TREND, ~all_ages.wholly_shown(rows, "level", "id"), 1)
+    return _withheld(rows, released.may_have_estimate(rows, "level", "id", "age"))
 
 
 def _disparities(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     all_ages = replace(released, cells=released.cells[released.cells["age"] == ""])
-    return _coarser(rows, RATIO, ~all_ages.wholly_shown(rows, "level", "id", "period", every_outcome=True), 10)
+    rows = _coarser(rows, RATIO, ~all_ages.wholly_shown(rows, "level", "id", "period", every_outcome=True), 10)
+    return _withheld(rows, released.may_have_estimate(rows, *KEYS[2:], outcomes=rows["reference"][:1].tolist()))
 
 
 def _clusters(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +173,7 @@ def _as_they_are(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.D
     return rows
 
 
-_FURTHER = {
+MASKS: dict[str, Callable[[Estimates, Released, pd.DataFrame], pd.DataFrame]] = {
     "age_rates": _age_rates,
     "trends": _trends,
     "disparities": _disparities,
@@ -139,21 +181,22 @@ _FURTHER = {
     "correlations": _as_they_are,
     "flags": _as_they_are,
 }
+"""For each further table, the rule that makes its rows fit for release. A table without a rule is left out."""
 
 
 def masked(own: Estimates, cells: pd.DataFrame, too_few: set[str]) -> Estimates:
-    """`cells` are those of its group, as released. The outcomes `too_few` have a small count in all.
+    """Make one outcome's estimates fit for release. `cells` are the counts of its group, as they are released.
 
-    Smoothed estimates add up to that count, so those outcomes have none.
+    The outcomes in `too_few` have a small count in all. Smoothed estimates would add up to it, so those get none.
     """
-    released = Released(cells, own.outcome)
+    own, released = publishable(own), Released(cells, own.outcome)
     rows = _main_rows(own, released)
     if own.outcome in too_few:
-        rows = _without(rows, [*RATE, *RATIO, *UNSMOOTHED, "reliable"], False).assign(verdict="")
-        return replace(own, tables={"estimates": rows}, caveats=(*own.caveats, TOO_FEW))
+        return replace(own, tables={"estimates": _withheld(rows, False)}, caveats=(*own.caveats, TOO_FEW))
+    left_out = {*(["disparities"] if too_few else []), *([] if (cells["age"] != "").any() else ["age_rates"])}
     further = {
-        name: _FURTHER[name](own, released, table)
+        name: MASKS[name](own, released, table)
         for name, table in own.tables.items()
-        if name != "estimates" and not (name == "disparities" and too_few)
+        if name in MASKS and name not in left_out
     }
     return replace(own, tables={"estimates": rows, **further})

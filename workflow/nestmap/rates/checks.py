@@ -18,6 +18,9 @@ _MOST_DISPERSION = 1.5
 _MATTERS = 0.05
 _INCOMPLETE = "areas with a missing cell"
 
+EMPTY_AGES_MATTER = 0.01
+"""An adjusted rate is understated if the area has nobody at ages that give more than this share of the region's."""
+
 
 def check_counts(counts: AgeCounts) -> None:
     level, cases = counts.hierarchy.finest, counts.cases if counts.upper is None else np.nan_to_num(counts.cases)
@@ -79,7 +82,29 @@ def population_notes(counts: AgeCounts) -> Iterator[str]:
     if (gapped := counts.populated & ((counts.population == 0) & ~np.isnan(counts.cases)).any(axis=1)).any():
         yield f"An age group without population adds nothing to the unsmoothed rate of {_named(counts, gapped)}."
     if not counts.populated.all():
-        yield f"There is no rate for {_named(counts, ~counts.populated)}{' in some periods' * bool(counts.periods)}."
+        when = " in some periods" if counts.periods else ""
+        yield f"There is no rate for {_named(counts, ~counts.populated)}{when}."
+
+
+def empty_age_shares(counts: AgeCounts, weights: np.ndarray, level: int = 0) -> np.ndarray:
+    """By period and area, the share of the region's adjusted rate that comes from ages at which the area has nobody."""
+    people, parts = counts.summed(counts.population, level), weights * counts.bounded_rates
+    empty = (people == 0) & people.any(axis=2, keepdims=True) & ~np.isnan(counts.summed(counts.cases, level))
+    return np.asarray(empty @ parts / max(parts.sum(), 1e-300))
+
+
+def empty_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Sequence[str]) -> Iterator[str]:
+    """Warn of the rates that an empty age group lowers, unless the nested model leads and fills such groups in."""
+    shares = empty_age_shares(counts, weights).ravel()
+    if NESTED in chosen or not (understated := shares > EMPTY_AGES_MATTER).any():
+        return
+    ids = np.tile(counts.hierarchy.finest.labels, counts.period_count)
+    empty = np.argwhere((counts.population == 0) & understated[:, None] & (counts.bounded_rates > 0))
+    yield (
+        f"There is nobody in {listing(dict.fromkeys(f'{ids[row]} aged {counts.ages[age]}' for row, age in empty), 5)}. "
+        f"An empty age group adds nothing to an adjusted rate, which lowers it by up to {shares.max():.0%} here. Such "
+        "a rate is not reliable, and is never called low. Use wider age groups, or the method nested."
+    )
 
 
 def range_notes(counts: AgeCounts, chosen: Sequence[str]) -> Iterator[str]:

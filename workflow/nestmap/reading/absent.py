@@ -94,7 +94,7 @@ def _with_estimated_sizes(rows: Rows, unsized: np.ndarray, request: TableRequest
 
 
 def _meanings(request: TableRequest, only_causes: bool) -> str:
-    hidden = f"--absent-rows suppressed{' --suppressed 0-9' * (not request.suppressed)} for a hidden count; "
+    hidden = f"--absent-rows suppressed{'' if request.suppressed else ' --suppressed 0-9'} for a hidden count; "
     if only_causes:
         return f"--absent-rows zero for no cases; {hidden}or --absent-rows missing. None of them adds any people."
     return (
@@ -167,14 +167,15 @@ def check_hidden_rows(rows: Rows, request: TableRequest, unlisted: Callable[[], 
         gaps.append("any area that had only such counts")
     if not gaps:
         return
-    lacking = [f"--absent-rows {right}"] * (request.absent not in (right, "suppressed"))
-    lacking += ["--suppressed for the range"] * (right == "suppressed" and not request.suppressed)
-    lacking += ["a --population-file for the areas that have no row at all"] * (
-        not request.has_population_table and (bool(areas) or not unmet)
+    lacking = [f"--absent-rows {right}"] if request.absent not in (right, "suppressed") else []
+    lacking += ["--suppressed for the range"] if right == "suppressed" and not request.suppressed else []
+    lacking += (
+        ["a --population-file for the areas that have no row at all"]
+        if not request.has_population_table and (bool(areas) or not unmet)
+        else []
     )
-    remedy = (
-        "Export the table again with zero and suppressed values shown"
-        + f", or give {' and '.join(lacking)}" * bool(lacking)
+    remedy = "Export the table again with zero and suppressed values shown" + (
+        f", or give {' and '.join(lacking)}" if lacking else ""
     )
     rows.tell(
         f"{signs}. Rows are absent for {' and '.join(gaps)}. Without the lowest counts, the rates that are left are "

@@ -15,6 +15,7 @@ from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED
 from nestmap.reading.places.crosswalk import read_crosswalk
 from nestmap.reading.request import RatesRequest
+from nestmap.reading.totals.published import with_totals_by_age
 
 __all__ = ["RatesRequest", "read_age_counts"]
 
@@ -29,6 +30,8 @@ def read_age_counts(request: RatesRequest) -> AgeCounts:
     """
     cells = gather_cells(request, request.has_geography)
     counts = age_counts(cells, request.source_name, keep_gaps=request.withheld is None)
+    if request.totals is not None:
+        counts = with_totals_by_age(counts, cells, request)
     if request.crosswalk is None:
         return counts
     return replace(counts, regions=read_crosswalk(counts.hierarchy, counts.population.sum(axis=1), request))

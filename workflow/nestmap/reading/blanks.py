@@ -40,17 +40,17 @@ def check_blanks(rows: Rows, reading: Reading) -> None:
     hides_small = USUAL_LIMITS[0] <= least <= USUAL_LIMITS[1] + 1 and bool(np.median(due) < 2 * least)
     signs = [f"a total shows that they hold {held:,.0f} cases"] if held is not None else []
     if held == 0 or (held is None and 0 < least < USUAL_LIMITS[0]):
-        signs, meaning, option = [*signs, *["no count is 0"] * (least > 0)], "zeros", "--blank zero"
+        signs, meaning, option = [*signs, *(["no count is 0"] if least > 0 else [])], "zeros", "--blank zero"
     elif hides_small or (held and held < USUAL_LIMITS[1] * blank.sum()):
         stated = "" if request.suppressed else f" --suppressed {f'0-{least - 1}' if hides_small else 'RANGE'}"
-        signs, meaning = [*signs, *[f"no count is below {least}"] * hides_small], "suppressed"
+        signs, meaning = [*signs, *([f"no count is below {least}"] if hides_small else [])], "suppressed"
         option = f"--blank suppressed{stated}"
     else:
         return
     rows.tell(
         f"{plural(int(blank.sum()), 'count is', 'counts are')} blank, and {' and '.join(signs)}, so the blanks look "
-        f"{'like ' * (meaning == 'zeros')}{meaning}. They were taken as missing, which makes the rates too high. Give "
-        f"{option}, or --blank missing if they are unknown.",
+        f"{'like zeros' if meaning == 'zeros' else meaning}. They were taken as missing, which makes the rates "
+        f"too high. Give {option}, or --blank missing if they are unknown.",
         serious=True,
     )
 

@@ -14,13 +14,17 @@ from nestmap.geography.hierarchy import Hierarchy
 
 
 class PublishedTotal(NamedTuple):
-    """The cases in one `area` of a `level`, or of the region beyond the coarsest, as a `row` of a file gives them."""
+    """The cases in one `area` of a `level`, or of the region beyond the coarsest, as a `row` of a file gives them.
+
+    `age` is the position of the age group that they are for, and is None if they are for all ages.
+    """
 
     level: int
     area: int
     period: int
     cases: float
     row: int
+    age: int | None = None
 
 
 @dataclass(frozen=True, eq=False)

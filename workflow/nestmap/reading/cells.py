@@ -27,7 +27,7 @@ from nestmap.reading.periods.forgotten_year import check_for_a_forgotten_year
 from nestmap.reading.periods.person_time import at_risk, unit_within_periods
 from nestmap.reading.periods.pooling import Pooling
 from nestmap.reading.periods.record import calendar_of, with_chosen_period
-from nestmap.reading.periods.study import OUTSIDE, Study, settle_study, with_quiet_periods
+from nestmap.reading.periods.study import OUTSIDE, StudyPeriod, settle_study, with_quiet_periods
 from nestmap.reading.places import region
 from nestmap.reading.places.attributes import Described
 from nestmap.reading.places.geography import Places
@@ -87,7 +87,7 @@ class _Read(NamedTuple):
 
     rows: Rows
     tables: list[Described]
-    study: Study
+    study: StudyPeriod
     pooling: Pooling
 
 

@@ -25,8 +25,38 @@ def choosing(reading: Reading, where: Sequence[str]) -> Reading:
         reading.table, [condition for condition in where if condition not in later], reading.conventions()
     )
     _check_lost_areas(reading, keep, where)
+    _check_ungrouped(reading, where)
     chosen = replace(reading.without(~keep, NOT_CHOSEN), later=later)
     return _without_blank_ids(chosen) if reading.observed else chosen
+
+
+def _check_ungrouped(reading: Reading, where: Sequence[str]) -> None:
+    """Tell of the cases that no group of `--by` or `--outcome` gets, because their row has no value in its column.
+
+    Such rows are passed over in silence if they say that they are totals, or hold as many cases as all the others.
+    """
+    request, table = reading.request, reading.sheet.table
+    grouping = [column for column in (request.by, request.option("outcome")) if column in parse_filters(where)]
+    if not (reading.sheet.observed or reading.is_list):
+        return
+    for column in (column for column in grouping if column in table.cells and (table[column] == "").any()):
+        others = [text for text in where if not parse_filters([text]).keys() & {*grouping, reading.sheet.stacks}]
+        chosen = meeting(table, others, reading.conventions())
+        chosen &= ~testing(table.leading, lambda label: says_total(fold(label)))
+        # The rows of other groups may have faults, which are not this group's to report.
+        cases = np.zeros(len(table)) if reading.sheet.observed else np.ones(len(table))
+        for name in reading.sheet.observed:
+            digits = table.cells[name].str.replace(r"[,.' ](?=\d{3}\b)", "", regex=True)
+            cases += pd.to_numeric(digits, errors="coerce").fillna(0).clip(lower=0).to_numpy(float)
+        blank = chosen & (table[column] == "") & (cases > 0)
+        lost, grouped = cases[blank].sum(), cases[chosen & ~blank].sum()
+        if lost and (lost < grouped or reading.is_list):
+            reading.log.tell(
+                f"{table.source}, row {listing(np.unique(table.rows[blank]), 5)}: there is no {column!r}, so "
+                f"{lost:,.0f} cases are in no group. The groups that they belong to look lower than they are. Fill the "
+                "column in, with a value such as 'unknown' where need be.",
+                matters(lost, lost + grouped),
+            )
 
 
 def _without_blank_ids(reading: Reading) -> Reading:
@@ -42,7 +72,7 @@ def _without_blank_ids(reading: Reading) -> Reading:
     if cases == others > 0:
         reading.log.notes.append(f"{rows}, and the cases are those of all other rows. They were left out as totals.")
         return reading.without(blank, TOTALS)
-    bias = " The areas that they belong to look lower than they are." * matters(cases, cases + others)
+    bias = " The areas that they belong to look lower than they are." if matters(cases, cases + others) else ""
     reading.log.tell(f"{rows}, so {cases:,.0f} cases were left out as place unknown.{bias}", bool(bias))
     return reading.without(blank, NO_PLACE)
 
@@ -78,7 +108,7 @@ def _check_lost_areas(reading: Reading, keep: np.ndarray, where: Sequence[str]) 
     is_area = ~testing(reading.table[reading.sheet.ids[0]], is_aside)
     lost = wanted & is_area & (np.bincount(areas, keep) == 0)[areas]
     if splitting and lost.any():
-        remedy = "a --population-file" + " and --absent-rows zero" * (reading.request.absent != "zero")
+        remedy = "a --population-file" + (" and --absent-rows zero" if reading.request.absent != "zero" else "")
         reading.log.warnings.append(
             f"{reading.table.source}: {listing(pd.unique(reading.table[reading.sheet.ids[-1]][lost]), 5)} have rows, "
             f"but none with {listing(splitting)}, and were left out with their people. If they had no such cases, the "

@@ -20,6 +20,6 @@ def collinearity_warnings(covariates: Mapping[str, np.ndarray]) -> Iterator[str]
     if involved.any():
         names = listing(repr(name) for name, among in zip(usable, involved, strict=True) if among)
         yield (
-            f"The covariates {names} {'all but ' * bool(variances[0] > 1e-6)}determine each other, so the data cannot "
-            "tell their effects apart, and each may wrongly seem to have none. Leave one out."
+            f"The covariates {names} {'all but ' if variances[0] > 1e-6 else ''}determine each other, so the data "
+            "cannot tell their effects apart, and each may wrongly seem to have none. Leave one out."
         )

@@ -139,7 +139,7 @@ def meeting(table: Table, where: Sequence[str], conventions: Conventions | None 
                 raise InputError(column.complaint(condition))
         alternatives = [found for condition, found in named.items() if condition.sign == "="]
         required = [found ^ (condition.sign == "!=") for condition, found in named.items() if condition.sign != "="]
-        passing = np.all([*required, *[np.any(alternatives, axis=0)] * bool(alternatives)], axis=0)
+        passing = np.all([*required, *([np.any(alternatives, axis=0)] if alternatives else [])], axis=0)
         keep &= passing[pd.factorize(table[name])[0]]
     if not keep.any():
         raise InputError(f"{table.source} has no row with all of {listing(where)}. Loosen --where.")

@@ -27,7 +27,7 @@ def check_crude_rates(rows: Rows, request: TableRequest) -> None:
     if not request.crude_rate or not (known := rows.size > 0).any():
         return
     column, base = request.size_column, crude_base(request)
-    hint = " --crude-per gives another base." * (not request.crude_per)
+    hint = " --crude-per gives another base." if not request.crude_per else ""
     rows.tell(f"the populations were worked out from {column!r}, as a rate per {base:,.0f}.{hint}")
     if _ADJUSTED.search(words(column)):
         rows.refuse(f"by its name, {column!r} is adjusted for age, and gives no population. Name the crude rate.")

@@ -21,7 +21,7 @@ UNCOUNTED = "cells whose count is missing"
 
 def without_unknown_spans(rows: Rows, request: TableRequest, roles: Sequence[Role] = ()) -> Rows:
     """A case of unknown period has no place in time, and one of unknown age none in an adjusted rate."""
-    for name in [axis.name for axis in rows.having(*roles or (Role.TIME, *[Role.AGE] * request.for_rates))]:
+    for name in [axis.name for axis in rows.having(*roles or (Role.TIME, *([Role.AGE] if request.for_rates else [])))]:
         axis = rows.axis(name)
         unknown = ~axis.testing(axis.spans.__contains__)[axis.codes]
         if unknown.any() and not unknown.all():
@@ -127,8 +127,10 @@ def _without_counts(rows: Rows, unpopulated: np.ndarray) -> Rows:
 
 
 def _blank_problem(rows: Rows, blank: np.ndarray, request: TableRequest) -> str:
-    nearest = "--nearest-population to take that of the nearest period, or " * bool(
-        rows.dated and not request.nearest_population
+    nearest = (
+        "--nearest-population to take that of the nearest period, or "
+        if rows.dated and not request.nearest_population
+        else ""
     )
     remedy = f"{nearest}--ignore-unpopulated to leave out those cells, which may bias the rates"
     if request.has_population_table:
@@ -167,7 +169,7 @@ def settle_withheld(rows: Rows, request: TableRequest) -> Rows:
 
 def check_people(rows: Rows, request: TableRequest) -> None:
     """Cases need people to have them: in their area or, for an adjusted rate, in their area and age group."""
-    axes = rows.having(Role.AREA, *[Role.AGE] * request.for_rates)
+    axes = rows.having(Role.AREA, *([Role.AGE] if request.for_rates else []))
     units = rows.groups(axes)
     cases = np.nan_to_num(rows.lower)
     homeless = (np.bincount(units, rows.size) == 0)[units] & (cases > 0)

@@ -8,17 +8,17 @@ import pandas as pd
 from nestmap.errors import InputError
 from nestmap.geography.ids import id_key
 from nestmap.options.checks import parse_conditions
+from nestmap.reading.columns import case_sheet
 from nestmap.reading.conditions import meeting
 from nestmap.reading.opening import open_tables
 from nestmap.reading.request import TableRequest
-from nestmap.reading.tables.table import read_cells
 from nestmap.text import fold
 
 _Request = TypeVar("_Request", bound=TableRequest)
 
 
 def group_labels(request: TableRequest, column: str) -> list[str]:
-    """Those that `--where` leaves, in the table's order. A row without one is a total."""
+    """The values of a column that `--where` leaves, in the table's order. A blank is no value."""
     roles = (
         *request.id_columns,
         *request.option("levels", ()),
@@ -30,7 +30,8 @@ def group_labels(request: TableRequest, column: str) -> list[str]:
         raise InputError(f"The column {column!r} is given twice. Give each column one role.")
     conditions = parse_conditions(request.where)
     own = [str(each._replace(column=column, table=None)) for each in conditions if fold(each.column) == fold(column)]
-    table = read_cells(open_tables(request)[1], [*request.id_columns[:1] * (request.wide != "area"), column])
+    named, opened, _ = open_tables(request)
+    table = replace(case_sheet(opened, named), where=(), attributes=(column,)).table
     spellings: dict[str, str] = {}
     for label in filter(None, pd.unique(table[column][meeting(table, own)])):
         # --where takes "Lung" and "lung" for the same.

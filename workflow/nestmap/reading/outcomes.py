@@ -23,6 +23,7 @@ from nestmap.reading.request import CountsRequest, RatesRequest
 from nestmap.reading.values.labels import says_total, suggests_total
 
 _LEFT_OUT = "for the reasons in the notes, or not chosen"
+_SAME_PEOPLE = "The outcomes have the same populations, so they are taken for diseases of people who are counted once."
 _Request = TypeVar("_Request", CountsRequest, RatesRequest)
 _Read = TypeVar("_Read")
 
@@ -93,8 +94,8 @@ def _ledger(ledgers: Sequence[Ledger], same_people: bool) -> Ledger:
     """Each reading went through the whole table, so what none of them used is one entry."""
     first, used = ledgers[0], sum(each.used for each in ledgers)
     reasons = {reason for each in ledgers for reason, _ in each.left_out}
-    left_out = (LeftOut(NOT_CHOSEN if reasons <= {NOT_CHOSEN} else _LEFT_OUT, first.read - used),) * bool(
-        first.read - used
+    left_out = (
+        (LeftOut(NOT_CHOSEN if reasons <= {NOT_CHOSEN} else _LEFT_OUT, first.read - used),) if first.read - used else ()
     )
     hidden = sum(each.hidden[0] for each in ledgers), sum(each.hidden[1] for each in ledgers)
     whole = replace(
@@ -102,8 +103,8 @@ def _ledger(ledgers: Sequence[Ledger], same_people: bool) -> Ledger:
     )
     size = first.size if same_people else sum(each.size for each in ledgers)
     change = size - (first.people_read or 0)
-    reason = "repeated for each outcome, or " * same_people + "as the notes say"
-    changes = (PeopleChange(LEFT_OUT if change < 0 else "Added", reason, change),) * bool(abs(change) > 1e-9 * size)
+    reason = ("repeated for each outcome, or " if same_people else "") + "as the notes say"
+    changes = (PeopleChange(LEFT_OUT if change < 0 else "Added", reason, change),) if abs(change) > 1e-9 * size else ()
     return replace(whole, size=size, people_changes=changes, missing=max(each.missing for each in ledgers))
 
 
@@ -121,7 +122,8 @@ def _origin(parts: Mapping[str, Counts], request: CountsRequest | RatesRequest, 
 
     ledger = _ledger([each.ledger for each in origins if each.ledger], same_people)
     caveat = "; ".join(dict.fromkeys(filter(None, (each.caveat for each in origins)))) or None
-    return replace(origins[0], notes=merged("notes"), warnings=merged("warnings"), ledger=ledger, caveat=caveat)
+    notes = (*merged("notes"), _SAME_PEOPLE) if same_people else merged("notes")
+    return replace(origins[0], notes=notes, warnings=merged("warnings"), ledger=ledger, caveat=caveat)
 
 
 def read_outcomes(request: CountsRequest, binomial: bool = False, compared: bool = False) -> Counts:

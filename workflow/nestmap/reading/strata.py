@@ -61,8 +61,11 @@ def check_distinct(rows: Rows, column: str, may_be_cases: bool = True) -> bool:
             f"the same {listing(axis.name for axis in rows.axes)} more than once,",
             "Remove the duplicates. If the rows differ by year, age or sex, choose with --where COLUMN=VALUE, or name "
             "those columns with --strata."
-            + " If each row is one case, give --line-list, which takes the people from another table."
-            * may_be_cases,
+            + (
+                " If each row is one case, give --line-list, which takes the people from another table."
+                if may_be_cases
+                else ""
+            ),
         )
     return not len(repeated)
 
@@ -73,7 +76,7 @@ def check_named(rows: Rows, named: set[str]) -> None:
         rows.refuse(
             f"each {rows.area.name} is there more than once, in rows that differ by {listing(map(repr, found))}. To "
             f"use them all, with a rate for each in the expected counts, give --strata {found[0]!r}"
-            f"{' and so on' * (len(found) > 1)}. To use some, give --where COLUMN=VALUE."
+            f"{' and so on' if len(found) > 1 else ''}. To use some, give --where COLUMN=VALUE."
         )
 
 

@@ -27,4 +27,5 @@ def write_atlas(folder: Path) -> Path:
         page.warnings(*atlas.warnings)
         page.text(*dict.fromkeys(notice for result in atlas.results.values() for notice in small_counts_notice(result)))
         pages.atlas_sections(page, each, {label: file for label, file in reports.items() if (folder / file).is_file()})
+        page.downloads((TABLE, TABLE, " has every group's estimates, for all areas and periods."))
     return folder / INDEX

@@ -27,17 +27,19 @@ _ESTIMATES = {
     "Rate .*": "The age group's own rate in the whole region.",
     "Standard's weight": "The age group's share of the standard population.",
     "Unsmoothed rate .*": "The age-adjusted rate from the area's own cases alone.",
-    "Ratio to the region.*": "The area's rate over the whole region's.",
+    "Ratio to the region.*": "The area's risk or rate over the whole region's, for the same group and period.",
     r"Rank \(95%\)": "The rank of the area's rate, where 1 is the highest, and how far it could be from that.",
     "Rank": "The place in this table's order.",
     "Reliable": "Whether the rate is precise enough, and the population large enough, for the rate to be quoted.",
-    "High or low|Against the region|Risk is": "Whether it is clearly above or below what it is compared with.",
-    "Excess cases .*": "The fitted cases less the expected ones.",
-    r"(Cases|Predicted) \(95%\)": "The count that the model predicts.",
+    "High or low|Risk is": "Whether it is clearly above or below what it is compared with.",
+    "Against the reference": "Whether the group's risk is clearly above or below that of the reference group.",
+    "Against the region's .*": "Whether the area's figure is clearly above or below that of the whole region.",
+    "Cases above the expected .*": "The fitted cases less the expected ones.",
+    "Cases above the region's rate .*": "The fitted cases less those that the area would have at the region's rate.",
+    r"(Cases|Predicted) \(95%\)": "The median of the count that the model predicts.",
     "Predicted from the others": "The count that the model predicts when it is given only the other counts.",
     "Adjusted p-value": "The chance of so extreme a count, allowing for the number of counts that were looked at.",
-    r"P\(risk .*": "The probability that the relative risk is as the heading says.",
-    "Change a .*|Annual per cent change .*|Per cent change .*": "The average change in the rate, in per cent.",
+    "Change a .*": "The average change in the rate, in per cent.",
     "Trend|Verdict": "The conclusion in words.",
     r"P\(rising\)": "The probability that the area's trend is upward.",
     r"P\(outpacing the region\)": "The probability that its trend is above the whole region's.",
@@ -53,7 +55,7 @@ _MODELS = {
     "Question": "What the method's interval answers.",
     "nested|direct|overlap(-normal)?|spatial|bcm(-credible)?|uh": "The estimate by this method, with its 95% limits.",
     "Median length": "The median width of the method's intervals for the ratio.",
-    "Areas (above|below)": "The number of areas whose whole interval is on that side of 1.",
+    "Areas (above|below)": "The number of areas that the method calls high, or low.",
     "Covariate": "The explanatory variable.",
     "Per unit": "The factor by which risk changes as the covariate rises by one.",
     "Per standard deviation": "The same for a rise of one standard deviation.",
@@ -114,13 +116,14 @@ _CLUSTERS = {
     "p": "The chance of so strong a cluster anywhere, if risk were the same everywhere.",
     "By chance, once in": "How often chance alone would give so strong a cluster.",
 }
-_NOTES = _AREAS | _ESTIMATES | _MODELS | _CHECKS | _CLUSTERS
+_LIMITS = {".*: (lower|upper) limit": "A limit of the 95% interval of the figure before it."}
+_NOTES = _LIMITS | _AREAS | _ESTIMATES | _MODELS | _CHECKS | _CLUSTERS
 
 
 def explanation(heading: str) -> str:
     """That of the first pattern which matches the whole heading.
 
-    >>> explanation("Annual per cent change (95%)")
+    >>> explanation("Change a year (95%)")
     'The average change in the rate, in per cent.'
     """
     return next((meaning for pattern, meaning in _NOTES.items() if re.fullmatch(pattern, heading)), "")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader
 
-from nestmap.provenance import package_version
+from nestmap.provenance import commit, package_version
 
 TEMPLATES = Environment(loader=FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True)
 
@@ -35,4 +35,5 @@ def html_document(body: str) -> str:
         body=heading + rest,
         date=f"{today.day} {today:%B %Y}",
         version=package_version("nestmap"),
+        commit=commit(),
     )

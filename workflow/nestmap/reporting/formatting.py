@@ -32,7 +32,8 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "†": r"\dag{}",
 }
 _NUMERIC = re.compile(
-    r"[-−+<>(\[]?\s?\.?\d[\d\s.,%()±−–+\-\[\]†*/e]*(to [\d\s.,%)−+\-]+|or more)?\Z|–( \(.*\))?\Z|missing\Z|\Z"
+    r"[-−+<>(\[]?\s?\.?\d[\d\s.,%()±−–+\-\[\]†*/e]*(to [\d\s.,%)−+\-]+|or more)?\Z|–( \(.*\))?\Z"
+    r"|(missing|hidden|unknown|not known|no rows)?\Z"
 )
 
 
@@ -75,6 +76,15 @@ def joined(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def in_sentences(texts: Sequence[str]) -> str:
+    """Join some labels or sentences, with a full stop between each and the next.
+
+    >>> in_sentences(["Draft", "It did not converge."])
+    'Draft. It did not converge.'
+    """
+    return " ".join([*(f"{text.rstrip('.')}." for text in texts[:-1]), *texts[-1:]])
+
+
 def interval(value: float, lower: float, upper: float, digits: int = 2) -> str:
     """An estimate with its limits.
 
@@ -93,6 +103,17 @@ def decimals(value: float, digits: int = 2) -> str:
     if pd.isna(value):
         return "–"
     return f"{value:.1e}" if abs(value) >= 1e9 else f"{value:z,.{digits}f}"
+
+
+def ratio_text(ratio: float, rounded: bool = False) -> str:
+    """A ratio for a sentence. One that is very near 1 gets a further decimal, so that its side shows.
+
+    >>> ratio_text(1.236), ratio_text(1.004), ratio_text(1.2, rounded=True)
+    ('1.24', '1.004', 'about 1.2')
+    """
+    if rounded:
+        return f"about {decimals(ratio, 1)}"
+    return decimals(ratio, 3 if abs(ratio - 1) < 0.005 or ratio < 0.005 else 2)
 
 
 def probability_text(probability: float) -> str:

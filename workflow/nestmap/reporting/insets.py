@@ -7,8 +7,10 @@ import numpy as np
 import pyproj
 import shapely
 
+from nestmap.aliases import moved_from
 
-class Part(NamedTuple):
+
+class Inset(NamedTuple):
     """`box` is west, south, east and north in degrees. Its middle is drawn at `place`, in km on the main map."""
 
     name: str
@@ -31,13 +33,13 @@ class Part(NamedTuple):
 
 
 PARTS = (
-    Part("", (-126, 24, -66, 50), (29.5, 45.5), (0, 0)),
-    Part("Alaska", (-189, 51, -129, 72), (55, 65), (-1950, -1130), 0.35),
-    Part("Hawaii", (-161, 18, -154, 23), (8, 18), (-850, -1250)),
-    Part("Leeward Islands of Hawaii", (-180, 23, -161, 29), (8, 18), (-1250, -1050), 0.05),
-    Part("Puerto Rico", (-68.5, 17, -64, 19), (8, 18), (2050, -1330)),
-    Part("Marianas", (144, 13, 147, 21), (8, 18), (2550, -900)),
-    Part("Samoa", (-172, -15, -168, -10), (-18, -8), (900, -1250)),
+    Inset("", (-126, 24, -66, 50), (29.5, 45.5), (0, 0)),
+    Inset("Alaska", (-189, 51, -129, 72), (55, 65), (-1950, -1130), 0.35),
+    Inset("Hawaii", (-161, 18, -154, 23), (8, 18), (-850, -1250)),
+    Inset("Leeward Islands of Hawaii", (-180, 23, -161, 29), (8, 18), (-1250, -1050), 0.05),
+    Inset("Puerto Rico", (-68.5, 17, -64, 19), (8, 18), (2050, -1330)),
+    Inset("Marianas", (144, 13, 147, 21), (8, 18), (2550, -900)),
+    Inset("Samoa", (-172, -15, -168, -10), (-18, -8), (900, -1250)),
 )
 
 
@@ -53,3 +55,6 @@ def with_insets(shapes: gpd.GeoSeries) -> gpd.GeoSeries | None:
     for part, points in zip(PARTS, inside, strict=True):
         moved[points] = part.project(longitude[points], latitude[points])
     return gpd.GeoSeries(shapely.set_coordinates(shapes.to_numpy().copy(), moved))
+
+
+__getattr__ = moved_from(__name__)

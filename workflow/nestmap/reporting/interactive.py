@@ -26,18 +26,35 @@ _MOST_CELLS = 250_000
 
 
 @dataclass(frozen=True)
+class PanelWording:
+    """The parts of the sentence on a chosen area, such as "The risk in Ash is about 1.20 times the expected."
+
+    `ratio` and `verdict` are the headings of those facts, and `meanings` has a sentence for each verdict.
+    """
+
+    subject: str
+    when: str
+    baseline: str
+    ratio: str
+    verdict: str
+    meanings: Mapping[str, str]
+
+
+@dataclass(frozen=True)
 class MapLevel:
     """`rows` are a level's areas, period after period, with a column for each measure.
 
     `facts` are texts by heading, for each row or each area. `series` are the estimate, its limits and the raw value.
-    `hatched` has a mask of the rows for all measures, or one for each. `captions` has texts of the rows for each.
+    `hatched` holds a mask of the rows, if any are hatched. Without a `wording`, the panel lists the facts alone.
+    Where each measure is another group's, as in an atlas, the `groups` have each one's facts, mask and wording.
     """
 
     rows: pd.DataFrame
     facts: Mapping[str, Sequence[str]]
     series: Sequence[Any] = ()
     hatched: Sequence[np.ndarray] = ()
-    captions: Sequence[Sequence[str]] = ()
+    groups: Sequence["MapLevel"] = ()
+    wording: PanelWording | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +108,14 @@ def _as_text(series: Sequence[Any]) -> list[str]:
     return [" ".join(f"{value:.4g}" for value in column) for column in series]
 
 
+def _described(group: MapLevel) -> dict[str, Any]:
+    return {
+        "wording": vars(group.wording) if group.wording else {},
+        "facts": [[heading, "|".join(texts)] for heading, texts in group.facts.items()],
+        "hatched": np.flatnonzero(group.hatched).tolist(),
+    }
+
+
 def shown_levels(hierarchy: Hierarchy, periods: int) -> list[int]:
     """Those that a browser can draw."""
     levels = hierarchy.levels if hierarchy.polygons is not None else ()
@@ -104,8 +129,12 @@ def document(
     source: str,
     timeline: Timeline | None = None,
     hatching: str = "",
+    name: str = "",
 ) -> str:
-    """`measures` have the name and scale of each column that can be shown. `source` says what made the figures."""
+    """`measures` have the name and scale of each column that can be shown. `source` says what made the figures.
+
+    In a report's address, the `name` tells this map from the report's others.
+    """
     bounds, described = flat_shapes(hierarchy, 0).total_bounds, []
     side = _CROWDED_SIDE if hierarchy.levels[min(levels)].size > SPECKS else _SIDE
     for position, shown in levels.items():
@@ -116,19 +145,16 @@ def document(
             "paths": "|".join(svg_paths(flat_shapes(hierarchy, position).to_numpy(), bounds, side)),
             # Shown as a picture until the reader zooms in.
             "crowded": level.size > SPECKS,
-            "colours": [_hex(scale.fills(shown.rows[name].to_numpy(float))) for name, (_, scale) in measures.items()],
-            "facts": [[heading, "|".join(texts)] for heading, texts in shown.facts.items()],
-            "hatched": [np.flatnonzero(mask).tolist() for mask in shown.hatched],
-            "captions": [list(texts) for texts in shown.captions],
+            "colours": [_hex(scale.fills(shown.rows[key].to_numpy(float))) for key, (_, scale) in measures.items()],
+            "groups": list(map(_described, shown.groups or [shown])),
+            "parents": None if level.parents is None else level.parents.tolist(),
         }
         if timeline:
-            entry |= {
-                "series": _as_text(shown.series),
-                "parents": None if level.parents is None else level.parents.tolist(),
-            }
+            entry["series"] = _as_text(shown.series)
         described.append(entry)
     extent = bounds[2:] - bounds[:2]
     content = {
+        "name": name or "areas",
         "size": (extent / extent.max() * side).tolist(),
         "levels": described,
         "measures": [_legend(*measure) for measure in measures.values()],
@@ -154,6 +180,6 @@ def explain_omissions(page: Page, hierarchy: Hierarchy, periods: int, file: str)
 
 def instructions(timed: bool) -> str:
     return (
-        "Point at an area, or find it by name, for its figures. Drag to move; double-click to zoom. Once the map "
-        "is selected, the wheel, the arrow keys, + and − work too."
-    ) + (" The slider sets the period. Click an area for its series." if timed else "")
+        "Click an area, or find it by name, for its figures. Drag to move; double-click to zoom. Once the map "
+        "is selected, the wheel, the arrow keys, + and − work too. The page's address keeps your choice."
+    ) + (" The slider sets the period." if timed else "")

@@ -24,18 +24,25 @@ from nestmap.reporting.insets import with_insets
 CROWDED = 1500
 # Beyond this many, an area is about a pixel wide.
 SPECKS = 20_000
+SMALL_WIDTH = 5.5
 _SPARSE = 60
 _OUTLINE = "#000"
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One map: a value for each area of a level (NaN is grey). Areas in the mask `hatched` are hatched."""
+    """One map: a value for each area of a level (NaN is grey). `hatched` and `outlined` are masks of areas."""
 
     title: str
     values: np.ndarray
     level: int = 0
     hatched: np.ndarray | None = None
+    outlined: np.ndarray | None = None
+
+    @property
+    def has_outlines(self) -> bool:
+        """Outlines on most of the areas, or on areas as small as their line, would only hide the colours."""
+        return self.outlined is not None and 0 < self.outlined.mean() <= 0.5 and len(self.values) <= SPECKS
 
 
 @dataclass(frozen=True)
@@ -170,12 +177,47 @@ def draw_panel(axes: Axes, hierarchy: Hierarchy, panel: Panel, scale: Scale) -> 
     if panel.level + 1 < len(hierarchy.levels):
         width = 0.1 if hierarchy.levels[panel.level + 1].size > CROWDED else 0.5
         draw_areas(axes, hierarchy, panel.level + 1, facecolors="none", edgecolors="#222", linewidths=width)
+    if panel.has_outlines:
+        look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if crowded else 1.3}
+        draw_areas(axes, hierarchy, panel.level, panel.outlined, **look)
     axes.set_title(panel.title)
 
 
-def _keys(values: np.ndarray, hatching: str | None) -> list[Patch]:
-    keys = [Patch(facecolor=style.NO_VALUE, label="No value")] if np.isnan(values).any() else []
-    return keys + ([Patch(facecolor="none", edgecolor="#222", hatch="////", label=hatching)] if hatching else [])
+def _keys(panels: Sequence[Panel], hatching: str | None, outline: str) -> list[Patch]:
+    keys = []
+    if any(panel.has_outlines for panel in panels):
+        keys.append(Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=outline))
+    if any(np.isnan(np.asarray(panel.values, dtype=float)).any() for panel in panels):
+        keys.append(Patch(facecolor=style.NO_VALUE, label="No value"))
+    if hatching and any(panel.hatched is not None and panel.hatched.any() for panel in panels):
+        keys.append(Patch(facecolor="none", edgecolor="#222", hatch="////", label=hatching))
+    return keys
+
+
+def _colour_bar(figure: Any, axes: Any, panels: Sequence[Panel], scale: Scale, shrink: float) -> None:
+    values = np.concatenate([np.asarray(panel.values, dtype=float) for panel in panels])
+    below, above = bool((values < scale.norm.vmin).any()), bool((values > scale.norm.vmax).any())
+    bar = figure.colorbar(
+        mpl.cm.ScalarMappable(scale.norm, scale.colours),
+        ax=axes,
+        location="bottom",
+        shrink=shrink,
+        aspect=35,
+        pad=0.02,
+        label=scale.label,
+        extend=("neither", "min", "max", "both")[below + 2 * above],
+    )
+    if scale.ticks is not None:
+        bar.set_ticks(scale.ticks, labels=scale.tick_labels)
+        bar.minorticks_off()
+
+
+def map_into(axes: Axes, hierarchy: Hierarchy, panel: Panel, scale: Scale, hatching: str, outline: str) -> None:
+    """Draw one map with its colour bar and its key into axes that the caller made."""
+    draw_panel(axes, hierarchy, panel, scale)
+    _colour_bar(axes.figure, axes, [panel], scale, 0.9)
+    if keys := _keys([panel], hatching, outline):
+        axes.legend(handles=keys, fontsize="small")
 
 
 def map_grid(
@@ -185,8 +227,9 @@ def map_grid(
     columns: int = 4,
     hatching: str | None = None,
     width: float = style.WIDTH,
+    outline: str = "",
 ) -> Figure:
-    """Maps in rows of `columns`, with one colour bar. `hatching` says what hatched areas mean."""
+    """Maps in rows of `columns`, with one colour bar. `hatching` and `outline` say what those marks mean."""
     columns = min(columns, len(panels))
     rows = -(-len(panels) // columns)
     west, south, east, north = _bounds(hierarchy)
@@ -200,24 +243,9 @@ def map_grid(
         axes.set_axis_off()
     for axes, panel in zip(grid.flat, panels, strict=False):
         draw_panel(axes, hierarchy, panel, scale)
-
-    values = np.concatenate([np.asarray(panel.values, dtype=float) for panel in panels])
-    below, above = bool((values < scale.norm.vmin).any()), bool((values > scale.norm.vmax).any())
-    bar = figure.colorbar(
-        mpl.cm.ScalarMappable(scale.norm, scale.colours),
-        ax=grid,
-        location="bottom",
-        shrink=4.5 / figure.get_figwidth(),
-        aspect=35,
-        pad=0.02,
-        label=scale.label,
-        extend=("neither", "min", "max", "both")[below + 2 * above],
-    )
-    if scale.ticks is not None:
-        bar.set_ticks(scale.ticks, labels=scale.tick_labels)
-        bar.minorticks_off()
-    if keys := _keys(values, hatching):
-        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    _colour_bar(figure, grid, panels, scale, 4.5 / figure.get_figwidth())
+    if keys := _keys(panels, hatching, outline):
+        figure.legend(handles=keys, loc="outside lower center", ncols=3)
     return figure
 
 
@@ -230,17 +258,5 @@ def overview_map(
     hatched: np.ndarray | None = None,
     hatching: str = "",
 ) -> Figure:
-    """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined.
-
-    Outlines on most of the areas, or on areas as small as their line, would only hide the colours and are left off.
-    """
-    hatched = hatched if hatched is not None and hatched.any() else None
-    figure = map_grid(hierarchy, [Panel("", values, 0, hatched)], scale, 1, hatching * (hatched is not None), 5.5)
-    if 0 < marked.mean() <= 0.5 and len(values) <= SPECKS:
-        look = {"facecolors": "none", "edgecolors": _OUTLINE, "linewidths": 0.35 if len(values) > CROWDED else 1.3}
-        draw_areas(figure.axes[0], hierarchy, 0, marked, **look)
-        keys = [Patch(facecolor="none", edgecolor=_OUTLINE, linewidth=1.5, label=mark)]
-        keys += _keys(values, hatching * (hatched is not None))
-        figure.legends.clear()
-        figure.legend(handles=keys, loc="outside lower center", ncols=2)
-    return figure
+    """The finest areas on one small map, whose lettering stays legible on a phone. Those `marked` are outlined."""
+    return map_grid(hierarchy, [Panel("", values, 0, hatched, marked)], scale, 1, hatching, SMALL_WIDTH, mark)

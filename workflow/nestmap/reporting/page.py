@@ -11,12 +11,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nestmap.datasets.origin import Origin
 from nestmap.reporting.fonts import borrow_fonts
-from nestmap.reporting.formatting import as_text, html_table, latex_table, plural
-from nestmap.reporting.workbook import WORKBOOK, Sheet, write_workbook
+from nestmap.reporting.formatting import as_text, html_table, in_sentences, latex_table, plural
+from nestmap.reporting.workbook import WORKBOOK, Worksheet, write_workbook
 from nestmap.storage import write_table
 
 MOST_AREA_ROWS = 5000
@@ -46,6 +47,12 @@ def stamp(figure: Figure, caveats: list[str]) -> None:
         figure.suptitle(f"{figure.get_suptitle()}\n{_wrapped(figure, caveats)}", color=_ALARM, size=10, wrap=True)
 
 
+def stamp_axes(axes: Axes, title: str, caveats: list[str]) -> None:
+    """Give a caller's own axes a title, with any caveats under it."""
+    lines = [title, *(textwrap.fill(caveat, 50) for caveat in caveats)]
+    axes.set_title("\n".join(filter(None, lines)), color=_ALARM if caveats else "#222", size=10)
+
+
 @dataclass(frozen=True)
 class Page:
     """Shows prose, figures and tables, and files the last two under `assets`.
@@ -61,7 +68,7 @@ class Page:
     _said: set[str] = field(default_factory=set)
     folded: bool = False
     prefix: str = ""
-    _sheets: list[Sheet] = field(default_factory=list)
+    _sheets: list[Worksheet] = field(default_factory=list)
 
     def labelled(self, *caveats: str | None) -> "Page":
         """The same page with more caveats, such as an origin's or a failed fit's. None adds nothing."""
@@ -163,14 +170,14 @@ class Page:
         Where the cells are already text, such as `1.2 ± 0.1`, pass the numbers as `values` for the CSV.
         """
         stem = self._stem("tables", name)
-        caveat = " ".join(self.caveats)
+        caveat = in_sentences(self.caveats)
         stored = table if values is None else values
         write_table(f"{stem}.csv", stored.assign(caveat=caveat) if caveat else stored, stamp=False)
         cells = as_text(table.head(most_rows), digits)
         if len(table) > most_rows:
             caption += f" The first {most_rows:,} of {plural(len(table), 'row')} are shown; the CSV has them all."
         Path(f"{stem}.tex").write_text(latex_table(cells, f"{caption} {caveat}".strip()), encoding="utf-8")
-        self._sheets.append(Sheet(stem.name, f"{caption} {caveat}".strip(), cells))
+        self._sheets.append(Worksheet(stem.name, f"{caption} {caveat}".strip(), cells))
         markup = (
             f'<figure class="table"><figcaption>{escape(caption)}{self._stamp()}</figcaption>'
             f'<div class="scroll" tabindex="0">{html_table(cells)}</div></figure>'
@@ -180,9 +187,16 @@ class Page:
             markup = f"<details><summary>{escape(title)} ({plural(len(table), 'row')})</summary>{markup}</details>"
         self.show(markup)
 
-    def workbook(self) -> None:
-        """Save the tables that were shown as `results.xlsx`."""
+    def workbook(self, linked: bool = True) -> None:
+        """Save the tables that were shown as `results.xlsx` and, if that is `linked`, end the page with its link."""
         write_workbook(Path(self.assets) / WORKBOOK, self._sheets)
+        if linked:
+            self.downloads()
+
+    def downloads(self, *further: tuple[str, str, str]) -> None:
+        """Link to the workbook, and to any `further` files."""
+        self.heading("Download the tables", 2)
+        self.links([(WORKBOOK, WORKBOOK, " has every table of this page, and explains their columns."), *further])
 
     def frame(self, document: str, caption: str) -> None:
         """Embed a whole HTML document of our own making, such as an interactive map."""

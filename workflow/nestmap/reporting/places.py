@@ -41,7 +41,7 @@ _KINDS = [
     "zone",
 ]
 _FILLERS = {"id", "ids", "code", "codes", "fips", "geoid", "name", "no", "number", "key"}
-_NAMED = 3
+NAMED = 3
 
 
 class Noun(NamedTuple):
@@ -83,19 +83,22 @@ def area_labels(areas: pd.DataFrame) -> pd.Series:
     return names.where(~names.duplicated(keep=False), names + " [" + areas["id"].astype(str) + "]")
 
 
-def standing_out(noun: Noun, described: Sequence[str], state: str, most: str, borderline: Sequence[str] = ()) -> str:
-    """A sentence on the areas that are in some `state`, which are `described` with the `most` extreme first.
+def standing_out(
+    noun: Noun, described: Sequence[str], state: str, most: str, borderline: Sequence[str] = (), named: int = NAMED
+) -> str:
+    """Make a sentence on the areas that are in some `state`. They are `described` with the `most` extreme first.
+
+    `most` is empty if their order means nothing. The count leaves out the `borderline` areas.
 
     >>> standing_out(Noun("county", "counties"), ["Ash (12)", "Elm (9)"], "high", "highest", ["Oak"])
     '2 counties are clearly high: Ash (12) and Elm (9); borderline: Oak.'
     """
-    doubtful = f"; borderline: {listing(borderline, _NAMED)}" if len(borderline) else ""
+    doubtful = f"; borderline: {listing(borderline, named)}" if len(borderline) else ""
     if not described:
         return f"No {noun.one} is clearly {state}{doubtful}."
-    lead = ": " if len(described) <= _NAMED else f", the {most} being "
-    # The count leaves out the borderline areas, some of which the tables do call high or low.
-    verb = ("is" if len(described) == 1 else "are") + " clearly" * bool(doubtful)
-    return f"{noun.counted(len(described))} {verb} {state}{lead}{joined(described[:_NAMED])}{doubtful}."
+    lead = ": " if len(described) <= named else f", the {most} being " if most else ", among them "
+    verb = ("is" if len(described) == 1 else "are") + (" clearly" if doubtful else "")
+    return f"{noun.counted(len(described))} {verb} {state}{lead}{joined(described[:named])}{doubtful}."
 
 
 def noun(result: Any, level: str | None = None) -> Noun:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
@@ -16,6 +17,7 @@ from jupyter_core.utils import run_sync
 from markdown_it import MarkdownIt
 
 from nestmap.reporting.document import html_document
+from nestmap.reporting.workbook import WORKBOOK
 from nestmap.resources import PROJECT
 from nestmap.storage import atomic_file
 
@@ -58,6 +60,14 @@ def _shown(notebook: Any) -> Iterator[str]:
                 yield output.data["text/html"]
 
 
+def _with_workbook_link(body: str, html: str | Path, assets: str | Path | None) -> str:
+    """Point the link to the workbook at the folder of the `assets`, which in the workflow is not the page's own."""
+    if assets is None:
+        return body
+    address = Path(os.path.relpath(Path(assets) / WORKBOOK, Path(html).parent)).as_posix()
+    return body.replace(f'<a href="{WORKBOOK}">', f'<a href="{quote(address)}">')
+
+
 @contextmanager
 def renderer(template: str | Path, early: bool = False) -> Iterator[Callable[[str | Path, Paths], None]]:
     """Yield `render_report` for one template. An `early` kernel starts now, and imports while the caller works."""
@@ -70,8 +80,9 @@ def renderer(template: str | Path, early: bool = False) -> Iterator[Callable[[st
         executed = papermill.execute_notebook(
             str(source), None, paths, kernel_name=_KERNEL, language="python", progress_bar=False, km=kernel
         )
+        body = _with_workbook_link("\n".join(_shown(executed)), html, parameters.get("assets"))
         with atomic_file(html) as target:
-            target.write_text(html_document("\n".join(_shown(executed))), encoding="utf-8")
+            target.write_text(html_document(body), encoding="utf-8")
 
     with tempfile.TemporaryDirectory(prefix="nestmap-") as scratch:
         kernel = _own_kernel(Path(scratch), _imports(source) if early else "")

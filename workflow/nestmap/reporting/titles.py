@@ -13,7 +13,7 @@ def where_and_when(counts: Any) -> str:
     place = topic.place or (levels[-1].labels[0] if len(levels) > 1 and levels[-1].size == 1 else "")
     periods = counts.periods or (ledger.periods if ledger else ())
     time = " to ".join(dict.fromkeys([periods[0], periods[-1]])) if periods else topic.time
-    return areas + f" of {place}" * bool(place) + f", {time}" * bool(time)
+    return areas + (f" of {place}" if place else "") + (f", {time}" if time else "")
 
 
 def title(result: Any) -> str:
@@ -21,10 +21,8 @@ def title(result: Any) -> str:
     counts, outcomes = result.counts, result.counts.outcomes
     subject = counts.origin.topic.subject
     subject = f"{subject} ({', '.join(outcomes)})" if subject and outcomes else subject or ", ".join(outcomes)
-    return (
-        result.settings.title
-        or f"{WHAT[result.command]}{f' for {subject}' * bool(subject)} in {where_and_when(counts)}"
-    )
+    what = f"{WHAT[result.command]} for {subject}" if subject else WHAT[result.command]
+    return result.settings.title or f"{what} in {where_and_when(counts)}"
 
 
 def atlas_title(atlas: Any) -> str:

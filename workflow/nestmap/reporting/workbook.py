@@ -7,18 +7,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.reporting.column_notes import explanation
 from nestmap.storage import FORMAT_VERSION, atomic_file
 
 WORKBOOK = "results.xlsx"
 NOTES = "Columns"
-_NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,2}(?:,\d{3})*)(?:\.(\d+))?")
+_NUMBER = re.compile(r"[-+]?(?:0|[1-9]\d{0,2}(?:,\d{3})*)(?:\.(\d+))?(%?)")
+_INTERVAL = r"^(\S+) \((\S+) to (\S+)\)$"
 # These hold users' labels, which may look like numbers.
 _LABELS = {"Area", "Where", "Within", "When", "Period", "Age", "Group", "Outcome", "Level", "Id", "Column"}
 _LONGEST_NAME, _WIDEST = 28, 60
 
 
-class Sheet(NamedTuple):
+class Worksheet(NamedTuple):
     """`cells` are text, as the report shows it."""
 
     name: str
@@ -26,12 +28,27 @@ class Sheet(NamedTuple):
     cells: pd.DataFrame
 
 
-def _unique_names(sheets: Sequence[Sheet]) -> Iterator[str]:
+def _unique_names(sheets: Sequence[Worksheet]) -> Iterator[str]:
     taken = {NOTES.lower(), "history"}
     for sheet in sheets:
-        names = (sheet.name[:_LONGEST_NAME] + f" {number}" * (number > 1) for number in range(1, len(sheets) + 3))
+        names = (
+            sheet.name[:_LONGEST_NAME] + (f" {number}" if number > 1 else "") for number in range(1, len(sheets) + 3)
+        )
         taken.add((name := next(name for name in names if name.lower() not in taken)).lower())
         yield name
+
+
+def _with_limits_apart(cells: pd.DataFrame) -> pd.DataFrame:
+    """Give the limits of each column of intervals two columns of their own, so that all three can be charted."""
+    columns = {}
+    for heading, texts in cells.items():
+        parts = texts.astype(str).str.extract(_INTERVAL)
+        if heading in _LABELS or parts[0].isna().all():
+            columns[heading] = texts
+            continue
+        name = str(heading).replace(" (95%)", "")
+        columns |= {heading: parts[0].fillna(texts), f"{name}: lower limit": parts[1], f"{name}: upper limit": parts[2]}
+    return pd.DataFrame(columns).fillna("–")
 
 
 def _add(book: Any, name: str, caption: str, cells: pd.DataFrame) -> None:
@@ -52,8 +69,10 @@ def _add(book: Any, name: str, caption: str, cells: pd.DataFrame) -> None:
     def as_shown(text: str) -> Any:
         if not (match := _NUMBER.fullmatch(text)):
             return as_text(text)
-        cell = WriteOnlyCell(sheet, float(text.replace(",", "")))
-        cell.number_format = "#,##0" + f".{'0' * len(match[1] or '')}" * bool(match[1])
+        decimals, per_cent = len(match[1] or ""), match[2]
+        value = float(text.replace(",", "").rstrip("%"))
+        cell = WriteOnlyCell(sheet, round(value / 100, decimals + 2) if per_cent else value)
+        cell.number_format = "#,##0" + (f".{'0' * decimals}" if decimals else "") + per_cent
         return cell
 
     headings = list(map(str, cells.columns))
@@ -67,15 +86,19 @@ def _add(book: Any, name: str, caption: str, cells: pd.DataFrame) -> None:
         sheet.append([write(text) for write, text in zip(writers, row, strict=True)])
 
 
-def write_workbook(path: Path, sheets: Sequence[Sheet]) -> None:
+def write_workbook(path: Path, sheets: Sequence[Worksheet]) -> None:
     from openpyxl import Workbook
 
+    sheets = [sheet._replace(cells=_with_limits_apart(sheet.cells)) for sheet in sheets]
     book, named = Workbook(write_only=True), list(zip(_unique_names(sheets), sheets, strict=True))
     book.properties.creator, book.properties.version = "nestmap", str(FORMAT_VERSION)
     for name, sheet in named:
         _add(book, name, sheet.caption, sheet.cells)
     notes = [(name, str(heading), explanation(str(heading))) for name, sheet in named for heading in sheet.cells]
-    caption = "What each column holds. A figure in brackets is a 95% interval, and a dash means that there is no value."
+    caption = "What each column holds. Limits are those of a 95% interval, and a dash means that there is no value."
     _add(book, NOTES, caption, pd.DataFrame(notes, columns=["Sheet", "Column", "Meaning"]))
     with atomic_file(path) as scratch:
         book.save(scratch)
+
+
+__getattr__ = moved_from(__name__)

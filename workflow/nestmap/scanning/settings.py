@@ -85,12 +85,9 @@ class ScanSettings(ScanChoices):
         return windows
 
     def _too_many(self, windows: Windows, areas: int) -> str:
-        remedies = [f"--max-areas {areas} or less"] * (areas > 0) + ["a smaller --max-share or --max-radius"] * (
-            areas > 0
-        )
-        remedies += ["a smaller --max-periods"] * (windows.max_steps > 1) + ["fewer --replicates"] * (
-            self.replicates > 999
-        )
+        remedies = [f"--max-areas {areas} or less", "a smaller --max-share or --max-radius"] if areas > 0 else []
+        remedies += ["a smaller --max-periods"] if windows.max_steps > 1 else []
+        remedies += ["fewer --replicates"] if self.replicates > 999 else []
         return (
             f"The scan would try about {len(windows.points) * windows.depth * windows.run_count:,.0f} windows in each "
             f"of {self.replicates:,} replicates, which would take too long. Give "

@@ -122,13 +122,14 @@ def supplied_originals(config: Mapping[str, Any]) -> dict[str, str]:
 
 
 def reports(config: Mapping[str, Any]) -> dict[str, Report]:
-    """The studies' reports, and one for each analysis of the user's data sets."""
+    """The studies' reports, and one for each of the user's studies and of the analyses of their data sets."""
     own = {
         f"{name}-{analysis}": Report(f"{name}: {analysis}", analysis, "datasets", ((name, analysis),))
         for name, analyses in config["datasets"].items()
         for analysis, options in analyses.items()
         if _is_single(options)
     }
+    own |= {name: Report(f"The study {name}", "study", "studies", study=name) for name in config.get("studies", {})}
     originals = [(name, "rates") for name in supplied_originals(config).values()]
     study = _REPORTS["rate_ratios"]
     built_in = {
@@ -157,7 +158,7 @@ def user_files(options: Mapping[str, Any]) -> list[str]:
     """The files that an analysis reads, as absolute paths, which a module's prefix leaves alone."""
     standard = Path(options.get("standard") or "")
     paths = files_read(options) if "cases" in options else []
-    return [str(path.absolute()) for path in (*paths, *[standard] * standard.is_file())]
+    return [str(path.absolute()) for path in (*paths, *([standard] if standard.is_file() else []))]
 
 
 def dataset_problems(config: Mapping[str, Any]) -> list[str]:
@@ -176,3 +177,13 @@ def dataset_problems(config: Mapping[str, Any]) -> list[str]:
                 except InputError as error:
                     problems.append(f"{place}.models: {error}")
     return problems
+
+
+def study_name_problems(config: Mapping[str, Any]) -> list[str]:
+    """A user's study shares its folders with the packaged studies, and its report's name with all other reports."""
+    taken = {"index", "datasets", "studies", *reports({**config, "studies": {}})}
+    return [
+        f"Config key studies.{name}: a packaged study or another report has this name. Choose another."
+        for name in config["studies"]
+        if name in taken
+    ]

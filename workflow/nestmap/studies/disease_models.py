@@ -11,7 +11,8 @@ from nestmap.errors import InputError
 from nestmap.inference.fitting import fit_model, fit_replicates
 from nestmap.inference.posterior import Posterior
 from nestmap.models.options import ModelOptions, resolve_model
-from nestmap.seeds import random_stream
+from nestmap.models.spec import ModelSpec
+from nestmap.studies.methods import Method
 from nestmap.studies.multiscale import generators
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 from nestmap.studies.scoring import fit_scores, held_out_scores
@@ -43,7 +44,7 @@ def _streams(scenario: Scenario, number: int) -> Streams:
 
     def stream(ingredient: str) -> np.random.Generator:
         if ingredient in fixed:
-            return random_stream(scenario.seed, surface, "fixed", ingredient)
+            return scenario.surface_stream(number, surface, "fixed", ingredient)
         return scenario.stream(number, ingredient)
 
     return stream
@@ -58,20 +59,35 @@ def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replica
         yield GENERATORS[scenario.generator](counts, _streams(scenario, number), **parameters).to_arrays()
 
 
-def analyse(
-    scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
+def fit_and_score(
+    scenario: Scenario, model: str, spec: ModelSpec, numbers: Sequence[int], simulated: Sequence[Simulated]
 ) -> Iterator[Scores]:
-    """With `folds`, each replicate is fitted a second time with one fold of the coarsest areas withheld."""
-
-    counts, spec = Counts.load(base), resolve_model(model, STUDY_OPTIONS)
-    simulated = [Simulated.from_arrays(counts, arrays) for arrays in replicates]
-    complete = [replicate.counts for replicate in simulated]
-    seeds = [scenario.seed_for("fit", model, number) for number in numbers]
+    """Fit a model to the replicates with these numbers, and file its scores under the name `model`."""
 
     def score(position: int, posterior: Posterior) -> Scores:
-        return fit_scores(model, posterior, simulated[position], scenario.stream("criteria", model, numbers[position]))
+        random = scenario.stream("criteria", model, numbers[position])
+        return fit_scores(model, posterior, simulated[position], random, numbers[position])
 
-    scores = fit_replicates(spec, complete, seeds, score)
+    seeds = [scenario.seed_for("fit", model, number) for number in numbers]
+    return fit_replicates(spec, [replicate.counts for replicate in simulated], seeds, score)
+
+
+def analyse(
+    scenario: Scenario,
+    base: Path,
+    model: str,
+    numbers: range,
+    replicates: Sequence[Replicate],
+    method: Method | None = None,
+) -> Iterator[Scores]:
+    """With `folds`, each replicate is fitted a second time with one fold of the coarsest areas withheld.
+
+    `method` says what the name `model` stands for, where it is one of the study's variants.
+    """
+    counts, spec = Counts.load(base), (method or Method(model, model=model)).spec(STUDY_OPTIONS)
+    simulated = [Simulated.from_arrays(counts, arrays) for arrays in replicates]
+    complete = [replicate.counts for replicate in simulated]
+    scores = fit_and_score(scenario, model, spec, numbers, simulated)
     if not (folds := scenario.parameters.get("folds")):
         return scores
     masks = [assign_folds(counts, folds, scenario.stream(number, "folds")) == 0 for number in numbers]

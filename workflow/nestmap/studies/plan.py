@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from nestmap.errors import InputError, suggestion
-from nestmap.models.options import resolve_model
+from nestmap.models.catalog import MODELS
 from nestmap.models.spec import INTERACTIONS
 from nestmap.studies.data.catalog import DATASETS
+from nestmap.studies.methods import model_problems
 
 STUDIES = ("multiscale", "zero_inflated", "detection", "rate_ratios")
 OWN_STUDIES = ("space_time", "outcomes", "verdicts")
@@ -36,6 +37,13 @@ OWN_MODELS = {
 }
 _CLOSED_FORM = ("detection", "classical")
 _BY_AGE_COST = 10
+
+
+def study_module(study: str) -> str:
+    """The module of the library that simulates and fits a study. Any study but the packaged ones is a user's."""
+    if study in ("multiscale", "zero_inflated"):
+        return "studies.disease_models"
+    return f"studies.{study if study in SIMULATIONS else 'custom'}.simulation"
 
 
 def replicate_numbers(batch: str) -> range:
@@ -74,8 +82,12 @@ class ScenarioPlan:
     config: Mapping[str, Any]
 
     @property
+    def section(self) -> Mapping[str, Any]:
+        return self.config[self.study]
+
+    @property
     def entry(self) -> Mapping[str, Any]:
-        scenarios = self.config[self.study]["scenarios"]
+        scenarios = self.section["scenarios"]
         if self.name not in scenarios:
             raise InputError(f"{self.study} has no scenario {self.name!r}. {suggestion(self.name, scenarios)}")
         return scenarios[self.name]
@@ -84,15 +96,49 @@ class ScenarioPlan:
     def definition(self) -> dict[str, Any]:
         """All that decides a replicate's data, as the fields of a `Scenario`."""
         generator, parameters = self.entry["generator"], self.entry["parameters"]
-        return {"name": self.name, "seed": self.config["seed"], "generator": generator, "parameters": parameters}
+        fields = {"name": self.name, "seed": self.config["seed"], "generator": generator, "parameters": parameters}
+        return fields | ({"surfaces": self.surfaces} if self.surfaces > 1 else {})
+
+    @property
+    def surfaces(self) -> int:
+        """How many true surfaces the replicates take in turn. It is 1 where no random part of the truth is fixed."""
+        fixes_surface = self.study == "rate_ratios" or self.entry["parameters"].get("fixed")
+        return int(self.entry["surfaces"]) if fixes_surface else 1
+
+    @property
+    def base(self) -> str:
+        """Where in the results the data set lies that the scenario builds on."""
+        return f"data/{self.entry['dataset']}.npz"
+
+    @property
+    def generator_files(self) -> list[str]:
+        """The user's files behind the generator."""
+        return []
+
+    @property
+    def generator_digest(self) -> str:
+        return ""
+
+    def method(self, model: str) -> dict[str, Any]:
+        """The fields of the `Method` that a name stands for, or nothing if it is the name of a packaged model."""
+        variant = self.section.get("variants", {}).get(model)
+        return {"name": model, **variant} if variant else {}
+
+    def method_files(self, model: str) -> list[str]:
+        """The user's files behind a method."""
+        return []
 
     def _is_by_age(self, model: str) -> bool:
         return self.study == "rate_ratios" and model in BY_AGE
 
     def replicates(self, model: str) -> int:
         count = self.entry["replicates"]
-        limits = ["fitted", *["fitted_by_age"] * self._is_by_age(model)] * (model not in _CLOSED_FORM)
-        return min([count, *(self.config[self.study].get(limit, count) for limit in limits)])
+        limits = ["fitted", *(["fitted_by_age"] if self._is_by_age(model) else [])] if model not in _CLOSED_FORM else []
+        return min([count, *(self.section.get(limit, count) for limit in limits)])
+
+    @property
+    def batch_size(self) -> int:
+        return int(self.config["batch_size"])
 
     def batches(self, model: str, folder: str | Path) -> list[str]:
         """A model's batches by name. `folder` has those that it has been fitted to so far."""
@@ -100,7 +146,7 @@ class ScenarioPlan:
         finished = [replicate_numbers(name) for name in names if re.fullmatch(r"\d+-\d+", name)]
         # Breaking where any model stops lets all of them share the simulated batches.
         breaks = map(self.replicates, self.entry["models"])
-        batches = split_into_batches(self.replicates(model), self.config["batch_size"], finished, breaks)
+        batches = split_into_batches(self.replicates(model), self.batch_size, finished, breaks)
         return [f"{batch.start}-{batch.stop - 1}" for batch in batches]
 
     def fits(self, model: str, batch: str) -> int:
@@ -110,6 +156,10 @@ class ScenarioPlan:
         each = _BY_AGE_COST if self._is_by_age(model) else each
         return each * len(replicate_numbers(batch))
 
+    def cost(self, model: str, batch: str) -> int:
+        """The time to ask of a cluster for a job, in fits of the usual size."""
+        return self.fits(model, batch)
+
     def problems(self) -> Iterator[str]:
         place, dataset = f"Config key {self.study}.scenarios.{self.name}", self.entry["dataset"]
         if dataset not in DATASETS:
@@ -118,12 +168,18 @@ class ScenarioPlan:
             yield f"{place}.models: this study scans maps of one period. Leave out scan, or use the generator map."
         for model in self.entry["models"]:
             if self.study not in OWN_MODELS:
-                try:
-                    resolve_model(model)
-                except InputError as error:
-                    yield f"{place}.models: {error}"
+                problems = () if self.method(model) else model_problems(model, {})
+                yield from (f"{place}.models: {problem}" for problem in problems)
             elif model not in OWN_MODELS[self.study]:
                 yield f"{place}.models: there is no model {model!r}. {suggestion(model, OWN_MODELS[self.study])}"
+
+
+def variant_problems(config: Mapping[str, Any], study: str) -> Iterator[str]:
+    for name, variant in config[study].get("variants", {}).items():
+        place = f"Config key {study}.variants.{name}"
+        if name in MODELS:
+            yield f"{place}: a packaged model has this name. Choose another."
+        yield from (f"{place}: {problem}" for problem in model_problems(variant["model"], variant["priors"]))
 
 
 def scenario_plans(config: Mapping[str, Any], study: str) -> list[ScenarioPlan]:

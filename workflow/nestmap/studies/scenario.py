@@ -21,12 +21,17 @@ class Scenario:
     """The part of a config entry that decides the data.
 
     The number of replicates and the models are not here, so that changing them keeps finished work.
+
+    A scenario that holds part of its truth fixed draws that part `surfaces` times, and its replicates take those
+    surfaces in turn. `like` names the packaged study whose data sets a user's scenario takes.
     """
 
     name: str
     seed: int
     generator: str
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    surfaces: int = 1
+    like: str = ""
 
     def stream(self, *purpose: str | int) -> np.random.Generator:
         """A generator that depends on the seed, the scenario's name and the purpose, such as a replicate's number."""
@@ -35,6 +40,14 @@ class Scenario:
     def seed_for(self, *purpose: str | int) -> int:
         return derive_seed(self.seed, self.name, *purpose)
 
+    def surface_stream(self, number: int, *purpose: str) -> np.random.Generator:
+        """A generator that all replicates on the surface of replicate `number` share, in any scenario.
+
+        The first surface is the same however many there are.
+        """
+        surface = number % self.surfaces
+        return random_stream(self.seed, *purpose, surface) if surface else random_stream(self.seed, *purpose)
+
 
 class Study(Protocol):
     """What a module of `nestmap.studies` provides. `base` is the stored data set that the scenario builds on."""
@@ -42,5 +55,6 @@ class Study(Protocol):
     def simulate(self, scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]: ...
 
     def analyse(
-        self, scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate]
-    ) -> Iterator[Scores]: ...
+        self, scenario: Scenario, base: Path, model: str, numbers: range, replicates: Sequence[Replicate], **method: Any
+    ) -> Iterator[Scores]:
+        """A study that lets the config define its methods is also given the `method` that `model` names."""

@@ -33,7 +33,7 @@ convolution:
       enum: [sweeps, conjectured, exact]
       default: sweeps
     fixed:
-      description: What is drawn once for all replicates.
+      description: What is drawn once for each of the scenario's `surfaces`.
       type: array
       items: {type: string, enum: [expected, u, v, coarse_u, coarse_v]}
       uniqueItems: true

@@ -11,7 +11,7 @@ excess-zeros:
       coarse_sd_u: {description: The conditional sd of the parent's u., type: number, minimum: 0, maximum: 3, default: 0.3}
       coarse_sd_v: {description: The sd of the parent's v., type: number, minimum: 0, maximum: 3, default: 0.3}
       fixed:
-        description: What is drawn once for all replicates.
+        description: What is drawn once for each of the scenario's `surfaces`.
         type: array
         items: {type: string, enum: [expected, x, u, v, coarse_u, coarse_v]}
         uniqueItems: true
@@ -21,6 +21,12 @@ excess-zeros:
         type: [string, "null"]
         minLength: 1
         default: null
+    between_slope:
+      description: The slope of the parent's mean of the covariate, where `slope` is that within a parent; null means the same.
+      type: [number, "null"]
+      minimum: -3
+      maximum: 3
+      default: null
     patch_size:
       description: The number of areas in each of three patches without risk.
       type: integer

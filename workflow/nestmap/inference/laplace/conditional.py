@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nestmap.inference.laplace.latent import Field, LatentField, NormalPosterior
+from nestmap.inference.laplace.latent import FieldValues, LatentField, NormalPosterior
 from nestmap.inference.laplace.scope import NoModeError
 from nestmap.models.likelihood import Likelihood
 from nestmap.models.observations import Observations
@@ -32,14 +32,14 @@ class Conditional:
 
     values: Values
     normal: NormalPosterior
-    mode: Field
+    mode: FieldValues
     third: np.ndarray
     log_marginal: float
 
     def start(self, draws: int, random: np.random.Generator) -> Start:
         return Start(self.mode.predictor[0], self.normal.variances(self.normal.departures(draws, random)))
 
-    def draws(self, pairs: int, random: np.random.Generator) -> tuple[Field, np.ndarray]:
+    def draws(self, pairs: int, random: np.random.Generator) -> tuple[FieldValues, np.ndarray]:
         """Pairs of mirrored draws, one after the other, and the variances that were estimated from them.
 
         Each departure d from the mode is corrected for skewness by `V (third (d² + 2 variance) / 6)`, where V is the
@@ -52,7 +52,7 @@ class Conditional:
             np.stack([centre + shift + each, centre + shift - each], axis=1).reshape(2 * pairs, -1)
             for centre, shift, each in zip(self.mode, skew, departures, strict=True)
         )
-        return Field(*parts), variances
+        return FieldValues(*parts), variances
 
 
 @dataclass(frozen=True)

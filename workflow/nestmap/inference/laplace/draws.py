@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nestmap.aliases import moved_from
 from nestmap.inference.diagnostics import Diagnostics
 from nestmap.inference.laplace.conditional import Approximation, Conditional
 from nestmap.inference.laplace.proposal import systematic
@@ -16,7 +17,7 @@ GROUPS = 4
 _COLUMNS_AT_ONCE = 2000
 
 
-class Sample:
+class WeightedDraws:
     """`draws` have the points on their first axis, and each point's draws on the second.
 
     `skewness` and `total_error` have what the engine judges itself by at each point.
@@ -79,3 +80,6 @@ def effective_sizes(draws: np.ndarray, of_weights: float) -> Diagnostics:
     share = np.concatenate(between)
     sizes = of_weights / (share + (1 - share) / PAIRS)
     return Diagnostics(np.full(len(sizes), np.nan), sizes, sizes)
+
+
+__getattr__ = moved_from(__name__)

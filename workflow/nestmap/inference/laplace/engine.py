@@ -10,7 +10,7 @@ from nestmap.inference.convergence import LAPLACE, Convergence
 from nestmap.inference.engine import Problem
 from nestmap.inference.laplace.checks import effective_size, faults_of_shape, faults_of_weights
 from nestmap.inference.laplace.conditional import Approximation, Start
-from nestmap.inference.laplace.draws import Sample, effective_sizes
+from nestmap.inference.laplace.draws import WeightedDraws, effective_sizes
 from nestmap.inference.laplace.hyperparameters import hyperparameters_of
 from nestmap.inference.laplace.integration import Integration
 from nestmap.inference.laplace.latent import LatentField
@@ -39,7 +39,7 @@ def approximate_posterior(problem: Problem, progress: Progress | None = None) ->
         peak = integration.explore(peak)
         report(0.4)
         for attempt in range(1, _MOST_ATTEMPTS + 1):
-            sample = Sample(approximation, random)
+            sample = WeightedDraws(approximation, random)
             weighted = integration.sample(peak, POINTS, sample.add)
             faults = list(faults_of_weights(weighted.weights, weighted.pareto_k))
             if not faults or attempt == _MOST_ATTEMPTS:

@@ -14,6 +14,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
 from nestmap.models.model import Model
 from nestmap.models.priors import Normal, Values
@@ -103,7 +104,7 @@ def _scales(terms: Sequence[Term], values: Values) -> list[float]:
     return [float(term.scale(values)) if isinstance(term, RandomTerm) else 1.0 for term in terms]
 
 
-class Field(NamedTuple):
+class FieldValues(NamedTuple):
     """Values of `S z`, of their sum `A S z` in each cell, and of the predictor. Each has a row for each of several."""
 
     terms: np.ndarray
@@ -127,19 +128,19 @@ class NormalPosterior:
         """That of the posterior precision over the prior's, up to a constant."""
         return float(np.log(np.abs(self.solver.factors()[1])).sum() - np.log(self.shrinkage).sum())
 
-    def _solved(self, on_cells: np.ndarray, on_terms: Any, of_noise: np.ndarray) -> Field:
+    def _solved(self, on_cells: np.ndarray, on_terms: Any, of_noise: np.ndarray) -> FieldValues:
         latent, sides = self.latent, np.zeros((len(on_cells), self.order))
         sides[:, : latent.size] = self.scales * np.array([latent.transposed @ row for row in on_cells]) + on_terms
         terms = self.scales * np.array([self.solver.solve(side)[: latent.size] for side in sides])
         structured = np.array([latent.design @ row for row in terms])
-        return Field(terms, structured, self.shrinkage * structured + of_noise)
+        return FieldValues(terms, structured, self.shrinkage * structured + of_noise)
 
-    def mean(self, scores: np.ndarray) -> Field:
+    def mean(self, scores: np.ndarray) -> FieldValues:
         """For each row of `scores`, the mean under the log likelihood `score x - curvature x² / 2`."""
         passed = self.shrinkage * scores
         return self._solved(passed, 0.0, self.noise * passed)
 
-    def departures(self, count: int, random: np.random.Generator) -> Field:
+    def departures(self, count: int, random: np.random.Generator) -> FieldValues:
         """Draws less their mean. Each is one solve, against noise on the prior's links and on the cells."""
         root, cells = self.latent.root, len(self.curvature)
         on_links, on_cells, own = (
@@ -151,6 +152,9 @@ class NormalPosterior:
             np.sqrt(self.noise * self.shrinkage) * own,
         )
 
-    def variances(self, departures: Field) -> np.ndarray:
+    def variances(self, departures: FieldValues) -> np.ndarray:
         """An estimate of each predictor's variance. The part that is v's own is exact."""
         return np.asarray(self.shrinkage * (self.noise + self.shrinkage * (departures.structured**2).mean(axis=0)))
+
+
+__getattr__ = moved_from(__name__)

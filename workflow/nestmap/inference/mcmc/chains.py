@@ -59,7 +59,7 @@ def run_chains(
     with sampling_runtime(design.layout.double):
         chains = _started(designs, seeds, effort, earlier)
         given = jax.tree.leaves((design.geometry, chains.observations, chains.state))
-        checkpoint = Checkpoint((code_version(), design.layout, list(seeds), effort), given)
+        checkpoint = Checkpoint((code_version(design.layout), design.layout, list(seeds), effort), given)
         if stored := checkpoint.load(kept):
             chains.restore(*stored)
         while chains.iteration < effort.iterations:

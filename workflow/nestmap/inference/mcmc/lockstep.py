@@ -15,7 +15,7 @@ from nestmap.inference.mcmc.hmc import BLOCK, SCALARS, Noise, Schedule, State, T
 from nestmap.inference.mcmc.kept import MOST_CELLS_IN_FULL
 from nestmap.inference.mcmc.mass import estimate_root, window_ends
 from nestmap.inference.mcmc.patches import patch_shapes, patched_sites
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 from nestmap.inference.mcmc.runtime import sampling_runtime
 from nestmap.inference.mcmc.splitting import THREE_STAGE
 from nestmap.inference.mcmc.target import Position, sites_of, starting_position
@@ -71,7 +71,7 @@ class Lockstep:
         dimension = sum(values.size for values in root.values())
         root |= {name: np.zeros(shape) for name, shape in patch_shapes(self.patched).items()}
         self.shapes = {name: values.shape for name, values in root.items()}
-        root[SCALARS] = np.diag([0.7 if role is Role.LOCATION else 0.15 for role in self.roles])
+        root[SCALARS] = np.diag([0.7 if role is SiteRole.LOCATION else 0.15 for role in self.roles])
         self.tuning = self.stacked(
             [Tuning(np.log(0.3 * dimension**-0.25), root, self.design.data[0].variances)] * len(designs)
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from nestmap.inference.mcmc.hmc import SCALARS, Trace
 from nestmap.inference.mcmc.patches import Patched, patch_roots
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 from nestmap.inference.mcmc.target import Position
 
 # Scalars move this much faster than their spread suggests, up to this many radians in a unit of time.
@@ -19,19 +19,19 @@ def window_ends(blocks: int) -> set[int]:
     return {last >> halvings for halvings in range(4)} - {0}
 
 
-def _folded(role: Role, values: np.ndarray) -> np.ndarray:
+def _folded(role: SiteRole, values: np.ndarray) -> np.ndarray:
     """A site's draws without the mirror images that the scales' arbitrary signs create."""
-    if role is Role.ANGLE:
+    if role is SiteRole.ANGLE:
         return np.arcsin(np.abs(np.sin(values)))
-    return np.abs(values) if role is Role.SCALE else values
+    return np.abs(values) if role is SiteRole.SCALE else values
 
 
-def _scalar_root(position: np.ndarray, gradient: np.ndarray, roles: Sequence[Role]) -> np.ndarray:
+def _scalar_root(position: np.ndarray, gradient: np.ndarray, roles: Sequence[SiteRole]) -> np.ndarray:
     """Locations share a dense block. Scalars mix slowest, so each moves as fast as its gradient allows."""
     columns = [_folded(role, position[..., column].ravel()) for column, role in enumerate(roles)]
     flat = np.column_stack(columns).astype(float)
     spread = flat.std(axis=0) + 1e-6
-    locations = np.array([role is Role.LOCATION for role in roles])
+    locations = np.array([role is SiteRole.LOCATION for role in roles])
     standard = (flat - flat.mean(axis=0)) / spread * locations
     correlation = standard.T @ standard / (len(flat) + 2)
     np.fill_diagonal(correlation, 1)
@@ -41,7 +41,7 @@ def _scalar_root(position: np.ndarray, gradient: np.ndarray, roles: Sequence[Rol
 
 
 def estimate_root(
-    window: Sequence[Trace], lane: int, roles: Sequence[Role], patched: Patched | None = None
+    window: Sequence[Trace], lane: int, roles: Sequence[SiteRole], patched: Patched | None = None
 ) -> Position:
     """`(var(draws) / var(gradients)) ** (1 / 4)`, which needs far fewer draws than a variance (as in nutpie)."""
     root = {}

@@ -5,9 +5,12 @@ so JAX still decides whether the compiled program suits this processor and these
 """
 
 import hashlib
+import inspect
+import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -16,6 +19,7 @@ import jax
 import numpy as np
 from jax import export
 
+from nestmap.digests import code_digest
 from nestmap.inference.mcmc.runtime import compiler_options, keeping_programs, program_folder
 from nestmap.provenance import package_version
 from nestmap.storage import atomic_file
@@ -27,21 +31,37 @@ def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).digest()
 
 
-def _code_digest() -> str:
-    package = Path(__file__).parents[2]
-    sources = sorted(path for part in ("models", "inference") for path in (package / part).rglob("*.py"))
-    return _digest(b"".join(path.read_bytes() for path in sources)).hex()
-
-
 # Read on import, so that it is the code that this process runs.
-_CODE = _code_digest(), jax.__version__, package_version("numpyro"), np.__version__
+_CODE = code_digest("models", "inference"), jax.__version__, package_version("numpyro"), np.__version__
+_THIS_PROCESS = uuid.uuid4().bytes
 
 
-def code_version() -> object:
-    return _CODE
+def _users_classes(value: object) -> Iterator[type]:
+    """The classes within a model that are not the library's, such as a term of one's own."""
+    if is_dataclass(value) and not isinstance(value, type):
+        if type(value).__module__.partition(".")[0] != "nestmap":
+            yield type(value)
+        value = tuple(getattr(value, field.name) for field in fields(value))
+    for part in value if isinstance(value, tuple | list) else ():
+        yield from _users_classes(part)
+
+
+def code_version(*models: object) -> object:
+    """What identifies the code that a fit runs: the library's, and the source files of any user's terms in it."""
+    sources = []
+    for kind in dict.fromkeys(_users_classes(models)):
+        try:
+            sources.append(_digest(Path(inspect.getfile(kind)).read_bytes()))
+        except (OSError, TypeError):
+            # A class from a notebook has no file, so no other process may take it for its own.
+            sources.append(_THIS_PROCESS)
+    return (*_CODE, *sources)
 
 
 def _path(*signature: object) -> Path | None:
+    """Where a trace is kept. One with a user's term is never kept, since that term may call any code at all."""
+    if any(_users_classes(signature)):
+        return None
     settings = [jax.config.values[name] for name in ("jax_enable_x64", "jax_default_matmul_precision")]
     key = _digest(repr((_CODE, jax.default_backend(), settings, signature)).encode()).hex()
     folder = program_folder()

@@ -2,8 +2,10 @@
 
 from enum import Enum
 
+from nestmap.aliases import moved_from
 
-class Role(Enum):
+
+class SiteRole(Enum):
     LOCATION = "location"
     """An intercept or a slope. These are correlated, and share a dense block of the mass matrix."""
     SCALE = "scale"
@@ -12,3 +14,6 @@ class Role(Enum):
     ANGLE = "angle"
     """Two standard deviations in polar form. Each quadrant mirrors the others."""
     OTHER = "other"
+
+
+__getattr__ = moved_from(__name__)

@@ -13,7 +13,7 @@ from nestmap.inference.mcmc.coordinates.design import Design, Layout, unreported
 from nestmap.inference.mcmc.coordinates.geometry import Geometry
 from nestmap.inference.mcmc.coordinates.level_data import LevelData
 from nestmap.inference.mcmc.programs import KeptProgram
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 
 Position = dict[str, Any]
 """The model's sample sites by name."""
@@ -55,7 +55,7 @@ def _origin(layout: Layout, geometry: Geometry, observations: tuple[LevelData, .
     with validation_enabled(False):
         trace = handlers.trace(zeros).get_trace(layout, geometry, observations)
     latent = {name: site for name, site in trace.items() if _is_latent(site)}
-    return {name: {site["infer"].get("role", Role.OTHER).value: site["value"]} for name, site in latent.items()}
+    return {name: {site["infer"].get("role", SiteRole.OTHER).value: site["value"]} for name, site in latent.items()}
 
 
 _ORIGIN = KeptProgram(_origin, static=1)
@@ -63,12 +63,14 @@ _ORIGIN = KeptProgram(_origin, static=1)
 
 class Site(NamedTuple):
     shape: tuple[int, ...]
-    role: Role
+    role: SiteRole
 
 
 def sites_of(design: Design) -> dict[str, Site]:
     origin = _ORIGIN.eval_shape(design.layout, design.geometry, design.data)
-    return {name: Site(tuple(zero.shape), Role(role)) for name, site in origin.items() for role, zero in site.items()}
+    return {
+        name: Site(tuple(zero.shape), SiteRole(role)) for name, site in origin.items() for role, zero in site.items()
+    }
 
 
 def site_shapes(design: Design) -> dict[str, tuple[int, ...]]:
@@ -77,7 +79,7 @@ def site_shapes(design: Design) -> dict[str, tuple[int, ...]]:
 
 def starting_position(sites: dict[str, Site], chains: int, random: np.random.Generator) -> Position:
     """Dispersed starts, so that R-hat can tell chains that have not met."""
-    spreads = (Role.SCALE, Role.RADIUS, Role.ANGLE)
+    spreads = (SiteRole.SCALE, SiteRole.RADIUS, SiteRole.ANGLE)
     return {
         name: random.uniform(0.3, 1.3, chains) if role in spreads else random.normal(size=(chains, *shape))
         for name, (shape, role) in sites.items()

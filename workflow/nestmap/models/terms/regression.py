@@ -75,6 +75,6 @@ def regression(spec: ModelSpec, counts: Counts) -> Iterator[Term]:
             by_level = spec.slopes == "by-level"
             size = len(regressors(counts, level, by_level).names)
             slopes = Parameter("slope", level, Normal(priors.slope_sd), each, size)
-            split = " (with a slope for the part that varies at each level, or over time)" * by_level
+            split = " (with a slope for the part that varies at each level, or over time)" if by_level else ""
             text = "linear terms in {covariates}" + split
             yield Slopes(coefficients=slopes, by_level=by_level, description=text, fitted=(level,))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nestmap.datasets.counts import Counts
+from nestmap.errors import plural
 from nestmap.models.arrays import Array
 from nestmap.models.priors import TIME, Normal, Parameter, Values
 from nestmap.models.spec import ModelSpec
@@ -63,5 +64,5 @@ def season(spec: ModelSpec, counts: Counts) -> Iterator[Season]:
         yield Season(
             coefficients=Parameter(f"season_{harmonic}", TIME, Normal(2 / harmonic), each, 2, ("sin", "cos")),
             harmonic=harmonic,
-            description=f"a season of {count} harmonic{'s' * (count > 1)} of the year",
+            description=f"a season of {plural(count, 'harmonic')} of the year",
         )

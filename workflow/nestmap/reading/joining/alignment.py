@@ -8,7 +8,7 @@ from nestmap.datasets.ages import AgeGroup
 from nestmap.errors import listing
 from nestmap.geography.ids import match_ids
 from nestmap.reading.joining.censuses import over_time
-from nestmap.reading.periods.study import Study
+from nestmap.reading.periods.study import StudyPeriod
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import UNKNOWN, Axis, Rows
 from nestmap.reading.values.ages import NotAGroup, parse_ages
@@ -17,14 +17,14 @@ from nestmap.text import fold
 
 
 def aligned(
-    cases: Rows, people: Rows, name: str, request: TableRequest, study: Study | None = None
+    cases: Rows, people: Rows, name: str, request: TableRequest, study: StudyPeriod | None = None
 ) -> tuple[Rows, Rows]:
     """Both, with the same labels on the axis `name`. Faults go to the log."""
     ours, theirs = cases.axis(name), people.axis(name)
     theirs = replace(theirs, role=ours.role)
     people = people.with_axis(theirs)
     if ours.periods and theirs.periods:
-        study = study or Study.of(cases)
+        study = study or StudyPeriod.of(cases)
         periods = study.periods if ours is cases.dated else ours.periods
         return cases, over_time(people, theirs, periods, ours, study, request)
     matches = match_ids(ours.labels.tolist(), theirs.labels.tolist())

@@ -9,7 +9,7 @@ from nestmap.datasets.calendar import MEAN_DAYS, MONTHS, Period, month_count, un
 from nestmap.datasets.ledger import CARRIED_OVER, ESTIMATED
 from nestmap.errors import listing
 from nestmap.reading.log import EVERY_PERIOD
-from nestmap.reading.periods.study import Study
+from nestmap.reading.periods.study import StudyPeriod
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Rows, first_rows
 
@@ -18,7 +18,7 @@ _A_YEAR = 366
 
 
 def over_time(
-    people: Rows, censuses: Axis, periods: dict[str, Period], cases: Axis, study: Study, request: TableRequest
+    people: Rows, censuses: Axis, periods: dict[str, Period], cases: Axis, study: StudyPeriod, request: TableRequest
 ) -> Rows:
     """The population table's cells in each of `periods`. `cases` is the cases' axis of time."""
     # A label that both tables have means the same in both, though its neighbours might suggest otherwise.
@@ -58,7 +58,7 @@ def _of_one_census(people: Rows, censuses: Axis, periods: dict[str, Period]) -> 
     return _interpolated(people.with_axis(alike), alike, periods, is_dated=False)
 
 
-def _check_ends(people: Rows, censuses: Axis, periods: dict[str, Period], study: Study) -> None:
+def _check_ends(people: Rows, censuses: Axis, periods: dict[str, Period], study: StudyPeriod) -> None:
     """Where a period without cases has no row, the first and the last case need not be the ends of the study."""
     first, last = min(periods, key=periods.__getitem__), max(periods, key=periods.__getitem__)
     wanted = {label: census for label, census in censuses.periods.items() if study.wants(census)}

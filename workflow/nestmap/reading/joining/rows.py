@@ -11,7 +11,7 @@ from nestmap.geography.ids import id_key, match_ids
 from nestmap.options.checks import parse_filters
 from nestmap.reading.joining.alignment import aligned
 from nestmap.reading.log import EVERY_PERIOD
-from nestmap.reading.periods.study import Study
+from nestmap.reading.periods.study import StudyPeriod
 from nestmap.reading.places.region import is_nowhere, without_unplaced
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
@@ -22,12 +22,12 @@ from nestmap.text import fold
 _OUTSIDE = "areas that are not in the population table"
 
 
-def joined(cases: Rows, people: Rows, request: TableRequest, study: Study | None = None) -> Rows:
+def joined(cases: Rows, people: Rows, request: TableRequest, study: StudyPeriod | None = None) -> Rows:
     """A row for each cell of the population table, whether or not the cases have one.
 
     Cases whose cell has no population follow, with a blank size.
     """
-    study = study or Study.of(cases)
+    study = study or StudyPeriod.of(cases)
     cases, people = (_without_whole_axes(rows) for rows in (cases, people))
     cases = _within(cases, people)
     people = _named_alike(cases, people)
@@ -153,7 +153,7 @@ def _by_name(cases: Rows, people: Rows) -> dict[str, str]:
     return matches
 
 
-def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest, study: Study) -> Rows:
+def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest, study: StudyPeriod) -> Rows:
     """The population's cells, split further by the axes that only the cases have, and in the order of theirs."""
     dated = next((axis for axis in own if axis is cases.dated), None)
     others = [axis for axis in own if axis is not dated]

@@ -31,7 +31,7 @@ def joined_periods(table: Table, columns: Sequence[str], unit: str | None) -> np
     labels = {column: restore_ids(distinct[column].tolist()) for column in columns}
     if len(years := [column for column in columns if are_years(labels[column])]) != 1:
         raise InputError(
-            f"{table.source}: of the columns {listing(map(repr, columns))}, {'only ' * bool(years)}one must have "
+            f"{table.source}: of the columns {listing(map(repr, columns))}, {'only ' if years else ''}one must have "
             "years, such as 2021. Give --time the year, and then its week, month or quarter."
         )
     # A month comes before its day, in whichever order they were named.
@@ -69,4 +69,4 @@ def _label(parts: Sequence[str], form: str) -> str:
     if year is None or None in numbers:
         return " ".join(parts)
     remark = next(filter(None, map(remark_on, parts)), None)
-    return form.format(year.parts["year"], *numbers) + f" ({remark})" * bool(remark)
+    return form.format(year.parts["year"], *numbers) + (f" ({remark})" if remark else "")

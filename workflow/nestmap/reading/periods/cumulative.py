@@ -80,14 +80,18 @@ def differences(rows: Rows, request: TableRequest) -> Rows:
     labels = list(axis.periods)
     rows.tell(
         f"differences of the running totals were taken, from {labels[1]} on. The {counted[first].sum():,.0f} cases up "
-        f"to {labels[0]} have no period of their own." + " The totals start again with each year." * bool(restarts)
+        f"to {labels[0]} have no period of their own." + (" The totals start again with each year." if restarts else "")
     )
     if (corrected := taken_back > 0).any():
         rows.tell(
             f"{plural(int(corrected.sum()), 'total was', 'totals were')} corrected downwards, by "
             f"{plural(round(taken_back.sum()), 'case')} in all: {rows.describe(corrected)}. Each correction was taken "
             "off the periods just before it, so no count is negative and the last totals hold.",
-            bias="That moves many cases in time." * matters(rows.area.sum(taken_back), rows.area.sum(counted * ~first)),
+            bias=(
+                "That moves many cases in time."
+                if matters(rows.area.sum(taken_back), rows.area.sum(counted * ~first))
+                else ""
+            ),
         )
     rows = replace(rows, lower=fewest, upper=most, counted=counted)
     return rows.without(first, "the first period, whose running total is only the starting point")

@@ -17,7 +17,7 @@ from nestmap.reading.columns import has_column
 from nestmap.reading.labelling import Reading
 from nestmap.reading.periods.conventions import part_of_a_year, words
 from nestmap.reading.periods.pooling import Pooling
-from nestmap.reading.periods.study import Study
+from nestmap.reading.periods.study import StudyPeriod
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Rows
 from nestmap.reading.values.labels import splits_people
@@ -73,7 +73,7 @@ def unit_within_periods(rows: Rows, cases: Reading, people: Reading) -> str | No
 
 
 def at_risk(
-    rows: Rows, study: Study, pooling: Pooling, request: TableRequest, within: str | None = None
+    rows: Rows, study: StudyPeriod, pooling: Pooling, request: TableRequest, within: str | None = None
 ) -> tuple[Rows, str | None]:
     """From the people in each period to person-time, with the name of the time that its rates refer to.
 
@@ -131,5 +131,5 @@ def _about_long_periods(request: TableRequest, length: str) -> str:
     column = repr(request.size_column)
     if request.rate_per == "year":
         return f"{column} was taken for people, each at risk for {length}. If it is person-years, leave out --rate-per."
-    yearly = " If it is people, --rate-per year gives yearly rates." * (not request.rate_per)
+    yearly = " If it is people, --rate-per year gives yearly rates." if not request.rate_per else ""
     return f"each period is {length} long. If {column} is already person-years, the rates are yearly ones.{yearly}"

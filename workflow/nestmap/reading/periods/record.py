@@ -15,7 +15,7 @@ from nestmap.reading.labelling import Reading
 from nestmap.reading.periods.conventions import named_unit, words
 from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.periods.spelling import remark_on
-from nestmap.reading.periods.study import Study, chooses_seasons
+from nestmap.reading.periods.study import StudyPeriod, chooses_seasons
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 
@@ -34,7 +34,7 @@ def with_chosen_period(rows: Rows, cases: Reading) -> Rows:
     return rows.with_axis(Axis(columns[0], Role.SUMMED, np.zeros(len(rows), dtype=np.int64), labels, periods))
 
 
-def calendar_of(rows: Rows, study: Study, request: TableRequest) -> Calendar | None:
+def calendar_of(rows: Rows, study: StudyPeriod, request: TableRequest) -> Calendar | None:
     """None if there are no periods, or if they differ in length."""
     periods = rows.dated.periods if rows.dated else {}
     remarks = {label: remark for label in periods if (remark := remark_on(label, rows.table.footer))}
@@ -48,16 +48,16 @@ def calendar_of(rows: Rows, study: Study, request: TableRequest) -> Calendar | N
     return calendar
 
 
-def _tell_skipped(rows: Rows, calendar: Calendar, taken: set[int], study: Study, request: TableRequest) -> None:
+def _tell_skipped(rows: Rows, calendar: Calendar, taken: set[int], study: StudyPeriod, request: TableRequest) -> None:
     skipped = [at for at in range(min(calendar.count, _MOST_LOOKED_AT)) if at not in taken]
     is_chosen = rows.dated and any(chooses_seasons(column, rows.dated) for column in parse_filters(request.where))
     lost = [] if is_chosen else [at for at in skipped if study.wants(calendar.period(at))]
     if not skipped:
         return
     labels = [*map(calendar.label, skipped[:10]), *skipped[10:]]
-    remedy = " If they had no cases, the rates are too high: give --absent-rows zero." * (not request.absent)
+    remedy = " If they had no cases, the rates are too high: give --absent-rows zero." if not request.absent else ""
     rows.tell(
-        f"it skips {listing(labels)}. Those periods count as missing.{remedy * bool(lost and rows.time)}",
+        f"it skips {listing(labels)}. Those periods count as missing.{remedy if lost and rows.time else ''}",
         serious=len(lost) > TOLERATED * calendar.count,
     )
 
@@ -67,7 +67,7 @@ def _tell_unsettled(rows: Rows, remarks: dict[str, str], labels: list[str], cale
     kinds = " or ".join(sorted(set(remarks.values())))
     out = calendar.out_of_trend(len(labels)) if calendar and rows.time else ()
     which = "Those periods stay" if len(out) == len(remarks) else "The partial ones stay"
-    trend = f" {which} out of any trend, but not out of the other results." * bool(out)
+    trend = f" {which} out of any trend, but not out of the other results." if out else ""
     remedy = (
         f" To leave them out, give --end {shlex.quote(settled[-1])}."
         if settled and settled == labels[: len(settled)]
@@ -75,6 +75,6 @@ def _tell_unsettled(rows: Rows, remarks: dict[str, str], labels: list[str], cale
     )
     rows.tell(
         f"by their labels, {listing(remarks, 4)} {'is' if len(remarks) == 1 else 'are'} {kinds}, so cases are probably "
-        f"lacking and the rates too low.{trend}{remedy * bool(rows.time)}",
+        f"lacking and the rates too low.{trend}{remedy if rows.time else ''}",
         serious=True,
     )

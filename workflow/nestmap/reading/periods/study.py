@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.calendar import MEAN_DAYS, Calendar, Period, Step, unit_of
 from nestmap.errors import InputError, listing
 from nestmap.options.checks import parse_conditions
@@ -26,7 +27,7 @@ _SLASHED = ("{0:%Y/%m/%d}", "{0.year}/{0.month}/{0.day}", "{0:%Y/%m}", "{0.year}
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyPeriod:
     """`periods` are all that are to have cells, in order; the `quiet` ones among them have no row of cases.
 
     The study runs from the day or step `start` up to `end`. `tests` are what `--where` asks of a period. Where
@@ -41,7 +42,7 @@ class Study:
     clips: bool = False
 
     @classmethod
-    def of(cls, rows: Rows) -> "Study":
+    def of(cls, rows: Rows) -> "StudyPeriod":
         """One of just the periods that these rows have."""
         return cls(rows.dated.periods if rows.dated else {})
 
@@ -63,13 +64,13 @@ class Study:
         return axis.testing(lambda label: label in axis.spans and label not in self.periods)[axis.codes]
 
 
-def settle_study(rows: Rows, request: TableRequest) -> tuple[Rows, Study]:
+def settle_study(rows: Rows, request: TableRequest) -> tuple[Rows, StudyPeriod]:
     """Single cases come back counted by period. The rows of a table keep their periods, even those `outside`."""
     if (axis := rows.dated) is None or not axis.periods:
-        return rows, Study()
+        return rows, StudyPeriod()
     conventions = conventions_of(request, axis.name).like(axis.periods.values())
     are_events = request.rows_add_up and rows.time is not None
-    study = Study(
+    study = StudyPeriod(
         start=_bound("start", axis, request, conventions),
         end=_bound("end", axis, request, conventions),
         tests=tuple(_tests(rows, axis, request, conventions)),
@@ -144,7 +145,7 @@ def _check_unit(rows: Rows, axis: Axis, request: TableRequest) -> None:
         raise InputError(f"{rows.table.source}: {axis.name!r} has {unit}s, but --period-unit is {stated}. {remedy}.")
 
 
-def _check_cut(rows: Rows, study: Study) -> None:
+def _check_cut(rows: Rows, study: StudyPeriod) -> None:
     periods = rows.time.periods if rows.time else {}
     if cut := [label for label, period in periods.items() if period.length != 7 and 0 < study.covers(period) < 1]:
         raise InputError(
@@ -153,7 +154,7 @@ def _check_cut(rows: Rows, study: Study) -> None:
         )
 
 
-def _check_reach(rows: Rows, periods: dict[str, Period], study: Study) -> None:
+def _check_reach(rows: Rows, periods: dict[str, Period], study: StudyPeriod) -> None:
     (first, one), (last, other) = (list(periods.items())[at] for at in (0, -1))
     sides = {"starts": (first, one.start - study.start), "ends": (last, study.end - other.end)}
     for verb, (label, gap) in sides.items():
@@ -161,7 +162,9 @@ def _check_reach(rows: Rows, periods: dict[str, Period], study: Study) -> None:
             rows.tell(f"it {verb} with {label}, short of --{verb[:-1]}, and so do the results.", serious=True)
 
 
-def _quiet_periods(rows: Rows, periods: dict[str, Period], study: Study, request: TableRequest) -> dict[str, Period]:
+def _quiet_periods(
+    rows: Rows, periods: dict[str, Period], study: StudyPeriod, request: TableRequest
+) -> dict[str, Period]:
     """The periods of the study that no row names."""
     if (calendar := Calendar.of(periods)) is None:
         return {}
@@ -184,8 +187,12 @@ def _quiet_periods(rows: Rows, periods: dict[str, Period], study: Study, request
         is_odd = calendar.unit == "year" and bool(rows.counted.sum() / len(periods) > TOO_MANY_TO_MISS)
         rows.tell(
             f"periods without a row were taken to have no cases: {listing(quiet, 5)}.",
-            bias="Whole years without a case are unlikely here. If they were not covered, leave them out with --start, "
-            "--end or --where." * is_odd,
+            bias=(
+                "Whole years without a case are unlikely here. If they were not covered, leave them out with --start, "
+                "--end or --where."
+                if is_odd
+                else ""
+            ),
         )
     return quiet
 
@@ -197,7 +204,7 @@ def _writer(calendar: Calendar, periods: dict[str, Period]) -> Callable[[int], s
     return calendar.label
 
 
-def with_quiet_periods(rows: Rows, study: Study) -> Rows:
+def with_quiet_periods(rows: Rows, study: StudyPeriod) -> Rows:
     """The rows, followed by an absent one for each of their cells in each quiet period."""
     if not study.quiet or not (axis := rows.time):
         return rows
@@ -206,3 +213,6 @@ def with_quiet_periods(rows: Rows, study: Study) -> Rows:
     labels = np.array(list(study.quiet), dtype=object)
     quiet = Axis(axis.name, Role.TIME, np.tile(np.arange(count), len(first)), labels, study.quiet)
     return rows.followed_by(rows.placeholders(np.repeat(first, count)).with_axis(quiet))
+
+
+__getattr__ = moved_from(__name__)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from nestmap.aliases import moved_from
 from nestmap.errors import InputError, listing
 from nestmap.geography.graph import Graph
 from nestmap.geography.ids import better_spelling
@@ -22,7 +23,7 @@ _MOST_ISLANDS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class Areas:
+class AreaLevels:
     """Areas sorted by id. An id that lost leading zeros has them back if the map or the neighbour file kept them.
 
     `order` holds each area's position among the ids that were given: `values[order]` lines up with `ids`.
@@ -48,7 +49,7 @@ def read_areas(
     need_graph: bool = True,
     neighbour_order: str | Sequence[str] | None = None,
     extra_links: Source | None = None,
-) -> Areas:
+) -> AreaLevels:
     """Match distinct ids, in the table's order, to their geography. `neighbours` overrules the polygons' contiguity.
 
     >>> import pandas as pd
@@ -137,7 +138,7 @@ def read_areas(
             "separate areas, and one hides the other on the maps. If both count the same people, leave one out with "
             "--where COLUMN!=CODE; if not, give both the same code."
         )
-    return Areas(labels, order, polygons, crs, graph, tuple(notes), tuple(warnings), points)
+    return AreaLevels(labels, order, polygons, crs, graph, tuple(notes), tuple(warnings), points)
 
 
 def _collisions(given: list[str], matched: list[str]) -> list[str]:
@@ -166,7 +167,7 @@ def _map_graph(whole: "Map", drawn: "Boundaries") -> tuple[Graph, list[str]]:
     touching = queen_graph(drawn.polygons)
     slivers = sliver_pairs(drawn.polygons, touching)
     shown = listing(sorted({" with ".join(sorted(pair)) for pair in np.array(drawn.ids)[slivers].tolist()}), 3)
-    notes = [f"Areas parted only by a sliver of a gap were snapped together as neighbours: {shown}."] * bool(shown)
+    notes = [f"Areas parted only by a sliver of a gap were snapped together as neighbours: {shown}."] if shown else []
     return Graph.from_pairs(size, np.vstack([touching.edges, slivers])), notes
 
 
@@ -189,3 +190,6 @@ def _connection_notes(graph: Graph, ids: np.ndarray, shapes: np.ndarray | None, 
             f"The map falls into {len(sizes):,} unconnected parts, with these numbers of areas: {listing(sizes)}."
         )
     return notes
+
+
+__getattr__ = moved_from(__name__)

@@ -33,7 +33,7 @@ def read_crosswalk(hierarchy: Hierarchy, sizes: np.ndarray, request: TableReques
             f"{opened.name} has the columns {listing(header)}. A crosswalk has the areas' ids in {key!r}, one column "
             f"of regions, and perhaps a column {_WEIGHT!r}. Keep only those."
         )
-    table = read_cells(opened, [key, *others], numeric=[_WEIGHT] * weighted)
+    table = read_cells(opened, [key, *others], numeric=([_WEIGHT] if weighted else []))
     labels, regions = parse_ids(table, key), parse_ids(table, others[0], one_spelling=True)
     matches = match_ids(list(set(labels)), finest.ids.tolist())
     areas = pd.Index(finest.ids).get_indexer([matches.get(label, "") for label in labels])

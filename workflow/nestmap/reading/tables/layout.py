@@ -109,7 +109,7 @@ def read_body(rows: Iterator[Row], header: list[str], positions: list[int], name
     for number, cells in rows:
         if len(cells) != width:
             uneven[len(numbers)] = len(cells)
-            spills += [number] * bool(_width(cells[width:]))
+            spills += [number] if _width(cells[width:]) else []
             cells = cells + [""] * (width - len(cells))
         picked = pick(cells)
         if not picked[0].strip():

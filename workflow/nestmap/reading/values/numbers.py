@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.errors import InputError
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.ranges import parse_range, range_from_date
@@ -35,7 +36,7 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
-class Counts:
+class CountRanges:
     """Each count lies in `[lower, upper]`; both are NaN where it is missing."""
 
     lower: np.ndarray
@@ -178,7 +179,7 @@ def parse_counts(
     zero: Sequence[str] = (),
     allow_fractions: bool = False,
     blank: str | None = None,
-) -> Counts:
+) -> CountRanges:
     """A column of counts. `suppressed` is the range, such as "1-9", for marks that give none themselves.
 
     `missing` and `zero` list further marks with those meanings. An empty cell is missing, unless `blank` says `zero`
@@ -226,4 +227,7 @@ def parse_counts(
             f"{table.source}: dates in {column!r} were read as the ranges that a spreadsheet made them from "
             f"(4-Jan is 1-4): {table.cite(dated[codes], column, 3)}."
         )
-    return Counts(lower[codes], upper[codes])
+    return CountRanges(lower[codes], upper[codes])
+
+
+__getattr__ = moved_from(__name__)

@@ -28,8 +28,8 @@ def children_of(result: DetectionResult, node: Any) -> pd.DataFrame:
 
 
 def counted_ratios(children: pd.DataFrame) -> pd.DataFrame:
-    """Each SIR over its parent's, with limits. Earlier releases did not store them."""
-    return children.reindex(columns=COUNTED_RATIO).fillna({"sir_ratio": children["sir"] / children["parent_sir"]})
+    """Each child's SIR over its parent's, with its limits."""
+    return children[COUNTED_RATIO]
 
 
 def standing_out(children: pd.DataFrame, direction: str, most: int = 5) -> str:

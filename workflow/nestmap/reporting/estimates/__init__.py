@@ -1,1 +1,1 @@
-"""The estimates of any analysis in one form, which atlases and release copies are made from."""
+"""The estimates of any analysis in one form, and the sentences, figures and sections that reports make of them."""

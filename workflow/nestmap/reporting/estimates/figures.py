@@ -1,143 +1,132 @@
-"""Maps and charts of estimates."""
+"""The maps and charts that show one period's estimates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nestmap.detection.tree import ROOT
-from nestmap.reporting import interactive, maps, style
-from nestmap.reporting.estimates.record import HIDDEN, RATE, RATIO, Estimates
-from nestmap.reporting.estimates.wording import facts, highest_first
-from nestmap.reporting.places import area_labels
+from nestmap.aliases import moved_from
+from nestmap.reporting import maps, style
+from nestmap.reporting.estimates.record import HIDDEN, RATIO, Estimates
+from nestmap.reporting.estimates.wording import highest_first
 
+MOST_RANKED = 3000
 _MOST_NAMED, _MOST_PANELS = 60, 24
 
 
-def _doubtful(rows: pd.DataFrame) -> np.ndarray:
+def doubtful(rows: pd.DataFrame) -> np.ndarray:
+    """Which areas a map hatches, because their count is hidden or their rate is not reliable."""
     return np.asarray((rows["count_status"] == HIDDEN) | (rows["reliable"].eq(False) & rows["rate"].notna()))
 
 
-def _hatching(each: Sequence[Estimates]) -> str:
-    rows = pd.concat([own.rows for own in each])
-    kinds = {"count hidden": (rows["count_status"] == HIDDEN).any(), "not reliable": rows["reliable"].eq(False).any()}
+def hatching(each: Sequence[Estimates]) -> str:
+    """What the hatching means on the maps of these estimates."""
+    kinds = {
+        "count hidden": any((own.rows["count_status"] == HIDDEN).any() for own in each),
+        "not reliable": any(own.rows["reliable"].eq(False).any() for own in each),
+    }
     return " or ".join(kind for kind, present in kinds.items() if present).capitalize()
 
 
-def _scale(own: Estimates, column: str, rows: pd.DataFrame, when: str = "") -> maps.Scale:
+def colours(own: Estimates, column: str, rows: pd.DataFrame, when: str = "") -> maps.Scale:
+    """The colour scale of some rows' `rate` or `ratio`."""
     values = rows[column].to_numpy(float)
-    return (
-        maps.rate_scale(own.rate_label + when, values)
-        if column == "rate"
-        else maps.ratio_scale(own.ratio_label + when, values)
-    )
+    if column == "rate":
+        return maps.rate_scale(own.rate_label + when, values)
+    return maps.ratio_scale(own.ratio_label + when, values)
 
 
-def _leading(own: Estimates) -> str:
-    return "rate" if own.rate_label.startswith("Age") else "ratio"
+def has_map(own: Estimates, level: str | None = None) -> bool:
+    """Whether a level has polygons, and something to show on them. A crosswalk's regions have none."""
+    is_drawn = own.hierarchy.polygons is not None and (level or own.levels[0]) in own.hierarchy.level_names
+    return is_drawn and (own.has("rate") or own.has("ratio"))
 
 
-def first_map(own: Estimates) -> Figure:
-    rows, column = own.areas(), _leading(own)
-    scale, high = _scale(own, column, rows, own.when), (rows["verdict"] == "high").to_numpy()
-    return maps.overview_map(
-        own.hierarchy, rows[column].to_numpy(float), scale, high, "High", _doubtful(rows), _hatching([own])
-    )
+def _outline(own: Estimates) -> str:
+    return (own.state or "{side}").format(side="high", clusters="a cluster").capitalize()
 
 
-def _widest(each: Sequence[Estimates]) -> Estimates:
+def _panel(own: Estimates, rows: pd.DataFrame, column: str, title: str, level: str) -> maps.Panel:
+    high = (rows["verdict"] == "high").to_numpy()
+    return maps.Panel(title, rows[column].to_numpy(float), own.hierarchy.position(level), doubtful(rows), high)
+
+
+def first_map(own: Estimates, level: str | None = None, axes: Axes | None = None) -> Any:
+    """Map one level's rates or ratios, with the high areas outlined. The figure is new unless `axes` are given."""
+    rows, column = own.areas(level), "rate" if own.maps_rates else "ratio"
+    panel, scale = _panel(own, rows, column, "", level or own.levels[0]), colours(own, column, rows, own.when)
+    if axes is None:
+        return maps.map_grid(own.hierarchy, [panel], scale, 1, hatching([own]), maps.SMALL_WIDTH, _outline(own))
+    maps.map_into(axes, own.hierarchy, panel, scale, hatching([own]), _outline(own))
+    return axes.get_figure(root=True)
+
+
+def widest(each: Sequence[Estimates]) -> Estimates:
+    """The estimates that have the most areas, on whose map the others are drawn."""
     return max(each, key=lambda own: own.hierarchy.finest.size)
 
 
-def _on_the_map_of(widest: Estimates, own: Estimates, level: str) -> pd.DataFrame:
-    rows = own.areas(level).set_index("id").reindex(widest.areas(level)["id"]).reset_index()
-    return rows.fillna({"count_status": "no rows", "verdict": ""})
+def on_the_map_of(base: Estimates, own: Estimates, level: str) -> pd.DataFrame:
+    rows = own.areas(level).set_index("id").reindex(base.areas(level)["id"]).reset_index()
+    return rows.fillna({"count_status": "no rows", "verdict": "", "rounded": False})
 
 
-def side_by_side(each: Sequence[Estimates]) -> Figure:
-    """The ratios of the first few, on one scale."""
-    widest, each = _widest(each), each[:_MOST_PANELS]
-    tables = [_on_the_map_of(widest, own, widest.levels[0]) for own in each]
+def common_colours(each: Sequence[Estimates], rows: pd.DataFrame) -> maps.Scale:
+    """One scale for the ratios of several groups. Its label names a baseline or a period only if all have it."""
+    labels, periods = {own.ratio_label for own in each}, {own.when for own in each}
+    label = labels.pop() if len(labels) == 1 else "Ratio to each group's own baseline"
+    return maps.ratio_scale(label + (periods.pop() if len(periods) == 1 else ""), rows["ratio"].to_numpy(float))
+
+
+def side_by_side(each: Sequence[Estimates], level: str | None = None) -> Figure:
+    """Map the ratios of the first few groups or outcomes on one scale."""
+    base, each = widest(each), each[:_MOST_PANELS]
+    level, same_period = level or base.levels[0], len({own.when for own in each}) == 1
+    tables = [on_the_map_of(base, own, level) for own in each]
     panels = [
-        maps.Panel(own.label[:40], rows["ratio"].to_numpy(float), 0, _doubtful(rows))
+        _panel(base, rows, "ratio", own.label[:40] + ("" if same_period else own.when), level)
         for own, rows in zip(each, tables, strict=True)
     ]
-    hatching = _hatching(each) * any(_doubtful(rows).any() for rows in tables)
-    return maps.map_grid(
-        widest.hierarchy,
-        panels,
-        _scale(widest, "ratio", pd.concat(tables), widest.when),
-        3 if len(each) in (5, 6, 9) else 4,
-        hatching,
-    )
+    scale, columns = common_colours(each, pd.concat(tables)), 3 if len(each) in (5, 6, 9) else 4
+    return maps.map_grid(base.hierarchy, panels, scale, columns, hatching(each), outline=_outline(base))
 
 
-def in_order(each: Sequence[Estimates]) -> Figure:
-    """Each area's ratio with its interval, for data that have no map."""
+def draw_in_order(axes: Axes, own: Estimates, level: str | None = None, most_named: int = _MOST_NAMED) -> None:
+    """Draw each area's ratio with its interval, lowest at the bottom. Of very many areas, only some are drawn."""
+    rows = highest_first(own.areas(level).dropna(subset="ratio"))[::-1]
+    rows = rows.iloc[:: max(1, -(-len(rows) // MOST_RANKED))]
+    shades = [{"high": style.HIGH, "low": style.LOW}.get(verdict, style.PLAIN) for verdict in rows["verdict"]]
+    places, crowded = np.arange(len(rows)), len(rows) > maps.CROWDED
+    axes.hlines(places, rows[RATIO[1]], rows[RATIO[2]], colors=shades, linewidth=1, alpha=0.5, rasterized=crowded)
+    axes.scatter(rows["ratio"], places, c=shades, s=10, zorder=3, rasterized=crowded)
+    axes.axvline(float(own.bounds[0]), color="#222", linewidth=0.7)
+    axes.set(title=own.label, xlabel=f"{own.ratio_label}{own.when}\n95% intervals; red is high and blue is low")
+    if len(rows) and (rows[RATIO[1]] > 0).all():
+        axes.set_xscale("log")
+        style.plain_log_ticks(axes.xaxis)
+    named = [label[:30] for label in own.labels(rows)] if len(rows) <= most_named else []
+    axes.set_yticks(range(len(named)), named)
+
+
+def in_order(each: Sequence[Estimates], level: str | None = None) -> Figure:
+    """The ratios of areas that have no map, with a panel for each of the first few groups or outcomes."""
     each = each[:_MOST_PANELS]
-    most, columns = max(len(own.areas()) for own in each), min(len(each), 3)
-    lines = -(-len(each) // columns)
-    figure = style.new_figure(
-        lines * (1.5 + 0.18 * most if most <= _MOST_NAMED else 5), min(5.5 * columns, style.WIDTH)
-    )
+    most, columns = max(len(own.areas(level)) for own in each), min(len(each), 3)
+    lines, height = -(-len(each) // columns), 1.5 + 0.18 * most if most <= _MOST_NAMED else 5
+    figure = style.new_figure(lines * height, min(5.5 * columns, style.WIDTH))
     for position, own in enumerate(each, start=1):
-        axes, rows = figure.add_subplot(lines, columns, position), own.areas()
-        rows = highest_first(rows.assign(label=area_labels(rows)).dropna(subset="ratio"))[::-1]
-        colours = [{"high": style.HIGH, "low": style.LOW}.get(verdict, style.PLAIN) for verdict in rows["verdict"]]
-        axes.hlines(np.arange(len(rows)), rows[RATIO[1]], rows[RATIO[2]], colors=colours, linewidth=1)
-        axes.scatter(rows["ratio"], np.arange(len(rows)), c=colours, s=10, zorder=3)
-        axes.axvline(1, color="#222", linewidth=0.7)
-        axes.set(title=own.label, xlabel=f"{own.ratio_label}{own.when}\n95% intervals; red is high and blue is low")
-        named = rows["label"].str[:30] if most <= _MOST_NAMED else []
-        axes.set_yticks(range(len(named)), named)
+        draw_in_order(figure.add_subplot(lines, columns, position), own, level)
     return figure
 
 
-def _series(rows: pd.DataFrame, column: str) -> list[np.ndarray]:
-    names = RATE if column == "rate" else RATIO
-    return [*rows[names].to_numpy(float).T, rows["unsmoothed_rate"].to_numpy(float)]
+def first_figure(each: Sequence[Estimates], level: str | None = None) -> Figure | None:
+    """The figure that opens a report: a map if there can be one, and else the ratios in order, if there are any."""
+    if any(has_map(own, level) for own in each):
+        return first_map(each[0], level) if len(each) == 1 else side_by_side(each, level)
+    return in_order(each, level) if any(own.has("ratio") for own in each) else None
 
 
-def _mapped_levels(own: Estimates, periods: int) -> dict[int, str]:
-    names = own.hierarchy.level_names
-    return {at: names[at] for at in interactive.shown_levels(own.hierarchy, periods) if names[at] in own.levels}
-
-
-def map_of_one(own: Estimates) -> str | None:
-    """An interactive map, if any level can have one."""
-    periods, column = own.periods * bool(own.when), _leading(own)
-    tables = {at: own.series(level) for at, level in _mapped_levels(own, len(periods)).items()}
-    if not tables:
-        return None
-    levels = {
-        at: interactive.MapLevel(rows, facts(own, rows), _series(rows, column), [_doubtful(rows)])
-        for at, rows in tables.items()
-    }
-    shown, labels = pd.concat(tables.values()), {"rate": "Rate", "ratio": own.ratio_label}
-    measures = {name: (labels[name], _scale(own, name, shown)) for name in dict.fromkeys([column, "ratio"])}
-    region = _series(own.series(ROOT), column)
-    timeline = interactive.Timeline(periods, len(periods), measures[column][1].label, region) if periods else None
-    return interactive.document(own.hierarchy, levels, measures, "", timeline, _hatching([own]))
-
-
-def switching_map(each: Sequence[Estimates]) -> str | None:
-    """An interactive map with a choice of group. All have one scale, and show their last period."""
-    widest, levels = _widest(each), {}
-    for at, level in _mapped_levels(widest, len(each)).items():
-        tables = [_on_the_map_of(widest, own, level) for own in each]
-        captions = [
-            [
-                "; ".join(f"{heading}: {text}" for heading, text in zip(shown, texts, strict=True) if text)
-                for texts in zip(*shown.values(), strict=True)
-            ]
-            for shown in map(facts, each, tables)
-        ]
-        ratios = {f"ratio {number}": rows["ratio"] for number, rows in enumerate(tables)}
-        rows = widest.areas(level)[["id", "name"]].assign(**ratios)
-        levels[at] = interactive.MapLevel(rows, {}, hatched=list(map(_doubtful, tables)), captions=captions)
-    if not levels:
-        return None
-    scale = _scale(widest, "ratio", pd.concat([own.areas() for own in each]))
-    measures = {f"ratio {number}": (own.label + own.when, scale) for number, own in enumerate(each)}
-    return interactive.document(widest.hierarchy, levels, measures, "", hatching=_hatching(each))
+__getattr__ = moved_from(__name__)

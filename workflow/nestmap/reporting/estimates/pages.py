@@ -1,143 +1,102 @@
-"""Pages that are made from estimates alone: an atlas's index, and the reports of a release copy."""
+"""The order of the sections that every report has, and the index of an atlas."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from nestmap.detection.tree import ROOT
+from nestmap.aliases import moved_from
 from nestmap.reporting import interactive
 from nestmap.reporting.document import html_document
-from nestmap.reporting.estimates import figures, wording
-from nestmap.reporting.estimates.record import RATIO, Estimates
-from nestmap.reporting.formatting import decimals, interval
-from nestmap.reporting.page import MOST_AREA_ROWS, Page
-from nestmap.reporting.places import area_labels
-from nestmap.reporting.scan.summary import p_text
+from nestmap.reporting.estimates import answer, areas, explorer, figures, outcomes, over_time, wording
+from nestmap.reporting.estimates.record import Estimates, publishable
+from nestmap.reporting.page import Page
+
+SECTIONS: list[Callable[[Page, Estimates], None]] = [
+    areas.clusters,
+    areas.flags,
+    over_time.sections,
+    areas.high_and_low,
+    areas.look_up,
+    areas.by_age,
+]
+"""The sections that follow a report's opening. Each writes nothing if the estimates lack its table."""
 
 _MOST_COMBINED_ROWS = 20_000
 
 
 @contextmanager
 def written(html: Path) -> Iterator[Page]:
-    """Yield a page, and then write it with its figures, tables and workbook beside it."""
+    """Yield a page, and then write it with its figures, tables and workbook beside it. The caller links to those."""
     pieces: list[str] = []
     yield (page := Page(html.parent, show=pieces.append))
-    page.workbook()
+    page.workbook(linked=False)
     html.write_text(html_document("\n".join(pieces)), encoding="utf-8")
 
 
-def _how_made(own: Estimates) -> str:
-    if own.smoothed:
-        return "The estimates are smoothed: each area borrows from its neighbours, which steadies the small ones."
-    return "The estimates are not smoothed, so those of small areas are unsteady."
+def page_for(page: Page, own: Estimates) -> Page:
+    """A page that names these estimates' outcome, and stamps their caveats on every figure and table."""
+    return outcomes.page_of(page.labelled(*own.caveats), own.outcome)
 
 
-def _trends(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
-    rows = rows[rows["level"] != ROOT].dropna(subset="trend")
-    for level, part in rows.groupby("level", sort=False):
-        table = pd.DataFrame(
-            {"Area": area_labels(part), f"Change a {part['trend_per'].iloc[0]} (95%)": wording.trend_text(part)}
-        ).assign(Trend=part["verdict"])
-        caption = f"How the rate of each {own.noun(str(level)).one} changed from {own.periods[0]} to {own.periods[-1]}."
-        page.table(
-            f"trends-{level}",
-            table.loc[part.sort_values("trend", ascending=False, kind="stable").index],
-            caption,
-            most_rows=MOST_AREA_ROWS,
-        )
+def findings(page: Page, each: Sequence[Estimates]) -> None:
+    """Write each of the `SECTIONS` for each outcome."""
+    for section in SECTIONS:
+        for own in each:
+            section(page_for(page, own), own)
 
 
-def _disparities(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
-    rows = rows[rows["period"] == own.periods[-1]]
-    table = pd.DataFrame({"Area": area_labels(rows), "Ratio (95%)": wording.with_limits(rows, RATIO, 2)})
-    page.table(
-        "disparities", table, f"{own.outcome} over {rows['reference'].iloc[0]}{own.when}.", most_rows=MOST_AREA_ROWS
-    )
+def whole_report(page: Page, each: Sequence[Estimates]) -> None:
+    """A whole report that is made from estimates alone: the opening, and then the `findings`."""
+    shared = _shared_caveats(each)
+    page.warnings(*shared)
+    if len(each) > 1:
+        stamped = page.labelled(*shared, *_own_caveats(each))
+        outcomes.overview(stamped, each)
+        outcomes.comparisons(stamped, each)
+        page.heading("Each outcome", 2)
+    for own in each:
+        own_page = page_for(page, own)
+        own_page.warnings(*(caveat for caveat in own.caveats if caveat not in shared))
+        areas.overview(own_page, own)
+    findings(page, each)
 
 
-def _correlations(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
-    table = {
-        "Level": [own.noun(level).heading for level in rows["level"]],
-        "Outcomes": rows["outcome_a"] + " and " + rows["outcome_b"],
-        "Of the maps (95%)": list(map(interval, rows["correlation"], rows["lower"], rows["upper"])),
-    }
-    page.table("correlations", pd.DataFrame(table), "Correlations between the maps. They say nothing of cause.")
+def _shared_caveats(each: Sequence[Estimates]) -> list[str]:
+    return [caveat for caveat in each[0].caveats if all(caveat in own.caveats for own in each)]
 
 
-def _flags(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
-    page.table("flags", pd.DataFrame({"Area": area_labels(rows)}), "The areas within which risk looks uneven.")
+def _own_caveats(each: Sequence[Estimates]) -> list[str]:
+    shared = _shared_caveats(each)
+    return [f"{own.label}: {caveat}" for own in each for caveat in own.caveats if caveat not in shared]
 
 
-def _clusters(page: Page, own: Estimates, rows: pd.DataFrame) -> None:
-    table = {
-        "Rank": rows["rank"],
-        "Where": rows["areas"],
-        **({"When": rows["start"] + " to " + rows["end"]} if rows["start"].notna().any() else {}),
-        "High or low": rows["direction"],
-        "Verdict": rows["verdict"],
-        "Cases": wording.cases_text(rows),
-        "Times the risk elsewhere": rows["relative_risk"].map(decimals),
-        "p": ["–" if pd.isna(value) else p_text(value) for value in rows["p_value"]],
-    }
-    page.table("clusters", pd.DataFrame(table), "The clusters that chance is unlikely to explain.")
-
-
-_FURTHER = {
-    "clusters": _clusters,
-    "flags": _flags,
-    "trends": _trends,
-    "disparities": _disparities,
-    "correlations": _correlations,
-}
-
-
-def sections(page: Page, own: Estimates) -> None:
-    """The answer, its map and its tables."""
-    page = replace(page.labelled(*own.caveats), prefix=f"{own.outcome}-" * bool(own.outcome))
-    if own.outcome:
-        page.heading(own.outcome, 2)
-    page.warnings(*own.caveats)
-    has_estimates = own.areas()[["rate", "ratio"]].notna().any(axis=None)
-    figure = (
-        figures.first_map(own)
-        if own.hierarchy.polygons is not None
-        else figures.in_order([own])
-        if own.areas()["ratio"].notna().any()
-        else None
-    )
-    page.overview(wording.sentences(own), figure, _how_made(own))
-    page.text(own.rule)
-    page.heading("Look up an area", 3 if own.outcome else 2)
-    if has_estimates and (document := figures.map_of_one(own)):
-        page.frame(document, interactive.instructions(bool(own.when)))
-    for level in own.levels:
-        table = wording.shown_table(own, level)
-        caption = (
-            f"All {own.noun(level).counted(len(table))}{own.when}, highest first. Figures in brackets are 95% limits."
-        )
-        page.table(f"areas-{level}", table, caption, most_rows=MOST_AREA_ROWS)
-    for name, section in _FURTHER.items():
-        if len(rows := own.tables.get(name, ())):
-            section(page, own, pd.DataFrame(rows))
+def _descriptions(each: Sequence[Estimates]) -> list[str]:
+    """Say how the estimates were made and judged. Where the groups differ in that, each text names its groups."""
+    groups: dict[str, list[str]] = {}
+    for own in each:
+        groups.setdefault(f"{own.rule} {own.how_made}", []).append(own.label)
+    return list(groups) if len(groups) == 1 else [f"{', '.join(labels)}: {text}" for text, labels in groups.items()]
 
 
 def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, str]) -> None:
-    """`reports` are the addresses of the groups' own pages, if they have any."""
-    shared = [caveat for caveat in each[0].caveats if all(caveat in own.caveats for own in each)]
-    further = (f"{own.label}: {caveat}" for own in each for caveat in own.caveats if caveat not in shared)
-    page = page.labelled(*shared, *further)
+    """The index of an atlas. `reports` are the addresses of the groups' own pages, if they have any."""
+    shared = _shared_caveats(each)
+    page = page.labelled(*shared, *_own_caveats(each))
     page.warnings(*shared)
-    page.links((reports.get(own.group, ""), own.label, f". {wording.in_brief(own, shared)}") for own in each)
-    page.text(f"{each[0].rule} {_how_made(each[0])}")
-    if document := figures.switching_map(each):
-        page.heading("The map", 2)
+    said = [*shared, *(caution for own in each for caution in own.cautions if caution in own.rule)]
+    answers = [(reports.get(own.group, ""), own.label, f". {answer.in_brief(own, said)}") for own in each]
+    descriptions, each = _descriptions(each), list(map(publishable, each))
+    if document := explorer.switching_map(each):
         page.frame(document, f"Choose what to show at the top. {interactive.instructions(False)}")
-        caption = "Each map compares the areas with the whole region, for the same group. All have one scale."
-        page.figure("maps", figures.side_by_side(each), caption)
+    page.heading("What each group shows", 2)
+    page.links(answers)
+    page.text(*descriptions)
+    if document:
+        page.figure("maps", figures.side_by_side(each), "Each group's ratios, on one scale.")
     page.heading("Look up an area", 2)
+    page.text(*filter(None, [wording.verdict_key(each)]))
     for level in dict.fromkeys(level for own in each for level in own.levels):
         having = [own for own in each if level in own.levels]
         table = pd.concat([wording.shown_table(own, level).assign(Group=own.label) for own in having]).fillna("–")
@@ -145,3 +104,6 @@ def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, 
         when = having[0].when if len({own.when for own in having}) == 1 else ", in its last period"
         caption = f"Every {having[0].noun(level).one} in every group{when}. Figures in brackets are 95% limits."
         page.table(f"areas-{level}", table, caption, most_rows=_MOST_COMBINED_ROWS)
+
+
+__getattr__ = moved_from(__name__)

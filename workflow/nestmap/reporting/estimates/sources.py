@@ -1,198 +1,229 @@
-"""The estimates in each analysis's results."""
+"""Each analysis's results as `Estimates`. Nothing is decided here: the rows are chosen, and given their words."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv
 
 from nestmap.analyses.atlas import Atlas
+from nestmap.analyses.result import with_blank_verdicts
 from nestmap.detection.tree import ROOT
-from nestmap.intervals import TAILS
-from nestmap.rates.methods import NESTED
+from nestmap.rates.exact_limits import exact_limits
+from nestmap.rates.methods import CLASSICAL, NESTED
 from nestmap.reporting import titles
-from nestmap.reporting.estimates.record import COLUMNS, NO_TREND, NOT_KNOWN, RATE, RATIO, SHOWN, UNSMOOTHED, Estimates
+from nestmap.reporting.estimates.record import COLUMNS, RATE, RATIO, RISK, UNSMOOTHED, Estimates, Quantity
 from nestmap.reporting.places import area_labels
 
-_REGION = {"level": ROOT, "id": ROOT, "name": "Whole region"}
 _SIR = "Cases over expected cases"
 _UNCONVERGED = "The model DID NOT CONVERGE: do not rely on these results."
 
 
-def _chosen(name: str, *tables: pd.DataFrame) -> pd.DataFrame:
-    rows = pd.concat(
-        [table.loc[:, table.columns.isin([*COLUMNS[name], "observed"])] for table in tables], ignore_index=True
+def _completed(name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Give a table its exact `cases`, and an empty column for each of its `COLUMNS` that it lacks."""
+    if "count_lower" in rows:
+        rows = rows.assign(cases=rows["count_lower"].where(rows["count_lower"] == rows["count_upper"]))
+    if name == "disparities":
+        rows = rows.rename(columns={"lower": RATIO[1], "upper": RATIO[2]})
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *COLUMNS.get(name, ["period"])]))).reset_index(drop=True)
+    return with_blank_verdicts(
+        rows.assign(period=rows["period"].astype(object).fillna("")) if "period" in rows else rows
     )
-    if "observed" in rows:
-        rows = rows.assign(cases=rows["observed"], count_status=np.where(rows["observed"].isna(), NOT_KNOWN, SHOWN))
-    rows = rows.reindex(columns=COLUMNS[name])
-    return rows.assign(**{text: rows[text].astype(object).fillna("") for text in ("period", "verdict") if text in rows})
 
 
-def _of_outcomes(result: Any) -> dict[str, pd.DataFrame]:
-    """The first model's comparisons. The correlations go with the first outcome."""
-    tables: dict[str, pd.DataFrame] = {}
-    for name in ("disparities", "correlations"):
-        if len(rows := getattr(result, name)):
-            rows = rows[rows["model"] == rows["model"].iloc[0]]
-            rows = rows.rename(columns={"lower": RATIO[1], "upper": RATIO[2]}) if name == "disparities" else rows
-            is_own = name == "disparities" or rows["outcome_a"].iloc[0] == result.outcome
-            tables |= {name: _chosen(name, rows)} if is_own else {}
-    return tables
+def _tables(result: Any, rows: pd.DataFrame, leading: str = "", **further: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The main `rows`, and the `leading` model's or method's part of every further table that a section shows."""
+    for name, table in result.tables.items() if leading else ():
+        if name in (*COLUMNS, "avoidable") and name not in further and len(table):
+            further[name] = table[table["method" if "method" in table else "model"] == leading]
+    # The correlations are about all the outcomes, and go with the first.
+    if len(pairs := further.get("correlations", ())) and pairs["outcome_a"].iloc[0] != result.outcome:
+        del further["correlations"]
+    return {name: _completed(name, table) for name, table in {"estimates": rows, **further}.items() if len(table)}
 
 
-def _of_fit(result: Any) -> Estimates:
+def _over_time(counts: Any, spec: Any, remark: str = "") -> Mapping[str, Any]:
+    """What the sentences on trends need to know. `spec` is the model, if the trends come from one."""
+    from nestmap.models.terms.season import harmonics
+
+    calendar = counts.origin.calendar
+    is_numbered = calendar and not calendar.has_dates and calendar.unit != "year"
+    return {
+        "period_unit": ("period" if calendar.length > 1 else calendar.period_name) if is_numbered else "",
+        "trend_periods": tuple(np.array(counts.periods)[counts.in_trend].tolist()) if counts.periods else (),
+        "trend_remark": remark + (", apart from the season" if spec and harmonics(spec, counts) else ""),
+        "trends_can_differ": not spec or spec.interaction != "none",
+    }
+
+
+def _rows_of_fit(result: Any, model: str) -> pd.DataFrame:
+    region, areas = (table[table["model"] == model] for table in (result.region, result.risks))
+    risk = ["mean", "lower", "upper"]
+    region = region.assign(compared_with="expected", **dict(zip(RATIO, region[risk].to_numpy().T, strict=True)))
+    rows = pd.concat([areas.assign(forecast=areas.get("forecast", False)), region], ignore_index=True)
+    if (areas["compared_with"] == "expected").all():
+        return rows
+    # A forecast is told by its median, since its mean can soar.
+    middle = (rows["median"] / rows["mean"]).where(rows["forecast"], 1)
+    rows = rows.assign(**dict(zip(RISK, (rows["mean"] * middle, rows["lower"], rows["upper"]), strict=True)))
+    return rows.assign(rate=rows["rate"] * middle) if "rate" in rows else rows
+
+
+def _of_fit(result: Any, model: str | None) -> Estimates:
     from nestmap.reporting.fit import methods, statements, wording
 
-    model, rows = result.models[0], pd.concat([result.series(level) for level in result.geographies], ignore_index=True)
-    verdicts = np.full(len(rows), "", dtype=object)
-    for side, column in zip(("high", "low"), result.sides, strict=True):
-        # The first release stored only the exceedance.
-        probability = (
-            rows[column]
-            if column in rows
-            else (1 - rows["exceedance"]).where(np.full(len(rows), result.settings.threshold == 1))
-        )
-        verdicts[probability >= result.certainty] = side
-        verdicts[result.near_the_line(probability, rows) & (probability >= 0.5)] = f"borderline {side}"
-    if result.periods:
-        region = result.region[result.region["model"] == model]
-    else:
-        region = pd.DataFrame([_REGION | {"observed": result.areas(result.levels[-1])["observed"].sum(skipna=False)}])
-    rows = pd.concat([rows.assign(verdict=verdicts), region], ignore_index=True)
-    rows = rows[~rows["forecast"].astype(bool)] if result.periods else rows
-    tables = {
-        "estimates": _chosen(
-            "estimates", rows.rename(columns=dict(zip(("mean", "lower", "upper"), RATIO, strict=True)))
-        )
-    }
-    if result.periods:
-        trends = result.trends[result.trends["model"] == model]
-        sides = [rise >= result.certainty for rise in (trends["trend_rising"], 1 - trends["trend_rising"])]
-        tables["trends"] = _chosen("trends", trends.assign(verdict=np.select(sides, ["rose", "fell"], NO_TREND)))
-    has_rates = "rate" in rows
-    return Estimates(
+    spec, areas = result.spec(model), result.areas(model=model)
+    by_region, is_binomial = areas["compared_with"][0] == "region", spec.likelihood == "binomial"
+    covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
+    own = Estimates(
         titles.title(result),
         result.counts.hierarchy,
-        tables | _of_outcomes(result),
-        "Relative risk, given at risk" if result.spec().zero_inflated else "Relative risk",
-        " ".join([statements.high_rule(result), *wording.adjustment_statements(result)]),
-        methods.methods_paragraph(result),
-        True,
-        wording.rate_label(result) if has_rates else "",
-        wording.rate_digits(result) if has_rates else 1,
-        tuple(filter(None, [statements.convergence_caveat(result, [model])])),
-        rate_unit=wording.rate_unit(result) if has_rates else "",
+        _tables(result, _rows_of_fit(result, spec.name), spec.name),
+        "Ratio to the region's risk" if by_region else wording.risk_name(result, model),
+        " ".join([statements.high_rule(result, model), *wording.adjustment_statements(result), *covariates]),
+        methods.methods_paragraph(result, model),
+        smoothed=True,
+        caveats=tuple(filter(None, [statements.convergence_caveat(result, [spec.name])])),
+        baseline="the region's risk" if by_region else "the expected",
+        cautions=tuple(statements.cautions(result, model)),
+        sides=result.sides,
+        bounds=wording.thresholds(result),
+        certainty=result.certainty,
+        model=spec.name,
+        in_model=statements.in_model(result, model),
+        how_made="The estimates are smoothed: each area borrows from the others, which steadies the small ones.",
+        trend_method=methods.trend_method(result, spec) if result.periods else "",
+        **_over_time(result.counts, spec, ", relative to its size" if is_binomial else ""),
     )
+    if "rate" not in areas:
+        return own
+    label, unit = wording.rate_label(result, model), wording.rate_unit(result, model)
+    digits = wording.rate_digits(result, model)
+    # With strata, an area's rate also reflects who lives there, and is not its risk on another scale.
+    usual = (areas["rate"] / areas["mean"]).dropna()
+    own = replace(own, rate_unit=unit, rate_digits=digits, quotes_rates=usual.max() < 1.001 * usual.min())
+    if not is_binomial:
+        return replace(own, rate_label=f"{label}, not age-adjusted", rate_noun="a crude rate")
+    course = Quantity("proportion", label, unit, RATE, result.settings.rates_per(spec), digits)
+    return replace(own, rate_label=label, rate_noun="a proportion", course=course)
 
 
-def _of_rates(result: Any) -> Estimates:
+def _rows_of_rates(result: Any, method: str) -> pd.DataFrame:
+    """One method's rows and the region's. Beside a model's rates stand the unsmoothed ones."""
+    regions, rates = dict(list(result.region_rates.groupby("method"))), result.rates
+    region = regions[NESTED if method == NESTED else "direct"]
+    areas = rates[rates["method"] == method].assign(compared_with="region")
+    if method in CLASSICAL:
+        return pd.concat([areas, region], ignore_index=True)
+    region = region if method == NESTED else region.drop(columns=[*RATE, "reliable"])
+    keys = [key for key in ("level", "id", "period") if key in areas]
+    direct = pd.concat([rates[rates["method"].isin(CLASSICAL)], regions["direct"]]).drop_duplicates(keys)
+    direct = direct[[*keys, *RATE]].set_axis([*keys, *UNSMOOTHED], axis=1)
+    return pd.concat([areas, region], ignore_index=True).merge(direct, "left", keys)
+
+
+def _of_rates(result: Any, method: str | None) -> Estimates:
     from nestmap.reporting.rates import methods, summary
 
-    method, smoothed = result.leading, result.leading == NESTED
-    regions = dict(list(result.region_rates.groupby("method")))
-    rows = pd.concat(
-        [result.rates[result.rates["method"] == method], regions[NESTED if smoothed else "direct"]], ignore_index=True
-    )
-    rows["verdict"] = summary.standing(rows).str.replace("above", "high").str.replace("below", "low")
-    tables = {}
-    if smoothed:
-        keys = [key for key in ("level", "id", "period") if key in rows]
-        direct = pd.concat([result.rates[result.rates["method"].isin(["direct", "overlap"])], regions["direct"]])
-        direct = direct.drop_duplicates(keys)[[*keys, *RATE]].set_axis([*keys, *UNSMOOTHED], axis=1)
-        rows, tables["age_rates"] = rows.merge(direct, "left", keys), _chosen("age_rates", result.age_rates)
-    if len(result.trends):
-        trends = result.trends[result.trends["method"] == (NESTED if smoothed else "direct")]
-        tables["trends"] = _chosen("trends", trends.assign(verdict=summary.directions(trends)))
+    method = method or result.leading
+    label, unit, digits = summary.rate_label(result), f" {summary.rate_unit(result)}", summary.rate_digits(result)
+    # All the methods in closed form share the trends of the direct rates.
+    tables = _tables(result, _rows_of_rates(result, method), "direct" if method in CLASSICAL else method)
     return Estimates(
         titles.title(result),
         result.counts.hierarchy,
-        {"estimates": _chosen("estimates", rows), **tables, **_of_outcomes(result)},
+        tables,
         "Ratio to the region's rate",
         "An area is high or low if the whole 95% interval of its ratio to the region is above or below 1. "
         + summary.reliable_rule(result),
         methods.methods_paragraph(result),
-        smoothed,
-        summary.rate_label(result),
-        summary.rate_digits(result),
-        (_UNCONVERGED,) * (method in result.unconverged),
-        rate_unit=f" {summary.rate_unit(result)}",
+        smoothed=method not in CLASSICAL,
+        rate_label=label,
+        rate_digits=digits,
+        caveats=(_UNCONVERGED,) if method in result.unconverged else (),
+        rate_unit=unit,
+        rate_noun=f"an age-adjusted rate{summary.ages_covered(result)}",
+        quotes_rates=True,
+        maps_rates=True,
+        measure="age-adjusted rate",
+        baseline="the region's rate",
+        sides=("probability_above", "probability_below") if method == NESTED else (),
+        certainty=result.certainty,
+        model=method,
+        how_made=summary.how_made(method),
+        area_count=int((result.of(method)["population"] > 0).sum()),
+        course=Quantity("age-adjusted rate", label, unit, RATE, 100_000, digits),
+        trend_method=summary.trend_method(result),
+        **_over_time(result.counts.totals(), result.settings.spec if method == NESTED else None),
     )
 
 
 def _with_sirs(rows: pd.DataFrame) -> pd.DataFrame:
-    """With Garwood's exact limits."""
+    """Keep some areas' counts and verdicts, and add their SIRs with exact limits as the ratios."""
     cases, expected = rows["observed"].to_numpy(float), rows["expected"].where(rows["expected"] > 0).to_numpy(float)
-    limits = np.where(cases == 0, 0, gammaincinv(cases, TAILS[0])), gammaincinv(cases + 1, TAILS[1])
-    return rows.assign(**{name: values / expected for name, values in zip(RATIO, (cases, *limits), strict=True)})
+    ratios = dict(zip(RATIO, np.array([cases, *exact_limits(cases, cases)]) / expected, strict=True))
+    return rows[["level", "id", "name", "verdict"]].assign(count_lower=cases, count_upper=cases, **ratios)
 
 
-def _of_detection(result: Any) -> Estimates:
-    children = result.children[
-        result.children["parent_flagged"].astype(bool) & result.children["direction"].isin(["high", "low"])
-    ]
-    rows = result.areas.merge(children[["level", "id", "direction"]], "left", ["level", "id"])
+def _of_detection(result: Any, _: str | None) -> Estimates:
+    from nestmap.reporting.detection.summary import crowding
+
+    children = result.children
+    children = children[children["parent_flagged"].astype(bool) & children["direction"].isin(["high", "low"])]
+    rows = result.areas.merge(children[["level", "id"]].assign(verdict=children["direction"]), "left", ["level", "id"])
     return Estimates(
         titles.title(result),
         result.counts.hierarchy,
-        {
-            "estimates": _chosen("estimates", _with_sirs(rows).rename(columns={"direction": "verdict"})),
-            "flags": _chosen("flags", result.flagged),
-        },
+        _tables(result, _with_sirs(rows), flags=result.flagged),
         _SIR,
         "An area is high or low if it stands out within a larger area whose risk is uneven. That is a reason to look, "
         "not a cause.",
         "Each area's split of its cases among its parts was tested by the multiscale method of Louie and Kolaczyk "
         f"(2006), and was flagged at a probability of {result.settings.threshold:g}. Ratios are not smoothed, and have "
         "exact Poisson limits.",
-        False,
+        smoothed=False,
+        state="{side} within a larger area whose risk is uneven",
+        cautions=tuple(crowding(result)),
     )
 
 
-def _of_scan(result: Any) -> Estimates:
-    from nestmap.reporting.scan import methods, summary
+def _of_scan(result: Any, _: str | None) -> Estimates:
+    from nestmap.reporting.scan import methods
 
-    finest, seen = result.counts.hierarchy.finest, result.counts.at(0)
-    clusters = result.clusters.assign(verdict=summary.verdicts(result))
-    clusters = clusters[clusters["verdict"] != ""]
+    finest, clusters = result.counts.hierarchy.finest, result.clusters[result.clusters["verdict"] != ""]
     members = result.members[["rank", "id", "name"]].merge(clusters[["rank", "direction", "verdict"]], on="rank")
-    verdicts = dict(
-        zip(
-            members["id"],
-            np.where(members["verdict"] == "borderline", "borderline " + members["direction"], members["direction"]),
-            strict=True,
-        )
-    )
+    verdicts = members["direction"].mask(members["verdict"] == "borderline", "borderline " + members["direction"])
     sums = {
-        "observed": seen.observed.reshape(-1, finest.size).sum(axis=0),
+        "observed": result.counts.at(0).observed.reshape(-1, finest.size).sum(axis=0),
         "expected": result.baseline.expected.sum(axis=1),
     }
     areas = pd.DataFrame({"level": finest.name, "id": finest.ids, "name": finest.labels, **sums})
-    region = pd.DataFrame([_REGION | {name: values.sum() for name, values in sums.items()}])
+    areas["verdict"] = areas["id"].map(dict(zip(members["id"], verdicts, strict=True)))
+    region = {"level": ROOT, "id": ROOT, "name": "Whole region"} | {name: [each.sum()] for name, each in sums.items()}
     named = area_labels(members).groupby(members["rank"]).agg(", ".join)
+    clusters = clusters.assign(areas=clusters["rank"].map(named), cases=clusters["observed"])
     return Estimates(
         titles.title(result),
         result.counts.hierarchy,
-        {
-            "estimates": _chosen(
-                "estimates", _with_sirs(areas.assign(verdict=areas["id"].map(verdicts))), _with_sirs(region)
-            ),
-            "clusters": _chosen("clusters", clusters.assign(areas=clusters["rank"].map(named))),
-        },
+        _tables(result, _with_sirs(pd.concat([areas, pd.DataFrame(region)])), clusters=clusters),
         _SIR,
         "An area is high or low if it lies in a cluster that chance is unlikely to explain. It need not be unusual "
         "itself, and a cluster is a reason to look, not a cause.",
         methods.methods_paragraph(result),
-        False,
+        smoothed=False,
+        state="in {clusters} of {side} rates",
+        sought=("high", "low") if result.settings.direction == "both" else (result.settings.direction,),
     )
 
 
-def estimates_of(result: Any) -> list[Estimates]:
-    """Those of each outcome, and in an atlas of each group. Only the leading model or method is taken."""
+def estimates_of(result: Any, model: str | None = None) -> list[Estimates]:
+    """The estimates of each outcome, and in an atlas of each group. By default they are the leading model's."""
     if isinstance(result, Atlas):
         return [replace(each, group=label) for label, own in result.results.items() for each in estimates_of(own)]
     source = {"fit": _of_fit, "rates": _of_rates, "detect": _of_detection, "scan": _of_scan}[result.command]
-    caveats = tuple(filter(None, [result.counts.origin.caveat]))
-    pairs = zip(result.counts.outcomes or [""], map(source, result.by_outcome), strict=True)
-    return [replace(each, outcome=outcome, caveats=(*caveats, *each.caveats)) for outcome, each in pairs]
+    caveats, found = tuple(filter(None, [result.counts.origin.caveat])), []
+    for own in result.by_outcome:
+        each = source(own, model)
+        found.append(replace(each, outcome=getattr(own, "outcome", None) or "", caveats=(*caveats, *each.caveats)))
+    return found

@@ -1,109 +1,183 @@
-"""Estimates as sentences and as the text of tables. Nothing here draws."""
+"""Estimates as the text of a table's cells. Nothing here draws."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from nestmap.detection.tree import ROOT
-from nestmap.reporting.estimates.record import HIDDEN, NO_TREND, RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
-from nestmap.reporting.formatting import decimals, interval, plural
-from nestmap.reporting.places import area_labels, standing_out
+from nestmap.aliases import moved_from
+from nestmap.assessment.verdicts import HIGH_OR_LOW, ROSE_OR_FELL
+from nestmap.reporting.estimates.record import RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
+from nestmap.reporting.formatting import decimals, interval, number, probability_text, span
+
+EXCESS_OVER_REGION = ["excess_over_region", "excess_over_region_lower", "excess_over_region_upper"]
+VERDICT = "High or low"
+_UNCLEAR, _UNCOMPARED, _ORDINARY = "no clear difference", "not compared", "does not stand out"
+_BY_THRESHOLD = "That is neither high nor low, by this report's rule."
+_KEY = {
+    _UNCLEAR: "the area meets the rule for neither high nor low, as often happens where cases are few",
+    "borderline": "the area is so near the rule's limit that the random error of the computation could decide",
+    _UNCOMPARED: "the area has no ratio here, because a count is hidden or missing, or nobody lives there",
+}
+_EXCESS = ["excess", "excess_lower", "excess_upper"]
+_OVERALL = ["overall_mean", "overall_lower", "overall_upper"]
+_RANK = ["rank", "rank_lower", "rank_upper"]
+
+
+def _known_cases(fewest: float, most: float, split_share: float) -> str:
+    if np.isnan(fewest):
+        return "unknown" if split_share > 0 else "missing"
+    return f"{fewest:,.0f} or more" if np.isnan(most) else span(fewest, most, "{:,.0f}".format)
 
 
 def cases_text(rows: pd.DataFrame) -> list[str]:
+    """Each count as far as it is known, so that a suppressed, missing or hidden one never reads as zero."""
+    if "count_lower" in rows:
+        known = rows.reindex(columns=["count_lower", "count_upper", "split_share"]).to_numpy(float)
+        return [_known_cases(*row) for row in known]
     pairs = zip(rows["cases"], rows["count_status"], strict=True)
     return [f"{cases:,.0f}" if status == SHOWN else status for cases, status in pairs]
 
 
-def _is_coarse(rows: pd.DataFrame) -> np.ndarray:
-    return np.asarray(rows.reindex(columns=["count_status"])["count_status"] == HIDDEN)
+def is_rounded(rows: pd.DataFrame) -> list[bool]:
+    """Whether a release copy rounded each row's figures further, because they go with a hidden count."""
+    return rows["rounded"].tolist() if "rounded" in rows else [False] * len(rows)
 
 
-def with_limits(rows: pd.DataFrame, columns: list[str], digits: int) -> list[str]:
-    """What goes with a hidden count was rounded further, and has a decimal less."""
+def with_limits(rows: pd.DataFrame, columns: list[str] | str, digits: int) -> list[str]:
+    """Each row's estimate with its limits. `columns` names all three, or the first of those that end in their side."""
+    names = [columns, f"{columns}_lower", f"{columns}_upper"] if isinstance(columns, str) else columns
     return [
-        "–" if np.isnan(values[1]) else interval(values[0], values[1], values[2], digits - coarse)
-        for values, coarse in zip(rows[columns].to_numpy(float), _is_coarse(rows).tolist(), strict=True)
+        "–" if np.isnan(values[1]) else interval(values[0], values[1], values[2], digits - 1 if rounded else digits)
+        for values, rounded in zip(rows[names].to_numpy(float), is_rounded(rows), strict=True)
     ]
 
 
-def _rate_text(own: Estimates, rate: float, coarse: bool = False) -> str:
-    return "about " * coarse + decimals(rate, own.rate_digits - coarse) + own.rate_unit
+def case_intervals(rows: pd.DataFrame, columns: list[str]) -> list[str]:
+    """Numbers of cases with their limits. Those under a hundred get a decimal."""
+    return [
+        "–" if np.isnan(cases) else interval(cases, lower, upper, int(abs(cases) < 100))
+        for cases, lower, upper in rows[columns].to_numpy(float)
+    ]
 
 
-def facts(own: Estimates, rows: pd.DataFrame) -> dict[str, list[str]]:
-    """The columns that a table or a map shows of some rows of the estimates."""
-    columns = {"Cases": cases_text(rows)}
-    for heading, names, digits in (
-        (own.rate_label, RATE, own.rate_digits),
-        (own.ratio_label, RATIO, 2),
-        ("Unsmoothed rate", UNSMOOTHED, own.rate_digits),
-    ):
-        if own.rows[names[1]].notna().any():
-            columns[f"{heading} (95%)"] = with_limits(rows, names, digits)
-    columns["High or low"] = list(rows["verdict"])
-    if own.rows["reliable"].notna().any():
-        columns["Reliable"] = ["" if pd.isna(value) else "yes" if value else "no" for value in rows["reliable"]]
-    return columns
+def predictions(rows: pd.DataFrame) -> list[str]:
+    """The median of each predicted count, with its limits."""
+    return with_limits(rows, ["predicted_median", "predicted_lower", "predicted_upper"], 0)
 
 
-def highest_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Ties and rows without an estimate keep the map's order, which says nothing of their counts."""
-    return rows.sort_values(["ratio", "rate"], ascending=False, kind="stable")
+def per_cent(change: float, rounded: bool = False) -> str:
+    """A change with its sign.
+
+    >>> per_cent(0.257), per_cent(-12.34), per_cent(3, rounded=True)
+    ('+0.26%', '-12.3%', '+3%')
+    """
+    digits = 0 if rounded else 2 if abs(change) < 0.995 else 1
+    return f"{change:+z,.{digits}f}%" if abs(change) < 1e6 else f"{change:+.0e}%"
 
 
-def shown_table(own: Estimates, level: str) -> pd.DataFrame:
-    rows = own.areas(level)
-    return pd.DataFrame({"Area": area_labels(rows), **facts(own, rows)}).loc[highest_first(rows).index]
+def change_text(trend: pd.Series) -> str:
+    """A row of `trends` as a change with its limits. Two periods give a rate in closed form no limits."""
+    estimate, lower, upper = (per_cent(trend[name], bool(trend.get("rounded"))) for name in TREND)
+    if np.isnan(trend["trend_lower"]):
+        return "–" if np.isnan(trend["trend"]) else estimate
+    return f"{estimate} ({lower} to {upper})"
 
 
 def trend_text(rows: pd.DataFrame) -> list[str]:
-    return [
-        "–" if np.isnan(values[1]) else "{:+zg}% ({:+zg}% to {:+zg}%)".format(*values.round(1))
-        for values in rows[TREND].to_numpy(float)
-    ]
+    return [change_text(row) for _, row in rows.iterrows()]
 
 
-def region_sentence(own: Estimates) -> str:
-    row, areas = own.areas(ROOT).iloc[0], own.noun().counted(len(own.areas()))
-    had = [plural(int(row["cases"]), "case")] if row["count_status"] == SHOWN else []
-    if rates := [row[name] for name in (UNSMOOTHED[0], RATE[0]) if pd.notna(row[name])]:
-        kind = "an age-adjusted rate" if own.rate_label.startswith("Age") else "a rate"
-        had.append(f"{kind} of {_rate_text(own, rates[0], row['count_status'] == HIDDEN)}")
-    sentence = (
-        f"The {areas} had {' and '.join(had)}{own.when}."
-        if had
-        else f"The total of the {areas} is {row['count_status']}."
-    )
-    trends = own.tables.get("trends")
-    if trends is None or (trend := trends[(trends["level"] == ROOT) & trends[TREND[1]].notna()]).empty:
-        return sentence
-    verdict, unit = trend[["verdict", "trend_per"]].iloc[0]
-    moved, doubt = ("changed", f", which is {NO_TREND}") if verdict == NO_TREND else (verdict, "")
-    return f"{sentence} Since {own.periods[0]} the rate {moved} by {trend_text(trend)[0]} a {unit}{doubt}."
+def is_one_sided_only(trends: pd.DataFrame) -> pd.Series:
+    """Which trends rose or fell by their one-sided verdict, though their two-sided limits include no change."""
+    return trends["verdict"].isin(ROSE_OR_FELL[:2]) & (trends["trend_lower"] <= 0) & (trends["trend_upper"] >= 0)
 
 
-def side_sentence(own: Estimates, side: str) -> str:
-    rows = own.areas()
-    labels, found = area_labels(rows), highest_first(rows[rows["verdict"] == side])
-    found = found if side == "high" else found[::-1]
-    described = [
-        labels[row.Index]
-        if np.isnan(row.ratio)
-        else f"{labels[row.Index]} ({'about ' * coarse}{decimals(row.ratio, 2 - coarse)} times)"
-        for row, coarse in zip(found.itertuples(), _is_coarse(found).tolist(), strict=True)
-    ]
-    if own.rate_label and rows["ratio"].isna().all():
-        return f"No {own.noun().one} can be compared with the region here."
-    near = list(labels[rows["verdict"] == f"borderline {side}"])
-    return standing_out(own.noun(), described, side + own.when, f"{side}est", near)
+def trend_verdicts(rows: pd.DataFrame) -> list[str]:
+    """Each trend's verdict, with a "probably" where it `is_one_sided_only`."""
+    return list(rows["verdict"].mask(is_one_sided_only(rows), "probably " + rows["verdict"]))
 
 
-def sentences(own: Estimates) -> list[str]:
-    return list(dict.fromkeys([region_sentence(own), side_sentence(own, "high"), side_sentence(own, "low")]))
+def verdicts_in_words(own: Estimates, rows: pd.DataFrame) -> list[str]:
+    """Each row's verdict, with words in place of a blank."""
+    neither = _ORDINARY if own.state else np.where(rows["ratio_lower"].isna(), _UNCOMPARED, _UNCLEAR)
+    return list(np.where(rows["verdict"] == "", neither, rows["verdict"]))
 
 
-def in_brief(own: Estimates, said: Collection[str] = ()) -> str:
-    """The first two sentences, after the caveats that have not been `said` already."""
-    return " ".join([*(f"{caveat.rstrip('.')}." for caveat in own.caveats if caveat not in said), *sentences(own)[:2]])
+def verdict_meanings(own: Estimates) -> dict[str, str]:
+    """A sentence to follow an area's figure, for each of the `verdicts_in_words` that needs one."""
+    meanings = {_UNCLEAR: "The difference is not clear, and may be chance.", _ORDINARY: "The area does not stand out."}
+    for side, nearly in zip(HIGH_OR_LOW[:2], HIGH_OR_LOW[2:4], strict=True):
+        subject = f"The area is {own.state.format(side=side, clusters='a cluster')}" if own.state else f"That is {side}"
+        meanings |= {side: f"{subject}, by this report's rule.", nearly: f"{subject}, but the verdict is borderline."}
+    return meanings | {_UNCLEAR: _BY_THRESHOLD} if own.bounds != ("1", "1") else meanings
+
+
+def verdict_key(each: Sequence[Estimates]) -> str:
+    """Explain the words in the column of verdicts that the rule does not."""
+    rows = [(own, own.areas(level)) for own in each for level in own.levels]
+    used = {verdict.removesuffix(" high").removesuffix(" low") for pair in rows for verdict in verdicts_in_words(*pair)}
+    return " ".join(f"“{word.capitalize()}” means that {meaning}." for word, meaning in _KEY.items() if word in used)
+
+
+def is_against_region(own: Estimates) -> bool:
+    return own.rows["compared_with"].iloc[0] == "region"
+
+
+def facts(own: Estimates, rows: pd.DataFrame, low: bool = False) -> dict[str, list[str]]:
+    """What a table or a map shows of some rows, by heading. The probability is that of being high, or else `low`.
+
+    Where areas are compared with the region, the SIR is left out, since it is a ratio to another baseline.
+    """
+    columns = {"Cases": cases_text(rows)}
+    if own.has("sir") and not is_against_region(own):
+        columns |= {"Expected": list(map(number, rows["expected"])), "SIR": list(map(decimals, rows["sir"]))}
+    for heading, names, digits in (
+        (own.rate_label, RATE, own.rate_digits),
+        (own.ratio_label, RATIO, 2),
+        ("Overall risk", _OVERALL, 2),
+    ):
+        if own.has(names[1]):
+            columns[f"{heading} (95%)"] = with_limits(rows, names, digits)
+    if own.sides and own.sides[low] in rows:
+        columns[f"P(ratio {'<' if low else '>'} {own.bounds[low]})"] = list(map(probability_text, rows[own.sides[low]]))
+    if "verdict" in rows:
+        columns[VERDICT] = verdicts_in_words(own, rows)
+    if own.has("reliable"):
+        columns["Reliable"] = ["" if pd.isna(value) else "yes" if value else "no" for value in rows["reliable"]]
+    if own.has(UNSMOOTHED[1]) and UNSMOOTHED[1] in rows:
+        columns["Unsmoothed rate (95%)"] = with_limits(rows, UNSMOOTHED, own.rate_digits)
+    return columns
+
+
+def area_table(own: Estimates, rows: pd.DataFrame, low: bool = False) -> pd.DataFrame:
+    """Some rows of one level, as a reader sees them."""
+    level, columns = rows["level"].iloc[0], {"Area": own.labels(rows)}
+    if level in own.hierarchy.level_names[:-1]:
+        areas, parents = own.hierarchy.levels[own.hierarchy.position(level) :][:2]
+        columns["Within"] = list(rows["id"].map(dict(zip(areas.ids, parents.labels[areas.parents], strict=True))))
+    columns |= facts(own, rows, low)
+    if own.has("split_share") and level not in own.hierarchy.level_names:
+        columns["From split areas"] = [f"{share:.0%}" for share in rows["split_share"]]
+    return pd.DataFrame(columns)
+
+
+def highest_first(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sort rows by their ratios. Ties, and rows without one, keep the map's order, which says nothing of a count."""
+    return rows.sort_values(["ratio", "rate", "ratio_lower"], ascending=False, kind="stable")
+
+
+def shown_table(own: Estimates, level: str) -> pd.DataFrame:
+    """Every area of a level, highest first, with its rank and its excess cases where the analysis has them."""
+    rows = highest_first(own.areas(level))
+    table = area_table(own, rows)
+    if own.has("rank"):
+        table["Rank (95%)"] = with_limits(rows, _RANK, 0)
+    if is_against_region(own) and own.has(EXCESS_OVER_REGION[0]):
+        table["Cases above the region's rate (95%)"] = case_intervals(rows, EXCESS_OVER_REGION)
+    elif own.has(_EXCESS[0]):
+        table["Cases above the expected (95%)"] = case_intervals(rows, _EXCESS)
+    return table
+
+
+__getattr__ = moved_from(__name__)

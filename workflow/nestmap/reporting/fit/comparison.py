@@ -66,7 +66,7 @@ def criteria(page: Page, result: FitResult) -> None:
         worst = values.loc[values["high_pareto_k"].idxmax()]
         many, own = int(worst["high_pareto_k"]), noun(result, worst["level"])
         areas = f"{many:,} of the counts by {own.one} and period" if result.periods else own.counted(many)
-        where = "up to " * (len(values) > 1) + areas + statements.in_model(result, worst["model"])
+        where = ("up to " if len(values) > 1 else "") + areas + statements.in_model(result, worst["model"])
         page.text(
             f"Pareto k is above {PARETO_LIMIT} in {where}. "
             "There LOOIC is unreliable, and tends to be optimistic. The risks are not affected."

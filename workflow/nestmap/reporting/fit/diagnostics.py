@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from nestmap.analyses import soundness
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import LAPLACE, REAL_DATA
 from nestmap.inference.laplace.checks import RULE as LAPLACE_RULE
@@ -162,8 +163,8 @@ def _verdict(check: str, p_value: float, borderline: bool, failed: bool) -> str:
     if borderline:
         return "borderline"
     if check in _MORAN:
-        alike = failed if check == "moran_residual" else p_value < statements.SURPRISING
-        unlike = "neighbours unlike" if p_value > 1 - statements.SURPRISING else "no clear pattern"
+        alike = failed if check == "moran_residual" else p_value < soundness.SURPRISING
+        unlike = "neighbours unlike" if p_value > 1 - soundness.SURPRISING else "no clear pattern"
         return "neighbours alike" if alike else unlike
     return f"FAILED: the model gives {'less' if p_value < 0.5 else 'more'}" if failed else "passed"
 
@@ -186,8 +187,8 @@ def checks(page: Page, result: FitResult, model: str | None = None) -> None:
     page.text(statements.checks_statement(result, model), statements.moran_statement(result, model))
     if statements.failed_checks(result, model):
         page.text(_remedies(result, model))
-    rows = statements.judged_checks(result, model)
-    titles = {check: text.removeprefix("the ") for check, text in statements.CHECKS.items()} | _MORAN
+    rows = soundness.judged_checks(result, model)
+    titles = {check: text.removeprefix("the ") for check, text in soundness.CHECKS.items()} | _MORAN
     table = {
         "Level": [noun(result, level).heading for level in rows["level"]],
         "Feature": rows["check"].map(titles),
@@ -202,7 +203,7 @@ def checks(page: Page, result: FitResult, model: str | None = None) -> None:
         "residuals unlike, which "
         "is no fault. The checks use the data twice, so passing them is weak evidence. A borderline result is "
         f"within Monte Carlo error of failing. A check fails when its tail probability is under "
-        f"{statements.FALSE_DOUBTS:g} over the number of checks."
+        f"{soundness.FALSE_DOUBTS:g} over the number of checks."
     )
     if result.counts.at(0).suppressed.any():
         caption += " A suppressed count stands for the value in its range that is nearest to the simulated one."

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.fit import FitResult
+from nestmap.analyses.risk_tables import REGION
 from nestmap.assessment.criteria import PARETO_LIMIT
 from nestmap.errors import listing
-from nestmap.reporting.fit.wording import area_labels, noun
+from nestmap.reporting.fit.wording import area_labels, is_against_region, noun
 from nestmap.reporting.formatting import decimals, joined, span
 
 # A smaller difference is no reason to change models, whatever its standard error (Sivula and others 2020).
@@ -41,7 +42,7 @@ def loo_scores(result: FitResult) -> pd.DataFrame:
 
 
 def choice_statements(result: FitResult) -> list[str]:
-    """Of the models that predict about as well as the best, the first that the user named."""
+    """Recommend the first model that the user named among those that predict about as well as the best."""
     if len(result.models) < 2 or (scores := loo_scores(result)).empty:
         return []
     ranked, unranked = scores[scores["obstacle"] == ""], scores[scores["obstacle"] != ""]
@@ -81,15 +82,20 @@ def cell_labels(result: FitResult, cells: pd.DataFrame) -> list[str]:
 
 
 def _described(label: str, cell: Any) -> str:
-    cases = f"{span(cell.count_lower, cell.count_upper, '{:,.0f}'.format)} case{'s' * (cell.count_upper != 1)}"
+    cases = (
+        f"{span(cell.count_lower, cell.count_upper, '{:,.0f}'.format)} {'case' if cell.count_upper == 1 else 'cases'}"
+    )
     limits = "" if np.isnan(cell.loo_lower) else f", {cell.loo_lower:,.0f} to {cell.loo_upper:,.0f}"
-    sir = "" if np.isnan(cell.sir) else f"; SIR {decimals(cell.sir)}"
+    raw = f"SIR {decimals(cell.sir)}"
+    if cell.compared_with == REGION:
+        raw = f"{decimals(cell.unsmoothed_ratio)} times the region's risk without smoothing"
+    sir = "" if np.isnan(cell.sir) else f"; {raw}"
     predicted = decimals(cell.loo_predicted, int(cell.loo_predicted < 10))
     return f"{label} ({cases} where {predicted} were predicted{limits}{sir})"
 
 
 def outlier_statements(result: FitResult, model: str | None = None) -> list[str]:
-    """None where leave-one-out predicts nothing."""
+    """Name the counts that are out of line, or say that none is. Without leave-one-out predictions, say nothing."""
     cells, found, spec = result.series(model=model), result.outliers(model), result.spec(model)
     if "loo_predicted" not in cells or cells["loo_predicted"].isna().all():
         return []
@@ -103,4 +109,26 @@ def outlier_statements(result: FitResult, model: str | None = None) -> list[str]
     bias = "understated" if high.all() else "understated if high and overstated if low" if high.any() else "overstated"
     can_follow = spec.likelihood == "poisson" and spec.fitted == "finest" and not spec.zero_inflated
     remedy = f", or use --model {spec.name}+outliers" if can_follow else ""
-    return [f"{named} Smoothing leaves such a count's risk {bias}: go by its SIR{remedy}."]
+    raw = "that ratio" if is_against_region(result) else "its SIR"
+    return [f"{named} Smoothing leaves such a count's risk {bias}: go by {raw}{remedy}."]
+
+
+def gain_statements(result: Any) -> list[str]:
+    """Say whether a joint model of several outcomes predicts each count from the others better than separate ones."""
+    if not result.counts.outcomes or (cells := result.leave_one_out).empty:
+        return []
+    if cells["loo_separate"].isna().any() or not result.converged:
+        return ["The joint model was not compared with separate ones, since a fit did not converge."]
+    gains = cells["loo"] - cells["loo_separate"]
+    gain, error, share = gains.sum(), gains.std() * np.sqrt(len(gains)), (cells["pareto_k"] > PARETO_LIMIT).mean()
+    verdict = (
+        "about as well as" if abs(gain) < max(2 * error, NEGLIGIBLE) else "better than" if gain > 0 else "worse than"
+    )
+    line = f"The joint model predicts {verdict} separate ones: {gain:+.1f} ± {error:.1f} by leave-one-out."
+    if share > MOST_UNRELIABLE:
+        line += f" That may flatter it, since {share:.0%} of the counts have a high Pareto k."
+    return [line]
+
+
+def gain_statement(result: Any) -> str:
+    return " ".join(gain_statements(result))

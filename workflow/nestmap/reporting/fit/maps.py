@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from nestmap.analyses.fit import FitResult
-from nestmap.reporting.fit.areas import model_page, risk_name
+from nestmap.reporting.estimates import explorer
+from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.fit.statements import in_model, model_label
-from nestmap.reporting.fit.wording import bounds, noun, when
+from nestmap.reporting.fit.wording import bounds, is_against_region, noun, risk_name, when
 from nestmap.reporting.interactive import MOST_AREAS as MOST_AREAS
-from nestmap.reporting.maps import CROWDED, Panel, Scale, exceedance_scale, map_grid, probability_scale, ratio_scale
+from nestmap.reporting.maps import CROWDED, Panel, Scale, map_grid, probability_scale, ratio_scale
 from nestmap.reporting.page import Page
 
 
@@ -28,10 +30,9 @@ def column(result: FitResult, name: str, level: int, model: str | None = None) -
 
 
 def exceedance_colours(result: FitResult, *models: str | None) -> Scale:
-    """A scale whose top class is the areas that are called high."""
-    given = ", given at risk" if any(result.spec(model).zero_inflated for model in models) else ""
-    label = f"Probability that the relative risk exceeds {bounds(result)[0]}{given}"
-    return exceedance_scale(label, result.settings.certainty)
+    """A scale for the probability of being high. Its label allows for zero inflation in any of these models."""
+    inflated = next((model for model in models if result.spec(model).zero_inflated), None)
+    return explorer.exceedance_colours(estimates_of(result, inflated)[0])
 
 
 def _show(
@@ -55,8 +56,8 @@ def exceedance(page: Page, result: FitResult, model: str | None = None) -> None:
     if has_map(result):
         panels, scale = _by_level(result, result.sides[0], model), exceedance_colours(result, model)
         caption = (
-            f"Dark red areas are high. The risks of dark blue ones are very likely below {bounds(result)[0]}; white "
-            "ones are in doubt."
+            f"The risks of dark red areas are very likely above {bounds(result)[0]}, and those of dark blue ones below "
+            "it. White ones are in doubt."
         )
         # Small areas need the whole width to be seen.
         alone = len(panels[0].values) > CROWDED
@@ -68,14 +69,14 @@ def exceedance(page: Page, result: FitResult, model: str | None = None) -> None:
 
 
 def risks(page: Page, result: FitResult, model: str | None = None) -> None:
-    """Each level's posterior mean between its 95% limits."""
+    """Map each level's ratios, on which the verdicts were decided, between their 95% limits."""
     if not has_map(result):
         return
-    titles = {"lower": "lower 95% limit", "mean": "estimate", "upper": "upper 95% limit"}
+    titles = {"ratio_lower": "lower 95% limit", "ratio": "estimate", "ratio_upper": "upper 95% limit"}
     detailed = detailed_levels(result)
     grids = {
         "risks": [(k, name) for k in detailed for name in titles],
-        "risks-finest": [(k, "mean") for k in range(len(result.levels)) if k not in detailed],
+        "risks-finest": [(k, "ratio") for k in range(len(result.levels)) if k not in detailed],
     }
     captions = {
         "risks": "Smoothed risks with their uncertainty. An area that is red on the left is above 1 even at its "
@@ -87,7 +88,8 @@ def risks(page: Page, result: FitResult, model: str | None = None) -> None:
             Panel(f"{_heading(result, k)}: {titles[name]}", column(result, name, k, model), k) for k, name in cells
         ]
         if panels:
-            scale = ratio_scale(risk_name(result, model), *(panel.values for panel in panels), quantile=0.97)
+            label = estimates_of(result, model)[0].ratio_label
+            scale = ratio_scale(label, *(panel.values for panel in panels), quantile=0.97)
             _show(model_page(page, result, model), result, file, panels, scale, 3, captions[file])
 
 
@@ -104,6 +106,10 @@ def raw_and_smoothed(page: Page, result: FitResult, model: str | None = None) ->
         scale = ratio_scale("Cases relative to expected", *(panel.values for panel in panels), quantile=0.95)
         columns = 2 if len(panels[0].values) > CROWDED else 4
         caption = "Raw and smoothed risks on one scale. An SIR of 0 takes the darkest blue."
+        if is_against_region(result):
+            caption += (
+                " Both are ratios to the expected count, and not to the region, so they do not show what is high."
+            )
         if any(np.isnan(panel.values).any() for panel in panels):
             caption += " An area has no SIR if its count is missing or suppressed, or if no case is expected."
         _show(model_page(page, result, model), result, "raw-and-smoothed-maps", panels, scale, columns, caption)

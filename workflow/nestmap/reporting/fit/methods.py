@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from nestmap.analyses.fit import FitResult
+from nestmap.analyses.fit_tables import DAMPED_TREND
 from nestmap.datasets.outcomes import COMMON_RATES
 from nestmap.inference.convergence import REAL_DATA
 from nestmap.models import outliers
@@ -20,8 +21,7 @@ _FORECASTS = (
 
 
 def _has_damped_forecasts(result: FitResult) -> bool:
-    """Those that earlier releases stored were not damped, and lack the region's counts."""
-    return bool(result.settings.forecast and "predicted" in result.region)
+    return bool(result.settings.forecast and result.region["forecast_method"].iloc[-1] == DAMPED_TREND)
 
 
 def _model(result: FitResult, name: str | None) -> Model:
@@ -51,7 +51,7 @@ def _terms(result: FitResult, model: Model, level: int) -> str:
     return joined(list(dict.fromkeys(phrases)))
 
 
-def _trend_method(result: FitResult, spec: ModelSpec) -> str:
+def trend_method(result: FitResult, spec: ModelSpec) -> str:
     seasonal = ", given that series' own season" if harmonics(spec, result.counts) else ""
     scatter = " Its interval allows for serially correlated scatter of the periods about that line."
     allowed = scatter if result.trends["allows_for_scatter"].all() else ""
@@ -65,7 +65,7 @@ def expected_text(result: FitResult) -> str:
     if not result.ledger or (strata := result.ledger.strata) is None:
         return ""
     pooled = " over all periods" if result.periods else ""
-    pooled += " (all outcomes together)" * (COMMON_RATES in result.counts.origin.notes)
+    pooled += " (all outcomes together)" if COMMON_RATES in result.counts.origin.notes else ""
     if groups := [f"{name} ({count:,} groups)" for name, count in strata if count > 1]:
         return (
             f"Expected counts were indirectly standardised by {joined(groups)} to the whole region's own rates"
@@ -97,10 +97,10 @@ def model_text(result: FitResult, model: str | None = None) -> str:
     if periods := result.counts.periods:
         sentences += [
             f"There were {len(periods)} periods, from {periods[0]} to {periods[-1]}.",
-            _trend_method(result, spec),
-            *[_FORECASTS] * _has_damped_forecasts(result),
+            trend_method(result, spec),
+            *([_FORECASTS] if _has_damped_forecasts(result) else []),
         ]
-    sentences += [outliers.DESCRIPTION] * spec.outliers
+    sentences += [outliers.DESCRIPTION] if spec.outliers else []
     if len(fitted) < len(names):
         sentences.append(
             f"Risks by {joined(names[1:])} were averages of the finest risks, weighted by expected counts, so that "

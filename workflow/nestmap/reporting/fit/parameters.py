@@ -72,14 +72,16 @@ def shares_statement(result: FitResult, model: str | None = None) -> str:
         for part, meaning in meanings.items()
         if (name := f"share_of_{part}") in rows.index
     ]
-    apart = ["the covariates"] * bool(result.counts.covariates)
-    apart += ["the season"] * bool(harmonics(result.spec(model), result.counts))
+    apart = ["the covariates"] if result.counts.covariates else []
+    apart += ["the season"] if harmonics(result.spec(model), result.counts) else []
     left_out = f", apart from {joined(apart)}" if apart else ""
     return f"Of the variation between areas and periods{left_out}, {'; '.join(parts)}."
 
 
 def variance_shares(page: Page, result: FitResult, model: str | None = None) -> None:
     rows = estimates(result, model)
+    if result.periods:
+        page.text(shares_statement(result, model))
     levels = [level for level in result.levels if f"variance_share_{level}" in rows.index]
     if not levels:
         return
@@ -161,7 +163,7 @@ def priors(page: Page, result: FitResult) -> None:
 
 
 def data(page: Page, result: FitResult) -> None:
-    page.text(f"Data: {result.counts.origin.title}.")
+    page.text(f"Data: {result.counts.origin.title}.", *statements.gaps_statement(result.by_outcome[0]))
     describe_input(page, result.counts.origin, result.counts.hierarchy)
 
 

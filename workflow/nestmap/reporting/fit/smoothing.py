@@ -6,15 +6,14 @@ from matplotlib.collections import LineCollection
 
 from nestmap.analyses.fit import FitResult
 from nestmap.reporting import style
-from nestmap.reporting.fit.areas import model_page, risk_name
-from nestmap.reporting.fit.changes import region_rows
+from nestmap.reporting.estimates.figures import MOST_RANKED, draw_in_order
+from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.fit.wording import noun, when
 from nestmap.reporting.maps import CROWDED
 from nestmap.reporting.page import Page
 
-_MOST_RANKED = 3000
-_HIGH, _PLAIN, _RAW = style.HIGH, style.PALETTE[0], style.PLAIN
-_TINTS = {_HIGH: "#e0a3aa", _PLAIN: "#a3cbe3"}
+_PLAIN, _RAW = style.PALETTE[0], style.PLAIN
 
 
 def _row(result: FitResult) -> list[Axes]:
@@ -25,30 +24,19 @@ def _row(result: FitResult) -> list[Axes]:
 def _show(page: Page, name: str, row: list[Axes], caption: str) -> None:
     figure = row[0].get_figure(root=True)
     assert figure is not None
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    if (keys := row[0].get_legend_handles_labels())[0]:
+        figure.legend(*keys, loc="outside lower center", ncols=2)
     page.figure(name, figure, caption)
 
 
 def ranked_risks(page: Page, result: FitResult, model: str | None = None) -> None:
-    row = _row(result)
-    usual = region_rows(result, model)["mean"].iloc[result.counts.period_count - 1] if result.periods else 1
+    row, own = _row(result), estimates_of(result, model)[0]
     for axes, level in zip(row, result.levels, strict=True):
-        areas = result.areas(level, model).sort_values("median").reset_index(drop=True)
-        shown = areas.iloc[:: -(-len(areas) // _MOST_RANKED)]
-        high, crowded = shown[result.sides[0]] >= result.settings.certainty, len(areas) > CROWDED
-        for label, colour, part in (("Not high", _PLAIN, shown[~high]), ("High", _HIGH, shown[high])):
-            axes.vlines(part.index + 1, part["lower"], part["upper"], _TINTS[colour], lw=0.8, rasterized=crowded)
-            axes.plot(part.index + 1, part["median"], ".", color=colour, ms=4, label=label, rasterized=crowded)
-        axes.axhline(usual * result.settings.threshold, color="#222", lw=0.8)
-        axes.set(title=noun(result, level).heading + when(result), xlabel="Areas, in order of risk", yscale="log")
-        axes.locator_params(axis="x", integer=True, nbins=5)
-        style.plain_log_ticks(axes.yaxis)
-    row[0].set_ylabel(risk_name(result, model))
-    caption = (
-        "Estimates (medians) and 95% intervals. Where intervals overlap widely, the order of the areas means little."
-    )
-    if result.counts.hierarchy.finest.size > _MOST_RANKED:
-        caption += f" At most {_MOST_RANKED:,} evenly spaced areas of a level are drawn."
+        draw_in_order(axes, own, level, most_named=20)
+        axes.set_title(noun(result, level).heading)
+    caption = "Estimates and 95% intervals. Where intervals overlap widely, the order of the areas means little."
+    if result.counts.hierarchy.finest.size > MOST_RANKED:
+        caption += f" At most {MOST_RANKED:,} evenly spaced areas of a level are drawn."
     _show(model_page(page, result, model), "ranked-risks", row, caption)
 
 

@@ -1,42 +1,24 @@
-"""A fit in plain sentences, for the terminal and the report. Nothing here draws."""
+"""What only a fit can say: how it was computed, and whether it can be trusted. Nothing here draws."""
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from nestmap.aliases import moved_from
-from nestmap.analyses.fit import FitResult
+from nestmap.analyses.fit import FitResult, FitSettings
 from nestmap.analyses.inputs import graph_summary
-from nestmap.analyses.slope_parts import in_words, slope_warnings
-from nestmap.assessment.risks import expected_false_alarms
-from nestmap.assessment.verdicts import is_borderline
-from nestmap.errors import listing
-from nestmap.inference.convergence import FEW_DIVERGENCES
-from nestmap.reporting.fit.changes import change_statements, forecast_statements
-from nestmap.reporting.fit.leave_one_out import choice_statements, outlier_statements
-from nestmap.reporting.fit.methods import priors_text
-from nestmap.reporting.fit.overall import overall_statement, threshold_advice
-from nestmap.reporting.fit.wording import adjustment_statements, borderline_text, bounds, false_alarm_text, noun, when
-from nestmap.reporting.fit.wording import area_labels as area_labels
-from nestmap.reporting.fit.wording import by_level as by_level
+from nestmap.analyses.slope_parts import in_words
+from nestmap.analyses.soundness import CHECKS, doubts, judged_checks
+from nestmap.reporting.fit.leave_one_out import outlier_statements
+from nestmap.reporting.fit.wording import adjustment_statements, bounds, is_against_region, noun
 from nestmap.reporting.formatting import joined, plural
-from nestmap.reporting.outcomes.statements import joint_statements
 
-SURPRISING = 0.025
-"""A single tail probability of this size is surprising. Each of a fit's checks has its share of `FALSE_DOUBTS`."""
-
-FALSE_DOUBTS = 0.05
-"""The most chance that any check fails when the model is right."""
-
-_GROSS = 0.01
-
-CHECKS = {
-    "zeros": "the number of zeros",
-    "largest_count": "the largest count",
-    "sd_of_sir": "the spread of the SIRs",
-    "freeman_tukey": "the overall discrepancy",
-}
+# An overall SIR this far from 1 is what makes many areas high or low.
+_GIVEN_AT_RISK = (
+    "The model allows for areas that cannot have cases. Each risk supposes that its area can, so the risks may be "
+    "higher on the whole than the SIRs."
+)
+_NOTABLE = 1.05
 
 
 def unconverged(result: FitResult, models: Sequence[str] | None = None) -> list[str]:
@@ -45,7 +27,7 @@ def unconverged(result: FitResult, models: Sequence[str] | None = None) -> list[
 
 
 def convergence_caveat(result: FitResult, models: Sequence[str] | None = None) -> str | None:
-    """What `Page.labelled` should stamp on anything that shows these models; by default all."""
+    """The caveat to stamp on anything that shows these models, if any of them failed. The default is all models."""
     failed = unconverged(result, models)
     approximate = [model for model in failed if result.is_approximate(model)]
     sampled = [model for model in failed if model not in approximate]
@@ -62,47 +44,18 @@ def model_label(result: FitResult, model: str) -> str:
 
 
 def in_model(result: FitResult, model: str | None = None) -> str:
-    """Names the model only where a reader must know: among several, or if it did not converge."""
+    """Name the model where a reader must know it, which is among several or if it did not converge."""
     name = result.spec(model).name
     return f" in the model {model_label(result, name)}" if len(result.models) > 1 or unconverged(result) else ""
-
-
-def borderline_areas(result: FitResult, side: str, level: str | None = None, model: str | None = None) -> pd.DataFrame:
-    """The areas that are borderline `high` or `low`."""
-    areas, column = result.borderline(level, model), result.sides[side == "low"]
-    return areas[areas[column] >= 0.5] if column in areas else areas[:0]
-
-
-def _side_statement(result: FitResult, level: str, model: str | None, most: int, side: str) -> str:
-    areas, found = result.areas(level, model), getattr(result, side)(level, model)
-    labels, total = area_labels(areas), noun(result, level).counted(len(areas))
-    borderline = borderline_text(labels[borderline_areas(result, side, level, model).index], found.index, most)
-    if found.empty:
-        return f"None of {total} is clearly {side}{when(result)}.{borderline}"
-    share = expected_false_alarms(found[result.sides[side == "low"]].to_numpy())
-    uncounted = labels[found.index[found["count_status"] == "missing"]]
-    inferred = f" {side.title()} with no count of its own: {listing(uncounted, most)}." if len(uncounted) else ""
-    return (
-        f"{len(found):,} of {total} {'is' if len(found) == 1 else 'are'} {side}{when(result)}: "
-        f"{listing(labels[found.index], most)}. {false_alarm_text(share)}{inferred}{borderline}"
-    )
-
-
-def high_statement(result: FitResult, level: str, model: str | None = None, most: int = 5) -> str:
-    return _side_statement(result, level, model, most, "high")
-
-
-def high_and_low(result: FitResult, most: int = 5) -> list[str]:
-    """Each level's high areas under the first model, then its low ones if it has any."""
-    lows = [_side_statement(result, level, None, most, "low") for level in result.geographies if len(result.low(level))]
-    return [*(high_statement(result, level, most=most) for level in result.geographies), *lows]
 
 
 def high_rule(result: FitResult, model: str | None = None) -> str:
     spec, settings = result.spec(model), result.settings
     risk = "relative risk, given that the area is at risk," if spec.zero_inflated else "relative risk"
+    same = [axis for axis, present in (("outcome", result.outcome), ("period", result.periods)) if present]
+    within = f" in the same {joined(same)}" if same else ""
     return (
-        f"High means that the {risk} exceeds {bounds(result)[0]} with a probability of at least "
+        f"High means that the {risk} exceeds {bounds(result)[0]}{within} with a probability of at least "
         f"{100 * settings.certainty:g}%{in_model(result, model)}. Low means that it is below "
         f"{bounds(result)[1]} with the same probability."
     )
@@ -127,24 +80,12 @@ def convergence_statement(result: FitResult, model: str) -> str:
     )
 
 
-def judged_checks(result: FitResult, model: str | None = None) -> pd.DataFrame:
-    """A model's rows of `checks`, and whether each `failed` or is `borderline`.
-
-    Smoothing itself makes neighbours' residuals a little unlike, so only their being alike counts.
-    """
-    rows = result.checks[result.checks["model"] == result.spec(model).name]
-    predictive = rows["check"].isin(CHECKS)
-    tail = np.where(predictive, np.minimum(rows["p_value"], 1 - rows["p_value"]), rows["p_value"])
-    counts = predictive | (rows["check"] == "moran_residual")
-    line = min(FALSE_DOUBTS / max(counts.sum(), 1), SURPRISING)
-    near = counts & is_borderline(tail, line, rows.get("p_error", 0))
-    return rows.assign(failed=counts & (tail < line) & ~near, borderline=near)
-
-
 def _features(result: FitResult, checks: pd.DataFrame) -> list[str]:
     names = CHECKS | {"moran_residual": "the spatial pattern left"}
     several = len(result.levels) > 1
-    return [names[row.check] + f" among {noun(result, row.level).many}" * several for row in checks.itertuples()]
+    return [
+        names[row.check] + (f" among {noun(result, row.level).many}" if several else "") for row in checks.itertuples()
+    ]
 
 
 def failed_checks(result: FitResult, model: str | None = None) -> list[str]:
@@ -156,12 +97,6 @@ def failed_checks(result: FitResult, model: str | None = None) -> list[str]:
 def borderline_checks(result: FitResult, model: str | None = None) -> list[str]:
     checks = judged_checks(result, model)
     return _features(result, checks[checks["borderline"]])
-
-
-def correlated_levels(result: FitResult, model: str | None = None) -> list[str]:
-    """The levels where neighbours' residuals are clearly alike."""
-    checks = judged_checks(result, model)
-    return list(checks.loc[(checks["check"] == "moran_residual") & checks["failed"], "level"])
 
 
 def moran_statement(result: FitResult, model: str | None = None) -> str:
@@ -178,9 +113,8 @@ def moran_statement(result: FitResult, model: str | None = None) -> str:
     left, near = (
         [noun(result, level).many for level in residual["level"][residual[key]]] for key in ("failed", "borderline")
     )
-    verdicts = [f"Spatial pattern remains among {joined(left)}."] * bool(left) + [
-        f"Borderline among {joined(near)}."
-    ] * bool(near)
+    verdicts = [f"Spatial pattern remains among {joined(left)}."] if left else []
+    verdicts += [f"Borderline among {joined(near)}."] if near else []
     return f"Residual Moran's I: {values}. {' '.join(verdicts) or 'No sign of clustering left unexplained.'}"
 
 
@@ -198,26 +132,40 @@ def checks_statement(result: FitResult, model: str | None = None) -> str:
     )
 
 
-def _gross_outliers(result: FitResult, model: str) -> bool:
-    return bool((result.outliers(model)["adjusted_p_value"] < _GROSS).any())
+def soundness(result: FitResult) -> str:
+    """Say whether the first model's fit can be trusted."""
+    computed = "its Laplace approximation holds" if result.is_approximate() else "it converged"
+    if reasons := doubts(result):
+        return f"Treat the fit with care: {'; '.join(reasons)}."
+    if near := borderline_checks(result):
+        return f"No check of the fit clearly failed and {computed}, but it is borderline on {joined(near)}."
+    return f"The fit looks sound: {computed}, and no check found a feature of the data that it misses."
 
 
-def doubts(result: FitResult, model: str | None = None) -> list[str]:
-    """Reasons for care with a model, worst first."""
-    name = result.spec(model).name
-    fit = result.convergence.set_index("model").loc[name]
-    divergences = int(fit["divergences"])
-    many, failed = divergences > FEW_DIVERGENCES, unconverged(result, [name])
-    found = {
-        "its input drew a warning": result.counts.origin.warnings,
-        "its approximation failed its checks" if result.is_approximate(name) else "it did not converge": failed,
-        "it does not reproduce some features of the data": failed_checks(result, name),
-        "its slopes may differ by level": result.spec(name).slopes == "common" and slope_warnings(result.slopes),
-        "it smooths away counts that are out of line": not result.spec(name).outliers and _gross_outliers(result, name),
-        "it leaves spatial pattern unexplained": correlated_levels(result, name),
-        f"the sampler had {plural(divergences, 'divergent transition')}, which can bias the tails": many,
-    }
-    return [reason for reason, present in found.items() if present]
+def cautions(result: FitResult, model: str | None = None) -> list[str]:
+    """Say what the risks suppose and are adjusted for and, if that is not the usual rule, what high and low mean."""
+    is_usual = (result.settings.threshold, result.certainty) == (FitSettings.threshold, FitSettings.certainty)
+    supposed = [_GIVEN_AT_RISK] if result.spec(model).zero_inflated else []
+    return [*([] if is_usual else [high_rule(result, model)]), *supposed, *adjustment_statements(result)]
+
+
+def qualifications(result: FitResult) -> list[str]:
+    """What a reader of the opening sentences must know as well."""
+    return [*(outlier_statements(result) if len(result.outliers()) else ()), *cautions(result)]
+
+
+def threshold_advice(result: FitResult) -> list[str]:
+    """Where the region as a whole is off its expected count, say how to compare the areas with the region instead."""
+    if result.counts.population is not None or is_against_region(result) or result.settings.threshold != 1:
+        return []
+    region = result.region.iloc[0]
+    sir = region["mean"] if pd.isna(region["sir"]) else region["sir"]
+    if region["sir_lower"] <= 1 <= region["sir_upper"] or 1 / _NOTABLE < sir < _NOTABLE:
+        return []
+    return [
+        f"High and low are against the expected counts, and the whole region is {'above' if sir > 1 else 'below'} "
+        f"those. To find the areas that are high for their own region, give --threshold {sir:.2f}."
+    ]
 
 
 def gaps_statement(result: FitResult) -> list[str]:
@@ -250,34 +198,6 @@ def slope_statements(result: FitResult) -> list[str]:
         )
         + "."
         for covariate, rows in result.slopes.groupby("covariate", sort=False)
-    ]
-
-
-def _findings(result: FitResult) -> list[str]:
-    return [
-        moran_statement(result),
-        checks_statement(result),
-        *choice_statements(result),
-        *outlier_statements(result),
-        overall_statement(result),
-        *threshold_advice(result),
-        *change_statements(result),
-        *forecast_statements(result),
-        *slope_statements(result),
-        high_rule(result),
-        *(f"  {line}" for line in high_and_low(result)),
-    ]
-
-
-def terminal_summary(result: FitResult) -> list[str]:
-    """What was assumed, whether the fit is sound, what changed, and which areas stand out under the first model."""
-    return [
-        *(f"Note: {caveat}" for caveat in filter(None, [result.counts.origin.caveat])),
-        f"Priors of {result.models[0]}: {priors_text(result)}.",
-        *(convergence_statement(result, model) for model in result.models),
-        *(line for own in result.by_outcome for line in (*[f"{own.outcome}:"] * bool(own.outcome), *_findings(own))),
-        *joint_statements(result),
-        *adjustment_statements(result),
     ]
 
 

@@ -1,41 +1,19 @@
 """The words that a fit's sentences, tables and figures share."""
 
-from dataclasses import dataclass
-
-import pandas as pd
-
+from nestmap.aliases import moved_from
 from nestmap.analyses.fit import FitResult
+from nestmap.analyses.risk_tables import REGION
 from nestmap.datasets import ledger
-from nestmap.errors import listing
-from nestmap.reporting.formatting import decimals, joined
+from nestmap.reporting.formatting import joined
 from nestmap.reporting.places import area_labels as area_labels
 from nestmap.reporting.places import by_level as by_level
 from nestmap.reporting.places import noun as noun
 from nestmap.reporting.places import when as when
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a series shows. `columns` are the estimate and its limits."""
-
-    noun: str
-    label: str
-    unit: str
-    columns: tuple[str, str, str]
-    per: float | None = None
-    digits: int = 2
-
-    def text(self, value: float) -> str:
-        """A small value is not rounded to nothing.
-
-        >>> [Outcome("risk", "Risk", "", ("mean", "lower", "upper")).text(risk) for risk in (0.002, 0.006)]
-        ['under 0.01', '0.01']
-        """
-        least = 10.0**-self.digits
-        return "under " * int(value < least / 2) + decimals(max(value, least), self.digits) + self.unit
-
-    def raw(self, rows: pd.DataFrame) -> pd.Series:
-        return rows["sir"] * self.per * rows["expected"] / rows["population"] if self.per else rows["sir"]
+def risk_name(result: FitResult, *models: str | None) -> str:
+    inflated = any(result.spec(model).zero_inflated for model in models)
+    return "Relative risk, given at risk" if inflated else "Relative risk"
 
 
 def rate_label(result: FitResult, model: str | None = None) -> str:
@@ -45,7 +23,7 @@ def rate_label(result: FitResult, model: str | None = None) -> str:
 
 
 def rate_unit(result: FitResult, model: str | None = None) -> str:
-    """What follows a rate in a sentence."""
+    """The words that follow a rate in a sentence, such as " per 100,000 a year"."""
     label = rate_label(result, model)
     return label.replace("Per cent", "%").removeprefix("Cases")
 
@@ -59,7 +37,7 @@ def rate_digits(result: FitResult, model: str | None = None) -> int:
 
 
 def adjustment_statements(result: FitResult) -> list[str]:
-    """What the risks allow for, where expected counts were made from a population."""
+    """Say what the risks are adjusted for, if the expected counts were made from a population."""
     strata = result.ledger.strata if result.ledger else None
     if strata is None:
         return []
@@ -71,36 +49,25 @@ def adjustment_statements(result: FitResult) -> list[str]:
     ]
 
 
-def outcome(result: FitResult, model: str | None = None) -> Outcome:
-    """The proportion under a binomial model, and otherwise the relative risk."""
-    if result.spec(model).likelihood != "binomial":
-        return Outcome("relative risk", "Relative risk", "", ("mean", "lower", "upper"))
-    per, label = result.settings.rates_per(result.spec(model)), rate_label(result, model)
-    return Outcome(
-        "proportion",
-        label,
-        rate_unit(result, model),
-        ("rate", "rate_lower", "rate_upper"),
-        per,
-        rate_digits(result, model),
-    )
+def is_against_region(result: FitResult) -> bool:
+    """Whether the areas were compared with the region, and not with their expected counts."""
+    return bool(result.risks["compared_with"].iloc[0] == REGION)
+
+
+def thresholds(result: FitResult) -> tuple[str, str]:
+    """The numbers that an area's ratio is above if it is high, and below if it is low."""
+    threshold = result.settings.threshold
+    return f"{threshold:g}", f"{threshold:g}" if threshold <= 1 else f"{1 / threshold:.3g}"
 
 
 def bounds(result: FitResult) -> tuple[str, str]:
-    """What a risk is above if it is high, and below if it is low."""
-    threshold = result.settings.threshold
-    high = f"{threshold:g}"
-    low = high if threshold <= 1 else f"{1 / threshold:.3g}"
-    if not result.periods:
+    """What an area's relative risk is above if it is high, and below if it is low."""
+    high, low = thresholds(result)
+    if not is_against_region(result):
         return high, low
-    return ("the region's",) * 2 if threshold == 1 else (f"{high} times the region's", f"{low} times the region's")
+    return (
+        ("the region's", "the region's") if high == "1" else (f"{high} times the region's", f"{low} times the region's")
+    )
 
 
-def false_alarm_text(share: float) -> str:
-    return f"Expected share of false alarms: {'under 0.1%' if share < 0.001 else f'{share:.1%}'}."
-
-
-def borderline_text(near: pd.Series, counted: pd.Index, most: int) -> str:
-    """Names the areas `near` the line. The opening sentences count none of them, so it says which are `counted`."""
-    named = [label + " (counted here)" * (at in counted) for at, label in near.items()]
-    return f" Borderline, so that another seed might decide otherwise: {listing(named, most)}." if named else ""
+__getattr__ = moved_from(__name__)

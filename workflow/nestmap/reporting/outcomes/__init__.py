@@ -1,1 +1,1 @@
-"""What the reports of `fit` and `rates` say of several outcomes."""
+"""What the reports of `fit` and `rates` add for several outcomes."""

@@ -8,19 +8,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nestmap.aliases import moved_from
 from nestmap.analyses.rates import RatesResult
 from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
 from nestmap.reporting import titles
+from nestmap.reporting.estimates import pages, wording
+from nestmap.reporting.estimates.areas import overview
+from nestmap.reporting.estimates.sources import estimates_of
 from nestmap.reporting.formatting import POSTERIOR_CAPTION, decimals, number, posterior_columns, span
 from nestmap.reporting.inputs import describe_input
 from nestmap.reporting.outcomes import sections
 from nestmap.reporting.page import Page
-from nestmap.reporting.rates import areas, figures
-from nestmap.reporting.rates.areas import with_limits as with_limits
+from nestmap.reporting.rates import figures
 from nestmap.reporting.rates.methods import methods_paragraph
-from nestmap.reporting.rates.summary import count_sides, headline, rate_digits, rate_unit, when
+from nestmap.reporting.rates.summary import basis, count_sides, rate_digits, rate_unit, when
+from nestmap.reporting.summaries import rates_headline, small_counts_notice
 
 QUESTIONS = {
     "direct": "How does the area's rate compare with that of the rest of the region?",
@@ -34,6 +38,13 @@ QUESTIONS = {
 }
 FEW_CASES = 16
 _EXTREMES = 5
+
+
+def opening(page: Page, result: RatesResult) -> None:
+    """Open the report of one outcome. The opening of several has given the warnings already."""
+    page.warnings(*() if result.outcome else (result.counts.origin.caveat, *result.warnings))
+    overview(page, estimates_of(result)[0])
+    page.text(basis(result), *() if result.outcome else small_counts_notice(result))
 
 
 @dataclass(frozen=True)
@@ -67,7 +78,7 @@ class DatasetReport:
         self.page.heading(titles.title(self.result), 1)
         sections.opening(self.leading_page, self.result)
         for own in self.by_outcome():
-            areas.opening(own.leading_page, own.result)
+            opening(own.leading_page, own.result)
 
     def by_outcome(self) -> Iterator["DatasetReport"]:
         return (replace(self, result=own, plain_page=page) for page, own in sections.each(self.plain_page, self.result))
@@ -76,14 +87,12 @@ class DatasetReport:
         self.page.text(methods_paragraph(self.result))
 
     def published(self) -> None:
-        areas.interactive_map(self.leading_page, self.result)
-        areas.tables(self.leading_page, self.result)
-        areas.over_time(self.leading_page, self.result)
-        areas.by_age(self.model_page, self.result)
+        """Write the sections that a health department publishes from."""
+        pages.findings(self.page, [replace(own, areas_table="rates") for own in estimates_of(self.result)])
 
     def summary(self) -> None:
         result, page, counts = self.result, self.page, self.result.counts
-        page.highlight(headline(result))
+        page.highlight(rates_headline(result))
         page.warnings(counts.origin.caveat, *result.warnings)
         if not counts.origin.ledger:
             page.describe(replace(counts.origin, caveat=None))
@@ -168,7 +177,7 @@ class DatasetReport:
         result = self.result
         rows = {method: result.of(method).loc[ids] for method in result.methods}
         first = rows[self.result.leading]
-        leading = pd.DataFrame({"Rank": ranks, "Area": first["name"].to_numpy(), "Cases": areas.cases_text(first)})
+        leading = pd.DataFrame({"Rank": ranks, "Area": first["name"].to_numpy(), "Cases": wording.cases_text(first)})
         values = pd.concat(rows.values()).reset_index()
         # The classical methods share one rate and its gamma limits.
         rates = {"direct" if method in CLASSICAL else method: table for method, table in rows.items()}
@@ -178,7 +187,7 @@ class DatasetReport:
             if tables and result.has_ratios:
                 shown.append((stem, "ratio", tables, 2, f"Ratios to the region {how}"))
         for stem, column, tables, digits, meaning in shown:
-            cells = leading.assign(**{key: with_limits(table, column, digits) for key, table in tables.items()})
+            cells = leading.assign(**{key: wording.with_limits(table, column, digits) for key, table in tables.items()})
             text = f"{caption}. {meaning}, with 95% limits."
             self.model_page.table(f"{self.prefix}{name}-{stem}", cells, text, values=values)
 
@@ -190,7 +199,7 @@ class DatasetReport:
         for method in result.methods:
             rows.append((method, QUESTIONS[method], result.lengths[method].median(), *count_sides(result, method)))
         table = pd.DataFrame(rows, columns=["Method", "Question", "Median length", "Areas above", "Areas below"])
-        caption = "The ratio intervals, and how many lie wholly above or below 1. Borderline areas are counted too."
+        caption = "The ratio intervals of each method, and how many areas it calls high and low."
         self.model_page.table(f"{self.prefix}methods", table, caption)
 
     def lengths(self) -> None:
@@ -216,3 +225,6 @@ class DatasetReport:
         table = pd.DataFrame({"Model": result.parameters["model"], "Parameter": result.parameters["parameter"]})
         table = table.assign(**posterior_columns(result.parameters))
         self.model_page.table(f"{self.prefix}parameters", table, POSTERIOR_CAPTION, values=result.parameters)
+
+
+__getattr__ = moved_from(__name__)

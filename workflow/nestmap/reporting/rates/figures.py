@@ -16,7 +16,7 @@ from nestmap.reporting import maps, style
 from nestmap.reporting.rates.summary import rate_label, rate_unit
 
 COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7, 5), strict=True)}
-SIDES = {"Above the region": style.HIGH, "Interval includes 1": style.PLAIN, "Below the region": style.LOW}
+SIDES = {"Above the region": style.HIGH, "Not clearly either": style.PLAIN, "Below the region": style.LOW}
 MOST_NAMED = 160
 _TITLES = {"direct": "direct (unsmoothed)", "nested": "nested (smoothed)"}
 _LONGEST_NAME = 40
@@ -46,7 +46,7 @@ def difference_map(result: RatesResult, column: str, method: str) -> Figure:
 def sides(rows: pd.DataFrame) -> np.ndarray:
     """Each area's key in `SIDES`."""
     above, unclear, below = SIDES
-    return np.select([rows["ratio_lower"] > 1, rows["ratio_upper"] < 1], [above, below], unclear)
+    return np.select([rows["verdict"] == "high", rows["verdict"] == "low"], [above, below], unclear)
 
 
 def caterpillar(result: RatesResult, methods: Sequence[str]) -> Figure:

@@ -1,14 +1,27 @@
 """How the rates were made, in a paragraph to cite."""
 
+from collections.abc import Iterator
+
 from nestmap.analyses.rates import RatesResult
 from nestmap.inference.convergence import REAL_DATA
+from nestmap.models.terms.season import harmonics
 from nestmap.provenance import package_version
 from nestmap.rates.methods import NESTED
-from nestmap.reporting.formatting import joined
+from nestmap.reporting.formatting import joined, plural
 from nestmap.reporting.places import noun
 from nestmap.reporting.rates import summary
 
 _LIMITS = {"tiwari": "Tiwari, Clegg and Zou (2006)", "fay-feuer": "Fay and Feuer (1997)"}
+
+
+def _options(result: RatesResult) -> Iterator[str]:
+    """Describe the season, the changed priors and the published totals, where the model has them."""
+    if count := harmonics(result.settings.spec, result.counts.by_outcome[0].totals()):
+        yield f"The model had a season of {plural(count, 'harmonic')} of the year."
+    if changed := [f"{name} = {value}" for name, value in result.settings.priors.items()]:
+        yield f"These settings of the priors were changed: {joined(changed)}."
+    if result.counts.published_totals:
+        yield "Published totals constrained the sums of suppressed counts."
 
 
 def _smoothing(result: RatesResult) -> list[str]:
@@ -17,11 +30,15 @@ def _smoothing(result: RatesResult) -> list[str]:
     return [
         "Rates were smoothed by a Bayesian Poisson model of the counts by area and age group. It had a free pattern "
         f"over the ages, and by {levels} a spatial and an independent effect (BYM2; Riebler et al. 2016) and "
-        f"departures from that pattern{' and from the course over time' * bool(counts.periods)}, with "
+        f"departures from that pattern{' and from the course over time' if counts.periods else ''}, with "
         "penalised-complexity priors (Simpson et al. 2017).",
-        "The outcomes were fitted together, with correlated effects." * bool(counts.outcomes or result.outcome),
-        "Withheld counts entered the likelihood as intervals, or were left out of it if missing."
-        * (counts.upper is not None),
+        *_options(result),
+        ("The outcomes were fitted together, with correlated effects." if counts.outcomes or result.outcome else ""),
+        (
+            "Withheld counts entered the likelihood as intervals, or were left out of it if missing."
+            if counts.upper is not None
+            else ""
+        ),
         f"The posterior was sampled by Hamiltonian Monte Carlo (seed {result.settings.seed}), and the fit "
         f"{'met' if converged else 'DID NOT MEET'} the convergence rule of {REAL_DATA}.",
         "Adjusted rates, their ratios to the region's and their ranks were worked out in each draw, and are given as "
@@ -39,9 +56,13 @@ def methods_paragraph(result: RatesResult) -> str:
         f"Rates {summary.rate_unit(result)} were directly adjusted to the {result.standard} standard in "
         f"{len(ages)} age groups, from {ages[0]} to {ages[-1]}, with nestmap {package_version('nestmap')}.",
         f"Unsmoothed rates have the 95% gamma limits of {_LIMITS[result.settings.limits]}.",
-        *(_smoothing(result) if result.leading == NESTED else [compared] * result.has_ratios),
-        "An area was called above or below the region if the whole interval of its ratio was." * result.has_ratios,
+        *(_smoothing(result) if result.leading == NESTED else ([compared] if result.has_ratios else [])),
+        (
+            "An area was called high or low if the whole interval of its ratio was above or below 1."
+            if result.has_ratios
+            else ""
+        ),
         summary.reliable_rule(result),
-        summary.trend_method(result) * bool(len(result.trends)),
+        (summary.trend_method(result) if len(result.trends) else ""),
     ]
     return " ".join(filter(None, sentences))

@@ -10,7 +10,7 @@ from matplotlib.patheffects import withStroke
 from nestmap.analyses.scan import SIGNIFICANT, ScanResult
 from nestmap.reporting import style
 from nestmap.reporting.maps import CROWDED, draw_areas, flat_shapes
-from nestmap.reporting.scan.summary import place_text, verdicts
+from nestmap.reporting.scan.summary import place_text
 
 _LOOKS = {
     ("significant", "high"): (style.HIGH, "High"),
@@ -25,7 +25,7 @@ _MOST_SERIES = 6
 
 def shown_clusters(result: ScanResult) -> pd.DataFrame:
     """Those that are significant or borderline, or else the first."""
-    clusters = result.clusters.assign(verdict=verdicts(result))
+    clusters = result.clusters
     return clusters[clusters["verdict"] != ""] if (clusters["verdict"] != "").any() else clusters.head(1)
 
 

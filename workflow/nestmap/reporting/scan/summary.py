@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.scan import SIGNIFICANT, ScanResult
-from nestmap.assessment.verdicts import is_borderline, share_error
+from nestmap.analyses.scan import ScanResult
 from nestmap.errors import listing
 from nestmap.reporting.formatting import decimals, number, plural
 from nestmap.reporting.places import noun as noun
@@ -27,11 +26,7 @@ def p_text(p_value: float) -> str:
 
 def verdicts(result: ScanResult) -> pd.Series:
     """For each cluster, whether it is `significant`, `borderline`, or neither."""
-    p_values = result.clusters["p_value"]
-    near = is_borderline(p_values, SIGNIFICANT, share_error(SIGNIFICANT, result.settings.replicates))
-    # With few replicates the band of doubt would reach all the way to 0.
-    near &= p_values > 1 / (result.settings.replicates + 1)
-    return pd.Series(np.select([near, p_values <= SIGNIFICANT], ["borderline", "significant"], ""), p_values.index)
+    return result.clusters["verdict"]
 
 
 def period_text(cluster: Any) -> str:
@@ -95,4 +90,4 @@ def terminal_summary(result: ScanResult, most: int = _MOST_LINES) -> list[str]:
     if shown.empty:
         return sentences(result)
     lines = [f"  {cluster.rank}. {described(result, cluster)}" for cluster in shown.head(most).itertuples()]
-    return [headline(result), *lines, *["  The rest are in clusters.csv."] * (len(shown) > most)]
+    return [headline(result), *lines, *(["  The rest are in clusters.csv."] if len(shown) > most else [])]

@@ -7,11 +7,15 @@ const MOST_ZOOM = Math.max(width, height) / 100, MOST_SUGGESTIONS = 30, MOST_IN_
 const time = content.time;
 const numbers = (series) => series.map((text) => text.split(" ").map(Number));
 const period = () => (time ? byId("period").valueAsNumber : 0);
-let view, level, drag, pressed, pinned, fills, redraw;
+// In an atlas each measure is a group's. Otherwise all the measures are those of the one group.
+const group = () => (level.groups.length > 1 ? byId("measure").selectedIndex : 0);
+let view, level, drag, pressed, chosen, fills, redraw;
+// The areas that were chosen at other levels, so that the reader can return to one.
+const chosenAt = new Map();
 
 for (const each of content.levels) {
   each.paths = each.paths.split("|");
-  each.facts = each.facts.map(([heading, texts]) => [heading, texts.split("|")]);
+  for (const own of each.groups) own.facts = own.facts.map(([heading, texts]) => [heading, texts.split("|")]);
   each.series &&= numbers(each.series);
 }
 
@@ -20,6 +24,12 @@ function element(tag, text, style = {}) {
   made.textContent = text;
   Object.assign(made.style, style);
   return made;
+}
+
+function addShape(drawing, tag, attributes, text = "") {
+  const made = drawing.appendChild(document.createElementNS(drawing.namespaceURI, tag));
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
 }
 
 const colours = (digits) => digits.match(/.{6}/g).map((colour) => "#" + colour);
@@ -46,43 +56,44 @@ function zoomBy(factor, fixed = view) {
 
 function describe(area, left = 0, top = 0) {
   tip.replaceChildren();
-  byId("chosen").setAttribute("d", level.paths[area] ?? "");
+  byId("pointed").setAttribute("d", level.paths[area] ?? "");
   if (area === undefined) return;
   tip.append(element("strong", level.areas[area] + (time ? ", " + byId("when").value : "")));
-  const caption = level.captions[byId("measure").selectedIndex]?.[area];
-  if (caption) tip.append(element("div", caption));
-  for (const [heading, texts] of level.facts) {
-    // A fact is given once for each area, or again for each period.
-    const text = texts[(period() * level.areas.length + area) % texts.length];
-    if (text) tip.append(element("div", heading + ": " + text));
-  }
+  if (level.groups.length > 1) tip.append(element("div", byId("measure").value));
+  tip.append(...factsOf(group(), area).map(([heading, text]) => element("div", heading + ": " + text)));
   const room = map.getBoundingClientRect();
   const place = (at, size, most) => Math.max(0, at + size + 14 > most ? at - size - 14 : at + 14) + "px";
   tip.style.left = place(left, tip.offsetWidth, room.width);
   tip.style.top = place(top, tip.offsetHeight, room.height);
 }
 
-function pin(area) {
-  if (!time) return;
-  pinned = area;
-  byId("pinned").setAttribute("d", level.paths[area] ?? "");
-  const region = numbers(time.region), chosen = area !== undefined;
-  const coarser = chosen && level.parents && content.levels[byId("level").selectedIndex + 1];
-  const parent = coarser ? seriesOf(coarser.series, level.parents[area], coarser.areas.length) : region;
-  const own = chosen ? seriesOf(level.series, area, level.areas.length) : region;
-  drawSeries(byId("chart"), time, period(), own, chosen ? parent[0] : []);
-  byId("subject").textContent = chosen ? level.areas[area] : "The whole region";
-  byId("unit").textContent = time.label;
-  byId("key").textContent = [
-    "Blue: the estimate and its 95% interval. Circles: raw values.",
-    time.fitted < time.periods.length ? "Grey: forecast." : "",
-    chosen ? `Dashed red: ${coarser ? coarser.areas[level.parents[area]] : "the whole region"}.` : "Click an area for its own.",
-  ].join(" ");
+function choose(area) {
+  chosen = area;
+  chosenAt.clear();
+  showChoice();
+  rememberChoice();
+}
+
+function showChoice() {
+  byId("chosen").setAttribute("d", level.paths[chosen] ?? "");
+  fillPanel(chosen);
 }
 
 function slide() {
   byId("when").value = time.periods[period()] + (period() < time.fitted ? "" : " (forecast)");
   byId("period").setAttribute("aria-valuetext", byId("when").value);
+}
+
+// Outlines tell the clear differences apart without the colours. A crowded map would be black with them.
+function markVerdicts() {
+  const { wording, facts } = level.groups[group()], first = period() * level.areas.length;
+  const verdicts = level.crowded ? [] : (new Map(facts).get(wording.verdict) ?? []).slice(first, first + level.areas.length);
+  for (const side of ["high", "low"]) {
+    const outlines = level.paths.filter((_, area) => verdicts[area] === side).join("");
+    byId(side).setAttribute("d", outlines);
+    byId(side).style.strokeWidth = level.areas.length > 1500 ? 0.7 : 2;
+    byId(side + "-key").hidden = !outlines;
+  }
 }
 
 function paint() {
@@ -96,10 +107,23 @@ function paint() {
   byId("bar").replaceChildren(...colours(measure.colours).map((background) => element("span", "", { background })));
   byId("ticks").replaceChildren(...measure.ticks.map(([at, text]) => element("span", text, { left: 100 * at + "%" })));
   const first = period() * level.areas.length;
-  const hatched = (level.hatched[position] ?? level.hatched[0] ?? []).map((row) => level.paths[row - first] ?? "").join("");
+  const hatched = level.groups[group()].hatched.map((row) => level.paths[row - first] ?? "").join("");
   byId("hatched").setAttribute("d", hatched);
   byId("hatching").hidden = !hatched;
   byId("none").hidden = !fills.includes(content.noValue);
+  markVerdicts();
+}
+
+function show() {
+  if (time) slide();
+  describe();
+  paint();
+  showChoice();
+}
+
+function refresh() {
+  show();
+  rememberChoice();
 }
 
 function areasInView() {
@@ -126,34 +150,54 @@ function outline() {
 
 const areaAt = (event) => event.target.area ?? (level.crowded ? areaUnder(level, pointed(event)) : undefined);
 
+// The choice moves up to the area that holds it, and back down to the area that it came from.
+function carryChoice(from, to) {
+  let area = chosen;
+  chosenAt.set(from, chosen);
+  for (let position = from; position < to && area !== undefined; position++) area = content.levels[position].parents?.[area];
+  chosen = to > from ? area : chosenAt.get(to);
+}
+
 function draw() {
   const position = byId("level").selectedIndex;
+  if (level) carryChoice(content.levels.indexOf(level), position);
   level = content.levels[position];
   byId("borders").setAttribute("d", content.levels[position + 1]?.paths.join("") ?? "");
   byId("find").value = "";
-  describe();
-  pin();
-  paint();
+  show();
   outline();
 }
 
-function matches() {
-  const wanted = byId("find").value.trim().toLowerCase();
-  const found = level.areas.filter((name) => wanted && name.toLowerCase().includes(wanted));
-  return found.sort((one, other) => one.length - other.length);
-}
-
 function find() {
-  const area = level.areas.indexOf(matches()[0]);
-  if (area < 0) {
-    describe();
+  const [area] = namesLike(level.areas, byId("find").value);
+  describe();
+  if (area === undefined) {
     if (byId("find").value) tip.append("No area of this level has that name.");
+    Object.assign(tip.style, { left: "14px", top: "14px" });
     return;
   }
+  lookAt(area);
+  choose(area);
+}
+
+function lookAt(area) {
   const { left, top, right, bottom } = boxOf(level.paths[area]);
-  look((left + right) / 2, (top + bottom) / 2, Math.min(width / (right - left), height / (bottom - top)) / 8);
-  describe(area);
-  pin(area);
+  const zoom = Math.min(width / (right - left), height / (bottom - top)) / 8;
+  // An area that is easy to see is shown within the whole map.
+  if (zoom < 4) reset();
+  else look((left + right) / 2, (top + bottom) / 2, zoom);
+}
+
+function restore(choice) {
+  const select = (id, name) => (byId(id).selectedIndex = Math.max(0, [...byId(id).options].findIndex((each) => each.value === name)));
+  select("level", choice.get("level"));
+  select("measure", choice.get("show"));
+  if (time?.periods.includes(choice.get("period"))) byId("period").value = time.periods.indexOf(choice.get("period"));
+  draw();
+  const area = level.areas.indexOf(choice.get("area"));
+  if (area >= 0) lookAt(area);
+  choose(area < 0 ? undefined : area);
+  frameElement.scrollIntoView();
 }
 
 function point(event) {
@@ -172,10 +216,10 @@ map.addEventListener("pointerdown", (event) => {
   pressed = event;
 });
 map.addEventListener("click", (event) => {
-  if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4) pin(areaAt(event));
+  if (Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 4) choose(areaAt(event));
 });
 map.addEventListener("pointermove", point);
-map.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && describe());
+map.addEventListener("pointerleave", () => describe());
 map.addEventListener("dblclick", (event) => zoomBy(2, pointed(event)));
 map.addEventListener("wheel", (event) => {
   // Until the map is selected, the wheel scrolls the report.
@@ -198,24 +242,22 @@ map.addEventListener("keydown", (event) => {
 byId("level").append(...content.levels.map((each) => element("option", each.name)));
 byId("measure").append(...content.measures.map((each) => element("option", each.name)));
 byId("none").firstChild.style.background = content.noValue;
-byId("level").onchange = draw;
-byId("measure").onchange = paint;
+byId("level").onchange = () => (draw(), rememberChoice());
+byId("measure").onchange = refresh;
 byId("find").onchange = find;
-byId("find").oninput = () =>
-  byId("names").replaceChildren(...matches().slice(0, MOST_SUGGESTIONS).map((name) => element("option", name)));
+byId("find").onkeydown = (event) => event.key === "Enter" && find();
+byId("find").oninput = () => {
+  const found = namesLike(level.areas, byId("find").value).slice(0, MOST_SUGGESTIONS);
+  byId("names").replaceChildren(...found.map((area) => element("option", level.areas[area])));
+};
 byId("closer").onclick = () => zoomBy(1.5);
 byId("further").onclick = () => zoomBy(1 / 1.5);
 byId("reset").onclick = reset;
 new ResizeObserver(() => look(view.x, view.y, view.zoom)).observe(map);
 if (time) {
   Object.assign(byId("period"), { max: time.periods.length - 1, value: time.fitted - 1 });
-  byId("period").oninput = () => {
-    slide();
-    describe();
-    pin(pinned);
-    paint();
-  };
-  slide();
+  byId("period").oninput = refresh;
 }
 reset();
-draw();
+if (sharedChoice()) restore(sharedChoice());
+else draw();

@@ -20,11 +20,7 @@ function drawSeries(chart, time, now, [estimate, lower, upper, raw], parent = []
   const x = (step) => CHART.left + ((CHART.right - CHART.left) * step) / last;
   const y = (value) => CHART.bottom - ((CHART.bottom - CHART.top) * (value - low)) / (high - low);
   const points = (values) => values.flatMap((value, step) => (Number.isFinite(value) ? [x(step) + "," + y(value)] : []));
-  const add = (tag, attributes, text = "") => {
-    const made = chart.appendChild(document.createElementNS(chart.namespaceURI, tag));
-    for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-    made.textContent = text;
-  };
+  const add = (...shape) => addShape(chart, ...shape);
 
   const ahead = x(time.fitted - 1);
   add("rect", { class: "ahead", x: ahead, y: CHART.top, width: CHART.right - ahead, height: CHART.bottom - CHART.top });

@@ -11,11 +11,13 @@ function leadingNumber(text) {
 }
 
 function sortRows(rows, heading) {
-  const falling = heading.getAttribute("aria-sort") === "ascending", sign = falling ? -1 : 1;
+  // Numbers start with the largest, and names with the first in the alphabet.
+  const before = heading.getAttribute("aria-sort"), isNumber = heading.classList.contains("number");
+  const falling = before ? before === "ascending" : isNumber, sign = falling ? -1 : 1;
   for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
   heading.setAttribute("aria-sort", falling ? "descending" : "ascending");
   const text = (row) => row.cells[heading.cellIndex].textContent;
-  if (!heading.classList.contains("number")) return rows.sort((one, other) => sign * byText(text(one), text(other)));
+  if (!isNumber) return rows.sort((one, other) => sign * byText(text(one), text(other)));
   const values = new Map(rows.map((row) => [row, leadingNumber(text(row))]));
   const [value, blank] = [(row) => values.get(row), (row) => Number.isNaN(values.get(row))];
   rows.sort((one, other) => blank(one) - blank(other) || sign * (value(one) - value(other)) || 0);
@@ -40,7 +42,8 @@ for (const figure of document.querySelectorAll("figure.table")) {
   for (const heading of rows.length > 2 ? figure.querySelectorAll("th") : []) {
     const button = made("button", { type: "button", textContent: heading.textContent, title: "Sort" });
     button.onclick = () => (sortRows(rows, heading), body.replaceChildren(...rows), show());
-    heading.replaceChildren(button);
+    // A browser leaves buttons out of the headings that it repeats on each printed page.
+    heading.replaceChildren(button, made("span", { className: "on-paper", textContent: button.textContent }));
   }
   if (whole) continue;
   search.oninput = show;

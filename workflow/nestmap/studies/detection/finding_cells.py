@@ -9,12 +9,13 @@ import numpy as np
 from nestmap.datasets.counts import Counts
 from nestmap.detection.settings import DetectionSettings
 from nestmap.inference.fitting import fit_replicates
-from nestmap.inference.posterior import Posterior
+from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.catalog import named_model
 from nestmap.scanning.baseline import baseline_of
 from nestmap.scanning.clusters import find_clusters, null_ratios
 from nestmap.scanning.windows import Windows
 from nestmap.studies.detection.landscapes import Landscape
+from nestmap.studies.recovery import INTERVALS, intervals_of_draws
 from nestmap.studies.scenario import Scenario, Scores
 from nestmap.studies.scoring import convergence_scores
 
@@ -77,9 +78,11 @@ def by_exceedance(
 ) -> Iterator[Scores]:
     """As a user would, with expected counts that add up to the cases."""
 
-    def score(_: int, posterior: Posterior) -> Scores:
+    def score(position: int, posterior: Posterior) -> Scores:
         found = (posterior.log_risk[0] > 0).mean(axis=(0, 1)) >= CERTAINTY
-        return convergence_scores("nested", posterior) | cell_scores("nested", landscape, found, bool(found.any()))
+        scores = convergence_scores("nested", posterior) | cell_scores("nested", landscape, found, bool(found.any()))
+        draws, truth = np.exp(pooled(posterior.log_risk[0])), landscape.means / posterior.counts.expected
+        return scores | {("nested", CELLS, INTERVALS): intervals_of_draws(draws, truth, numbers[position])}
 
     internal = [
         replace(counts, expected=counts.expected * counts.observed.sum() / counts.expected.sum())

@@ -61,9 +61,13 @@ def convolution(
     field: str,
     expected: str,
     slope: float | None = None,
+    between_slope: float | None = None,
 ) -> Simulated:
-    """Log risk = intercept + u + v, plus the parent's u + v if it has any, plus slope times a standard normal `x`."""
-    hierarchy = base.hierarchy
+    """Log risk = intercept + u + v, plus the parent's u + v if it has any, plus slope times a standard normal `x`.
+
+    With a `between_slope`, that applies to the parent's mean of `x`, and `slope` to each area's departure from it.
+    """
+    hierarchy, expected_counts = base.hierarchy, _expected(base, expected, streams)
     truth = {"intercept/0": intercept, **_effects(hierarchy, 0, sd_u, sd_v, field, streams)}
     log_risk = intercept + truth["u/0"] + truth["v/0"]
     if coarse_sd_u or coarse_sd_v:
@@ -73,5 +77,10 @@ def convolution(
     if slope is not None:
         log_risk += slope * covariates["x"]
         truth["slope_x/0"] = slope
-    simulated = _poisson(base, _expected(base, expected, streams), truth | {"risk/0": np.exp(log_risk)}, streams)
+        if between_slope is not None:
+            means = hierarchy.aggregate(expected_counts * covariates["x"], 1) / hierarchy.aggregate(expected_counts, 1)
+            log_risk += (between_slope - slope) * means[hierarchy.ancestors(1)]
+            parent = hierarchy.level_names[1]
+            truth |= {f"slope_x[within {parent}]/0": slope, f"slope_x[between {parent}]/0": between_slope}
+    simulated = _poisson(base, expected_counts, truth | {"risk/0": np.exp(log_risk)}, streams)
     return replace(simulated, counts=replace(simulated.counts, covariates=covariates))

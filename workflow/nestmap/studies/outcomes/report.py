@@ -7,6 +7,7 @@ from nestmap.reporting import style
 from nestmap.reporting.formatting import with_error
 from nestmap.reporting.page import Page
 from nestmap.studies.plan import JOINT, SEPARATE
+from nestmap.studies.reporting import designs
 from nestmap.studies.reporting.runs import Run, Runs, page_for
 from nestmap.studies.results import ratio_and_error
 
@@ -50,7 +51,10 @@ def show(page: Page, runs: Runs) -> None:
     ]
     page.overview(sentences, _figure(errors), "Under 1, the joint model is better. Bars are two Monte Carlo errors.")
     page.warnings(*page.caveats[1:])
+    designs.show_design(page, runs, designs.OUTCOMES)
     page.bullets(f"{run.name}: {run.description}. Replicates: {run.replicates}." for run in runs.values())
     texts = rows.assign(text=list(map(with_error, rows["value"], rows["mcse"])))
     table = texts.pivot_table("text", "scenario", "measure", "first", sort=False).rename_axis("Scenario").reset_index()
+    page.heading("Error and coverage", 2)
     page.table("gain", table, "The rare outcome's risks, with Monte Carlo errors.", values=rows)
+    designs.show_plots(page, runs, designs.OUTCOMES)

@@ -11,9 +11,9 @@ from nestmap.inference.fitting import fit_replicates
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.options import resolve_model
 from nestmap.studies.plan import JOINT
-from nestmap.studies.recovery import recovery
+from nestmap.studies.recovery import INTERVALS, intervals_of_draws, recovery
 from nestmap.studies.scenario import Replicate, Scenario, Scores
-from nestmap.studies.scoring import convergence_scores
+from nestmap.studies.scoring import Measures, convergence_scores
 from nestmap.studies.space_time.histories import unit_fields
 
 
@@ -43,7 +43,8 @@ def analyse(
         return stacked({"rare": rare, "common": common}) if model == JOINT else rare
 
     def score(position: int, posterior: Posterior) -> Scores:
-        measures = recovery(np.exp(pooled(posterior.by_outcome[0].log_risk[0])), replicates[position]["risk"][0])
+        draws, truth = np.exp(pooled(posterior.by_outcome[0].log_risk[0])), replicates[position]["risk"][0]
+        measures: Measures = {**recovery(draws, truth), INTERVALS: intervals_of_draws(draws, truth, numbers[position])}
         for matrices in posterior.correlations.values():
             measures["correlation"] = float(matrices[..., 0, 1].mean())
         return convergence_scores(model, posterior) | {(model, "all", name): value for name, value in measures.items()}

@@ -17,9 +17,9 @@ from nestmap.models.catalog import named_model
 from nestmap.rates.adjustment import Interval, case_weights
 from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
 from nestmap.rates.nested import AgeAdjustment
-from nestmap.seeds import random_stream
 from nestmap.studies.plan import BY_AGE, OWN_MODELS
 from nestmap.studies.rate_ratios.rate_surfaces import GENERATORS, mean_counts
+from nestmap.studies.recovery import INTERVALS, sampled_intervals
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 from nestmap.studies.scoring import convergence_scores
 
@@ -32,22 +32,34 @@ HIDDEN = (1, 9)
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """A scenario's one risk surface, the data sets drawn from it, and the truth that they define."""
+    """One of a scenario's risk surfaces, the data sets drawn from it, and the truth that they define."""
 
     scenario: Scenario
     base: AgeCounts
     weights: np.ndarray
+    surface: int = 0
+
+    @classmethod
+    def of(cls, scenario: Scenario, base: AgeCounts) -> "Setting":
+        return cls(scenario, *built_in_standard("us2000").match(base))
 
     @classmethod
     def load(cls, scenario: Scenario, base: Path) -> "Setting":
-        return cls(scenario, *built_in_standard("us2000").match(AgeCounts.load(base)))
+        return cls.of(scenario, AgeCounts.load(base))
+
+    @cached_property
+    def on_each_surface(self) -> list["Setting"]:
+        return [replace(self, surface=surface) for surface in range(self.scenario.surfaces)]
+
+    def of_replicate(self, number: int) -> "Setting":
+        return self.on_each_surface[number % self.scenario.surfaces]
 
     @cached_property
     def means(self) -> np.ndarray:
         # Scenarios of one generator share their random numbers, so that they differ by their parameters alone.
         parameters = dict(self.scenario.parameters)
         cases, _ = parameters.pop("cases"), parameters.pop("truth_replicates")
-        random = random_stream(self.scenario.seed, "rate surface", self.scenario.generator)
+        random = self.scenario.surface_stream(self.surface, "rate surface", self.scenario.generator)
         return mean_counts(self.base, GENERATORS[self.scenario.generator](self.base, random, **parameters), cases)
 
     def cases(self, number: int) -> np.ndarray:
@@ -60,8 +72,9 @@ class Setting:
 
     @cached_property
     def simulated_ratios(self) -> np.ndarray:
-        """The ratios of the first `truth_replicates` data sets, however many are analysed and in whatever batches."""
-        numbers = range(self.scenario.parameters["truth_replicates"])
+        """The ratios of the surface's first `truth_replicates` data sets, however many are analysed."""
+        step = self.scenario.surfaces
+        numbers = range(self.surface, step * self.scenario.parameters["truth_replicates"], step)
         return self.ratios(np.stack([self.cases(number) for number in numbers]))
 
     @cached_property
@@ -75,7 +88,7 @@ class Setting:
         order = np.argsort(-self.base.population.sum(axis=1), kind="stable")[: self.base.populated.sum()]
         return {**dict(zip(THIRDS, np.array_split(order, 3), strict=True)), "all": order}
 
-    def score(self, method: str, interval: Interval) -> Scores:
+    def score(self, method: str, interval: Interval, number: int = 0) -> Scores:
         """Means over the counties of each group; `length_sd` is the spread among them."""
         estimate, lower, upper = interval
         truth, simulated = self.truth, self.simulated_ratios
@@ -93,13 +106,18 @@ class Setting:
         for group, members in self.groups.items():
             scores |= {(method, group, name): float(values[members].mean()) for name, values in by_county.items()}
             scores[method, group, "length_sd"] = float(by_county["length"][members].std(ddof=1))
+        counties = self.groups["all"]
+        limits = np.array([lower, upper])[:, counties]
+        scores[method, "all", INTERVALS] = sampled_intervals(
+            estimate[counties], limits, truth.estimate[counties], number
+        )
         return scores
 
 
 def simulate(scenario: Scenario, base: Path, numbers: range) -> Iterator[Replicate]:
     setting = Setting.load(scenario, base)
     for number in numbers:
-        yield {"cases": setting.cases(number).astype(np.int32)}
+        yield {"cases": setting.of_replicate(number).cases(number).astype(np.int32)}
 
 
 def analyse(
@@ -111,19 +129,19 @@ def analyse(
     setting = Setting.load(scenario, base)
     data_sets = [replace(setting.base, cases=replicate["cases"].astype(float)) for replicate in replicates]
     if model == "classical":
-        return _classical(setting, data_sets)
+        return _classical(setting, numbers, data_sets)
     if model in BY_AGE:
         return _by_age(setting, model, numbers, data_sets)
     return _fitted(setting, model, numbers, data_sets)
 
 
-def _classical(setting: Setting, data_sets: Sequence[AgeCounts]) -> Iterator[Scores]:
+def _classical(setting: Setting, numbers: range, data_sets: Sequence[AgeCounts]) -> Iterator[Scores]:
     methods = Methods(setting.base, setting.weights)
-    for counts in data_sets:
+    for number, counts in zip(numbers, data_sets, strict=True):
         comparison = methods.compare(counts.cases)
         scores: Scores = {}
         for method in CLASSICAL:
-            scores |= setting.score(method, methods.classical(method, comparison))
+            scores |= setting.of_replicate(number).score(method, methods.classical(method, comparison), number)
         yield scores
 
 
@@ -140,7 +158,7 @@ def _fitted(setting: Setting, model: str, numbers: range, data_sets: Sequence[Ag
         for method in (method for method, fitted in MODEL_OF.items() if fitted == model):
             draws = thinned if method == model else log_risk
             _, ratio = methods.bayesian(method, counts, draws, scenario.stream("predict", method, number))
-            scores |= setting.score(method, ratio)
+            scores |= setting.of_replicate(number).score(method, ratio, number)
         return scores
 
     return fit_replicates(named_model(model), [counts.totals() for counts in data_sets], seeds, score)
@@ -160,10 +178,10 @@ def _by_age(setting: Setting, model: str, numbers: range, data_sets: Sequence[Ag
     seeds = [setting.scenario.seed_for("fit", model, number) for number in numbers]
 
     def score(position: int, posterior: Posterior) -> Scores:
-        by_age = tables[position]
+        by_age, number = tables[position], numbers[position]
         region = by_age.adjusted(by_age.regional_log_risk(posterior.log_risk[-1]))
         ratios = (by_age.adjusted(posterior.log_risk[0]) / region)[:, 0]
         interval = Interval(ratios.mean(axis=0), *quantiles(ratios))
-        return convergence_scores(model, posterior) | setting.score(model, interval)
+        return convergence_scores(model, posterior) | setting.of_replicate(number).score(model, interval, number)
 
     return fit_replicates(named_model(NESTED), [table.counts.by_age for table in tables], seeds, score)

@@ -1,6 +1,6 @@
 """Averages over replicates as dot plots and maps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,13 +27,19 @@ def look(position: int) -> dict[str, Any]:
     return {"color": style.PALETTE[position % len(style.PALETTE)], "marker": _MARKERS[position % len(_MARKERS)]}
 
 
-def draw_dots(axes: Axes, models: Sequence[str], groups: Sequence[str], averages: np.ndarray) -> None:
+def draw_dots(
+    axes: Axes,
+    models: Sequence[str],
+    groups: Sequence[str],
+    averages: np.ndarray,
+    label: Callable[[str], str] = model_label,
+) -> None:
     """A row for each group with a dot for each model. `averages` is models by groups by mean and error."""
     offsets = (np.arange(len(models)) - (len(models) - 1) / 2) * 0.75 / len(models)
     for position, (model, pairs) in enumerate(zip(models, averages, strict=True)):
         rows = np.arange(len(groups)) + offsets[position]
         means, errors = pairs.T
-        axes.errorbar(means, rows, xerr=2 * errors, ls="none", ms=4, lw=1, label=model_label(model), **look(position))
+        axes.errorbar(means, rows, xerr=2 * errors, ls="none", ms=4, lw=1, label=label(model), **look(position))
     axes.hlines(np.arange(1, len(groups)) - 0.5, 0, 1, transform=axes.get_yaxis_transform(), color="#ddd", lw=0.6)
     axes.set_yticks(range(len(groups)), groups)
     axes.set_ylim(len(groups) - 0.5, -0.5)
@@ -41,7 +47,7 @@ def draw_dots(axes: Axes, models: Sequence[str], groups: Sequence[str], averages
 
 def add_legend(figure: Figure) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 8))
+    figure.legend(handles, labels, loc="outside upper center", ncols=len(labels) if len(labels) <= 8 else 5)
 
 
 def level_figure(runs: Sequence[Run], criterion: str, label: str) -> Figure:
@@ -53,7 +59,7 @@ def level_figure(runs: Sequence[Run], criterion: str, label: str) -> Figure:
         averages = [
             [run.average(model, level, criterion) for run, level in zip(runs, levels, strict=True)] for model in models
         ]
-        draw_dots(axes, models, [run.name for run in runs], np.array(averages))
+        draw_dots(axes, models, [run.name for run in runs], np.array(averages), runs[0].label)
         axes.set(title=" or ".join(dict.fromkeys(filter(None, levels))), xlabel=label)
     add_legend(figure)
     return figure
@@ -78,10 +84,10 @@ def show_coverage(page: Page, runs: Runs) -> None:
 
 
 def mean_panels(run: Run, criterion: str, level: int, title: str = "{model}") -> list[Panel]:
-    """For each model that has it, a map of a score's mean over the replicates."""
+    """For each model that has it, a map of a score's mean over the replicates on the first surface."""
     name = run.levels[level]
     return [
-        Panel(title.format(model=model_label(model)), run.scores[model, name, criterion].mean(axis=0), level)
+        Panel(title.format(model=model_label(model)), run.on_first_surface(model, name, criterion).mean(axis=0), level)
         for model in run.models
         if run.has(model, name, criterion)
     ]
@@ -92,8 +98,8 @@ def map_error(runs: Sequence[Run], *criteria: str) -> str:
     errors = [
         values.std(axis=0, ddof=1) / np.sqrt(len(values))
         for run in runs
-        for key, values in run.scores.scores.items()
-        if key[2] in criteria and len(values) > 1
+        for key in run.scores.scores
+        if key[2] in criteria and len(values := run.on_first_surface(*key)) > 1
     ]
     if not errors:
         return "One replicate gives no Monte Carlo error."

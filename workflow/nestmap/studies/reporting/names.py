@@ -25,6 +25,8 @@ _CRITERIA = {
 _MEASURES = {"bias": "Bias", "mse": "MSE", "posterior_mse": "Posterior MSE", "coverage": "Coverage"}
 _QUANTITIES = {
     "slope_x": "slope",
+    "slope_x[within district]": "slope within districts",
+    "slope_x[between district]": "slope between districts",
     "overall_risk": "overall risk",
     "high_risk": "high risks",
     "zero_risk": "zero risks",

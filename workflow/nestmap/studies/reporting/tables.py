@@ -38,18 +38,26 @@ def show_averages(
         for model in chosen:
             key = (model, level, criterion)
             mean, error = run.average(*key)
-            cells[model_label(model)] = with_error(mean, error) + (f" [{printed[key]}]" if key in printed else "")
+            cells[run.label(model)] = with_error(mean, error) + (f" [{printed[key]}]" if key in printed else "")
             if run.has(*key):
-                values.append((*key, mean, error, printed.get(key, ""), *failures[model]))
+                values.append((*key, mean, error, printed.get(key, ""), *failures.get(model, (0, 0))))
         if any(run.has(model, level, criterion) for model in chosen):
             shown.append({"Criterion": criterion_label(criterion), "Level": "" if level == "all" else level, **cells})
-    counts = {model_label(model): "{:,} / {:,}".format(*failures[model]) for model in chosen}
+    counts = {run.label(m): "{:,} / {:,}".format(*failures[m]) if m in failures else "–" for m in chosen}
     shown.append({"Criterion": "Fits not converged", "Level": "", **counts})
+    if run.own_names:
+        lost = {model: f"{run.scores.without_result(model):,} / {run.replicates:,}" for model in chosen}
+        shown.append({"Criterion": "Fits without a result", "Level": "", **lost})
+    replicates = plural(run.replicates, "replicate")
+    if any(map(run.scores.without_result, chosen)):
+        replicates = f"those of {replicates} on which a method has a result,"
+    surfaces = min(run.scores.surfaces, run.replicates)
+    across = f", taken across {surfaces} true surfaces" if surfaces > 1 else ""
     columns = ["model", "level", "criterion", "value", "mcse", "published", "unconverged", "fits"]
     page_for(page, run).table(
         name,
         pd.DataFrame(shown),
-        f"{caption} Scenario {run.name}: means of {plural(run.replicates, 'replicate')} ± Monte Carlo error.",
+        f"{caption} Scenario {run.name}: means of {replicates} ± Monte Carlo error{across}.",
         values=pd.DataFrame(values, columns=columns),
     )
 
@@ -71,9 +79,9 @@ def show_differences(page: Page, runs: Runs, reference: str, criteria: Sequence[
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for scenario, criterion, level, model, _, value, error in values.itertuples(index=False):
         place = {"Scenario": scenario, "Criterion": criterion_label(criterion), "Level": level}
-        rows.setdefault(tuple(place.values()), place)[model_label(model)] = with_error(value, error)
+        rows.setdefault(tuple(place.values()), place)[runs[scenario].label(model)] = with_error(value, error)
     caption = (
-        f"Each model minus {model_label(reference)}, paired by replicate, ± Monte Carlo error. "
+        f"Each model minus {next(iter(runs.values())).label(reference)}, paired by replicate, ± Monte Carlo error. "
         "The folder differences of the results has every pair and criterion."
     )
     page_for(page, *runs.values()).table("differences", pd.DataFrame(list(rows.values())), caption, values=values)

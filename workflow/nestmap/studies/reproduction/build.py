@@ -1,17 +1,28 @@
 """Write the folder `reproduction` of the results from a finished run."""
 
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from nestmap.reporting.formatting import joined
 from nestmap.storage import atomic_folder, read_json, write_table
-from nestmap.studies.multiscale.report import agreement, nested, readings
+from nestmap.studies.multiscale.report import agreement, contrasts, misprints, nested, readings
+from nestmap.studies.reporting import questions
+from nestmap.studies.reporting.findings import RULE
 from nestmap.studies.reporting.runs import Runs, caveats, load_runs, scale_warning
 from nestmap.studies.reproduction import summary
 from nestmap.studies.reproduction.blocks import escaped, markdown_table, marked
+from nestmap.studies.versions import mixture_of
+from nestmap.studies.zero_inflated.report import patches
+from nestmap.studies.zero_inflated.report.scores import load_study
+
+_PAPERS_FITTED = 100
 
 FIGURES = {
+    "contrasts": ("multiscale", "overview", "What sharing an effect does to the DIC, in the paper and here"),
     "gaps": ("multiscale", "gaps", "Our DIC and WAIC against the published figures"),
     "coverage": ("multiscale", "coverage", "Coverage of 95% intervals by scenario, model and level"),
     "zero-prior": ("zero_inflated", "zero-prior", "County estimates as the true share of structural zeros grows"),
@@ -59,20 +70,48 @@ def _nested_block(runs: Runs) -> str:
     )
 
 
-def _run_block(results: Path, runs: Runs) -> str:
-    seed = read_json(results / "run.json")["settings"]["seed"]
-    warnings = dict.fromkeys(filter(None, map(scale_warning, (runs, load_runs(results, "zero_inflated")))))
-    return _paragraphs(f"The figures on this page come from one run with seed {seed}.", *(f"**{w}**" for w in warnings))
+def _run_block(record: Mapping[str, Any], *studies: Runs) -> str:
+    warnings = dict.fromkeys(filter(None, map(scale_warning, studies)))
+    versions = [version for runs in studies for run in runs.values() for version in run.scores.versions]
+    commits = joined(list(dict.fromkeys(version.commit for version in versions if version.commit)))
+    made = f"The figures on this page come from one run with seed {record['settings']['seed']}"
+    made += f", whose fits were made at commit {commits}." if commits else "."
+    if (fitted := record["settings"]["rate_ratios"]["fitted"]) < _PAPERS_FITTED:
+        made += f" It fits the models of rate ratios to {fitted} data sets, where the paper has {_PAPERS_FITTED}."
+    return _paragraphs(made, *(f"**{warning}**" for warning in (*warnings, mixture_of(versions)) if warning))
+
+
+def _questions_block(*studies: Runs) -> str:
+    asked = [run for runs in studies for run in runs.values() if run.question]
+    parts = [f"**{escaped(str(run.question))}** {escaped(' '.join(questions.answer(run)))}" for run in asked]
+    return (
+        _paragraphs(*parts, _label(" ".join(caveats(asked)))) if asked else "The run has no scenario with a question."
+    )
+
+
+def _patches_block(runs: Runs) -> str:
+    tables = (patches.ranges_table(runs), patches.dependence(runs))
+    ranges, findings = map(markdown_table, tables)
+    label = _label(" ".join(caveats(runs.values())))
+    return _paragraphs(escaped(patches.summary(runs)), findings, escaped(patches.RANGES_CAPTION), ranges, label)
 
 
 def write_reproduction(results: str | Path, output: str | Path) -> None:
     results = Path(results)
-    config, runs = read_json(results / "run.json")["settings"], load_runs(results, "multiscale")
+    record, runs, zeros = read_json(results / "run.json"), load_runs(results, "multiscale"), load_study(results)
+    config, contrasted = record["settings"], contrasts.compare_contrasts(runs)
     comparison = readings.with_causes(agreement.compare(runs), runs)
     found, label = summary.findings(results), " ".join(caveats(runs.values()))
     counts = markdown_table(agreement.agreement_counts(comparison))
     blocks = {
-        "run": _run_block(results, runs),
+        "run": _run_block(record, runs, zeros),
+        "verdict-rule": escaped(RULE),
+        "contrasts": _paragraphs(
+            escaped(contrasts.summary(contrasted)), markdown_table(contrasts.as_table(contrasts.leading(contrasted)))
+        ),
+        "misprints": _paragraphs(*map(escaped, misprints.statements(runs))),
+        "patches": _patches_block(zeros),
+        "questions": _questions_block(runs, zeros),
         "verdicts": markdown_table(summary.verdict_counts(found)),
         "time": markdown_table(summary.job_times(results, config)),
         "convergence": markdown_table(summary.convergence(results, config)),

@@ -9,7 +9,7 @@ import pandas as pd
 from nestmap.storage import read_table
 from nestmap.studies.applications import reports
 from nestmap.studies.plan import STUDIES
-from nestmap.studies.reporting.findings import FAILS, HOLDS, NOT_RUN, PARTLY, UNCLEAR, UNTESTABLE
+from nestmap.studies.reporting.findings import VERDICTS
 from nestmap.studies.results import stored_failures
 
 Config = Mapping[str, Any]
@@ -90,5 +90,5 @@ def _simulation_first(path: Path) -> tuple[bool, str]:
 
 def verdict_counts(found: pd.DataFrame) -> pd.DataFrame:
     counts = pd.crosstab(found["study"], found["verdict"]).reindex(found["study"].unique())
-    order = [verdict for verdict in (HOLDS, PARTLY, UNCLEAR, FAILS, UNTESTABLE, NOT_RUN) if verdict in counts]
+    order = [verdict for verdict in VERDICTS if verdict in counts]
     return counts[order].rename(index=TITLES, columns=str.capitalize).reset_index(names="Study")

@@ -8,6 +8,7 @@ from nestmap.reporting import style
 from nestmap.reporting.formatting import joined, with_error
 from nestmap.reporting.page import Page
 from nestmap.studies.plan import ALONE
+from nestmap.studies.reporting import designs
 from nestmap.studies.reporting.figures import COVERAGE_TARGET
 from nestmap.studies.reporting.runs import Run, Runs, page_for
 from nestmap.studies.results import ratio_and_error
@@ -81,9 +82,11 @@ def show(page: Page, runs: Runs) -> None:
     caption = "Coverage, with two Monte Carlo errors each way. The grey band is the aim."
     page.overview(sentences, _coverage_figure(coverages), caption)
     page.warnings(*page.caveats[1:])
+    designs.show_design(page, runs, designs.SPACE_TIME)
     page.bullets(f"{run.name}: {run.description}. Replicates: {run.replicates}." for run in runs.values())
     page.heading("Coverage", 2)
     _show_table(page, "coverage", coverages, "Coverage of the true risks, with Monte Carlo errors.")
     page.heading("Errors", 2)
     caption = "Mean squared error of the risks, as a share of the alternative's. Under 1, the space-time fit is better."
     _show_table(page, "errors", rows.drop(coverages.index), caption)
+    designs.show_plots(page, runs, designs.SPACE_TIME)

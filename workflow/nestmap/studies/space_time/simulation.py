@@ -12,7 +12,7 @@ from nestmap.inference.fitting import fit_replicates
 from nestmap.inference.posterior import Posterior, pooled
 from nestmap.models.options import resolve_model
 from nestmap.studies.plan import ALONE
-from nestmap.studies.recovery import recovery
+from nestmap.studies.recovery import INTERVALS, intervals_of_draws, recovery
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 from nestmap.studies.scoring import convergence_scores
 from nestmap.studies.space_time.histories import log_risks
@@ -74,7 +74,9 @@ def analyse(
     def together(position: int, posterior: Posterior) -> Scores:
         risk, random = replicates[position]["risk"], scenario.stream("forecast", model, numbers[position])
         ahead = np.exp(forecast_log_risk(posterior, 1, random)[:, 0])
-        return _risk_scores(model, posterior, risk[:-1].ravel(), risk[-1], ahead)
+        intervals = intervals_of_draws(np.exp(pooled(posterior.log_risk[0])), risk[:-1].ravel(), numbers[position])
+        scores = _risk_scores(model, posterior, risk[:-1].ravel(), risk[-1], ahead)
+        return scores | {(model, geography.hierarchy.finest.name, INTERVALS): intervals}
 
     def alone(position: int, posterior: Posterior) -> Scores:
         risk = replicates[position // length]["risk"]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from nestmap.reporting import style
 from nestmap.reporting.formatting import joined
 from nestmap.reporting.page import Page
+from nestmap.studies.reporting import designs
 from nestmap.studies.reporting.runs import Run, Runs, page_for
 from nestmap.studies.results import ratio_and_error
 
@@ -105,6 +106,7 @@ def show(page: Page, runs: Runs) -> None:
         sentences, _figure(measured), "Error rates of the default model, with two Monte Carlo errors each way."
     )
     page.warnings(*page.caveats[1:])
+    designs.show_design(page, runs, designs.VERDICTS)
     page.bullets(f"{run.name}: {run.description}. Replicates: {run.replicates}." for run in runs.values())
     for verdict, part in rows.groupby("verdict", sort=False):
         table = {
@@ -124,3 +126,4 @@ def show(page: Page, runs: Runs) -> None:
         page.table(
             "outlier-model", compared, "Coverage of the one outlying risk, and the squared error over all cells."
         )
+    designs.show_plots(page, runs, designs.VERDICTS)

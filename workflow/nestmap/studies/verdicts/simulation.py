@@ -8,6 +8,7 @@ import numpy as np
 
 from nestmap.analyses.fit import FitResult, FitSettings
 from nestmap.analyses.fit_tables import model_tables
+from nestmap.analyses.soundness import FALSE_DOUBTS, doubts
 from nestmap.assessment.out_of_line import FALSE_OUTLIERS
 from nestmap.assessment.verdicts import is_precise
 from nestmap.datasets.counts import Counts
@@ -16,10 +17,10 @@ from nestmap.inference.posterior import Posterior
 from nestmap.intervals import TAILS
 from nestmap.models.options import resolve_model
 from nestmap.options.settings import RateChoices
-from nestmap.reporting.fit import changes, statements
 from nestmap.studies.detection.finding_cells import SIGNIFICANT, scanned_cells
+from nestmap.studies.recovery import INTERVALS, sampled_intervals
 from nestmap.studies.scenario import Replicate, Scenario, Scores
-from nestmap.studies.scoring import convergence_scores
+from nestmap.studies.scoring import Measures, convergence_scores
 from nestmap.studies.verdicts.generators import GENERATORS, counts_of
 
 # The parameters' values at which a generator keeps to the model.
@@ -64,12 +65,16 @@ def _reliable(result: FitResult, risk: np.ndarray) -> Tally:
 
 
 def _trends(result: FitResult, direction: int) -> Iterator[tuple[str, Tally]]:
-    rising, level = changes.region_trend(result)["trend_rising"], 1 - result.settings.certainty
-    areas, departing = np.arange(result.counts.hierarchy.finest.size), changes.departing(result, result.levels[0])
-    for verdict, side, sign, probability in (("rose", "above", 1, rising), ("fell", "below", -1, 1 - rising)):
-        yield verdict, _of_a_test(probability >= result.settings.certainty, direction == sign, level, not direction)
-        named, due = np.isin(areas, departing[verdict].index), (areas == 0) & (direction == sign)
-        yield f"{side} the region's trend", _of_a_test(named, due, level, not direction)
+    """A borderline verdict counts if its probability reaches the line, which can only overstate the error rate."""
+    rising, outpacing = result.trends["trend_rising"][0], result.trends_of()["trend_outpacing"].to_numpy()
+    line, is_first = result.certainty, np.arange(len(outpacing)) == 0
+    for verdict, side, sign, of_region, of_areas in (
+        ("rose", "above", 1, rising, outpacing),
+        ("fell", "below", -1, 1 - rising, 1 - outpacing),
+    ):
+        yield verdict, _of_a_test(of_region >= line, direction == sign, 1 - line, not direction)
+        due = is_first & (direction == sign)
+        yield f"{side} the region's trend", _of_a_test(of_areas >= line, due, 1 - line, not direction)
 
 
 def _out_of_line(result: FitResult, outlier: np.ndarray) -> Tally:
@@ -88,10 +93,10 @@ def _tallies(result: FitResult, truth: Replicate, parameters: Mapping[str, Any])
     spec = result.spec()
     allowed = {"hot_spot": spec.outliers, "outbreak": spec.outliers, "dispersion": spec.likelihood != "poisson"}
     misfit = any(parameters.get(name, usual) != usual and not allowed.get(name) for name, usual in _AS_ASSUMED.items())
-    yield "not sound", _of_a_test(bool(statements.doubts(result)), misfit, statements.FALSE_DOUBTS)
+    yield "not sound", _of_a_test(bool(doubts(result)), misfit, FALSE_DOUBTS)
 
 
-def _accuracy(result: FitResult, truth: Replicate) -> dict[str, float]:
+def _accuracy(result: FitResult, truth: Replicate, number: int) -> Measures:
     cells, spot = result.series(), truth["outlier"]
     covered = ((cells["lower"] <= truth["risk"]) & (truth["risk"] <= cells["upper"])).to_numpy()
     error = float(((cells["mean"] - truth["risk"]) ** 2).mean())
@@ -99,6 +104,9 @@ def _accuracy(result: FitResult, truth: Replicate) -> dict[str, float]:
         "mse": error,
         "coverage": covered.mean(),
         "outlier_coverage": covered[spot].mean() if spot.any() else np.nan,
+        INTERVALS: sampled_intervals(
+            cells["mean"].to_numpy(), cells[["lower", "upper"]].to_numpy().T, truth["risk"], number
+        ),
     }
 
 
@@ -139,7 +147,8 @@ def analyse(
         result = FitResult.of(
             settings, {model: posterior}, [model_tables(posterior, settings, None, lambda done: None)]
         )
-        accuracy: Scores = {(model, "all", name): value for name, value in _accuracy(result, truth).items()}
+        measures = _accuracy(result, truth, numbers[position])
+        accuracy: Scores = {(model, "all", name): value for name, value in measures.items()}
         tallies = dict(_tallies(result, truth, scenario.parameters))
         return convergence_scores(model, posterior) | accuracy | _scores(model, tallies)
 

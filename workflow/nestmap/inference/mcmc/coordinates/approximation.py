@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
 from nestmap.models.likelihood import Likelihood
 from nestmap.models.observations import imputed, range_trust, suppressed_intervals
@@ -16,7 +17,7 @@ _NEWTON_STEPS = 25
 _MAIN_VARIANCE, _CELL_VARIANCE = 1.0, 0.3
 
 
-class Approximation(NamedTuple):
+class QuadraticLikelihood(NamedTuple):
     """Near the `estimate` of a predictor x, its log likelihood is about `score x - precision x² / 2`.
 
     `cases` are the fitted counts there or, for a binomial, their variances.
@@ -34,7 +35,7 @@ def _shrunk(cases: np.ndarray, baseline: np.ndarray) -> np.ndarray:
     return (cases + shape) / (baseline + shape)
 
 
-def _poisson(counts: Counts, likelihood: Likelihood) -> Approximation:
+def _poisson(counts: Counts, likelihood: Likelihood) -> QuadraticLikelihood:
     level = counts.at(likelihood.level)
     seen, exposure, intervals = level.informative, level.exposure, suppressed_intervals(level)
     # The middles of many suppressed ranges would mislead at the ages with few cases.
@@ -57,7 +58,7 @@ def _poisson(counts: Counts, likelihood: Likelihood) -> Approximation:
         at_risk = np.where(level.lower == 0, expit(-baseline), 1)
     fitted = risk * exposure
     precision = at_risk * information * fitted
-    return Approximation(np.log(risk), precision, precision * np.log(risk) + at_risk * (cases - fitted), fitted)
+    return QuadraticLikelihood(np.log(risk), precision, precision * np.log(risk) + at_risk * (cases - fitted), fitted)
 
 
 def _log_odds_ratio(
@@ -72,7 +73,7 @@ def _log_odds_ratio(
     return shift
 
 
-def _binomial(counts: Counts) -> Approximation:
+def _binomial(counts: Counts) -> QuadraticLikelihood:
     (lower, upper, people), offsets = counted_strata(counts), links(counts)[0]
     cases, shape = (lower + upper) / 2, (len(people), counts.layers, -1)
     estimate = np.zeros((1, counts.layers, counts.hierarchy.finest.size))
@@ -84,8 +85,11 @@ def _binomial(counts: Counts) -> Approximation:
     information, fitted = range_trust(lower, upper), people * expit(log_odds)
     precision = (information * fitted * expit(-log_odds)).sum(axis=0)
     score = precision * estimate.ravel() + (information * (cases - fitted)).sum(axis=0)
-    return Approximation(estimate.ravel(), precision, score, precision)
+    return QuadraticLikelihood(estimate.ravel(), precision, score, precision)
 
 
-def approximate(counts: Counts, likelihood: Likelihood) -> Approximation:
+def approximate(counts: Counts, likelihood: Likelihood) -> QuadraticLikelihood:
     return _binomial(counts) if likelihood.family == "binomial" else _poisson(counts, likelihood)
+
+
+__getattr__ = moved_from(__name__)

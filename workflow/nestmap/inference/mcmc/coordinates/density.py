@@ -14,7 +14,7 @@ from nestmap.inference.mcmc.coordinates.effects import Information, rough_effect
 from nestmap.inference.mcmc.coordinates.geometry import Geometry
 from nestmap.inference.mcmc.coordinates.level_data import LevelData
 from nestmap.inference.mcmc.coordinates.passes import Intercepts, Passes
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 from nestmap.models.priors import ScalePrior, Values
 from nestmap.models.terms.ages import AgeCourses, AgePattern
 from nestmap.models.terms.areas import AreaEffect
@@ -39,11 +39,11 @@ def _parameters(layout: Layout, geometry: Geometry, data: tuple[LevelData, ...])
         values |= sites.sd_and_mixing(sd, mixing, geometry.path, geometry.tables)
     for term in model.terms_of(Regression):
         guide = data[term.level].regressions[term.coefficients.key]
-        slopes = guide.start + guide.step * sites.coordinate(term.coefficients, Role.LOCATION)
+        slopes = guide.start + guide.step * sites.coordinate(term.coefficients, SiteRole.LOCATION)
         values[term.coefficients.key] = sites.with_prior(term.coefficients, slopes)
     for likelihood in model.likelihoods:
         # A zero probability trades off against the intercept.
-        values |= {each.key: sites.plain(each, share_role=Role.LOCATION) for each in likelihood.parameters}
+        values |= {each.key: sites.plain(each, share_role=SiteRole.LOCATION) for each in likelihood.parameters}
     intercepts = [term.coefficient for term in model.terms_of(Intercept)]
     rest = [parameter for parameter in model.parameters if parameter.key not in values and parameter not in intercepts]
     return values | {parameter.key: sites.plain(parameter, geometry.tables.get(parameter.key)) for parameter in rest}

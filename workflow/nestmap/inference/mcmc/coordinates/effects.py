@@ -20,7 +20,7 @@ from nestmap.inference.mcmc.coordinates.algebra import to_children as to_childre
 from nestmap.inference.mcmc.coordinates.geometry import Field, Matrix
 from nestmap.inference.mcmc.coordinates.rough_field import centred_values, plain_values, remainder
 from nestmap.inference.mcmc.coordinates.sites import coordinate, unconstrained
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 from nestmap.models.priors import Normal, Parameter
 
 
@@ -148,7 +148,7 @@ def intercept(parameter: Parameter, information: Information) -> Array:
     """`Σ score / p + site / sqrt(p)`, with p the total precision. The caller adds the prior, once it is final."""
     precision = information.precision.sum() + (parameter.prior.sd**-2 if isinstance(parameter.prior, Normal) else 0)
     numpyro.factor(f"{parameter.key}:jacobian", -0.5 * jnp.log(precision))
-    return information.score.sum() / precision + coordinate(parameter, Role.LOCATION) * jax.lax.rsqrt(precision)
+    return information.score.sum() / precision + coordinate(parameter, SiteRole.LOCATION) * jax.lax.rsqrt(precision)
 
 
 def common_course(scales: Array, information: Information) -> Array:

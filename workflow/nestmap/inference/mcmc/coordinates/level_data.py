@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nestmap.datasets.counts import Counts
-from nestmap.inference.mcmc.coordinates.approximation import Approximation
+from nestmap.inference.mcmc.coordinates.approximation import QuadraticLikelihood
 from nestmap.models.likelihood import Likelihood
 from nestmap.models.model import Model
 from nestmap.models.observations import Intervals, Observations
@@ -50,7 +50,7 @@ class RegressionGuide(NamedTuple):
 
 
 class LevelData(NamedTuple):
-    """`precision` and `score` are those of the `Approximation`. `regressions` are by the key of their coefficients.
+    """`precision` and `score` are the `QuadraticLikelihood`'s. `regressions` are by the key of their coefficients.
 
     The rest belongs to the finest level. `crude_change` estimates each area's change in each period. `variances` are a
     guess at those of the finest u and v of a large map in layers, which warm-up improves. `plain_arrays` are those of
@@ -76,7 +76,7 @@ def _padded(intervals: Intervals) -> Intervals:
     return Intervals(*(values[order % rows] for values in intervals[:3]))._replace(used=(order < rows).astype(float))
 
 
-def _regressions(model: Model, counts: Counts, level: int, normal: Approximation) -> dict[str, RegressionGuide]:
+def _regressions(model: Model, counts: Counts, level: int, normal: QuadraticLikelihood) -> dict[str, RegressionGuide]:
     """Weighted least squares says roughly where the coefficients lie and how widely."""
     terms = [term for term in model.terms_of(Regression) if term.level == level]
     has_effects = any(level in term.fitted for term in model.terms_of(AreaEffect))
@@ -97,7 +97,7 @@ def _regressions(model: Model, counts: Counts, level: int, normal: Approximation
     }
 
 
-def level_data(model: Model, counts: Counts, likelihood: Likelihood, normal: Approximation) -> LevelData:
+def level_data(model: Model, counts: Counts, likelihood: Likelihood, normal: QuadraticLikelihood) -> LevelData:
     seen = likelihood.observations(counts, normal.estimate)
     seen = seen._replace(intervals=seen.intervals and _padded(seen.intervals))
     return LevelData(seen, normal.precision, normal.score, _regressions(model, counts, likelihood.level, normal))

@@ -11,7 +11,7 @@ import numpyro.distributions as dist
 from jax import Array
 
 from nestmap.inference.mcmc.coordinates.geometry import Field
-from nestmap.inference.mcmc.roles import Role
+from nestmap.inference.mcmc.roles import SiteRole
 from nestmap.models.priors import GammaPrecision, Parameter, ScalePrior, SharePrior, Uniform
 from nestmap.models.terms.base import RandomTerm
 
@@ -24,13 +24,13 @@ _KNEE = 0.3
 _SPATIAL_GAIN = 1.4
 
 
-def unconstrained(name: str, *shape: int, role: Role = Role.OTHER) -> Array:
+def unconstrained(name: str, *shape: int, role: SiteRole = SiteRole.OTHER) -> Array:
     """A sample site whose density is supplied by factors."""
     site: Any = numpyro.sample(name, dist.ImproperUniform(dist.constraints.real, (), shape), infer={"role": role})
     return site
 
 
-def coordinate(parameter: Parameter, role: Role) -> Array:
+def coordinate(parameter: Parameter, role: SiteRole) -> Array:
     """A site for a parameter. A vector gets a scalar site for each entry, so that they can share a dense mass."""
     name = f"{role.value}_{parameter.key}"
     if parameter.size is None:
@@ -53,7 +53,7 @@ def _signed_scale(parameter: Parameter) -> Array:
     Effects are symmetric, so the sign changes nothing, and a chain passes through zero instead of crawling towards
     minus infinity on the log scale.
     """
-    position = coordinate(parameter, Role.SCALE)
+    position = coordinate(parameter, SiteRole.SCALE)
     numpyro.factor(f"{parameter.key}:jacobian", jnp.logaddexp(position, -position))
     return _KNEE * jnp.sinh(position)
 
@@ -66,7 +66,7 @@ def _within_support(parameter: Parameter, scale: Array) -> Array:
     return with_prior(parameter, scale)
 
 
-def plain(parameter: Parameter, table: Array | None = None, share_role: Role = Role.OTHER) -> Array:
+def plain(parameter: Parameter, table: Array | None = None, share_role: SiteRole = SiteRole.OTHER) -> Array:
     """A parameter in the coordinate that suits its prior."""
     prior = parameter.prior
     if isinstance(prior, SharePrior):
@@ -75,12 +75,12 @@ def plain(parameter: Parameter, table: Array | None = None, share_role: Role = R
         return jnp.asarray(numpyro.deterministic(parameter.key, jax.nn.sigmoid(logit)))
     if isinstance(prior, GammaPrecision):
         # This prior keeps a standard deviation away from 0, so its logarithm serves.
-        log_sd = (coordinate(parameter, Role.SCALE) - np.log(prior.shape / prior.rate) - 1) / 2
+        log_sd = (coordinate(parameter, SiteRole.SCALE) - np.log(prior.shape / prior.rate) - 1) / 2
         numpyro.factor(f"{parameter.key}:jacobian", log_sd)
         return with_prior(parameter, jnp.exp(log_sd))
     if isinstance(prior, ScalePrior):
         return _within_support(parameter, _signed_scale(parameter))
-    return with_prior(parameter, coordinate(parameter, Role.LOCATION))
+    return with_prior(parameter, coordinate(parameter, SiteRole.LOCATION))
 
 
 def _polar_scales(spatial: Parameter, independent: Parameter, field: Field) -> Drawn:
@@ -88,7 +88,7 @@ def _polar_scales(spatial: Parameter, independent: Parameter, field: Field) -> D
 
     Data fix the total variance better than its split, which leaves the pair on an arc. Its angle is the split.
     """
-    position, angle = coordinate(spatial, Role.RADIUS), coordinate(spatial, Role.ANGLE)
+    position, angle = coordinate(spatial, SiteRole.RADIUS), coordinate(spatial, SiteRole.ANGLE)
     stretched = jax.nn.softplus(2 * position) / 2
     radius = _KNEE * jnp.sinh(stretched)
     jacobian = jnp.log(radius) + jnp.logaddexp(stretched, -stretched) + jax.nn.log_sigmoid(2 * position)

@@ -10,12 +10,11 @@ from matplotlib.figure import Figure
 from nestmap.reporting import style
 from nestmap.reporting.formatting import decimals, joined, with_error
 from nestmap.reporting.page import Page
-from nestmap.storage import read_json
 from nestmap.studies.detection.finding_cells import CELLS
 from nestmap.studies.detection.report.study import SIMULATED
 from nestmap.studies.reporting.figures import BARS, add_legend, draw_dots
 from nestmap.studies.reporting.findings import Finding, tally
-from nestmap.studies.results import ScenarioScores
+from nestmap.studies.reporting.runs import failed_fits, load_runs
 
 _COMMANDS = {"detection": "detect", "scan": "scan", "nested": "fit"}
 _HEADINGS = {
@@ -29,12 +28,12 @@ _HEADINGS = {
 
 def cell_scores(results: str | Path) -> tuple[pd.DataFrame, int]:
     """Every scenario's averages, and the number of fits that did not converge."""
-    tables, failed = [], 0
-    for name in read_json(Path(results) / "run.json")["settings"]["detection"]["scenarios"]:
-        scores = ScenarioScores.load(Path(results) / "scores" / "detection" / f"{name}.npz")
-        tables.append(scores.averages().loc[lambda rows: rows["level"] == CELLS].assign(scenario=name))
-        failed += sum(missed for missed, _ in scores.failures().values())
-    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(), failed
+    runs = load_runs(results, "detection")
+    tables = [
+        run.scores.averages().loc[lambda rows: rows["level"] == CELLS].assign(scenario=run.name)
+        for run in runs.values()
+    ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(), failed_fits(runs.values())[0]
 
 
 def advice(scores: pd.DataFrame) -> Iterator[str]:
@@ -110,7 +109,9 @@ def answer(page: Page, results: str | Path, findings: Sequence[Finding]) -> None
     """The study's opening."""
     scores, failed = cell_scores(results)
     page = _labelled(page, failed)
-    caption = f"Three ways of finding a square of tripled risk. The first landscape has none. {BARS}"
+    caption = (
+        f"Three ways of finding a square of raised risk. A landscape without one is in the first panel alone. {BARS}"
+    )
     page.overview(
         [*(advice(scores) if _has_rivals(scores) else ()), tally(findings)],
         None if scores.empty else _figure(scores),

@@ -10,17 +10,19 @@ import pandas as pd
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.patches import Rectangle
 
+from nestmap.aliases import moved_from
 from nestmap.detection.settings import DetectionSettings
 from nestmap.detection.tree import Tree
 from nestmap.reporting import style
 from nestmap.reporting.detection.maps import EVIDENCE
 from nestmap.reporting.formatting import plural
 from nestmap.reporting.page import Page
-from nestmap.storage import read_json
 from nestmap.studies.detection.landscapes import Landscape, quadtree
 from nestmap.studies.detection.report.illustrations import draw_grid
 from nestmap.studies.detection.simulation import MODEL, landscape_of, settings_of
-from nestmap.studies.results import ScenarioScores, mean_and_error
+from nestmap.studies.reporting import runs as stored_runs
+from nestmap.studies.reporting.runs import Runs
+from nestmap.studies.results import mean_and_error
 
 SIMULATED = "Simulated data"
 _THRESHOLDS = (0.5, 0.75, 0.9, 0.99)
@@ -54,20 +56,22 @@ class LandscapeRun:
         return mean_and_error(flags.mean(axis=1)) if flags.size else (np.nan, np.nan)
 
 
-def load_runs(results: str | Path) -> list[LandscapeRun]:
-    runs = []
-    for name, entry in read_json(Path(results) / "run.json")["settings"]["detection"]["scenarios"].items():
-        scores = ScenarioScores.load(Path(results) / "scores" / "detection" / f"{name}.npz")
-        levels = [level for _, level, criterion in scores.scores if criterion == "local_probability"]
-        if not levels:
-            continue
-        probabilities = {prior: [scores[MODEL, level, prior] for level in levels] for prior in _PRIORS}
-        landscape = landscape_of(entry["parameters"], 2 ** len(levels))
-        tree = Tree.from_hierarchy(quadtree(landscape.side))
-        uneven = [landscape.uneven(tree)[nodes] for nodes in tree.node_scales()]
-        settings = settings_of(entry["parameters"])
-        runs.append(LandscapeRun(name, entry.get("description", ""), landscape, settings, probabilities, uneven))
-    return runs
+def landscapes_of(runs: Runs) -> list[LandscapeRun]:
+    """The scenarios on which detection was run, with their probabilities by scale."""
+    found = []
+    for run in runs.values():
+        if levels := [level for _, level, criterion in run.scores.scores if criterion == "local_probability"]:
+            probabilities = {prior: [run.scores[MODEL, level, prior] for level in levels] for prior in _PRIORS}
+            landscape = landscape_of(run.parameters, 2 ** len(levels))
+            tree = Tree.from_hierarchy(quadtree(landscape.side))
+            uneven = [landscape.uneven(tree)[nodes] for nodes in tree.node_scales()]
+            settings = settings_of(run.parameters)
+            found.append(LandscapeRun(run.name, run.description, landscape, settings, probabilities, uneven))
+    return found
+
+
+def load_landscapes(results: str | Path) -> list[LandscapeRun]:
+    return landscapes_of(stored_runs.load_runs(results, "detection"))
 
 
 def _error_note(errors: pd.Series) -> str:
@@ -201,3 +205,6 @@ def priors_compared(page: Page, runs: Sequence[LandscapeRun]) -> None:
         caption = "The mean probability over each scale's areas: local, and the exact marginal under each tree prior."
         caption += _error_note(stored["mcse"])
         page.labelled(SIMULATED).table("priors-compared", pd.DataFrame(rows), caption, values=stored)
+
+
+__getattr__ = moved_from(__name__)

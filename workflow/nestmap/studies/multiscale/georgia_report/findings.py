@@ -1,6 +1,6 @@
 """The paper's conclusions about Georgia, each judged on our fits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,119 +11,132 @@ from nestmap.reporting.fit.areas import model_page
 from nestmap.reporting.formatting import joined
 from nestmap.reporting.maps import overview_map, ratio_scale
 from nestmap.reporting.page import Page
+from nestmap.studies.reporting.claims import ALIKE, TIE, Claim, Judgement
 from nestmap.studies.reporting.findings import (
     FAILS,
     HOLDS,
     NOTHING_TESTED,
     UNCLEAR,
     Finding,
+    as_far_as_tested,
     findings_table,
-    overall,
     tally,
     verdict_lines,
 )
 
 SHARING, SEPARATE = ["shared", "shared-bym"], ["independent", "aggregated"]
 PAPER = [*SHARING, *SEPARATE]
-
-_TIE = 2.0
-"""On the scale of the deviance."""
-
-_SIMILAR = 0.05
-"""As a share of a prediction error."""
+_INFORMATION, _ERRORS = ("dic", "waic"), ("mape", "mspe")
 
 
-def _lower(values: pd.Series, better: Sequence[str], worse: Sequence[str], tie: float) -> str:
-    """Whether each of `better` is below each of `worse` by more than `tie`."""
-    gaps = np.subtract.outer(values[list(worse)].to_numpy(), values[list(better)].to_numpy())
-    return HOLDS if gaps.min() > tie else FAILS if gaps.min() < -tie else UNCLEAR
+def _figures(criteria: pd.DataFrame, name: str, models: Sequence[str] = PAPER) -> str:
+    return ", ".join(f"{model} {criteria.loc[model, name]:.{2 if name == 'mape' else 1}f}" for model in models)
 
 
-def _figures(criteria: pd.DataFrame, names: Sequence[str], models: Sequence[str] = PAPER) -> str:
-    return " ".join(
-        f"{comparison.HEADINGS[name]}: "
-        + ", ".join(f"{model} {criteria.loc[model, name]:.{2 if name == 'mape' else 1}f}" for model in models)
-        + "."
-        for name in names
-    )
+def _lower(criteria: pd.DataFrame, name: str, better: Sequence[str], worse: Sequence[str]) -> Judgement:
+    """Whether each of `better` beats each of `worse` by more than a tie."""
+    values, tie = criteria[name] * (-2 if name == "mpl" else 1), TIE
+    if name in _ERRORS:
+        values, tie = np.log(values), np.log1p(ALIKE)
+    least = np.subtract.outer(values[list(worse)].to_numpy(), values[list(better)].to_numpy()).min()
+    verdict = HOLDS if least > tie else FAILS if least < -tie else UNCLEAR
+    return Judgement(comparison.HEADINGS[name], verdict, _figures(criteria, name))
 
 
-def _on_criteria(county: pd.DataFrame, district: pd.DataFrame) -> Iterator[Finding]:
-    information, errors = ["dic", "waic"], ["mape", "mspe"]
-    yield Finding(
-        "Sharing an effect between the levels improves DIC and WAIC for districts.",
-        overall([_lower(district[name], SHARING, SEPARATE, _TIE) for name in information]),
-        _figures(district, information),
-    )
-    gains = [
-        level.loc["shared", name] - level.loc["shared-bym", name]
-        for level in (county, district)
-        for name in information
+def _no_better_with_u(level: str, criteria: pd.DataFrame, name: str) -> Judgement:
+    gain = criteria.loc["shared", name] - criteria.loc["shared-bym", name]
+    return Judgement.of(f"{comparison.HEADINGS[name]} ({level})", gain <= TIE, _figures(criteria, name, SHARING))
+
+
+def _similar(criteria: pd.DataFrame, name: str) -> Judgement:
+    spread = criteria.loc[PAPER, name].max() / criteria.loc[PAPER, name].min() - 1
+    return Judgement.of(comparison.HEADINGS[name], spread <= ALIKE, _figures(criteria, name))
+
+
+def _on_criteria(county: pd.DataFrame, district: pd.DataFrame) -> list[Claim]:
+    levels = {"county": county, "district": district}
+    return [
+        Claim.of(
+            "Sharing an effect between the levels improves DIC and WAIC for districts.",
+            (_lower(district, name, SHARING, SEPARATE) for name in _INFORMATION),
+        ),
+        Claim.of(
+            "Giving counties their own spatial effect as well (shared-bym) does not improve the fit.",
+            (_no_better_with_u(level, criteria, name) for level, criteria in levels.items() for name in _INFORMATION),
+        ),
+        Claim.of(
+            "shared predicts district counts better than the models that share nothing.",
+            (_lower(district, name, ["shared"], SEPARATE) for name in _ERRORS),
+        ),
+        Claim.of("The models predict county counts about equally well.", (_similar(county, name) for name in _ERRORS)),
+        Claim.of(
+            "With no penalty for complexity, independent fits the counties better than the sharing models.",
+            [_lower(county, "deviance", ["independent"], SHARING)],
+        ),
+        Claim.of(
+            "By CPO, the sharing models do a little better for districts.", [_lower(district, "mpl", SHARING, SEPARATE)]
+        ),
     ]
-    yield Finding(
-        "Giving counties their own spatial effect as well (shared-bym) does not improve the fit.",
-        HOLDS if max(gains) <= _TIE else FAILS,
-        f"By county, {_figures(county, information, SHARING)} By district, {_figures(district, information, SHARING)}",
-    )
-    yield Finding(
-        "shared predicts district counts better than the models that share nothing.",
-        overall([_lower(np.log(district[name]), ["shared"], SEPARATE, np.log1p(_SIMILAR)) for name in errors]),
-        _figures(district, errors),
-    )
-    spreads = county.loc[PAPER, errors].max() / county.loc[PAPER, errors].min() - 1
-    yield Finding(
-        "The models predict county counts about equally well.",
-        overall([HOLDS if spread <= _SIMILAR else FAILS for spread in spreads]),
-        _figures(county, errors),
-    )
-    yield Finding(
-        "With no penalty for complexity, independent fits the counties better than the sharing models.",
-        _lower(county["deviance"], ["independent"], SHARING, _TIE),
-        _figures(county, ["deviance"]),
-    )
-    yield Finding(
-        "By CPO, the sharing models do a little better for districts.",
-        _lower(-2 * district["mpl"], SHARING, SEPARATE, _TIE),
-        _figures(district, ["mpl"]),
-    )
 
 
-def _on_risks(result: FitResult) -> Iterator[Finding]:
+def _on_risks(result: FitResult) -> list[Claim]:
     rows = result.parameters[result.parameters["model"].isin(PAPER)]
     intercepts = rows[rows["parameter"].str.startswith("intercept_")]
-    around_one = (intercepts["lower"] < 0) & (intercepts["upper"] > 0)
-    yield Finding(
-        "The overall relative risk is about 1 in every model.",
-        overall([HOLDS if inside else FAILS for inside in around_one]),
-        f"{around_one.sum()} of {len(intercepts)} intervals for exp(intercept) hold 1; together they span "
-        f"{np.exp(intercepts['lower'].min()):.2f} to {np.exp(intercepts['upper'].max()):.2f}.",
-    )
     risks = pd.DataFrame({model: result.areas("district", model)["mean"] for model in PAPER})
-    others = risks.drop(columns="aggregated")
-    agreement = others.corrwith(risks["aggregated"]).min()
-    yield Finding(
-        "aggregated gives district risks that are at odds with the other models' and range far wider.",
-        overall(
-            [HOLDS if odd else FAILS for odd in (agreement < 0.5, np.ptp(risks["aggregated"]) > 1.5 * np.ptp(others))]
+    own, others = risks["aggregated"], risks.drop(columns="aggregated")
+    least = others.corrwith(own).min()
+    ranges = f"{own.min():.2f} to {own.max():.2f}, against {others.min(axis=None):.2f} to {others.max(axis=None):.2f}"
+    return [
+        Claim.of(
+            "The overall relative risk is about 1 in every model.",
+            (
+                Judgement.of(
+                    f"{row.model}, exp({row.parameter})",
+                    row.lower < 0 < row.upper,
+                    f"95% interval {np.exp(row.lower):.2f} to {np.exp(row.upper):.2f}",
+                )
+                for row in intercepts.itertuples()
+            ),
         ),
-        f"Its risks run from {risks['aggregated'].min():.2f} to {risks['aggregated'].max():.2f}, the others' from "
-        f"{others.min(axis=None):.2f} to {others.max(axis=None):.2f}. Least correlation: {agreement:.2f}.",
-    )
+        Claim.of(
+            "aggregated gives district risks that are at odds with the other models' and range far wider.",
+            [
+                Judgement.of("Least correlation with another model", least < 0.5, f"{least:.2f}"),
+                Judgement.of("Range of its risks", np.ptp(own) > 1.5 * np.ptp(others), ranges),
+            ],
+        ),
+    ]
 
 
 def judge(result: FitResult) -> list[Finding]:
     levels = (comparison.criteria_by_model(result, level) for level in result.levels)
-    return statements.as_far_as_tested(result, PAPER, [*_on_criteria(*levels), *_on_risks(result)])
+    claims = [*_on_criteria(*levels), *_on_risks(result)]
+    return as_far_as_tested(result, PAPER, [claim.finding() for claim in claims])
+
+
+def _who_is_high(result: FitResult, model: str) -> str:
+    if result.counts.origin.placeholder:
+        return (
+            "The oral cancer counts could not be had, so this report shows the models at work on simulated counts. "
+            "It says nothing about oral cancer in Georgia, and tests none of the paper's findings."
+        )
+    counties, names = len(result.areas(model=model)), list(result.high(model=model)["name"])
+    if not names:
+        return (
+            f"By the model {model}, none of the {counties} counties has a risk that is very likely above the state's."
+        )
+    named = f": {joined(names)}" if len(names) <= 8 else ""
+    share = f"{len(names)} of {counties} counties"
+    return f"By the model {model}, the risk is very likely above the state's in {share}{named}."
 
 
 def answer(page: Page, result: FitResult) -> None:
     """The report's opening: who is high by `nested`, the paper's verdicts, and the fair comparison."""
     model = "nested" if "nested" in result.models else result.models[0]
     areas, high = result.areas(model=model), result.high(model=model)
-    named = f": {joined(list(high['name']))}" if 0 < len(high) <= 8 else ""
     sentences = [
-        f"Under {model}, risk is very likely above the state's in {len(high)} of {len(areas)} counties{named}.",
-        NOTHING_TESTED if result.counts.origin.placeholder else tally(judge(result), " about Georgia"),
+        _who_is_high(result, model),
+        *([] if result.counts.origin.placeholder else [tally(judge(result), " about Georgia")]),
         *[comparison.held_out_statement(rows) for _, rows in comparison.held_out_scores(result).groupby("level")][-1:],
     ]
     risks, marked = areas["mean"].to_numpy(), areas["id"].isin(high["id"]).to_numpy()
@@ -143,8 +156,8 @@ def paper_findings(page: Page, result: FitResult) -> None:
     for _, scores in comparison.held_out_scores(result).groupby("level", sort=False):
         page.highlight(comparison.held_out_statement(scores))
     caption = (
-        f"The paper's findings against our fits. Differences under {_TIE:g} on the scale of the deviance, or under "
-        f"{_SIMILAR:.0%} of a prediction error, count as ties. The district criteria flatter the sharing models, which "
+        f"The paper's findings against our fits. Differences under {TIE:g} on the scale of the deviance, or under "
+        f"{ALIKE:.0%} of a prediction error, count as ties. The district criteria flatter the sharing models, which "
         "see each case twice; withheld districts are the fair test."
     )
     model_page(page, result, *PAPER).table("findings", findings_table(found), caption)

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from nestmap.reporting import maps, style
-from nestmap.reporting.formatting import plural
 from nestmap.reporting.page import Page
 from nestmap.studies.multiscale.report.agreement import SHARE, headline_gaps
 from nestmap.studies.reporting.figures import BARS, add_legend, draw_dots, look, map_error, mean_panels
@@ -85,7 +84,7 @@ def show_georgia_maps(page: Page, runs: Runs) -> None:
         page.text("Figures B.6 to B.8 need the scenario georgia-fixed-uv, which the config leaves out.")
         return
     labelled, hierarchy, finest = page_for(page, run), run.base.hierarchy, run.levels[0]
-    over = f"averaged over {plural(run.replicates, 'replicate')} of {run.name}"
+    over = f"averaged over {run.mapped} of {run.name}"
     # Larger counts have smaller probabilities, so the levels cannot share a scale.
     for level, name in enumerate(run.levels):
         panels = mean_panels(run, "cpo", level)

@@ -1,6 +1,7 @@
 """The conclusions of Aregay et al. (2017) from simulation, each tested in the scenarios it was drawn from."""
 
-from nestmap.studies.reporting.claims import Claim, alike, beats, unbiased
+from nestmap.studies.reporting.claims import Claim, Judgement, alike, beats, unbiased
+from nestmap.studies.reporting.findings import UNTESTABLE
 from nestmap.studies.reporting.names import MULTISCALE_MODELS
 from nestmap.studies.reporting.runs import Runs, among
 
@@ -28,7 +29,7 @@ def _fit_claims(runs: Runs) -> list[Claim]:
             (beats(run, _SHARED, _UNSHARED, run.levels[1], error) for run in every for error in ("mspe", "mape")),
         ),
         Claim.of(
-            "At the finest level, all four models predict about equally well.",
+            "At the finest level, all four models predict about equally well (taken as a MAPE within 5%).",
             (alike(run, MULTISCALE_MODELS, run.levels[0], "mape") for run in every),
         ),
         Claim.of(
@@ -40,11 +41,11 @@ def _fit_claims(runs: Runs) -> list[Claim]:
             (beats(run, [_FOUR], [*_SHARED, _THREE], run.levels[0], "dic") for run in among(runs, _REDRAWN)),
         ),
         Claim.of(
-            "With one convolution surface on Georgia, the county DIC favours Models 1 and 2.",
+            "With a fixed convolution surface on Georgia, the county DIC favours Models 1 and 2.",
             (beats(run, _SHARED, _UNSHARED, run.levels[0], "dic") for run in among(runs, ["georgia-fixed-uv"])),
         ),
         Claim.of(
-            "Model 1 fits as well as Model 2, which has a spatial effect more.",
+            "Model 1 fits as well as Model 2, which has a spatial effect more (taken as a DIC within 2).",
             (alike(run, _SHARED, level, "dic") for run in every for level in run.levels),
         ),
         Claim.of(
@@ -53,7 +54,9 @@ def _fit_claims(runs: Runs) -> list[Claim]:
         ),
         Claim.of(
             "Model 1 is the quickest to fit.",
-            (beats(run, [_ONE], [_TWO, *_UNSHARED], "all", "seconds") for run in every),
+            [Judgement("Run times", UNTESTABLE, "ours depend on our sampler, and say nothing of the paper's")]
+            if every
+            else [],
         ),
     ]
 
@@ -82,7 +85,7 @@ def _estimation_claims(runs: Runs) -> list[Claim]:
             ),
         ),
         Claim.of(
-            "The models recover the effects u and v about equally well.",
+            "The models recover the effects u and v about equally well (taken as an MSE within 5%).",
             (
                 alike(run, models, run.levels[0], error)
                 for run in among(runs, (*_GRID, "georgia-fixed-uv"))

@@ -16,7 +16,7 @@ MET, NEAR, MISSED = "met", "missed, within Monte Carlo error", "missed"
 
 
 def nested_runs(runs: Runs) -> list[Run]:
-    return [run for run in runs.values() if NESTED in run.models]
+    return [run for run in runs.values() if NESTED in run.models and not run.question]
 
 
 def coverage_verdict(coverage: float, error: float) -> str:

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from nestmap.reporting.formatting import joined
 from nestmap.reporting.page import Page
-from nestmap.studies.multiscale.report import agreement
+from nestmap.studies.multiscale.report import agreement, contrasts
 from nestmap.studies.multiscale.report.nested import nested_runs
 from nestmap.studies.reporting.claims import Claim
 from nestmap.studies.reporting.figures import BARS, coverage_figure
 from nestmap.studies.reporting.findings import tally
-from nestmap.studies.reporting.runs import Run, Runs, page_for
+from nestmap.studies.reporting.runs import Run, Runs, page_for, without_questions
 
 _GROUPS = {"the models that share": ("shared", "shared-bym"), "nested, which counts each case once": ("nested",)}
 
@@ -25,14 +26,20 @@ def _coverages(runs: Sequence[Run]) -> Iterator[str]:
 
 
 def answer(page: Page, runs: Runs, claims: Sequence[Claim], comparison: pd.DataFrame) -> None:
-    shown, sentences = nested_runs(runs) or list(runs.values())[:3], []
-    if claims[0].checks:
-        sentences.append(
-            f"Sharing an effect between levels lowered the coarser level's DIC and WAIC in {claims[0].score()}."
-        )
-    if coverages := list(_coverages(shown)):
-        sentences.append(f"The finest areas' 95% intervals held the true risk {joined(coverages)}.")
-    verdicts = tally([claim.finding() for claim in claims], " from simulation")
-    sentences = [" ".join(sentences), verdicts, agreement.summary(comparison)]
-    caption = f"The share of areas whose 95% interval holds the true risk. The band is 93 to 97%. {BARS}"
-    page_for(page, *runs.values()).overview(filter(None, sentences), coverage_figure(shown) if shown else None, caption)
+    """It leads with the contrasts between models, which are the paper's point."""
+    shown, found = nested_runs(runs) or list(without_questions(runs).values())[:3], contrasts.compare_contrasts(runs)
+    coverages = joined(list(_coverages(shown)))
+    sentences = [
+        contrasts.summary(found),
+        coverages
+        and f"The paper does not report coverage. The finest areas' 95% intervals held the true risk {coverages}.",
+        tally([claim.finding() for claim in claims], " from simulation"),
+        agreement.summary(comparison),
+    ]
+    figure: Figure | None
+    if len(leading := contrasts.leading(found)):
+        figure, caption = contrasts.contrast_figure(leading), contrasts.CAPTION
+    else:
+        figure = coverage_figure(shown) if shown else None
+        caption = f"The share of areas whose 95% interval holds the true risk. The band is 93 to 97%. {BARS}"
+    page_for(page, *runs.values()).overview(filter(None, sentences), figure, caption)

@@ -10,11 +10,14 @@ from nestmap.studies.reporting.names import criterion_label
 from nestmap.studies.reporting.runs import Runs, page_for
 
 EXPLAINED, IMPOSSIBLE, UNEXPLAINED = "explained by a reading", "impossible in the paper itself", "unexplained"
+LOST_SIGN = "a lost minus sign"
 RULE = (
-    "A differing figure is explained by a reading if it agrees under another reading of its scenario. Otherwise it is "
-    "impossible in the paper itself if it is one of Models 3 and 4 at the finest level, where they are the same model, "
+    "Table 1's biases are impossible in the paper itself, and two biases of Model 1 have evidently lost a minus sign. "
+    "Any other differing figure is explained by a reading if it agrees under another reading of its scenario. "
+    "Otherwise it too is impossible if it is one of Models 3 and 4 at the finest level, where they are the same model, "
     "and the paper's two values are further apart than the gap allowed. The rest are unexplained."
 )
+_CAUSES = (EXPLAINED, IMPOSSIBLE, LOST_SIGN, UNEXPLAINED)
 _KEY = ["table", "model", "level", "criterion"]
 _TWINS = {"independent": "aggregated", "aggregated": "independent"}
 _SHOWN = ("p_dic", "dic", "mspe", "bias_sd_u", "mse_intercept", "mse_u", "mse_v", "mse_risk")
@@ -36,13 +39,15 @@ def with_causes(comparison: pd.DataFrame, runs: Runs) -> pd.DataFrame:
     agreeing = {
         key: name
         for name, rows in comparisons(runs).items()
-        for key in rows[rows["verdict"] == agreement.AGREES].set_index(_KEY).index
+        for key in rows[rows["verdict"].isin(agreement.AGREEING)].set_index(_KEY).index
     }
     printed, causes, explaining = figures["published"].to_dict(), [], []
     for key, figure in zip(figures.index, figures.to_dict("records"), strict=True):
         table, model, level, criterion = key
         if figure["verdict"] not in (agreement.DIFFERS, agreement.KNOWN):
             cause = ""
+        elif figure["note"].startswith((agreement.IMPOSSIBLE_NOTE, agreement.LOST_SIGN_NOTE)):
+            cause = IMPOSSIBLE if figure["note"].startswith(agreement.IMPOSSIBLE_NOTE) else LOST_SIGN
         elif key in agreeing:
             cause = EXPLAINED
         else:
@@ -59,7 +64,7 @@ def cause_counts(comparison: pd.DataFrame) -> pd.DataFrame:
     differing = comparison[comparison["cause"] != ""]
     return pd.DataFrame(
         {"Table": table, "Differ": len(rows)}
-        | {cause.capitalize(): int((rows["cause"] == cause).sum()) for cause in (EXPLAINED, IMPOSSIBLE, UNEXPLAINED)}
+        | {cause.capitalize(): int((rows["cause"] == cause).sum()) for cause in _CAUSES}
         for table, rows in [*differing.groupby("table", sort=False), ("All", differing)]
     )
 
@@ -68,12 +73,12 @@ def _cell(figure: pd.Series) -> str:
     """An MSE is shown in whichever of our two readings is nearer to the paper's."""
     gaps = (figure[["ours", "posterior_ours"]].astype(float) - figure["published"]).abs()
     prefix = "posterior_" if gaps.idxmin() == "posterior_ours" else ""
-    return with_error(figure[f"{prefix}ours"], figure[f"{prefix}mcse"]) + "ᵖ" * bool(prefix)
+    return with_error(figure[f"{prefix}ours"], figure[f"{prefix}mcse"]) + ("ᵖ" if prefix else "")
 
 
 def _row(name: str, rows: pd.DataFrame, finest: str, published: bool = False) -> dict[str, str]:
     third = rows[(rows["model"] == "independent") & (rows["level"] == finest)].set_index("criterion")
-    agreed = "" if published else f"{(rows['verdict'] == agreement.AGREES).sum()} of {len(rows)}"
+    agreed = "" if published else f"{rows['verdict'].isin(agreement.AGREEING).sum()} of {len(rows)}"
     return {"Reading": name, "Figures that agree": agreed} | {
         criterion_label(criterion): third.loc[criterion, "printed"] if published else _cell(third.loc[criterion])
         for criterion in _SHOWN

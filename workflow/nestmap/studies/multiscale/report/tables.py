@@ -48,7 +48,7 @@ def show_agreement(page: Page, runs: Runs, comparison: pd.DataFrame) -> None:
     labelled = page_for(page, *runs.values())
     page.text(agreement.RULE)
     page.highlight(agreement.summary(comparison))
-    caption = "Published figures by verdict. The last three columns count those that do not agree."
+    caption = "Published figures by verdict. Each figure is in one column."
     labelled.table("agreement", agreement.agreement_counts(comparison), caption)
     readings = agreement.mse_readings(comparison)
     if not readings.empty:
@@ -67,7 +67,6 @@ def show_reproduction(page: Page, runs: Runs, comparison: pd.DataFrame) -> None:
             "Criterion": rows["criterion"].map(criterion_label),
             "Published": rows["printed"],
             "Ours": list(map(with_error, rows["ours"], rows["mcse"])),
-            "Allowed gap": rows["tolerance"],
             "Posterior MSE": list(map(with_error, rows["posterior_ours"], rows["posterior_mcse"])),
             "Verdict": rows["verdict"],
             "Cause": rows.get("cause", ""),

@@ -10,7 +10,8 @@ from nestmap.analyses.rates import RatesResult
 from nestmap.geography.centroids import projected_centroids
 from nestmap.resources import PROJECT
 from nestmap.studies.rate_ratios.report.figures import paired_lengths
-from nestmap.studies.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, UNTESTABLE, Finding, overall
+from nestmap.studies.reporting.claims import Claim, Judgement
+from nestmap.studies.reporting.findings import NOT_RUN, UNCLEAR, UNTESTABLE, Finding
 
 QUANTITIES = {
     "region_rate": "The state's rate",
@@ -102,37 +103,39 @@ def _high_in_southeast(result: RatesResult) -> tuple[bool, str]:
 
 @dataclass(frozen=True)
 class ApplicationClaim:
+    """How a `Claim` is put to Kentucky's data: its check, and the methods and diseases that the check needs."""
+
     text: str
     check: Criterion
     methods: tuple[str, ...] = ("direct", "bcm")
     diseases: tuple[str, ...] = BOTH
 
+    def _judgement(self, disease: str, result: RatesResult | None) -> Judgement:
+        place = f"The {disease} cancer"
+        if result is None or not set(self.methods) <= set(result.methods):
+            return Judgement(place, NOT_RUN, "not run")
+        if result.counts.origin.placeholder:
+            return Judgement(place, NOT_RUN, "simulated counts say nothing about it")
+        if disease == "rare" and (cases := result.counts.cases.sum()) < _PAPERS_RARE_CASES / 3:
+            reason = f"{cases:,.0f} cases are no test of a finding about some {_PAPERS_RARE_CASES:,}"
+            return Judgement(place, UNTESTABLE, reason)
+        if set(self.methods) & set(result.unconverged):
+            return Judgement(place, UNCLEAR, "the model did not converge")
+        return Judgement.of(place, *self.check(result))
+
     def judge(self, results: Mapping[str, RatesResult]) -> Finding:
-        verdicts, evidence = [], []
-        for disease in self.diseases:
-            result = results.get(disease)
-            if result is None or not set(self.methods) <= set(result.methods):
-                verdict, text = NOT_RUN, "not run"
-            elif result.counts.origin.placeholder:
-                verdict, text = NOT_RUN, "the counts are simulated, and say nothing about it"
-            elif disease == "rare" and (cases := result.counts.cases.sum()) < _PAPERS_RARE_CASES / 3:
-                verdict = UNTESTABLE
-                text = f"{cases:,.0f} cases are no test of a finding about some {_PAPERS_RARE_CASES:,}"
-            elif set(self.methods) & set(result.unconverged):
-                verdict, text = UNCLEAR, "the model did not converge"
-            else:
-                holds, text = self.check(result)
-                verdict = HOLDS if holds else FAILS
-            verdicts.append(verdict)
-            evidence.append(f"{disease.title()}: {text}.")
-        return Finding(self.text, overall(verdicts), " ".join(evidence))
+        return Claim.of(self.text, (self._judgement(each, results.get(each)) for each in self.diseases)).finding()
 
 
 _CLASSICAL = ("direct", "overlap", "spatial")
 CLAIMS = (
     ApplicationClaim("Lung cancer is highest in the south-east.", _high_in_southeast, ("direct",), ("common",)),
     ApplicationClaim("overlap is shorter than direct.", _longer("direct", "overlap"), _CLASSICAL[:2]),
-    ApplicationClaim("spatial is shorter than overlap.", _longer("overlap", "spatial"), _CLASSICAL[1:]),
+    ApplicationClaim(
+        "Allowing for spatial correlation shortens the interval (taken as spatial against overlap-normal).",
+        _longer("overlap-normal", "spatial"),
+        ("overlap-normal", "spatial"),
+    ),
     ApplicationClaim("bcm is the longest.", _longer("bcm", *_CLASSICAL), ("bcm", *_CLASSICAL)),
     ApplicationClaim(
         "For the common cancer, bcm is about 30% longer than direct (taken as 0.2 to 0.4).",

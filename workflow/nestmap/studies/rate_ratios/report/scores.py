@@ -7,19 +7,44 @@ from typing import Any
 
 import numpy as np
 
+from nestmap.aliases import moved_from
+from nestmap.datasets.age_counts import AgeCounts
 from nestmap.rates.methods import COMPARED, MODEL_OF
 from nestmap.studies.rate_ratios.simulation import Setting
+from nestmap.studies.reporting import runs as stored_runs
+from nestmap.studies.reporting.runs import Run
 from nestmap.studies.results import ScenarioScores, mean_and_error
 from nestmap.studies.scenario import Scenario
+
+CRITERIA = {
+    "length": "Mean length",
+    "length_sd": "Sd of length",
+    "range_overlap": "The paper's coverage",
+    "coverage": "Coverage of the true ratio",
+    "predictive_coverage": "Coverage of a new ratio",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class RateScenario:
-    """One scenario."""
+    """A scenario's scores, with the `setting` from which its true ratios can be worked out."""
 
     description: str
     setting: Setting
     scores: ScenarioScores
+
+    @classmethod
+    def of(cls, run: Run) -> "RateScenario":
+        assert isinstance(run.base, AgeCounts)
+        scenario = Scenario(run.name, run.seed, run.generator, run.parameters, run.scores.surfaces)
+        return cls(run.description, Setting.of(scenario, run.base), run.scores)
+
+    @property
+    def run(self) -> Run:
+        """The scenario as the sections take it that all studies share."""
+        return Run(
+            self.name, self.description, self.scores, self.setting.base, True, self.parameters, generator=self.generator
+        )
 
     @property
     def name(self) -> str:
@@ -49,7 +74,7 @@ class RateScenario:
         return self.scores[method, group, criterion]
 
     def mean(self, method: str, criterion: str, group: str = "all") -> tuple[float, float]:
-        return mean_and_error(self.values(method, criterion, group))
+        return mean_and_error(self.values(method, criterion, group), self.scores.surfaces)
 
     def converged(self, method: str) -> np.ndarray:
         """Whether each fit behind a method converged; empty for a method without a model."""
@@ -57,11 +82,9 @@ class RateScenario:
         return self.scores[keys[0]] == 1 if keys else np.ones(0, dtype=bool)
 
 
-def load_runs(results: Path, config: Mapping[str, Any]) -> list[RateScenario]:
-    runs = []
-    for name, entry in config["rate_ratios"]["scenarios"].items():
-        scenario = Scenario(name, config["seed"], entry["generator"], entry["parameters"])
-        setting = Setting.load(scenario, results / "data" / f"{entry['dataset']}.npz")
-        scores = ScenarioScores.load(results / "scores" / "rate_ratios" / f"{name}.npz")
-        runs.append(RateScenario(entry["description"], setting, scores))
-    return runs
+def load_rate_scenarios(results: Path, config: Mapping[str, Any] | None = None) -> list[RateScenario]:
+    """The config is read from the results, so `config` is not needed."""
+    return [RateScenario.of(run) for run in stored_runs.load_runs(results, "rate_ratios").values()]
+
+
+__getattr__ = moved_from(__name__)

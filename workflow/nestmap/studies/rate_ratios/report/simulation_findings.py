@@ -1,18 +1,19 @@
 """What Jiang et al. (2019) conclude from their simulation, set against ours; and the advice that follows from it."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
 
 from nestmap.rates.methods import CLASSICAL, METHODS
+from nestmap.reporting.formatting import with_error
 from nestmap.studies.plan import BY_AGE
-from nestmap.studies.rate_ratios.report.scores import RateScenario
+from nestmap.studies.rate_ratios.report.scores import CRITERIA, RateScenario
 from nestmap.studies.rate_ratios.simulation import THIRDS
-from nestmap.studies.reporting.findings import FAILS, HOLDS, NOT_RUN, UNCLEAR, Finding, overall, sign_verdict
-from nestmap.studies.results import mean_and_error, paired_difference
+from nestmap.studies.reporting.claims import Claim, Judgement, smaller, smaller_in_size
+from nestmap.studies.reporting.findings import Finding
+from nestmap.studies.results import mean_and_error
 
 PAPERS_METHODS = ("direct", "overlap", "spatial", "bcm")
 NOMINAL = 0.95
@@ -21,52 +22,45 @@ TOLERANCE = 0.02
 Pair = tuple[np.ndarray, np.ndarray]
 """Scores of the replicates, of which the first are claimed to be smaller on average than the second."""
 
-
-def _finding(claim: str, pairs: Sequence[Pair], measure: str, paired: bool = True) -> Finding:
-    if not pairs:
-        return Finding(claim, NOT_RUN, "The scenarios or methods that it needs were not run.")
-    verdicts = []
-    for smaller, larger in pairs:
-        if paired:
-            verdicts.append(sign_verdict(*paired_difference(smaller, larger)))
-        else:
-            (low, low_error), (high, high_error) = mean_and_error(smaller), mean_and_error(larger)
-            verdicts.append(sign_verdict(low - high, float(np.hypot(low_error, high_error))))
-    tally = Counter(verdicts)
-    low, high = np.mean([(smaller.mean(), larger.mean()) for smaller, larger in pairs], axis=0)
-    evidence = (
-        f"Of {len(pairs)} comparisons, {tally[HOLDS]} agree, {tally[FAILS]} disagree and {tally[UNCLEAR]} are within "
-        f"two Monte Carlo errors. {measure}, claimed smaller and larger: {low:.3f} and {high:.3f}."
-    )
-    return Finding(claim, FAILS if 2 * tally[FAILS] > len(pairs) else overall(verdicts), evidence)
+NORMAL_RIVAL = "overlap-normal"
+"""`spatial` is a normal interval and `overlap` an F interval, so only this shows what spatial correlation gains."""
 
 
-def _between_methods(runs: Sequence[RateScenario], criterion: str, smaller: Sequence[str], larger: str) -> list[Pair]:
-    return [
-        (run.values(method, criterion), run.values(larger, criterion))
-        for run in runs
-        for method in smaller
-        if {method, larger} <= set(run.methods)
-    ]
+def _judged(place: str, pair: Pair, run: RateScenario, by_size: bool = False) -> Judgement:
+    """Scenarios of one generator share their surfaces, so they too are paired by replicate."""
+    verdict, gap = (smaller_in_size if by_size else smaller)(*pair, run.scores.surfaces)
+    return Judgement(place, verdict, f"difference {with_error(gap.value, gap.error)}")
+
+
+def _between_methods(
+    runs: Sequence[RateScenario], criterion: str, lower: Sequence[str], higher: str
+) -> Iterator[Judgement]:
+    for run in runs:
+        for method in (method for method in lower if {method, higher} <= set(run.methods)):
+            pair = run.values(method, criterion), run.values(higher, criterion)
+            yield _judged(f"{run.name}, {CRITERIA[criterion]}, {method} less {higher}", pair, run)
 
 
 def _papers_methods(*runs: RateScenario) -> list[str]:
     return [method for method in PAPERS_METHODS if all(method in run.methods for run in runs)]
 
 
-def _between_thirds(runs: Sequence[RateScenario], criterion: str) -> list[Pair]:
-    return [
-        (run.values(method, criterion, larger), run.values(method, criterion, smaller))
-        for run in runs
-        for method in _papers_methods(run)
-        for larger, smaller in pairwise(THIRDS)
-    ]
+def _between_thirds(runs: Sequence[RateScenario], criterion: str) -> Iterator[Judgement]:
+    for run in runs:
+        for method, (larger, lesser) in product(_papers_methods(run), pairwise(THIRDS)):
+            pair = run.values(method, criterion, larger), run.values(method, criterion, lesser)
+            yield _judged(f"{run.name}, {CRITERIA[criterion]} of {method}, {larger} less {lesser} counties", pair, run)
 
 
 def _from_nominal(run: RateScenario, method: str, third: str = "all") -> np.ndarray:
-    """Values whose mean is the distance of the paper's coverage from 95%."""
-    values = run.values(method, "range_overlap", third)
-    return (values - NOMINAL) * np.sign(values.mean() - NOMINAL)
+    return run.values(method, "range_overlap", third) - NOMINAL
+
+
+def _closer_in_large_counties(runs: Sequence[RateScenario]) -> Iterator[Judgement]:
+    for run in runs:
+        for method in _papers_methods(run):
+            pair = _from_nominal(run, method, "large"), _from_nominal(run, method, "small")
+            yield _judged(f"{run.name}, distance of {method} from 95%, large less small counties", pair, run, True)
 
 
 def _families(runs: Sequence[RateScenario]) -> Iterator[list[RateScenario]]:
@@ -77,56 +71,73 @@ def _families(runs: Sequence[RateScenario]) -> Iterator[list[RateScenario]]:
     return (family for family in families.values() if len(family) > 1)
 
 
-def _shortening(run: RateScenario) -> np.ndarray:
-    return 1 - run.values("spatial", "length") / run.values("direct", "length")
+def _as_precision_falls(runs: Sequence[RateScenario], in_coverage: bool) -> Iterator[Judgement]:
+    for precise, diffuse in (step for family in _families(runs) for step in pairwise(family)):
+        for method in _papers_methods(precise, diffuse):
+            before, after = (
+                _from_nominal(run, method) if in_coverage else run.values(method, "length")
+                for run in (precise, diffuse)
+            )
+            measure = f"distance of {method} from 95%" if in_coverage else f"length of {method}"
+            yield _judged(f"{precise.name} less {diffuse.name}, {measure}", (before, after), precise, in_coverage)
+
+
+def _shortening(run: RateScenario, method: str, than: str) -> np.ndarray:
+    return 1 - run.values(method, "length") / run.values(than, "length")
+
+
+def _gains(families: Sequence[Sequence[RateScenario]]) -> Iterator[Judgement]:
+    for precise, *_, diffuse in (family for family in families if "spatial" in _papers_methods(*family)):
+        pair = _shortening(diffuse, "spatial", NORMAL_RIVAL), _shortening(precise, "spatial", NORMAL_RIVAL)
+        yield _judged(f"{diffuse.name} less {precise.name}, share of the length saved", pair, precise)
+
+
+def simulation_claims(runs: Sequence[RateScenario]) -> list[Claim]:
+    classical = PAPERS_METHODS[:-1]
+    convolutions = [family for family in _families(runs) if family[0].generator == "convolution"]
+    return [
+        Claim.of("overlap is shorter than direct.", _between_methods(runs, "length", ["overlap"], "direct")),
+        Claim.of(
+            f"Allowing for spatial correlation shortens the interval (taken as spatial against {NORMAL_RIVAL}).",
+            _between_methods(runs, "length", ["spatial"], NORMAL_RIVAL),
+        ),
+        Claim.of("That gain is greatest when the spatial precision is large.", _gains(convolutions)),
+        Claim.of("bcm is the longest in every scenario.", _between_methods(runs, "length", classical, "bcm")),
+        Claim.of("The length of bcm varies the most.", _between_methods(runs, "length_sd", classical, "bcm")),
+        Claim.of(
+            "With a large spatial precision, bcm has the highest coverage.",
+            _between_methods([family[0] for family in convolutions], "range_overlap", classical, "bcm"),
+        ),
+        Claim.of("Intervals shorten as the population grows.", _between_thirds(runs, "length")),
+        Claim.of("Length varies less among larger counties.", _between_thirds(runs, "length_sd")),
+        Claim.of("Coverage is closer to 95% in large counties than in small.", _closer_in_large_counties(runs)),
+        Claim.of("Every method's intervals lengthen as the precision falls.", _as_precision_falls(runs, False)),
+        Claim.of(
+            "With a lower precision, every method's coverage is further from 95%.", _as_precision_falls(runs, True)
+        ),
+    ]
 
 
 def simulation_findings(runs: Sequence[RateScenario]) -> list[Finding]:
-    classical = PAPERS_METHODS[:-1]
-    convolutions = [family for family in _families(runs) if family[0].generator == "convolution"]
-    gains = [
-        (_shortening(family[-1]), _shortening(family[0]))
-        for family in convolutions
-        if "spatial" in _papers_methods(*family)
-    ]
-    closeness = [
-        (_from_nominal(run, method, "large"), _from_nominal(run, method, "small"))
+    return [claim.finding() for claim in simulation_claims(runs)]
+
+
+def spatial_gains(runs: Sequence[RateScenario]) -> pd.DataFrame:
+    """How much shorter `spatial` is than `overlap`, in its two steps, and what that does to its coverage."""
+    steps = {
+        "Saved by the normal form, %": (NORMAL_RIVAL, "overlap"),
+        "Saved further by spatial correlation, %": ("spatial", NORMAL_RIVAL),
+    }
+    return pd.DataFrame(
+        {"Scenario": run.name}
+        | {
+            heading: with_error(*mean_and_error(100 * _shortening(run, *pair), run.scores.surfaces))
+            for heading, pair in steps.items()
+        }
+        | {f"Coverage of {method}": with_error(*run.mean(method, "coverage")) for method in (NORMAL_RIVAL, "spatial")}
         for run in runs
-        for method in _papers_methods(run)
-    ]
-    steps = [
-        (method, precise, diffuse)
-        for family in _families(runs)
-        for precise, diffuse in pairwise(family)
-        for method in _papers_methods(precise, diffuse)
-    ]
-    longer = [
-        (precise.values(method, "length"), diffuse.values(method, "length")) for method, precise, diffuse in steps
-    ]
-    further = [(_from_nominal(precise, method), _from_nominal(diffuse, method)) for method, precise, diffuse in steps]
-    length, spread, coverage = "Mean length", "Mean sd of length", "The paper's coverage"
-    return [
-        _finding("overlap is shorter than direct.", _between_methods(runs, "length", ["overlap"], "direct"), length),
-        _finding("spatial is shorter than overlap.", _between_methods(runs, "length", ["spatial"], "overlap"), length),
-        _finding(
-            "The gain from direct to spatial is greatest when the spatial precision is large.",
-            gains,
-            "Share of the length saved",
-            paired=False,
-        ),
-        _finding("bcm is the longest in every scenario.", _between_methods(runs, "length", classical, "bcm"), length),
-        _finding("The length of bcm varies the most.", _between_methods(runs, "length_sd", classical, "bcm"), spread),
-        _finding(
-            "With a large spatial precision, bcm has the highest coverage.",
-            _between_methods([family[0] for family in convolutions], "range_overlap", classical, "bcm"),
-            coverage,
-        ),
-        _finding("Intervals shorten as the population grows.", _between_thirds(runs, "length"), length),
-        _finding("Length varies less among larger counties.", _between_thirds(runs, "length_sd"), spread),
-        _finding("Coverage is closer to 95% in large counties than in small.", closeness, "Distance from 95%"),
-        _finding("Every method does worse as the precision falls: in length.", longer, length, paired=False),
-        _finding("The same, in coverage.", further, "Distance from 95%", paired=False),
-    ]
+        if "spatial" in run.methods
+    )
 
 
 def performance(runs: Sequence[RateScenario]) -> pd.DataFrame:
@@ -183,7 +194,7 @@ def by_age_performance(runs: Sequence[RateScenario]) -> pd.DataFrame:
         fitted = [model for model in BY_AGE if run.scored(model)]
         for method in filter(run.scored, ("overlap", "bcm-credible", *fitted) if fitted else ()):
             count = len(run.values(fitted[0], "length"))
-            coverage, error = mean_and_error(run.values(method, "coverage")[:count])
+            coverage, error = mean_and_error(run.values(method, "coverage")[:count], run.scores.surfaces)
             length, squared = (run.values(method, name)[:count].mean() for name in ("length", "mse"))
             worst = min(run.values(method, "coverage", third)[:count].mean() for third in THIRDS)
             failed = int((~run.converged(method)[:count]).sum())

@@ -20,28 +20,25 @@ from nestmap.studies import applications
 from nestmap.studies.plan import BY_AGE
 from nestmap.studies.rate_ratios.report import figures
 from nestmap.studies.rate_ratios.report.application_findings import BOTH, application_findings, published_comparison
-from nestmap.studies.rate_ratios.report.scores import RateScenario, load_runs
+from nestmap.studies.rate_ratios.report.scores import CRITERIA, RateScenario, load_rate_scenarios
 from nestmap.studies.rate_ratios.report.simulation_findings import (
     advice,
     by_age_advice,
     by_age_performance,
     leading_advice,
     performance,
-    simulation_findings,
+    simulation_claims,
+    spatial_gains,
 )
 from nestmap.studies.rate_ratios.simulation import THIRDS
-from nestmap.studies.reporting.findings import Finding, findings_table, tally, verdict_lines
+from nestmap.studies.reporting import designs
+from nestmap.studies.reporting.claims import Claim, show_checks, show_findings
+from nestmap.studies.reporting.findings import Finding, findings_table, tally
+from nestmap.studies.reporting.runs import Runs, caveats, surface_warning
 
 DATASETS = {"common": "kentucky-lung", "rare": "kentucky-larynx", "real": "pennsylvania-lung"}
 # Programs import it from here too.
 PAPERS_DATASETS = applications.PAPERS_DATASETS
-CRITERIA = {
-    "length": "Mean length",
-    "length_sd": "Sd of length",
-    "range_overlap": "The paper's coverage",
-    "coverage": "Coverage of the true ratio",
-    "predictive_coverage": "Coverage of a new ratio",
-}
 _PAPERS_TABLES = {13_000: "Table 2. ", 3_000: "Table 3. "}
 
 
@@ -61,7 +58,15 @@ class StudyReport:
             for role, name in (DATASETS | own).items()
             if (place := folder / "analyses" / name / "rates").is_dir()
         }
-        return cls(load_runs(folder, config), datasets, page)
+        return cls(load_rate_scenarios(folder), datasets, page)
+
+    @property
+    def _runs(self) -> Runs:
+        return {scenario.name: scenario.run for scenario in self.runs}
+
+    @cached_property
+    def _claims(self) -> list[Claim]:
+        return simulation_claims(self.runs)
 
     @cached_property
     def _fits(self) -> np.ndarray:
@@ -71,10 +76,8 @@ class StudyReport:
     @property
     def page(self) -> Page:
         """The page for the simulation."""
-        failed = int((~self._fits).sum())
-        unsound = f"Includes {failed:,} of {plural(len(self._fits), 'fit')} that did not converge." if failed else None
         bases = (run.setting.base.origin.caveat for run in self.runs)
-        return self.plain_page.labelled("Simulated data", *bases, unsound)
+        return self.plain_page.labelled(*caveats(self._runs.values()), *bases)
 
     @property
     def _kentucky(self) -> dict[str, RatesResult]:
@@ -86,18 +89,19 @@ class StudyReport:
 
     @cached_property
     def _findings(self) -> tuple[list[Finding], list[Finding]]:
-        return simulation_findings(self.runs), application_findings(self._kentucky)
+        return [claim.finding() for claim in self._claims], application_findings(self._kentucky)
 
     def summary(self) -> None:
         table, verdicts = performance(self.runs), tally([finding for part in self._findings for finding in part])
         sentences = leading_advice(table, by_age_performance(self.runs))
         caption = "Each interval's mean length and coverage of the true ratio, over all scenarios. The line marks 95%."
         self.page.overview([*sentences, verdicts], None if table.empty else figures.length_and_coverage(table), caption)
-        caveats = {"The simulation": self.page.caveats[1:]}
-        caveats |= {report.result.counts.origin.title: report.model_page.caveats for report in self.datasets.values()}
-        for subject, labels in caveats.items():
+        labelled = {"The simulation": self.page.caveats[1:]}
+        labelled |= {report.result.counts.origin.title: report.model_page.caveats for report in self.datasets.values()}
+        for subject, labels in labelled.items():
             if labels:
-                self.page.warning(f"{subject}: {'; '.join(labels)}")
+                self.page.warning(f"{subject}: {'. '.join(label.rstrip('.') for label in labels)}.")
+        self.page.warnings(surface_warning(self._runs))
         if self.runs:
             sizes = sorted({len(run.values(method, "length")) for run in self.runs for method in run.methods})
             self.page.text(
@@ -143,14 +147,26 @@ class StudyReport:
         self.page.table("by-age", pd.DataFrame(columns), caption, values=table)
 
     def findings(self) -> None:
-        simulated, applied = map(findings_table, self._findings)
         sizes = "".join(
             f" {role.title()}: {data.counts.cases.sum():,.0f} cases." for role, data in self._kentucky.items()
         )
-        self.page.text("In the simulation:")
-        self.page.bullets(verdict_lines(self._findings[0]))
-        self.page.table("findings-simulation", simulated, "The findings from the simulation.")
+        show_findings(self.page, self._runs, self._claims, "findings-simulation")
+        applied = findings_table(self._findings[1])
         self._page_for(BOTH).table("findings-kentucky", applied, f"The findings from Kentucky's data.{sizes}")
+
+    def design(self) -> None:
+        designs.show_design(self.page, self._runs, designs.RATE_RATIOS)
+
+    def spatial_gain(self) -> None:
+        if len(table := spatial_gains(self.runs)):
+            caption = "How much shorter spatial is than overlap, in two steps, and its coverage of the true ratio."
+            self.page.table("spatial-gain", table, caption)
+
+    def overall_plots(self) -> None:
+        designs.show_plots(self.page, self._runs, designs.RATE_RATIOS)
+
+    def comparisons(self) -> None:
+        show_checks(self.page, self._runs, self._claims)
 
     def scenarios(self) -> None:
         if not self.runs:
@@ -159,12 +175,17 @@ class StudyReport:
         for run in self.runs:
             parameters = dict(run.parameters)
             cases, _ = parameters.pop("cases"), parameters.pop("truth_replicates")
-            truth = run.setting.truth.estimate[run.setting.groups["all"]]
+            surfaces = run.setting.on_each_surface[: run.run.replicates]
+            truth = np.array([each.ratios(each.means)[run.setting.groups["all"]] for each in surfaces])
             values = listing(f"{name.replace('_', ' ')} {value:g}" for name, value in parameters.items())
             failed = sum((~run.converged(model)).sum() for model in {*MODEL_OF.values(), *BY_AGE})
             rows.append((run.name, run.description, cases, values, f"{truth.min():.2f} to {truth.max():.2f}", failed))
         names = ["Scenario", "Truth", "Cases", "Parameters", "True ratios", "Fits not converged"]
-        self.page.table("table-1", pd.DataFrame(rows, columns=names), "Table 1. The scenarios.")
+        self.page.table(
+            "table-1",
+            pd.DataFrame(rows, columns=names),
+            "Table 1. The scenarios. The true ratios range over all their surfaces.",
+        )
         setting = self.runs[0].setting
         sizes = [f"{setting.base.population[setting.groups[third]].sum(axis=1).mean() / 1000:.0f}" for third in THIRDS]
         self.page.text(

@@ -3,30 +3,28 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-import numpy as np
-
 from nestmap.reporting.formatting import with_error
-from nestmap.studies.reporting.claims import Claim, Judgement, alike, beats
-from nestmap.studies.reporting.findings import sign_verdict
+from nestmap.studies.reporting.claims import Claim, Judgement, alike, beats, smaller_in_size
 from nestmap.studies.reporting.names import ZERO_INFLATED_MODELS, model_label
 from nestmap.studies.reporting.runs import Runs, among
-from nestmap.studies.zero_inflated.report.scores import ZERO_SHARE_SCENARIOS, by_zero_share
+from nestmap.studies.zero_inflated.report.scores import PATCH_SCENARIOS, ZERO_SHARE_SCENARIOS, by_zero_share
 
 M1, M2, M3, M4 = ZERO_INFLATED_MODELS
 INFLATED, POISSON = (M1, M2), (M3, M4)
 CRITERIA = ("dic3", "dicr", "mpl")
-_PATCHES = ("zeros-shared", "zeros-independent", "zeros-fixed")
+_PATCHES = (*PATCH_SCENARIOS, *PATCH_SCENARIOS.values())
 _FEW, _MANY = ZERO_SHARE_SCENARIOS[:2], ZERO_SHARE_SCENARIOS[2:]
 _ALL = (*_PATCHES, *ZERO_SHARE_SCENARIOS, "scaling")
 
 
 def bias_growth(runs: Runs) -> Iterator[Judgement]:
-    """Whether the intercept's bias grows in size from each share of zeros to the next. Scenarios are independent."""
+    """Whether the intercept's bias grows in size from each share of zeros to the next, on the same surfaces."""
     for model in POISSON:
         for fewer, more in pairwise(run for run in by_zero_share(runs) if model in run.models):
-            before, after = (run.average(model, run.levels[0], "bias_intercept") for run in (fewer, more))
-            verdict = sign_verdict(abs(before[0]) - abs(after[0]), float(np.hypot(before[1], after[1])))
-            figures = f"{model_label(model)} from {with_error(*before)} to {with_error(*after)}"
+            before, after = (run.scores[model, run.levels[0], "bias_intercept"] for run in (fewer, more))
+            verdict, _ = smaller_in_size(before, after, fewer.scores.surfaces)
+            biases = [with_error(*run.average(model, run.levels[0], "bias_intercept")) for run in (fewer, more)]
+            figures = f"{model_label(model)} from {biases[0]} to {biases[1]}"
             yield Judgement(f"{fewer.name} to {more.name}, Bias of intercept", verdict, figures)
 
 
@@ -76,7 +74,7 @@ def _fit_claims(runs: Runs) -> list[Claim]:
             "Without random effects, every criterion prefers the zero-inflated M1A to M2A for counties.",
             (
                 beats(run, ["zip-fixed"], ["poisson-fixed"], run.levels[0], criterion)
-                for run in among(runs, ["zeros-fixed"])
+                for run in among(runs, ["zeros-fixed", "zeros-fixed-large"])
                 for criterion in CRITERIA
             ),
         ),
@@ -128,7 +126,7 @@ def _estimation_claims(runs: Runs) -> list[Claim]:
             (beats(run, [M1], POISSON, run.levels[0], "mse_risk") for run in among(runs, _MANY)),
         ),
         Claim.of(
-            "The four models recover the district risks about equally well.",
+            "The four models recover the district risks about equally well (taken as an MSE within 5%).",
             (alike(run, ZERO_INFLATED_MODELS, run.levels[1], "mse_risk") for run in every),
         ),
     ]

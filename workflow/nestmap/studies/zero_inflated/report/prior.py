@@ -15,6 +15,7 @@ from nestmap.studies.reporting.figures import BARS, add_legend, look
 from nestmap.studies.reporting.findings import tally
 from nestmap.studies.reporting.names import criterion_label, model_label
 from nestmap.studies.reporting.runs import Run, Runs, page_for
+from nestmap.studies.zero_inflated.report import patches
 from nestmap.studies.zero_inflated.report.scores import by_zero_share, zero_share
 
 ASSUMED_SHARE = 0.5
@@ -65,13 +66,14 @@ def answer(page: Page, runs: Runs, claims: Sequence[Claim]) -> None:
     chosen, sentences = _with_both_priors(runs), []
     if claims[0].checks:
         sentences.append(
-            "Sharing effects between levels improved a zero-inflated model's fit to the counties in "
+            "Sharing effects between levels clearly improved a zero-inflated model's fit to the counties in "
             f"{claims[0].score()}"
             f", and to the districts in {claims[1].score()}."
         )
     if chosen:
         assumed = "The paper's model (M1) assumes that half of all counties are not at risk, whatever the data say."
         sentences.append(f"{assumed} {_statement(chosen[0])}")
+    sentences += filter(None, [patches.summary(runs)])
     sentences.append(tally([claim.finding() for claim in claims], " from simulation"))
     page_for(page, *runs.values()).overview(sentences, prior_figure(chosen) if chosen else None, f"{_CAPTION} {BARS}")
 

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from nestmap.studies.reporting.runs import Run, Runs, load_runs
-from nestmap.studies.results import ScenarioScores
 
 ZERO_SHARE_SCENARIOS = ("zip-0", "zip-10", "zip-25", "zip-50")
+PATCH_SCENARIOS = {name: f"{name}-large" for name in ("zeros-shared", "zeros-independent", "zeros-fixed")}
+"""The scenarios with small patches of zero risk, and the same with large ones."""
+
 RISK_LABEL = "Relative risk (under zero inflation, given at risk)"
 HIGH_QUANTILE = 0.8
 
@@ -33,7 +35,7 @@ def with_derived_scores(run: Run) -> Run:
         elif (level, criterion) == (finest, "risk"):
             errors = part_errors(values, scores[model, level, "true_risk"])
             scores |= {(model, level, name): error for name, error in errors.items()}
-    return replace(run, scores=ScenarioScores(scores))
+    return replace(run, scores=replace(run.scores, scores=scores))
 
 
 def load_study(results: str | Path) -> dict[str, Run]:

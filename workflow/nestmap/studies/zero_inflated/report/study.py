@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nestmap.reporting import maps
-from nestmap.reporting.formatting import plural, with_error
+from nestmap.reporting.formatting import with_error
 from nestmap.reporting.page import Page
 from nestmap.studies.reporting.figures import map_error, mean_panels
 from nestmap.studies.reporting.runs import Run, Runs, page_for
@@ -50,7 +50,7 @@ def _show_tables(page: Page, run: Run) -> None:
 
 def _panels(run: Run, level: int, title: str) -> list[maps.Panel]:
     """The truth, then each model's mean estimate."""
-    truth = run.scores[run.models[0], run.levels[level], "true_risk"].mean(axis=0)
+    truth = run.on_first_surface(run.models[0], run.levels[level], "true_risk").mean(axis=0)
     first = maps.Panel(title.format(model="Truth"), truth, level)
     return [first, *mean_panels(run, "risk", level, title)]
 
@@ -59,7 +59,7 @@ def _show_maps(page: Page, name: str, runs: Sequence[Run], rows: Sequence[list[m
     panels = [panel for row in rows for panel in row]
     scale = maps.ratio_scale(RISK_LABEL, *(panel.values for panel in panels))
     figure = maps.map_grid(runs[0].base.hierarchy, panels, scale, max(map(len, rows)))
-    over = plural(min(run.replicates for run in runs), "replicate")
+    over = min(runs, key=lambda run: run.replicates).mapped
     text = (
         f"True risks, and posterior means averaged over {over}, on one scale. {_WHICH_RISK} {map_error(runs, 'risk')}"
     )

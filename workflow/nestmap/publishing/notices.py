@@ -1,0 +1,88 @@
+"""What the analyst and the reader of a release copy are told about what it hides."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from nestmap.publishing import audit
+from nestmap.publishing.count_table import CountTable
+from nestmap.publishing.hiding import Hiding
+from nestmap.publishing.rules import Rules
+from nestmap.reporting.formatting import joined, plural
+
+_GUESSABLE = (
+    "Smoothed estimates remain, so hidden counts can often be guessed. The manual's page on publishing says how often."
+)
+_WONDER_BELOW = 10
+# Every export from CDC WONDER has a footer that starts with this line, and the notes on reading a table quote it.
+_WONDER_FOOTER = "was left out ('---')"
+
+
+def small_at_source(table: CountTable, rules: Rules) -> np.ndarray:
+    """Which counts the source had suppressed, in whole or in part, so that they may be small."""
+    return np.asarray(np.isnan(table.cases) & (table.cells["fewest"] < rules.hide_below))
+
+
+def wonder_reminder(results: Iterable[Any], rules: Rules) -> list[str]:
+    """Recall CDC WONDER's terms, if the counts seem to come from there and the rules fall short of those."""
+    is_from_wonder = any(_WONDER_FOOTER in note for result in results for note in result.counts.origin.notes)
+    if not is_from_wonder or (rules.hide_below >= _WONDER_BELOW and rules.hide_zeros and rules.hide_rates):
+        return []
+    return [
+        "The counts look like an export from CDC WONDER, whose terms forbid publishing counts of 9 or fewer deaths, "
+        f"or rates that are based on them. To keep to those, give --hide-below {max(rules.hide_below, _WONDER_BELOW)} "
+        "--hide-zeros --hide-rates."
+    ]
+
+
+def _numbers_hidden(table: CountTable, hiding: Hiding, rules: Rules) -> list[str]:
+    cells, small = table.cells["printed"].sum(), rules.small_counts
+    if not (hiding.small | hiding.further).any():
+        return [f"None of the {cells:,} counts is known to be from {small}, so none is hidden."]
+    nearly_all = audit.few_non_cases(table, rules.hide_below).sum()
+    others = f", {nearly_all:,} for leaving {small} people who are not cases" if nearly_all else ""
+    few = hiding.small.sum() - nearly_all
+    return [
+        f"Of {cells:,} counts and totals, {few:,} {'is' if few == 1 else 'are'} hidden for being from {small}{others}"
+        f", and {hiding.further.sum():,} more so that none can be worked out by subtraction.",
+        "An audit by linear programming found that the counts which are shown leave every hidden one open.",
+    ]
+
+
+def for_the_analyst(table: CountTable, hiding: Hiding, rules: Rules, smoothed: bool) -> list[str]:
+    """Say how many counts were hidden and why, and what that leaves unprotected."""
+    lines = _numbers_hidden(table, hiding, rules)
+    lines += [
+        f"{total} is taken to contain {joined(parts)}, and no small count follows from their difference."
+        for total, parts in table.containing
+    ]
+    if suppressed := small_at_source(table, rules).sum():
+        keep = "keep their smoothed estimates unless you give --hide-rates"
+        lines.append(
+            f"The source had suppressed {plural(suppressed, 'count')} that may be small. Such counts read “not known”, "
+            f"and {keep if smoothed and not rules.hide_rates else 'have no estimates'}."
+        )
+    is_guessable = smoothed and (hiding.small | hiding.further).any()
+    return [*lines, *([_GUESSABLE] if is_guessable else [])]
+
+
+def for_the_reader(table: CountTable, rules: Rules, smoothed: bool) -> str:
+    """Explain on the copy's pages which figures are left out."""
+    has_nearly_all = audit.few_non_cases(table, rules.hide_below).any()
+    others = ", as are those that leave so few people who are not cases" if has_nearly_all else ""
+    lines = [
+        f"To protect people's privacy, counts from {rules.small_counts} are hidden{others}. So are some larger counts, "
+        "from which they could be worked out, and any unsmoothed figure that rests on a hidden count.",
+        "A count is “not known” if the source lacked or withheld some of it, or if its region splits areas.",
+    ]
+    if smoothed and rules.hide_rates:
+        lines.append(
+            "Where a count is hidden, or was withheld and may be small, there is no estimate or verdict either."
+        )
+    elif smoothed:
+        lines.append(
+            "Where an area's count is hidden, its smoothed estimate is rounded coarsely, and a region that splits "
+            "areas and holds some of that one has no estimate."
+        )
+    return " ".join(lines)

@@ -1,0 +1,1 @@
+"""A study that the user defines under the config key `studies`, with generators and methods of their own."""
