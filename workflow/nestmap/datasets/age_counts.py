@@ -39,6 +39,7 @@ class AgeCounts:
     all together; everything else is for each of `by_outcome`, whose `joint_ages` are the whole's `counted_ages`.
     `regions` are a further geography to give results for. `published_totals` are by the position of a level, with
     rows like those of `cases`, and with a column for each age group or else one for all ages together.
+    `is_published` is as in `Counts`.
     """
 
     hierarchy: Hierarchy
@@ -54,6 +55,7 @@ class AgeCounts:
     regions: Regions | None = None
     joint_ages: np.ndarray | None = None
     published_totals: Totals = field(default_factory=dict)
+    is_published: bool = False
 
     @cached_property
     def axes(self) -> Axes:
@@ -99,8 +101,10 @@ class AgeCounts:
         )
         totals = {level: np.split(each, len(self.outcomes))[position] for level, each in self.published_totals.items()}
         own = replace(own, published_totals=totals)
-        if self.parts is None or (cases == most).all():
+        if self.upper is None or (cases == most).all():
             return own
+        if self.parts is None:
+            return replace(own, upper=most)
         parts = Parts(*(values[self.parts.units // cases.size == position] for values in self.parts))
         return replace(own, upper=most, parts=parts._replace(units=parts.units % cases.size))
 
@@ -165,6 +169,7 @@ class AgeCounts:
             ages=ages if len(ages) > 1 else (),
             totals={level: self._totals_on_axes(level) for level in self.published_totals},
             regions=self.regions,
+            is_published=self.is_published,
         )
 
     def _totals_on_axes(self, level: int) -> np.ndarray:

@@ -36,6 +36,7 @@ class LevelCounts:
     exposure: np.ndarray
     missing: np.ndarray
     splits: Splits | None = None
+    is_published: bool = False
 
     @property
     def informative(self) -> np.ndarray:
@@ -79,6 +80,9 @@ class Counts:
 
     `population` is known unless the expected counts were given, and `strata` split it for a binomial model. `totals`
     were published for coarser areas that hold suppressed counts. `regions` are a further geography to give results for.
+
+    `is_published` marks the counts of a release copy, which are never stored. Their ranges and totals are approximated
+    as `models/many_ranges` says. They have no `strata`, so a binomial model takes its offsets from `expected`.
     """
 
     hierarchy: Hierarchy
@@ -96,6 +100,7 @@ class Counts:
     outcomes: tuple[str, ...] = ()
     totals: Totals = field(default_factory=dict)
     regions: Regions | None = None
+    is_published: bool = False
 
     @cached_property
     def axes(self) -> Axes:
@@ -148,10 +153,14 @@ class Counts:
         """Each outcome's counts, as a data set of their own."""
         return tuple(self._layer("outcome", at) for at in range(len(self.outcomes))) or (self,)
 
-    def hidden_sums(self) -> list[HiddenSum]:
-        """What the `totals` say of the suppressed counts."""
+    @cached_property
+    def _hidden_sums(self) -> list[HiddenSum]:
         upper = self.observed if self.upper is None else self.upper
         return list(hidden_sums(self.cells, self.layers, self.observed, upper, self.totals, self.axes.length("age")))
+
+    def hidden_sums(self) -> list[HiddenSum]:
+        """What the `totals` say of the suppressed counts."""
+        return self._hidden_sums
 
     def bounds(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """The fewest and most cases in each cell of a level. One beyond the coarsest is the whole region."""
@@ -175,7 +184,8 @@ class Counts:
         expected = self.cells.aggregate(self.expected, level)
         if level in self.coarse_expected:
             expected, exposure = self.coarse_expected[level], self.coarse_expected[level] * (exposure / expected)
-        return LevelCounts(lower, upper, expected, exposure, children == 0, None if level else self.splits)
+        splits = None if level else self.splits
+        return LevelCounts(lower, upper, expected, exposure, children == 0, splits, self.is_published)
 
     def covariate_at(self, name: str, level: int) -> np.ndarray:
         """The plain mean of a covariate over each area's finest members."""

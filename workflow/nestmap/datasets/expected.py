@@ -44,7 +44,7 @@ def stratum_rates(
 
     cases = middles
     for _ in range(_MAX_STEPS):
-        imputed = _truncated_mean(per_person(cases)[strata] * population, lower, upper)
+        imputed = truncated_mean(per_person(cases)[strata] * population, lower, upper)
         previous, cases = cases, np.where(unidentified, middles, known + np.bincount(strata, imputed, size))
         if np.allclose(cases, previous, rtol=1e-10, atol=0):
             break
@@ -65,13 +65,13 @@ def bounded_rates(strata: np.ndarray, population: np.ndarray, lower: np.ndarray,
     least, most = (np.bincount(strata, bound, size) + 0.5 for bound in (lower, upper))
     for _ in range(_BISECTIONS):
         middle = np.sqrt(least * most)
-        imputed = _truncated_mean((middle / people)[strata[hidden]] * population[hidden], lower[hidden], upper[hidden])
+        imputed = truncated_mean((middle / people)[strata[hidden]] * population[hidden], lower[hidden], upper[hidden])
         too_few = known + np.bincount(strata[hidden], imputed, size) > middle
         least, most = np.where(too_few, middle, least), np.where(too_few, most, middle)
     return np.sqrt(least * most) / people
 
 
-def _truncated_mean(mean: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def truncated_mean(mean: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """The mean of a Poisson count that is known to lie in `[lower, upper]`."""
     mass = _mass(mean, lower, upper)
     nearest = np.clip(mean, lower, upper)

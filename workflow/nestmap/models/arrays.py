@@ -23,3 +23,10 @@ def log_expit(logit: Array) -> Array:
 
 def without_gradient(values: Array) -> Array:
     return values if isinstance(values, np.ndarray) else import_module("jax.lax").stop_gradient(values)
+
+
+def sums_by(positions: Array, values: Array, size: int) -> Array:
+    """The sum of the values at each of `size` positions."""
+    if isinstance(values, np.ndarray):
+        return np.bincount(positions, values, size)
+    return import_module("jax.ops").segment_sum(values, positions, size)

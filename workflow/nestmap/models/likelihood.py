@@ -8,8 +8,8 @@ import numpy as np
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts
-from nestmap.models import outliers
-from nestmap.models.arrays import Array, libraries, log_expit
+from nestmap.models import many_ranges, outliers
+from nestmap.models.arrays import Array, libraries, log_expit, sums_by
 from nestmap.models.distributions import Binomial, Derivatives, Distribution, NegativeBinomial, Poisson
 from nestmap.models.hidden_sums import log_probabilities
 from nestmap.models.observations import Observations, hidden_sums, observations
@@ -150,11 +150,7 @@ class Likelihood:
     def by_cell(self, data: Observations, predictor: Array) -> Array:
         """Each Poisson count's log likelihood up to a constant, were it no outlier."""
         exact, of_ranges = self._log_terms(data, predictor, {})
-        if data.intervals is None:
-            return exact
-        if isinstance(exact, np.ndarray):
-            return exact + np.bincount(data.intervals.areas, of_ranges, len(exact))
-        return exact.at[data.intervals.areas].add(of_ranges)
+        return exact if data.intervals is None else exact + sums_by(data.intervals.areas, of_ranges, len(exact))
 
     def log_density(self, data: Observations, predictor: Array, values: Values) -> Array:
         """The log likelihood up to a constant, given each cell's predictor and the values of the parameters."""
@@ -168,7 +164,9 @@ class Likelihood:
             return total
         distribution, shift, logit = self._given(data, predictor, values, ranges.areas)
         terms = zero_inflated(distribution.kernel(ranges.counts, shift) + ranges.log_weights, ranges.counts == 0, logit)
-        return total + xp.sum(log_probabilities(data.hidden_sums, terms))
+        if isinstance(sums := data.hidden_sums, many_ranges.ManySums):
+            return total + xp.sum(many_ranges.log_probabilities(sums, ranges.areas, ranges.counts, terms, ranges.used))
+        return total + xp.sum(log_probabilities(sums, terms))
 
     def derivatives(self, data: Observations, predictor: np.ndarray, values: Values) -> np.ndarray:
         """The first three of `log_density` in each cell's predictor, one to a row."""

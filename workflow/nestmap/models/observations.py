@@ -7,7 +7,7 @@ from scipy.special import expit, softmax
 
 from nestmap.aliases import moved_from
 from nestmap.datasets.counts import Counts, LevelCounts
-from nestmap.datasets.ranges import Splits
+from nestmap.models import many_ranges
 from nestmap.models.arrays import Array
 from nestmap.models.distributions import Binomial, Distribution, Poisson
 from nestmap.models.hidden_sums import HiddenSums, lay_out
@@ -44,7 +44,7 @@ class Observations(NamedTuple):
     covariates: Array
     trials: Trials | None = None
     outlier_grid: RiskGrid | None = None
-    hidden_sums: HiddenSums | None = None
+    hidden_sums: HiddenSums | many_ranges.ManySums | None = None
 
 
 def standardised_covariates(counts: Counts, level: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -56,14 +56,19 @@ def standardised_covariates(counts: Counts, level: int) -> tuple[np.ndarray, np.
 
 
 def _intervals(
-    cells: np.ndarray, lower: np.ndarray, upper: np.ndarray, distribution: Distribution, splits: Splits | None = None
+    cells: np.ndarray, lower: np.ndarray, upper: np.ndarray, distribution: Distribution, level: LevelCounts
 ) -> Intervals | None:
     """`distribution` has a row for each of the `cells`."""
     if not cells.size:
         return None
+    if level.is_published:
+        values, sizes = many_ranges.grid(lower[cells], upper[cells])
+        values = np.minimum(values, upper[cells, None])
+        with np.errstate(divide="ignore"):
+            return Intervals(cells, values, distribution.constant(values) + np.log(sizes))
     values = lower[cells, None] + np.arange((upper - lower)[cells].max() + 1)
     log_weights = np.where(values <= upper[cells, None], distribution.constant(values), -np.inf)
-    if splits := splits and splits.among(cells):
+    if splits := isinstance(distribution, Poisson) and level.splits and level.splits.among(cells):
         width = min(values.shape[1], splits.log_weights.shape[1])
         log_weights[splits.units, :width] += splits.log_weights[:, :width]
     return Intervals(cells, values, log_weights)
@@ -73,7 +78,7 @@ def suppressed_intervals(level: LevelCounts, baseline: np.ndarray | None = None)
     """Those of Poisson or negative binomial counts. By default the baseline is 1."""
     cells = np.flatnonzero(level.suppressed & level.informative)
     distribution = Poisson(1.0 if baseline is None else baseline[cells, None])
-    return _intervals(cells, level.lower, level.upper, distribution, level.splits)
+    return _intervals(cells, level.lower, level.upper, distribution, level)
 
 
 def _binomial_observations(counts: Counts, origin: np.ndarray, covariates: np.ndarray) -> Observations:
@@ -82,7 +87,7 @@ def _binomial_observations(counts: Counts, origin: np.ndarray, covariates: np.nd
     fewest, most = np.where(signs > 0, lower, people - upper), np.where(signs > 0, upper, people - lower)
     exact, cells = fewest == most, np.flatnonzero(fewest < most)
     distribution = Binomial(baseline.ravel()[cells, None], people.ravel()[cells, None])
-    intervals = _intervals(cells, fewest.ravel(), most.ravel(), distribution)
+    intervals = _intervals(cells, fewest.ravel(), most.ravel(), distribution, counts.at(0))
     trials = Trials(people, signs, offsets, weights)
     return Observations(fewest * exact, exact.astype(float), baseline, origin, 0.0, intervals, covariates, trials)
 
@@ -98,11 +103,15 @@ def observations(counts: Counts, level: int, family: str, origin: np.ndarray | N
     return Observations(cases, exact.astype(float), baseline, origin, baseline * (cases > 0), intervals, covariates)
 
 
-def hidden_sums(counts: Counts, data: Observations) -> HiddenSums | None:
+def hidden_sums(counts: Counts, data: Observations) -> HiddenSums | many_ranges.ManySums | None:
     """What published totals say of the finest level's `data.intervals`."""
     known = [each for each in counts.hidden_sums() if len(each.parts)]
     if not known or (ranges := data.intervals) is None:
         return None
+    if counts.is_published:
+        finest, trials = counts.at(0), data.trials
+        people = np.nan * finest.lower if trials is None else np.where(trials.signs < 0, trials.people, np.nan)[0]
+        return many_ranges.lay_out(known, finest.lower, finest.upper, people)
     cells, widths = ranges.areas % len(counts.observed), np.isfinite(ranges.log_weights).cumsum(axis=1).argmax(axis=1)
     falling = np.zeros(len(cells), bool) if data.trials is None else data.trials.signs.ravel()[ranges.areas] < 0
     excess = np.array([each.cases - counts.observed[each.parts].sum() for each in known])

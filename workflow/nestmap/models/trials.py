@@ -39,6 +39,9 @@ def links(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
     (lower, upper, counted), people = counted_strata(counts), _strata(counts).population
     offsets = logit(((lower + upper).sum(axis=1) / 2 + 0.5) / (counted.sum(axis=1) + 1))[:, None]
     peopled = counts.expected > 0
+    if counts.is_published:
+        shares = np.clip(counts.expected / np.where(peopled, people, 1), 1e-9, 1 - 0.5 / counted.sum())
+        offsets = np.where(peopled, logit(shares), offsets)
     regional = people.sum(axis=1, keepdims=True) / counts.expected.sum()
     return offsets, np.where(peopled, people / np.where(peopled, counts.expected, 1), regional)
 

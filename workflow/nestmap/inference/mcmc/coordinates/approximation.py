@@ -79,7 +79,7 @@ def _binomial(counts: Counts) -> QuadraticLikelihood:
     estimate = np.zeros((1, counts.layers, counts.hierarchy.finest.size))
     stages = [((0, 2), _MAIN_VARIANCE), ((0, 1), _MAIN_VARIANCE), ((0,), _CELL_VARIANCE)]
     for over, variance in stages if counts.layers > 1 else stages[1:2]:
-        base = offsets[..., None] + estimate
+        base = np.broadcast_to(offsets, people.shape).reshape(shape) + estimate
         estimate = estimate + _log_odds_ratio(cases.reshape(shape), people.reshape(shape), base, over, variance)
     log_odds = offsets + estimate.ravel()
     information, fitted = range_trust(lower, upper), people * expit(log_odds)
