@@ -18,4 +18,6 @@ def registry(seed, mean=12, **axes):
 
 def as_in_the_file(cells):
     keys = [key for key in ("group", "outcome", "period", "age") if (cells[key] != "").any()]
-    return cells[[*keys, "level", "id", "cases", "count_status"]].replace(dict.fromkeys(keys, ""), "all")
+    return cells[[*keys, "level", "id", "cases", "count_status", *cells.filter(["range"])]].replace(
+        dict.fromkeys(keys, ""), "all"
+    )

@@ -179,14 +179,17 @@ def test_the_terminal_the_report_and_the_atlas_say_the_same(analysed, tmp_path):
     assert set(in_atlas) <= set(sentences_of(terminal(result)))
 
 
-def test_a_release_copy_that_hides_nothing_has_the_same_verdicts_and_sentences(analysed, tmp_path):
+def test_a_release_copy_that_hides_nothing_has_the_same_verdicts_and_sentences(analysed, tmp_path, monkeypatch):
+    without_sampling(monkeypatch)
     result = analysed.result
     each, _, hiding = released_estimates(result, 5)
     report = report_opening(result, tmp_path)
     assert not hiding.small.any()
     for own, whole in zip(each, result.by_outcome, strict=True):
         assert ("disparities" in own.tables) == (own.outcome == "men")
+        if result.counts.upper is not None:
+            # The source's range is widened, so the copy comes from a new fit.
+            np.testing.assert_allclose(own.areas()["ratio"], whole.areas()["ratio"], rtol=0.02)
+            continue
         assert list(own.areas()["verdict"]) == list(whole.areas()["verdict"])
-        # Where some of the region's count was suppressed, a copy leaves that out and rounds the trends further.
-        lines = wording.sentences(own)[-2:] if whole.counts.upper is not None else wording.sentences(own)
-        assert [sentence for sentence in sentences_of(lines) if sentence not in report] == []
+        assert [sentence for sentence in sentences_of(wording.sentences(own)) if sentence not in report] == []

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from synthetic_fits import without_sampling
 
 import nestmap
 from nestmap.rates.annual_change import percent_change
@@ -62,7 +63,8 @@ def test_a_crosswalk_that_repeats_a_level_gives_that_level_s_rates(joint):
     np.testing.assert_allclose(wards[columns], zones[columns], rtol=1e-4)
 
 
-def test_they_are_stored_reported_and_published(joint, tmp_path):
+def test_they_are_stored_reported_and_published(joint, tmp_path, monkeypatch):
+    without_sampling(monkeypatch)
     page = nestmap.report(joint, tmp_path / "results").read_text()
     assert "times that for F" in page and "over that for F" in page
     loaded = nestmap.load(tmp_path / "results")

@@ -1,7 +1,8 @@
-"""How long a release copy takes, and how often its hidden counts can be guessed. All counts are simulated.
+"""How long a release copy takes, what it costs in accuracy, and how often its hidden counts can be guessed.
 
-The guesser knows the map and every county's expected count, as anybody with the census would. They take the counts of 1
-to 9 alone, and learn how to weigh their clues from other registries like this one, whose counts they know.
+All counts are simulated. The guesser knows the map and every county's expected count, as anybody with the census
+would. They take the counts of 1 to 9 alone, and learn how to weigh their clues from other registries like this one,
+whose counts they know.
 """
 
 import sys
@@ -16,32 +17,45 @@ import pandas as pd
 from scale import COLUMNS, NESTMAP, run, tabulate
 from scipy import stats
 
+import nestmap
 from nestmap.analyses.fit import FitSettings, fit_models
+from nestmap.analyses.rates import RateSettings, compare_rates
+from nestmap.errors import InputError
 from nestmap.publishing.release import released_estimates
 from nestmap.reporting.estimates.record import RATIO, combined
+from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.resources import PROJECT
 from nestmap.studies.space_time.histories import unit_fields
 
 BELOW, REGISTRIES, CASES_IN_ALL = 10, 24, 1800
 SMALL = np.arange(1, BELOW)
 
 
-def timed(command, ages):
+def beside_its_fit(*analysis):
+    """The cost of an analysis with its report, and that of publishing it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        results, copy = Path(scratch) / "results", Path(scratch) / "copy"
+        fit = run(*NESTMAP, *analysis, "--out", results)[1]
+        said, cost = run(*NESTMAP, "publish", results, "--hide-below", BELOW, "--out", copy)
+        print(said.decode())
+        statuses = pd.read_csv(copy / "counts.csv", dtype=str)["count_status"].value_counts().to_dict()
+        return {f"fit_{name}": value for name, value in fit.items()} | cost | statuses
+
+
+def four_sites():
+    """The atlas of docs/publishing.md."""
+    columns = "--id county --level district --age age --observed cases --population people --boundaries us-counties"
+    options = f"{columns} --method nested --method direct --by site".split()
+    return beside_its_fit("rates", PROJECT / "data" / "simulated" / "registry.csv", *options)
+
+
+def us_counties():
     """3,108 counties in their states by 11 years."""
     with tempfile.TemporaryDirectory() as scratch:
-        path, results = Path(scratch) / "simulated.csv", Path(scratch) / "results"
-        benchmark_data.us_counties_by_year(path, 11)
-        options = [*COLUMNS, "--time", "year", "--level", "state", "--boundaries", "us-counties"]
-        if ages:
-            table, random = pd.read_csv(path, dtype={"id": str}), np.random.default_rng(0)
-            split = random.multinomial(table["observed"], [0.1, 0.3, 0.6]).T
-            parts = [table.assign(age=age, observed=cases) for age, cases in zip(ages, split, strict=True)]
-            pd.concat(parts).assign(people=lambda rows: (1000 * rows["expected"]).round() + 100).to_csv(
-                path, index=False
-            )
-            options[4:6] = ["--population", "people", "--age", "age", "--method", "direct"]
-        run(*NESTMAP, command, path, *options, "--no-report", "--out", results)
-        cost = run(*NESTMAP, "publish", results, "--hide-below", BELOW, "--out", Path(scratch) / "copy")[1]
-        return cost | pd.read_csv(Path(scratch) / "copy/counts.csv", dtype=str)["count_status"].value_counts().to_dict()
+        benchmark_data.us_counties_by_year(path := Path(scratch) / "simulated.csv", 11)
+        return beside_its_fit(
+            "fit", path, *COLUMNS, "--time", "year", "--level", "state", "--boundaries", "us-counties"
+        )
 
 
 def with_totals(guess, cases, totals, parents):
@@ -83,35 +97,96 @@ def clues(counts, shown, estimates):
     return np.column_stack([np.ones(finest.size), *np.clip([*guesses, *adjusted], 1, BELOW - 1)])
 
 
+def accuracy(rows, truth):
+    """The squared error of the log ratios, and whether their intervals hold the truth."""
+    ratio, lower, upper = rows[RATIO].to_numpy(float).T
+    return np.column_stack([np.log(ratio / truth) ** 2, (lower <= truth) & (truth <= upper)])
+
+
+def summarised(scores):
+    """The RMSE and the coverage by source, with the Monte Carlo errors of the registries' means."""
+    found = {}
+    for name, registries in scores.items():
+        squares, covered = np.array([each.mean(axis=0) for each in registries]).T
+        rmse = np.sqrt(squares.mean())
+        found |= {f"rmse_{name}": rmse, f"rmse_{name}_mcse": stats.sem(squares) / (2 * rmse)}
+        found |= {f"coverage_{name}": covered.mean(), f"coverage_{name}_mcse": stats.sem(covered)}
+    return found
+
+
 def guessed(sd):
     """Georgia's counties and districts, with log risks of this standard deviation."""
-    base, random, rows = benchmark_data.georgia(), np.random.default_rng(0), {}
-    expected = CASES_IN_ALL * base.expected / base.expected.sum()
+    base, random, rows, scores = benchmark_data.georgia(), np.random.default_rng(0), {}, {}
+    expected, refused = CASES_IN_ALL * base.expected / base.expected.sum(), 0
     for risks in np.exp(sd * unit_fields(base.hierarchy.finest, REGISTRIES, 0.5, random)):
         observed = random.poisson(expected * risks).astype(float)
-        counts = replace(base, observed=observed, expected=expected * observed.sum() / CASES_IN_ALL)
+        scale = observed.sum() / CASES_IN_ALL
+        counts = replace(base, observed=observed, expected=expected * scale)
         result = fit_models(counts, FitSettings(engine="mcmc"))
-        shown, small = combined(released_estimates(result, BELOW)[0], "estimates"), np.isin(observed, SMALL)
-        unrounded = result.risks.rename(columns=dict(zip(("mean", "lower", "upper"), RATIO, strict=True)))
-        for name, estimates in {"counts_alone": None, "as_released": shown, "unrounded": unrounded}.items():
+        try:
+            copy = released_estimates(result, BELOW)[0]
+        except InputError:
+            refused += 1
+            continue
+        shown, small = combined(copy, "estimates"), np.isin(observed, SMALL)
+        for name, estimates in {
+            "counts_alone": None,
+            "as_released": shown,
+            "internal": estimates_of(result)[0].rows,
+        }.items():
             rows.setdefault(name, []).append((clues(counts, shown, estimates)[small], observed[small]))
-    found = {}
+        for name, each in {"copy": copy, "internal": estimates_of(result)}.items():
+            scores.setdefault(name, []).append(accuracy(each[0].series(), risks / scale)[small])
+    found = {"refused": refused}
     for name, registries in rows.items():
         errors = []
         for at, (own, truth) in enumerate(registries):
             others = map(np.concatenate, zip(*registries[:at], *registries[at + 1 :], strict=True))
             errors.append(np.abs(np.clip(np.rint(own @ np.linalg.lstsq(*others)[0]), 1, BELOW - 1) - truth))
         right = [np.mean(each == 0) for each in errors]
-        found |= {
-            name: np.mean(right),
-            f"{name}_mcse": stats.sem(right),
-            f"{name}_within_one": np.mean(np.concatenate(errors) <= 1),
-        }
-    return found
+        found |= {name: np.mean(right), f"{name}_mcse": stats.sem(right)}
+    return found | summarised(scores)
+
+
+def by_age(sd=0.3, cases=6000):
+    """Age-adjusted rates in Georgia's counties and four age groups, in copies with and without the ages."""
+    base = nestmap.rates(
+        PROJECT / "data" / "simulated" / "registry.csv",
+        id="county",
+        levels=["district"],
+        age="age",
+        observed="cases",
+        population="people",
+        boundaries="us-counties",
+        where=["site=Lung"],
+        dry_run=True,
+    ).counts
+    random, scores, refused = np.random.default_rng(0), {}, 0
+    expected = cases * base.expected / base.expected.sum()
+    for risks in np.exp(sd * unit_fields(base.hierarchy.finest, REGISTRIES // 2, 0.5, random)):
+        counts = replace(base, cases=random.poisson(expected * risks[:, None]).astype(float))
+        result = compare_rates(counts, RateSettings(methods=("nested",)))
+        regional = (expected * risks[:, None]).sum(axis=0) / base.population.sum(axis=0)
+        truth = (
+            risks
+            * (result.weights @ (expected.sum(axis=0) / base.population.sum(axis=0)))
+            / (result.weights @ regional)
+        )
+        try:
+            copies = {
+                name: released_estimates(result, BELOW, without_ages=name != "copy")[0]
+                for name in ("copy", "without_ages")
+            }
+        except InputError:
+            refused += 1
+            continue
+        for name, each in (copies | {"internal": estimates_of(result)}).items():
+            scores.setdefault(name, []).append(accuracy(each[0].series(), truth))
+    return {"refused": refused} | summarised(scores)
 
 
 CASES = {f"guessed-sd-{sd}": partial(guessed, sd) for sd in (0.1, 0.3, 0.6)}
-CASES |= {"fit": partial(timed, "fit", ()), "rates": partial(timed, "rates", ("0-44", "45-64", "65+"))}
+CASES |= {"by-age": by_age, "four-sites": four_sites, "us-counties": us_counties}
 
 if __name__ == "__main__":
     tabulate(CASES, *sys.argv[1:], long=CASES)

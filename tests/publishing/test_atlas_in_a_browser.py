@@ -18,9 +18,9 @@ OPTIONS = {"id": "county", "levels": ["district"], "observed": "cases", "populat
 
 
 def registry():
-    """Murray's lung cancer is twice the others', and their melanoma is all alike. One county has few cases."""
+    """Murray's lung cancer is twice the others', and their melanoma is all alike. Two counties have few cases."""
     places = pd.DataFrame({"county": NAMES, "x": np.arange(16) % 4, "y": np.arange(16) // 4})
-    places = places.assign(district="District " + (places["y"] // 2).astype(str), size=[1, 30, *[1] * 13, 0.02])
+    places = places.assign(district="District " + (places["y"] // 2).astype(str), size=[1, 30, *[1] * 12, 0.04, 0.02])
     table = places.merge(pd.DataFrame({"site": ["Lung", "Melanoma"], "usual": [100, 40]}), how="cross")
     table = table.merge(pd.DataFrame({"year": [2020, 2021, 2022]}), how="cross")
     risk = np.where((table["county"] == "Murray") & (table["site"] == "Lung"), 2, 1)

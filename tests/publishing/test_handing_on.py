@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from small_maps import counts_on, counts_over_time, two_levels, with_gaps
-from synthetic_fits import synthetic_fit
+from synthetic_fits import synthetic_fit, without_sampling
 from typer.testing import CliRunner
 
 import nestmap
@@ -112,7 +112,8 @@ def test_nothing_but_tables_scrolls_sideways_on_a_phone(browser, reports, name):
         assert frame.evaluate("document.documentElement.scrollWidth - innerWidth") <= 0
 
 
-def test_the_map_hatches_the_areas_whose_count_is_hidden(browser, results, tmp_path):
+def test_the_map_hatches_the_areas_whose_count_is_hidden(browser, results, tmp_path, monkeypatch):
+    without_sampling(monkeypatch)
     page = browser.new_page()
     page.goto(nestmap.publish(results["fit"], 5, tmp_path).page.as_uri())
     frame, rows = page.frames[1], pd.read_csv(tmp_path / "estimates.csv").query("level == 'county'")

@@ -53,7 +53,7 @@ def test_no_small_number_of_non_cases_follows_by_subtraction(seed, mean):
     others = as_in_the_file(released_estimates(nestmap.rates(table, time="year", levels=["zone"], **DIRECT), 3)[1])
     people = table.assign(cases=table["people"])
     people = released_estimates(nestmap.rates(people, time="year", levels=["zone"], **DIRECT), 3)[1]["cases"]
-    others = others.assign(cases=people - counts["cases"], count_status=counts["count_status"])
+    others = others.drop(columns="range").assign(cases=people - counts["cases"], count_status=counts["count_status"])
     least, most = possible_counts(others, "area", MEMBERS).T
     assert not others["cases"].between(1, 4).any() and (least < most).all()
 
@@ -83,10 +83,14 @@ def test_areas_where_everyone_is_a_case_do_not_cover_for_each_other(everyone, hi
             released_estimates(result, 10)
 
 
-def test_a_region_that_holds_part_of_a_hidden_area_has_no_estimate():
+def test_a_region_that_holds_part_of_a_hidden_area_has_no_estimate_where_rates_are_hidden():
     case = CASES / "crosswalk-unrounds-hidden"
     result = nestmap.fit(case / "cases.csv", population="people", crosswalk=case / "postcodes.csv", **PLACED)
-    rows, links = combined(released_estimates(result, 10)[0], "estimates"), pd.read_csv(case / "postcodes.csv")
+    assert combined(released_estimates(result, 10)[0], "estimates")["ratio"].notna().all()
+    rows, links = (
+        combined(released_estimates(result, 10, hide_rates=True)[0], "estimates"),
+        pd.read_csv(case / "postcodes.csv"),
+    )
     hidden = rows.loc[(rows["level"] == "id") & (rows["count_status"] == "hidden"), "id"]
     split = rows[(rows["level"] == "postcode") & (rows["count_status"] == "not known")]
     touches = split["id"].isin(links.loc[links["id"].isin(hidden), "postcode"])

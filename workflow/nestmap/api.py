@@ -17,6 +17,7 @@ from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
 from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions, ScanOptions
 from nestmap.options.declaration import Source, declared
+from nestmap.progress import Progress
 from nestmap.storage import read_json
 
 if TYPE_CHECKING:
@@ -149,18 +150,20 @@ def publish(
     hide_zeros: bool = False,
     hide_rates: bool = False,
     without_ages: bool = False,
+    progress: Progress | None = None,
 ) -> "Release":
     """Write the copy of some results, or of an atlas, that may be released.
 
-    No count from 1 to `hide_below` - 1 is in it, nor any zero with `hide_zeros`. With `hide_rates`, a hidden count gets
-    no estimate either. `without_ages` publishes nothing by age. docs/publishing.md says what that protects, and what it
-    does not.
+    No count from 1 to `hide_below` - 1 is in it, nor any zero with `hide_zeros`. Its estimates come from a new fit to
+    the counts that it shows, of which `progress` is told. With `hide_rates`, a hidden count gets no estimate.
+    `without_ages` publishes nothing by age. docs/publishing.md says what that protects, and what it does not.
     """
     from nestmap.publishing.release import write_release
 
     options = {"hide_zeros": hide_zeros, "hide_rates": hide_rates, "without_ages": without_ages}
-    if not isinstance(results, str | os.PathLike):
-        return write_release(results, hide_below, Path(out), **options)
-    if Path(out).resolve().is_relative_to(Path(results).resolve()):
-        raise InputError(f"{out} is within the results, which are left untouched. Give --out a folder beside them.")
-    return write_release(load(results), hide_below, Path(out), **options)
+    if isinstance(results, str | os.PathLike):
+        if Path(out).resolve().is_relative_to(Path(results).resolve()):
+            raise InputError(f"{out} is within the results, which are left untouched. Give --out a folder beside them.")
+        results = load(results)
+    with running():
+        return write_release(results, hide_below, Path(out), progress, **options)

@@ -65,8 +65,13 @@ def read_for(request: CountsRequest, settings: FitSettings) -> Counts:
     return _with_remarks(counts, settings)
 
 
-def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Progress | None = None) -> FitResult:
-    """Fit and assess each model. `progress` is told each task's name and the share of it that is done."""
+def fit_models(
+    counts: Counts, settings: FitSettings | None = None, progress: Progress | None = None, *, assessed: bool = True
+) -> FitResult:
+    """Fit and assess each model. `progress` is told each task's name and the share of it that is done.
+
+    Models that are not `assessed` have their estimates and verdicts, but no criteria, checks or parts of slopes.
+    """
     settings, report = settings or FitSettings(), progress or (lambda task, done: None)
     specs = settings.specs(counts.hierarchy.level_names)
     _check(counts, settings)
@@ -82,13 +87,13 @@ def fit_models(counts: Counts, settings: FitSettings | None = None, progress: Pr
             validation = cross_validate(spec, counts, settings.folds, settings.seed, task, engine)
         seed = derive_seed(settings.seed, spec.name)
         posteriors[spec.name] = posterior = fit_model(spec, counts, seed, report, published=published, engine=engine)
-        task = partial(report, f"{spec.name}: criteria and checks")
+        task = partial(report, f"{spec.name}: {'criteria and checks' if assessed else 'estimates'}")
         parts.append(
-            joint_tables(posterior, settings, task)
+            joint_tables(posterior, settings, task, assessed)
             if counts.outcomes
-            else model_tables(posterior, settings, validation, task)
+            else model_tables(posterior, settings, validation, task, assessed=assessed)
         )
-    slopes = slope_parts(posteriors[specs[0].name], derive_seed(settings.seed, "slopes"))
+    slopes = slope_parts(posteriors[specs[0].name], derive_seed(settings.seed, "slopes")) if assessed else None
     return FitResult.of(settings, posteriors, parts, slopes)
 
 

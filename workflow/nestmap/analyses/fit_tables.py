@@ -77,11 +77,12 @@ def model_tables(
     validation: CrossValidation | None,
     progress: Callable[[float], None],
     among_outcomes: bool = False,
+    assessed: bool = True,
 ) -> Tables:
     """The tables of one model of one outcome. Every row names the model, and says whether its fit converged.
 
     Over time, and for one outcome `among_outcomes`, an area is compared with the whole region in the same period and
-    outcome. Otherwise it is compared with its expected count.
+    outcome. Otherwise it is compared with its expected count. A model that is not `assessed` has no criteria or checks.
     """
     name, counts, kept = posterior.spec.name, posterior.counts, len(pooled(posterior.log_risk[0]))
     coarsest = case_draws(posterior, len(posterior.log_risk) - 1, settings.seed).logs
@@ -94,13 +95,14 @@ def model_tables(
                 counts.hierarchy.level_names[position],
                 random_stream(settings.seed, name, "assessment", position),
             )
-            measured = level_criteria(posterior, position, random)
-            rows, values = level_risks(posterior, position, measured, settings, random, baseline), measured.values
+            measured = level_criteria(posterior, position, random) if assessed else None
+            rows = level_risks(posterior, position, measured, settings, random, baseline)
+            rows["ess"], values = posterior.diagnostics[position].ess_bulk, measured.values if measured else {}
             if validation:
                 rows["held_out"] = validation.log_density[position]
                 values = values | {"held_out_score": rows["held_out"].mean()}
             criteria += [(level, criterion, value) for criterion, value in values.items()]
-            checks += [(level, *check) for check in level_checks(posterior, position, random)]
+            checks += [(level, *check) for check in level_checks(posterior, position, random)] if assessed else []
             progress((position + 1) / len(posterior.log_risk))
         else:
             # A mean of many areas' risks is known about as well as the least well known of them.
@@ -140,13 +142,15 @@ def model_tables(
     return tables
 
 
-def joint_tables(posterior: Posterior, settings: FitSettings, progress: Callable[[float], None]) -> Tables:
+def joint_tables(
+    posterior: Posterior, settings: FitSettings, progress: Callable[[float], None], assessed: bool = True
+) -> Tables:
     """Each outcome's `model_tables` under one another, and the tables that compare the outcomes."""
     outcomes, draws, parts = posterior.counts.outcomes, log_risks(posterior), []
     in_all = in_all_outcomes(draws, settings.certainty, settings.threshold)
-    separate = separate_scores(posterior, settings.seed)
+    separate = separate_scores(posterior, settings.seed) if assessed else [np.array([])] * len(outcomes)
     for outcome, own, alone in zip(outcomes, posterior.by_outcome, separate, strict=True):
-        tables = model_tables(own, settings, None, lambda done: None, among_outcomes=True)
+        tables = model_tables(own, settings, None, lambda done: None, among_outcomes=True, assessed=assessed)
         risks = tables["risks"]
         fitted = risks.index[~risks["forecast"]] if posterior.counts.periods else risks.index
         risks = risks.join(in_all.set_axis(fitted)).fillna({"verdict_in_all": ""})

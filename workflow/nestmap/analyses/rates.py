@@ -25,6 +25,7 @@ from nestmap.analyses.trend_table import direct_trends, has_trend, trends_from_d
 from nestmap.assessment.criteria import level_criteria
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import Counts
+from nestmap.datasets.standards import Standard
 from nestmap.errors import InputError
 from nestmap.inference.engine import Published
 from nestmap.inference.fitting import fit_model
@@ -97,12 +98,14 @@ def _check_options(counts: AgeCounts, settings: RateSettings, chosen: list[str])
         raise InputError("--outcome needs the usual kind of prior on the effects. Leave out --prior effects.")
 
 
-def on_the_standard(counts: AgeCounts, settings: RateSettings) -> tuple[AgeCounts, np.ndarray, str]:
+def on_the_standard(
+    counts: AgeCounts, settings: RateSettings, standard: Standard | None = None
+) -> tuple[AgeCounts, np.ndarray, str]:
     """Regroup the counts to the standard's ages, and check them. Doing so a second time changes nothing.
 
     Returns the regrouped counts with any warnings, the standard's weights and its title.
     """
-    standard = load_standard(settings.standard)
+    standard = standard or load_standard(settings.standard)
     counts, weights = standard.match(counts)
     for own in counts.by_outcome:
         check_counts(own)
@@ -196,8 +199,7 @@ def _add_smoothed(
     in_all = in_all_outcomes(together, CERTAINTY)
     for part in parts:
         part["rates"][-1] = part["rates"][-1].join(in_all)
-    compared = compared_outcomes(posterior, together, settings.reference_outcome, CERTAINTY)
-    return compared | {"leave_one_out": _joint_scores(posterior, settings.seed)}
+    return compared_outcomes(posterior, together, settings.reference_outcome, CERTAINTY)
 
 
 def _joined(parts: list[_Tables], name: str, counts: AgeCounts, settings: RateSettings) -> pd.DataFrame:
@@ -212,9 +214,17 @@ def _joined(parts: list[_Tables], name: str, counts: AgeCounts, settings: RateSe
 
 
 def compare_rates(
-    counts: AgeCounts, settings: RateSettings | None = None, progress: Progress | None = None
+    counts: AgeCounts,
+    settings: RateSettings | None = None,
+    progress: Progress | None = None,
+    *,
+    standard: Standard | None = None,
+    assessed: bool = True,
 ) -> RatesResult:
     """Adjust each area's rate for age, and compare it with the region's.
+
+    A `standard` takes the place of the one that the settings name. A joint model that is not `assessed` is not scored
+    against separate ones.
 
     >>> table = pd.DataFrame({"area": list("aabb"), "age": ["<65", "65+"] * 2, "cases": [1, 4, 3, 12], "people": 500})
     >>> counts = read_age_counts(RatesRequest(table, "area", "age", "cases", "people"))
@@ -222,7 +232,7 @@ def compare_rates(
     [0.5, 1.5]
     """
     settings = settings or RateSettings()
-    counts, weights, standard = on_the_standard(counts, settings)
+    counts, weights, title = on_the_standard(counts, settings, standard)
     chosen, notes = choose_methods(counts, settings.methods)
     notes += _of_each_outcome(counts, lambda own: [*range_notes(own, chosen), *population_notes(own)])
     methods = [Methods(own, weights, settings.limits) for own in counts.by_outcome]
@@ -235,6 +245,8 @@ def compare_rates(
         adjustments = [AgeAdjustment(own, weights) for own in counts.by_outcome]
         posteriors[NESTED] = _fit_nested(counts, adjustments, settings, progress)
         tables = _add_smoothed(parts, adjustments, posteriors[NESTED], settings)
+        if counts.outcomes and assessed:
+            tables["leave_one_out"] = _joint_scores(posteriors[NESTED], settings.seed)
     tables |= {name: _joined(parts, name, counts, settings) for name in parts[0]}
     rates = tables.pop("rates")
     rates = rates if "ratio_to_rest" in rates else rates.assign(ratio_to_rest=np.nan)
@@ -246,7 +258,7 @@ def compare_rates(
     notes += stray_estimate_notes(rates)
     fits, parameters = _describe_fits(posteriors)
     return RatesResult(
-        counts, settings, standard, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors, **tables
+        counts, settings, title, weights, rates, fits, parameters, semivariogram, tuple(notes), posteriors, **tables
     )
 
 

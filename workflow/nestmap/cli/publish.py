@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nestmap.cli.console import say, warn
+from nestmap.cli.console import progress_bar, say, warn
 
 
 def publish(
@@ -23,13 +23,15 @@ def publish(
 ) -> None:
     """Write a copy of some results in which small counts are hidden, and cannot be worked out by subtraction.
 
+    The analysis is run again on the counts that the copy shows, so its estimates say nothing more about the others.
+
     For example: nestmap publish results --hide-below 10 --out public
     """
     from nestmap import api
 
-    release = api.publish(
-        results, hide_below, out, hide_zeros=hide_zeros, hide_rates=hide_rates, without_ages=without_ages
-    )
+    options = {"hide_zeros": hide_zeros, "hide_rates": hide_rates, "without_ages": without_ages}
+    with progress_bar() as progress:
+        release = api.publish(results, hide_below, out, progress=progress, **options)
     for line in release.statements:
         say(line)
     if release.warnings:

@@ -1,7 +1,7 @@
 """Whether a hidden count can be worked out from those that are shown, by linear programming.
 
-The reader is taken to know every sum and population, whether zeros are hidden, and even which of the finest hidden
-counts are small, which the copy does not say. A count is safe if some table that agrees with all that has it higher
+The reader is taken to know every sum and population, whether zeros are hidden, and the range that the copy
+states for each of the finest hidden counts. A count is safe if some table that agrees with all that has it higher
 or lower.
 """
 
@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from nestmap.publishing.count_table import CountTable, is_total
+from nestmap.publishing.count_table import CountTable
 
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 _CELLS_AT_ONCE = 4000
 _MOST_ONE_BY_ONE = 40
 
@@ -37,7 +37,7 @@ def few_non_cases(table: CountTable, below: int) -> np.ndarray:
 def room(table: CountTable, below: int) -> np.ndarray:
     """How far down and up each cell could be from its count, were it hidden."""
     cases, others, printed = table.cases, table.non_cases, table.cells["printed"].to_numpy(bool)
-    small, nearly_all, told = few_cases(table, below), few_non_cases(table, below), printed & ~is_total(table)
+    small, nearly_all, told = few_cases(table, below), few_non_cases(table, below), table.cells["finest"].to_numpy(bool)
     least_hidden = 0 if table.zeros_are_small else 1
     down = np.select([told & ~small, printed], [below, least_hidden], 0) - cases
     down = np.where(told & nearly_all, np.maximum(down, others - (below - 1)), down)
@@ -55,9 +55,9 @@ def _moved(sums: sparse.csr_array, limits: np.ndarray, pushes: np.ndarray) -> np
     """The cells that differ by one or more in the table that follows the `pushes` furthest, by up to one each."""
     bounds = np.where(pushes[:, None] != 0, np.clip(limits, -1, 1), limits)
     found = linprog(-pushes, A_eq=sums, b_eq=np.zeros(sums.shape[0]), bounds=bounds, method="highs")
-    if not found.success or np.abs(sums @ found.x).max(initial=0) > _TOLERANCE:
+    if not found.success or np.abs(sums @ found.x).max(initial=0) > TOLERANCE:
         return np.zeros(len(pushes), dtype=bool)
-    return np.asarray(np.abs(found.x) > 1 - _TOLERANCE)
+    return np.asarray(np.abs(found.x) > 1 - TOLERANCE)
 
 
 def _unmoved(

@@ -18,7 +18,7 @@ _BY_CHANCE = 0.001
 _NEGATIONS = {"non", "not", "except", "excluding", "without"}
 
 
-def _exact_totals(cases: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
+def exact_totals(cases: pd.DataFrame) -> Iterator[tuple[str, list[str]]]:
     """Each group that is the sum of some others in every cell, such as both sexes."""
     for total in cases.columns[cases.any()]:
         smaller = [
@@ -68,7 +68,7 @@ def _contains(cases: pd.DataFrame, larger: str, smaller: str, below: int) -> boo
 
 def containing_groups(cases: pd.DataFrame, finest: np.ndarray, below: int) -> list[tuple[str, list[str]]]:
     """Each group that contains others, with those. `finest` marks the rows that are not sums of other rows."""
-    found = list(_exact_totals(cases)) if len(cases) else []
+    found = list(exact_totals(cases)) if len(cases) else []
     found += _named_totals(cases, {total for total, parts in found if len(parts) > 1})
     known = {frozenset([total, part]) for total, parts in found for part in parts}
     pairs = [pair for pair in permutations(cases.columns, 2) if frozenset(pair) not in known]

@@ -1,7 +1,7 @@
 """Every count that a release copy could show, and the sums that tie them together."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -14,17 +14,19 @@ from nestmap.publishing.containment import containing_groups
 from nestmap.publishing.rules import LEAST_THRESHOLD, Rules
 
 KEYS = ["group", "outcome", "period", "age", "level", "id"]
-CLUSTER = "scan cluster"
 
 
 @dataclass(frozen=True, eq=False)
 class CountTable:
     """`cells` have the `KEYS`, a `name` and their `cases`, which are NaN unless they are known exactly.
 
-    `fewest` is the least that a count can be, and `people` is the population of what was counted, or NaN. An empty
-    outcome, period or age stands for all of them. A cell is `missing` if nothing in it was counted, and is not
-    `printed` if it is only the difference of others. Each row of `sums` has 1 for some parts and -1 for their total.
-    The sums come in several matrices, within which no two have a part in common, crosswalks aside.
+    A count is from `fewest` to `most`, and `people` is the population of what was counted, or NaN. An empty outcome,
+    period or age stands for all of them. A cell is `finest` unless it is a total within its group. It is `missing` if
+    nothing in it was counted, and is not `printed` if it is only the difference of others.
+
+    Each row of `sums` has 1 for some parts and -1 for their total. The sums come in several matrices, within which no
+    two have a part in common, crosswalks aside. `within_groups` are those of the printed cells that no count has a say
+    in choosing. By group, `members` says which of its finest cells each of its cells holds.
 
     `containing` lists the groups of an atlas that contain others, each with those. If `is_binomial`, the people are
     trials, and not an estimate of the time at risk.
@@ -35,6 +37,8 @@ class CountTable:
     zeros_are_small: bool = False
     containing: Sequence[tuple[str, Sequence[str]]] = ()
     is_binomial: bool = False
+    within_groups: Sequence[sparse.csr_array] = ()
+    members: Mapping[str, sparse.csr_array] = field(default_factory=dict)
 
     @property
     def cases(self) -> np.ndarray:
@@ -110,25 +114,6 @@ def _finest_cells(result: Any) -> tuple[list[np.ndarray], list[str]]:
     return [values.reshape(shape).swapaxes(1, 2).ravel() for values in by_area], list(map(str, counts.ages))
 
 
-def _with_clusters(table: CountTable, result: Any) -> CountTable:
-    """A scan's cluster is one more sum: that of its areas in its periods."""
-    cells, periods, rows = table.cells, [*result.counts.periods] or [""], []
-    for cluster in result.clusters.itertuples():
-        within = (
-            periods[periods.index(cluster.start) : periods.index(cluster.end) + 1] if result.counts.periods else periods
-        )
-        ids = result.members.loc[result.members["rank"] == cluster.rank, "id"]
-        rows.append(
-            ((cells["level"] == result.levels[0]) & cells["id"].isin(ids) & cells["period"].isin(within)).to_numpy()
-        )
-    parts = sparse.csr_array(np.reshape(rows, (-1, len(cells))).astype(float))
-    ranks = result.clusters["rank"].astype(str)
-    added = pd.DataFrame({"level": CLUSTER, "id": ranks, "name": "Cluster " + ranks, "cases": parts @ table.cases})
-    added = added.assign(group=cells["group"][0], outcome="", period="", age="", missing=False, printed=True)
-    added["people"] = parts @ cells["people"].to_numpy(float)
-    return _extended(table, added, sparse.hstack([parts, -sparse.eye_array(len(added))]))
-
-
 def _extended(table: CountTable, cells: pd.DataFrame, sums: Any) -> CountTable:
     wider = [
         sparse.csr_array((each.data, each.indices, each.indptr), shape=(each.shape[0], sums.shape[1]))
@@ -150,28 +135,41 @@ def _of_one(group: str, result: Any, without_ages: bool) -> CountTable:
     members, counted = _product([axis.members for axis in axes]), ~np.isnan(finest[0])
     lower, upper, people = (members @ np.where(counted, values, 0) for values in finest)
     cells = reduce(lambda left, right: left.merge(right, "cross"), (axis.labels for axis in axes))
-    cells = cells.assign(group=group, cases=np.where(lower == upper, lower, np.nan), fewest=lower, people=people)
-    cells = cells.assign(missing=members @ counted == 0, printed=True)
+    cells = cells.assign(group=group, cases=np.where(lower == upper, lower, np.nan), fewest=lower, most=upper)
+    cells = cells.assign(people=people, missing=members @ counted == 0, printed=True)
     sums = [
         _product([other.sums if other is axis else sparse.eye_array(len(other.labels)) for other in axes])
         for axis in reversed(axes)
     ]
-    return _with_clusters(CountTable(cells, sums), result) if result.command == "scan" else CountTable(cells, sums)
+    table = CountTable(cells, sums)
+    cells["finest"] = axes_totalled(table) == 0
+    held = _product([sparse.eye_array(1) if len(axis.labels) == 1 else axis.members for axis in axes])
+    return replace(table, members={group: held})
 
 
-def is_total(table: CountTable) -> np.ndarray:
-    """Which cells are the sum of others."""
-    return np.asarray(sum((sums < 0).sum(axis=0) for sums in table.sums) > 0)
+def axes_totalled(table: CountTable) -> np.ndarray:
+    """In how many ways each cell is the sum of others, such as over areas and over ages."""
+    return np.asarray(sum((sums < 0).sum(axis=0) for sums in table.sums))
+
+
+def by_group(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cells' positions and their cases, with a column for each group. One that lacks a cell has no cases there."""
+    positions = cells.reset_index(names="position").pivot(index=KEYS[1:], columns="group", values="position")
+    cases = cells["cases"].to_numpy(float)
+    return positions, positions.apply(lambda column: np.where(column.isna(), 0, cases[column.fillna(0).astype(int)]))
+
+
+def tied(positions: np.ndarray, cells: int) -> sparse.csr_array:
+    """The sums that make the first of each row of positions the total of the others. A position may be NaN."""
+    rows, places = np.nonzero(~np.isnan(positions))
+    entries = np.where(places, 1.0, -1.0), (rows, positions[rows, places].astype(int))
+    return sparse.csr_array(entries, shape=(len(positions), cells))
 
 
 def _across_groups(table: CountTable, below: int) -> CountTable:
     """Tie each total to its parts. One that holds more than they do, such as all sites, also gives the rest away."""
-    cells = table.cells[table.cells["level"] != CLUSTER].reset_index(names="position")
-    positions = cells.pivot(index=KEYS[1:], columns="group", values="position")
-    # A group without rows for an area has no cases there.
-    cases = positions.apply(lambda column: np.where(column.isna(), 0, table.cases[column.fillna(0).astype(int)]))
-    cells["is_total"] = is_total(table)[cells["position"]]
-    finest = ~cells.groupby(KEYS[1:])["is_total"].any().reindex(cases.index)
+    positions, cases = by_group(table.cells)
+    finest = table.cells.groupby(KEYS[1:])["finest"].all().reindex(cases.index)
     known = cases.notna().all(axis=1)
     found = containing_groups(cases[known], finest[known].to_numpy(), below)
     for total, parts in found:
@@ -184,15 +182,13 @@ def _across_groups(table: CountTable, below: int) -> CountTable:
             cases=rest[usable].to_numpy(),
             missing=False,
             printed=False,
+            finest=False,
         )
         left = left if left["cases"].any() else left[:0]
         columns = np.column_stack(
             [own[[total, *parts]], *([len(table.cells) + np.arange(len(left))] if len(left) else [])]
         )
-        rows, places = np.nonzero(~np.isnan(columns))
-        shape = len(own), len(table.cells) + len(left)
-        sums = sparse.csr_array((np.where(places, 1.0, -1.0), (rows, columns[rows, places].astype(int))), shape=shape)
-        table = _extended(table, left, sums)
+        table = _extended(table, left, tied(columns, len(table.cells) + len(left)))
     return replace(table, containing=found)
 
 
@@ -208,4 +204,5 @@ def count_table(results: Mapping[str, Any], rules: Rules | None = None) -> Count
     table = _across_groups(table, rules.hide_below) if len(tables) > 1 else table
     tying = [each[abs(each) @ np.isnan(table.cases) == 0] for each in table.sums]
     is_binomial = any(own.command == "fit" and own.spec().likelihood == "binomial" for own in results.values())
-    return replace(table, sums=tying, is_binomial=is_binomial)
+    members = {group: held for own in tables for group, held in own.members.items()}
+    return replace(table, sums=tying, is_binomial=is_binomial, within_groups=sums, members=members)

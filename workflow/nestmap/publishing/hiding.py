@@ -4,10 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import linprog
 
 from nestmap.errors import InputError, listing
 from nestmap.publishing import audit
-from nestmap.publishing.count_table import CountTable
+from nestmap.publishing.count_table import CountTable, axes_totalled
+
+_WORTH_OF_A_TOTAL = 4.0
+_CELLS_TO_SEARCH = 2000
 
 
 class Hiding(NamedTuple):
@@ -42,10 +46,19 @@ def _cheapest(sums: sparse.csr_array, costs: np.ndarray) -> np.ndarray:
     return np.asarray(chosen[np.isfinite(costs[chosen])])
 
 
+def _losses(table: CountTable) -> np.ndarray:
+    """What hiding each cell costs. Small counts are the least loss, and one that could not be other is no help.
+
+    A total costs more than a part of the same size, since the estimates of all its parts rest on it.
+    """
+    can_help = (table.cases > 0) & (table.non_cases != 0)
+    return np.where(can_help, table.cases * _WORTH_OF_A_TOTAL ** axes_totalled(table), np.inf)
+
+
 def _costs(table: CountTable, hidden: np.ndarray) -> np.ndarray:
-    """Small counts are the least loss. A cell costs more for each of its sums that would then need a second one."""
+    """A cell costs more than its loss for each of its sums that would then need a second hidden cell."""
     lonely = sum(abs(sums).T @ (abs(sums) @ hidden == 0) for sums in table.sums)
-    return np.where(~hidden & (table.cases > 0) & (table.non_cases != 0), table.cases * (1 + lonely) ** 2, np.inf)
+    return np.where(hidden, np.inf, _losses(table) * (1 + lonely) ** 2)
 
 
 def _refusal(table: CountTable, pinned: np.ndarray, below: int) -> InputError:
@@ -58,29 +71,59 @@ def _refusal(table: CountTable, pinned: np.ndarray, below: int) -> InputError:
     )
 
 
+def _cheapest_change(sums: sparse.csc_array, room: np.ndarray, costs: np.ndarray, cell: int) -> np.ndarray | None:
+    """The change of least cost that keeps the sums and moves one cell by 1, up or down, if there is any."""
+    sums = sparse.csr_array(sums)
+    sums, best = sums[np.diff(sums.indptr) > 0], None
+    for side in np.flatnonzero(np.abs(room[cell]) >= 1):
+        # Each cell has a fall and a rise, neither of which is negative.
+        bounds = np.stack([np.zeros(room.T.shape), np.abs(room.T)], axis=-1)
+        bounds[:, cell], bounds[side, cell] = 0, 1
+        found = linprog(
+            np.tile(costs, 2),
+            A_eq=sparse.hstack([-sums, sums]),
+            b_eq=np.zeros(sums.shape[0]),
+            bounds=bounds.reshape(-1, 2),
+        )
+        if found.success and (best is None or found.fun < best.fun):
+            best = found
+    return None if best is None else np.diff(best.x.reshape(2, -1), axis=0)[0]
+
+
+def _freeing_change(sums: sparse.csc_array, room: np.ndarray, costs: np.ndarray, cell: int) -> np.ndarray | None:
+    """The `_cheapest_change` among the cells that are few sums away from a pinned one, or else among more of them."""
+    near, ties = np.arange(len(costs)) == cell, abs(sums)
+    while True:
+        wider = near | ((ties.T @ (ties @ near) > 0) & np.isfinite(costs))
+        if (is_all := wider.sum() == near.sum()) or wider.sum() > _CELLS_TO_SEARCH:
+            change = _cheapest_change(sums[:, near], room[near], costs[near], int(near[:cell].sum()))
+            if change is not None or is_all:
+                return None if change is None else np.bincount(np.flatnonzero(near), change, len(near))
+        near = wider
+
+
 def choose_hidden(table: CountTable, below: int) -> Hiding:
-    """Give every sum's hidden cell a companion, and then hide more around any that the audit finds pinned."""
+    """Give every sum's hidden cell a companion. Then free each that the audit finds pinned, at the least loss."""
     printed, room = table.cells["printed"].to_numpy(bool), audit.room(table, below)
     small = audit.few_cases(table, below) | audit.few_non_cases(table, below)
-    hidden, safe = small | ~printed, np.zeros(len(small), dtype=bool)
-    while True:
+    hidden, before = small | ~printed, 0
+    while hidden.sum() > before:
         before = hidden.sum()
         for sums in table.sums:
-            hidden[_cheapest(sums[_stuck(sums, hidden, hidden & (printed | small), room)], _costs(table, hidden))] = (
-                True
-            )
-        if hidden.sum() > before:
-            continue
-        secret = hidden & (printed | small)
-        # Hiding more never pins a cell that was safe.
-        if not (pinned := audit.pinned(table, hidden, below, secret & ~safe)).any():
-            return Hiding(small & printed, hidden & printed & ~small)
-        safe, around = secret & ~pinned, pinned
-        while hidden.sum() == before:
-            touched = [sums[abs(sums) @ around > 0] for sums in table.sums]
-            for sums in touched:
-                hidden[_cheapest(sums, _costs(table, hidden))] = True
-            wider = around | (sum(abs(sums).sum(axis=0) for sums in touched) > 0)
-            if hidden.sum() == before and (wider == around).all():
-                raise _refusal(table, pinned, below)
-            around = wider
+            stuck = _stuck(sums, hidden, hidden & (printed | small), room)
+            hidden[_cheapest(sums[stuck], _costs(table, hidden))] = True
+
+    all_sums, losses, safe = sparse.csc_array(sparse.vstack(table.sums)), _losses(table), np.zeros(len(small), bool)
+    # Hiding more never pins a cell that was safe.
+    while (pinned := audit.pinned(table, hidden, below, hidden & (printed | small) & ~safe)).any():
+        if (pinned & safe).any():
+            raise _refusal(table, pinned, below)
+        safe = hidden & ~pinned
+        for cell in np.flatnonzero(pinned).tolist():
+            if safe[cell]:
+                continue
+            if (change := _freeing_change(all_sums, room, np.where(hidden, 0, losses), cell)) is None:
+                raise _refusal(table, np.arange(len(small)) == cell, below)
+            hidden |= np.abs(change) > audit.TOLERANCE
+            safe |= np.abs(change) > 1 - audit.TOLERANCE
+    return Hiding(small & printed, hidden & printed & ~small)

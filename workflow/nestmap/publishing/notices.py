@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from nestmap.publishing import audit
 from nestmap.publishing.count_table import CountTable
@@ -11,9 +12,6 @@ from nestmap.publishing.hiding import Hiding
 from nestmap.publishing.rules import Rules
 from nestmap.reporting.formatting import joined, plural
 
-_GUESSABLE = (
-    "Smoothed estimates remain, so hidden counts can often be guessed. The manual's page on publishing says how often."
-)
 _WONDER_BELOW = 10
 # Every export from CDC WONDER has a footer that starts with this line, and the notes on reading a table quote it.
 _WONDER_FOOTER = "was left out ('---')"
@@ -63,13 +61,12 @@ def for_the_analyst(table: CountTable, hiding: Hiding, rules: Rules, smoothed: b
             f"The source had suppressed {plural(suppressed, 'count')} that may be small. Such counts read “not known”, "
             f"and {keep if smoothed and not rules.hide_rates else 'have no estimates'}."
         )
-    is_guessable = smoothed and (hiding.small | hiding.further).any()
-    return [*lines, *([_GUESSABLE] if is_guessable else [])]
+    return lines
 
 
-def for_the_reader(table: CountTable, rules: Rules, smoothed: bool) -> str:
+def for_the_reader(cells: pd.DataFrame, rules: Rules, smoothed: bool) -> str:
     """Explain on the copy's pages which figures are left out."""
-    has_nearly_all = audit.few_non_cases(table, rules.hide_below).any()
+    has_nearly_all = cells["range"].str.startswith("all but").any()
     others = ", as are those that leave so few people who are not cases" if has_nearly_all else ""
     lines = [
         f"To protect people's privacy, counts from {rules.small_counts} are hidden{others}. So are some larger counts, "
@@ -82,7 +79,7 @@ def for_the_reader(table: CountTable, rules: Rules, smoothed: bool) -> str:
         )
     elif smoothed:
         lines.append(
-            "Where an area's count is hidden, its smoothed estimate is rounded coarsely, and a region that splits "
-            "areas and holds some of that one has no estimate."
+            "The smoothed estimates were made from the published figures alone, so they tell nothing more about the "
+            "hidden counts. An area whose count is hidden owes more of its estimate to its neighbours."
         )
     return " ".join(lines)

@@ -1,32 +1,29 @@
-"""Write the copy of some results that may be released. It is made from the masked estimates and counts alone."""
+"""Write the copy of some results that may be released. It is made from the copy's `Contents` alone."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from nestmap.analyses.atlas import Atlas, folder_names, report_addresses
-from nestmap.detection.tree import ROOT
 from nestmap.errors import InputError
+from nestmap.progress import Progress
 from nestmap.publishing import notices
-from nestmap.publishing.count_table import CLUSTER, KEYS, CountTable, count_table
-from nestmap.publishing.hiding import Hiding, choose_hidden
-from nestmap.publishing.masking import masked
+from nestmap.publishing.contents import contents_of, groups_of
+from nestmap.publishing.count_table import KEYS
+from nestmap.publishing.hiding import Hiding
 from nestmap.publishing.rules import LEAST_THRESHOLD as LEAST_THRESHOLD
 from nestmap.publishing.rules import Rules
 from nestmap.reporting import titles
 from nestmap.reporting.estimates import pages
-from nestmap.reporting.estimates.record import COLUMNS, HIDDEN, NOT_KNOWN, SHOWN, Estimates, combined
-from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.reporting.estimates.record import COLUMNS, Estimates, combined
 from nestmap.reporting.formatting import in_sentences
 from nestmap.reporting.page import Page
 from nestmap.storage import atomic_folder, read_json, write_json, write_table
 
 RECORD = "release.json"
-_WARNED = "The analysis drew warnings, so these results may be biased. Ask their publisher."
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ class Release:
 
     Of its `cells`, the `small` ones are hidden, and so are the `further` ones that would give those away. `warnings`
     are those of the results. They may quote counts, so the copy says only that there were some. `statements` say what
-    was hidden, and why.
+    was hidden, and how far the copy is from the results.
     """
 
     page: Path
@@ -65,33 +62,11 @@ def _earlier_files(out: Path) -> list[Path]:
     return sorted(present)
 
 
-def _split_regions(cells: pd.DataFrame, result: Any) -> pd.DataFrame:
-    """The cells of those of a crosswalk's regions that hold a part of an area whose count is hidden.
-
-    Such a region has no count of its own, and its estimate would be the area's without the rounding.
-    """
-    regions, finest = result.counts.regions, result.counts.hierarchy.finest
-    links = pd.DataFrame({"id": finest.ids[regions.areas], "region": regions.ids[regions.members]})
-    links = links[~links["region"].isin(cells.loc[cells["level"] == regions.name, "id"])]
-    hidden = cells[(cells["level"] == finest.name) & ((cells["count_status"] == HIDDEN) | cells["without_estimate"])]
-    found = hidden.merge(links, on="id").drop(columns="id").rename(columns={"region": "id"})
-    found = found.assign(level=regions.name, count_status=NOT_KNOWN, without_estimate=True, printed=False)
-    return found.drop_duplicates(KEYS)
-
-
-def _as_released(table: CountTable, hiding: Hiding, rules: Rules) -> pd.DataFrame:
-    cells, hidden = table.cells, hiding.small | hiding.further
-    status = np.select([hidden, cells["missing"] | cells["cases"].isna()], [HIDDEN, NOT_KNOWN], SHOWN)
-    barred = rules.hide_rates & (hidden | notices.small_at_source(table, rules))
-    cells = cells.assign(cases=cells["cases"].where(status == SHOWN), count_status=status, without_estimate=barred)
-    return cells[cells["printed"]].drop(columns=["fewest", "people"])
-
-
 def _counts_file(cells: pd.DataFrame, caveats: Mapping[str, str]) -> pd.DataFrame:
-    cells = cells[cells["level"] != CLUSTER]
     keys = [key for key in KEYS if (cells[key] != "").any()]
     table = cells[[*keys, "name", "cases", "count_status"]].replace(dict.fromkeys(keys, ""), "all")
-    return table.assign(caveat=cells["group"].map(caveats)) if any(caveats.values()) else table
+    table = table.assign(caveat=cells["group"].map(caveats)) if any(caveats.values()) else table
+    return table.join(cells.filter(["range", "expected"]))
 
 
 def _what_is_hidden(page: Page, explanation: str, files: Sequence[tuple[str, str, str]]) -> None:
@@ -135,43 +110,21 @@ def _write_atlas(
         _what_is_hidden(page, explanation, files)
 
 
-def _by_group(results: Any) -> dict[str, Any]:
-    return dict(results.results) if isinstance(results, Atlas) else {"": results}
-
-
-def _released(results: Any, table: CountTable, rules: Rules) -> tuple[list[Estimates], pd.DataFrame, Hiding]:
-    by_group, hiding = _by_group(results), choose_hidden(table, rules.hide_below)
-    cells = _as_released(table, hiding, rules)
-    too_few = table.cells[hiding.small].query(
-        "level == @ROOT and period == '' and age == ''", local_dict={"ROOT": ROOT}
-    )
-    of_group = dict(list(cells.groupby("group")))
-    for group, result in by_group.items():
-        if result.counts.regions:
-            of_group[group] = pd.concat([of_group[group], _split_regions(of_group[group], result)])
-    each = [
-        masked(own, of_group[own.group], set(too_few.loc[too_few["group"] == own.group, "outcome"]))
-        for own in estimates_of(results)
-    ]
-    each = [replace(own, caveats=(*own.caveats, _WARNED)) if by_group[own.group].warnings else own for own in each]
-    return each, cells, hiding
-
-
 def released_estimates(results: Any, below: int, **options: bool) -> tuple[list[Estimates], pd.DataFrame, Hiding]:
     """The estimates and the counts as they may be released, and which of the counts' table were hidden.
 
     The `options` are those of `Rules`.
     """
-    rules = Rules(below, **options)
-    return _released(results, count_table(_by_group(results), rules), rules)
+    contents = contents_of(results, Rules(below, **options))
+    return contents.estimates, contents.cells, contents.hiding
 
 
-def write_release(results: Any, hide_below: int, out: Path, **options: bool) -> Release:
+def write_release(
+    results: Any, hide_below: int, out: Path, progress: Progress | None = None, **options: bool
+) -> Release:
     """Write the copy of the `results` of any analysis, or of an atlas. The `options` are those of `Rules`."""
-    rules = Rules(hide_below, **options)
-    earlier, is_atlas, by_group = _earlier_files(out), isinstance(results, Atlas), _by_group(results)
-    table = count_table(by_group, rules)
-    each, cells, hiding = _released(results, table, rules)
+    rules, earlier, is_atlas = Rules(hide_below, **options), _earlier_files(out), isinstance(results, Atlas)
+    table, hiding, cells, each, notes, warnings = contents_of(results, rules, progress)
     page, smoothed = out / ("index.html" if is_atlas else "report.html"), any(own.smoothed for own in each)
     release = Release(
         page,
@@ -180,10 +133,10 @@ def write_release(results: Any, hide_below: int, out: Path, **options: bool) -> 
         int(hiding.small.sum()),
         int(hiding.further.sum()),
         smoothed,
-        (*results.warnings, *notices.wonder_reminder(by_group.values(), rules)),
-        notices.for_the_analyst(table, hiding, rules, smoothed),
+        (*results.warnings, *warnings, *notices.wonder_reminder(groups_of(results).values(), rules)),
+        [*notices.for_the_analyst(table, hiding, rules, smoothed), *notes],
     )
-    explanation = notices.for_the_reader(table, rules, smoothed)
+    explanation = notices.for_the_reader(cells, rules, smoothed)
     with atomic_folder(out) as scratch:
         files = _write_tables(scratch, each, cells)
         if is_atlas:

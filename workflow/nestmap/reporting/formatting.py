@@ -105,14 +105,12 @@ def decimals(value: float, digits: int = 2) -> str:
     return f"{value:.1e}" if abs(value) >= 1e9 else f"{value:z,.{digits}f}"
 
 
-def ratio_text(ratio: float, rounded: bool = False) -> str:
+def ratio_text(ratio: float) -> str:
     """A ratio for a sentence. One that is very near 1 gets a further decimal, so that its side shows.
 
-    >>> ratio_text(1.236), ratio_text(1.004), ratio_text(1.2, rounded=True)
-    ('1.24', '1.004', 'about 1.2')
+    >>> ratio_text(1.236), ratio_text(1.004)
+    ('1.24', '1.004')
     """
-    if rounded:
-        return f"about {decimals(ratio, 1)}"
     return decimals(ratio, 3 if abs(ratio - 1) < 0.005 or ratio < 0.005 else 2)
 
 

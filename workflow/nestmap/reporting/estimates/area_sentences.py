@@ -7,7 +7,7 @@ from nestmap.assessment.verdicts import HIGH_OR_LOW
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.estimates.record import RATE, RATIO, UNSMOOTHED, Estimates
-from nestmap.reporting.estimates.wording import EXCESS_OVER_REGION, cases_text, is_rounded, with_limits
+from nestmap.reporting.estimates.wording import EXCESS_OVER_REGION, cases_text, with_limits
 from nestmap.reporting.formatting import decimals, ratio_text, span
 from nestmap.reporting.places import NAMED, standing_out
 
@@ -25,13 +25,12 @@ def as_counted(own: Estimates) -> pd.DataFrame:
 
 
 def _regional_rate(own: Estimates, row: pd.Series) -> str:
-    rounded = bool(row.get("rounded"))
-    rate, lower, upper = (decimals(row[name], own.rate_digits - rounded) for name in RATE)
+    rate, lower, upper = (decimals(row[name], own.rate_digits) for name in RATE)
     if pd.isna(row["rate"]):
         return f"{own.rate_noun} of {lower} to {upper}{own.rate_unit}"
-    limits = "" if rounded or pd.isna(row["rate_lower"]) else f" ({lower} to {upper})"
+    limits = "" if pd.isna(row["rate_lower"]) else f" ({lower} to {upper})"
     link = "estimated at" if row["estimated"] else "of"
-    return f"{own.rate_noun} {link} {'about ' if rounded else ''}{rate}{own.rate_unit}{limits}"
+    return f"{own.rate_noun} {link} {rate}{own.rate_unit}{limits}"
 
 
 def _against_expected(row: pd.Series) -> str:
@@ -63,17 +62,15 @@ def region_sentence(own: Estimates) -> str:
 def _figures(own: Estimates, found: pd.DataFrame) -> list[str]:
     """Name some areas, each with the ratio on which its verdict was decided. The first says what that is a ratio to."""
     described = []
-    for label, row, rounded in zip(own.labels(found), found.itertuples(), is_rounded(found), strict=True):
+    for label, row in zip(own.labels(found), found.itertuples(), strict=True):
         if own.state or pd.isna(row.ratio_lower):
             described.append(label)
             continue
-        ratio = (
-            span(row.ratio_lower, row.ratio_upper, decimals) if pd.isna(row.ratio) else ratio_text(row.ratio, rounded)
-        )
+        ratio = span(row.ratio_lower, row.ratio_upper, decimals) if pd.isna(row.ratio) else ratio_text(row.ratio)
         baseline = "" if described else f" {own.baseline}" + (f" for {own.outcome}" if own.outcome else "")
         rate = ""
         if own.quotes_rates and pd.notna(row.rate):
-            rate = f"{'about ' if rounded else ''}{decimals(row.rate, own.rate_digits - rounded)}{own.rate_unit}, "
+            rate = f"{decimals(row.rate, own.rate_digits)}{own.rate_unit}, "
         described.append(f"{label} ({rate}{ratio} times{baseline})")
     return described
 
@@ -90,8 +87,8 @@ def side_sentence(own: Estimates, side: str, level: str | None = None, most: int
     rows, found, noun = own.areas(level), with_verdict(own, side, level), own.noun(level)
     if not own.state and rows["ratio_lower"].isna().all():
         return f"No {noun.one} can be compared with {own.baseline} here."
-    # Where figures are hidden or rounded, or the verdict is about a larger unit, no area can be called the highest.
-    ranked = not own.state and found["ratio"].notna().all() and not any(is_rounded(found))
+    # Where figures are hidden, or the verdict is about a larger unit, no area can be called the highest.
+    ranked = not own.state and found["ratio"].notna().all()
     described = [*_figures(own, found.head(most)), *found["name"][most:]]
     near, state = own.labels(rows[rows["verdict"] == _NEARLY[side]]), own.state_of(side) + own.when
     if (lacking := _uncompared(own, rows)) and not described:

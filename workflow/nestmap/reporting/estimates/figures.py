@@ -71,7 +71,7 @@ def widest(each: Sequence[Estimates]) -> Estimates:
 
 def on_the_map_of(base: Estimates, own: Estimates, level: str) -> pd.DataFrame:
     rows = own.areas(level).set_index("id").reindex(base.areas(level)["id"]).reset_index()
-    return rows.fillna({"count_status": "no rows", "verdict": "", "rounded": False})
+    return rows.fillna({"count_status": "no rows", "verdict": ""})
 
 
 def common_colours(each: Sequence[Estimates], rows: pd.DataFrame) -> maps.Scale:

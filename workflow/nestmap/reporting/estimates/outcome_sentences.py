@@ -9,7 +9,7 @@ from nestmap.assessment.verdicts import ABOVE_OR_BELOW, CHANGED_OR_NOT, HIGH_OR_
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.estimates.record import RATIO, Estimates
-from nestmap.reporting.estimates.wording import is_rounded, with_limits
+from nestmap.reporting.estimates.wording import with_limits
 from nestmap.reporting.formatting import interval, joined, ratio_text
 from nestmap.reporting.places import NAMED, standing_out
 
@@ -72,7 +72,7 @@ def _where(own: Estimates, rows: pd.DataFrame, column: str, words: VerdictWords,
     """Count and name the areas that have one verdict in a column, each with its ratio."""
     clearly, nearly = (words.above, words.nearly_above) if upward else (words.below, words.nearly_below)
     found = rows[rows[column] == clearly].sort_values("ratio", ascending=not upward, kind="stable")
-    figures = map(ratio_text, found["ratio"], is_rounded(found))
+    figures = map(ratio_text, found["ratio"])
     named = [f"{label} ({figure})" for label, figure in zip(own.labels(found), figures, strict=True)]
     text = f"{own.noun().counted(len(found))}: {listing(named, NAMED)}" if named else f"no {own.noun().one}"
     near = own.labels(rows[rows[column] == nearly])

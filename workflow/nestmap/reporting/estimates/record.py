@@ -48,16 +48,16 @@ class Quantity:
     per: float | None = None
     digits: int = 2
 
-    def text(self, value: float, rounded: bool = False) -> str:
+    def text(self, value: float) -> str:
         """Write a value with its unit. A small one is not rounded to nothing.
 
         >>> [Quantity("risk", "Risk", "", RISK).text(risk) for risk in (0.002, 0.006)]
         ['under 0.01', '0.01']
         """
-        digits = self.digits - 1 if rounded else self.digits
+        digits = self.digits
         if 0 < value < 10.0**-digits / 2:
             return f"under {decimals(10.0**-digits, digits)}{self.unit}"
-        return f"{'about ' if rounded else ''}{decimals(value, digits)}{self.unit}"
+        return f"{decimals(value, digits)}{self.unit}"
 
     def raw(self, rows: pd.DataFrame) -> pd.Series:
         """The same quantity from each cell's own count, where the rows have what it takes."""

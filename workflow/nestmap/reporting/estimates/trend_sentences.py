@@ -8,7 +8,7 @@ from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.estimates.area_sentences import as_counted, false_alarm_text
 from nestmap.reporting.estimates.record import Estimates
-from nestmap.reporting.estimates.wording import change_text, is_one_sided_only, is_rounded, per_cent
+from nestmap.reporting.estimates.wording import change_text, is_one_sided_only, per_cent
 from nestmap.reporting.formatting import decimals
 
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
@@ -44,10 +44,7 @@ def _extremes(own: Estimates, subject: str) -> list[str]:
     values = rows[own.course.columns[0]]
     if values.isna().any() or not values.min() < values.max():
         return []
-    rounded = dict(zip(rows.index, is_rounded(rows), strict=True))
-    lowest, highest = (
-        f"{own.named(at)} ({own.course.text(values[at], rounded[at])})" for at in (values.idxmin(), values.idxmax())
-    )
+    lowest, highest = (f"{own.named(at)} ({own.course.text(values[at])})" for at in (values.idxmin(), values.idxmax()))
     return [f"{subject} was lowest in {lowest} and highest in {highest}."]
 
 
@@ -107,8 +104,8 @@ def borderline_trends(own: Estimates, level: str) -> pd.Series:
 
 
 def _with_trends(own: Estimates, rows: pd.DataFrame) -> list[str]:
-    named = zip(own.labels(rows), rows["trend"], is_rounded(rows), strict=True)
-    return [f"{label} ({per_cent(change, rounded)} a {trend_unit(own)})" for label, change, rounded in named]
+    named = zip(own.labels(rows), rows["trend"], strict=True)
+    return [f"{label} ({per_cent(change)} a {trend_unit(own)})" for label, change in named]
 
 
 def departure_statement(own: Estimates, level: str, most: int = 5, false_alarms: bool = True) -> str:

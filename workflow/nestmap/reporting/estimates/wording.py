@@ -39,17 +39,12 @@ def cases_text(rows: pd.DataFrame) -> list[str]:
     return [f"{cases:,.0f}" if status == SHOWN else status for cases, status in pairs]
 
 
-def is_rounded(rows: pd.DataFrame) -> list[bool]:
-    """Whether a release copy rounded each row's figures further, because they go with a hidden count."""
-    return rows["rounded"].tolist() if "rounded" in rows else [False] * len(rows)
-
-
 def with_limits(rows: pd.DataFrame, columns: list[str] | str, digits: int) -> list[str]:
     """Each row's estimate with its limits. `columns` names all three, or the first of those that end in their side."""
     names = [columns, f"{columns}_lower", f"{columns}_upper"] if isinstance(columns, str) else columns
     return [
-        "–" if np.isnan(values[1]) else interval(values[0], values[1], values[2], digits - 1 if rounded else digits)
-        for values, rounded in zip(rows[names].to_numpy(float), is_rounded(rows), strict=True)
+        "–" if np.isnan(values[1]) else interval(values[0], values[1], values[2], digits)
+        for values in rows[names].to_numpy(float)
     ]
 
 
@@ -66,19 +61,19 @@ def predictions(rows: pd.DataFrame) -> list[str]:
     return with_limits(rows, ["predicted_median", "predicted_lower", "predicted_upper"], 0)
 
 
-def per_cent(change: float, rounded: bool = False) -> str:
+def per_cent(change: float) -> str:
     """A change with its sign.
 
-    >>> per_cent(0.257), per_cent(-12.34), per_cent(3, rounded=True)
-    ('+0.26%', '-12.3%', '+3%')
+    >>> per_cent(0.257), per_cent(-12.34)
+    ('+0.26%', '-12.3%')
     """
-    digits = 0 if rounded else 2 if abs(change) < 0.995 else 1
+    digits = 2 if abs(change) < 0.995 else 1
     return f"{change:+z,.{digits}f}%" if abs(change) < 1e6 else f"{change:+.0e}%"
 
 
 def change_text(trend: pd.Series) -> str:
     """A row of `trends` as a change with its limits. Two periods give a rate in closed form no limits."""
-    estimate, lower, upper = (per_cent(trend[name], bool(trend.get("rounded"))) for name in TREND)
+    estimate, lower, upper = (per_cent(trend[name]) for name in TREND)
     if np.isnan(trend["trend_lower"]):
         return "–" if np.isnan(trend["trend"]) else estimate
     return f"{estimate} ({lower} to {upper})"

@@ -46,16 +46,22 @@ def _smoothing(result: RatesResult) -> list[str]:
     ]
 
 
-def methods_paragraph(result: RatesResult) -> str:
+def adjustment_text(result: RatesResult) -> str:
     ages = result.counts.ages
+    return (
+        f"Rates {summary.rate_unit(result)} were directly adjusted to the {result.standard} standard in "
+        f"{len(ages)} age groups, from {ages[0]} to {ages[-1]}, with nestmap {package_version('nestmap')}. "
+        f"Unsmoothed rates have the 95% gamma limits of {_LIMITS[result.settings.limits]}."
+    )
+
+
+def methods_paragraph(result: RatesResult) -> str:
     compared = (
         f"Each rate was compared with the region's by the method {result.leading} of Jiang et al. (2019). Intervals of "
         "ranks come from simulating each rate from a gamma distribution."
     )
     sentences = [
-        f"Rates {summary.rate_unit(result)} were directly adjusted to the {result.standard} standard in "
-        f"{len(ages)} age groups, from {ages[0]} to {ages[-1]}, with nestmap {package_version('nestmap')}.",
-        f"Unsmoothed rates have the 95% gamma limits of {_LIMITS[result.settings.limits]}.",
+        adjustment_text(result),
         *(_smoothing(result) if result.leading == NESTED else ([compared] if result.has_ratios else [])),
         (
             "An area was called high or low if the whole interval of its ratio was above or below 1."

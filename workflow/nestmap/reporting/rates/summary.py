@@ -12,10 +12,11 @@ from nestmap.reporting.places import noun as noun
 from nestmap.reporting.places import when as when
 
 _NEW_COUNTS = "Their limits are for new counts, and so are wide."
+FROM_NEIGHBOURS = "The areas' rates are smoothed: each borrows from its neighbours."
 _SMOOTHING = {
     NESTED: "The areas' rates are smoothed: each borrows from its neighbours and from its other age groups.",
-    "bcm-credible": "The areas' rates are smoothed: each borrows from its neighbours.",
-    "bcm": f"The areas' rates are smoothed: each borrows from its neighbours. {_NEW_COUNTS}",
+    "bcm-credible": FROM_NEIGHBOURS,
+    "bcm": f"{FROM_NEIGHBOURS} {_NEW_COUNTS}",
     "uh": f"The areas' rates are smoothed: each is drawn towards the region's. {_NEW_COUNTS}",
 }
 
