@@ -33,7 +33,9 @@ def copy(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         without_sampling(patch)
         patch.setattr(Page, "_figure", lambda *_: "")
-        atlas = nestmap.fit(registry(), by="site", time="year", **OPTIONS)
+        atlas = nestmap.fit(
+            registry(), by="site", time="year", region_name="Georgia", source="A <b>registry</b>", **OPTIONS
+        )
         return nestmap.publish(atlas, 10, tmp_path_factory.mktemp("copy")).page.parent
 
 
@@ -69,11 +71,11 @@ def test_the_chosen_area_follows_the_site_and_the_level_and_can_be_shared(copy, 
     frame = visit((copy / "index.html").as_uri())
     find(frame, "Murray")
     lung, melanoma = (estimate(copy, group=site, id="Murray", period="2022") for site in ("Lung", "Melanoma"))
-    told = "The risk for {group} in Murray in 2022 is about {ratio:.2f} times the region's risk. ".format
+    told = "The risk for {group} in Murray in 2022 is about {ratio:.2f} times Georgia's risk. ".format
     assert frame.inner_text("#sentence").startswith(told(**lung) + "That is high")
-    assert f"Melanoma in 2022 {melanoma['ratio']:.2f} times, no clear difference" in frame.inner_text("#others")
+    assert f"Melanoma {melanoma['ratio']:.2f} times, no clear difference" in frame.inner_text("#others")
     assert frame.get_attribute("#high", "d") and frame.is_visible("#high-key")
-    frame.select_option("#measure", "Melanoma in 2022")
+    frame.select_option("#measure", "Melanoma")
     assert (sentence := frame.inner_text("#sentence")).startswith(told(**melanoma) + "The difference is not clear")
     assert f"from {melanoma['ratio_lower']:.2f} to" in frame.get_attribute("#interval", "aria-label")
     assert not frame.get_attribute("#high", "d") and not frame.inner_text("#tip")
@@ -84,12 +86,16 @@ def test_the_chosen_area_follows_the_site_and_the_level_and_can_be_shared(copy, 
     assert visit(frame.page.evaluate("location.href")).inner_text("#sentence") == sentence
 
 
-def test_the_chosen_area_follows_the_year(copy, visit):
-    frame = visit((copy / "groups" / "lung" / "report.html").as_uri())
+@pytest.mark.parametrize("file", ["index.html", "groups/lung/report.html"])
+def test_the_chosen_area_follows_the_year_and_has_its_course(copy, visit, file):
+    frame = visit((copy / file).as_uri())
+    assert "of Georgia, 2020 to 2022" in frame.page.title()
+    assert frame.page.inner_text(".source") == "Source: A <b>registry</b>"
     find(frame, "Catoosa")
     frame.press("#period", "Home")
     assert "Catoosa in 2020 is about" in (sentence := frame.inner_text("#sentence"))
     assert frame.inner_text("#facts dd") == "100"
+    assert len(frame.get_attribute("#chart .estimate", "points").split()) == 3
     assert visit(frame.page.evaluate("location.href")).inner_text("#sentence") == sentence
 
 
@@ -109,8 +115,17 @@ def test_cases_sort_as_numbers_among_hidden_ones_and_every_area_has_a_verdict_in
         table.locator(f"td:nth-child({headings.index(heading) + 1})").all_text_contents()
         for heading in ("Cases", "High or low")
     )
-    assert cases[:3] == ["3,600", "1,440", "240"] and cases[-1] == "hidden"
+    assert table.locator(".pinned td:first-child").all_text_contents() == ["Georgia"] * 2
+    totals = [f"{total:,}" for total in registry().query("year == 2022").groupby("site")["cases"].sum()]
+    assert cases[:5] == [*totals, "3,600", "1,440", "240"] and cases[-1] == "hidden"
     assert "" not in verdicts and "“No clear difference” means" in page.inner_text("main")
+
+
+def test_the_workbook_has_every_area_s_trend_as_a_number(copy):
+    sheet = pd.read_excel(copy / "results.xlsx", "trends-county", header=1).set_index(["Area", "Group"])
+    assert len(sheet) == 2 * (len(NAMES) + 1) and sheet.index[0] == ("Georgia", "Lung")
+    # The counts rise by a fifth in two years.
+    assert sheet.loc[("DeKalb", "Lung"), "Change a year (95%)"] == pytest.approx(1.2**0.5 - 1, abs=0.005)
 
 
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="pdftotext is not installed")

@@ -45,16 +45,14 @@ def method_rows(
     rate: Interval,
     ratio: Interval,
     converged: bool = True,
-    median: np.ndarray | None = None,
 ) -> pd.DataFrame:
-    """Add estimates to `places`. A rate can be reliable only if it, or its `median`, is precise."""
+    """Add estimates to `places`. A rate can be reliable only if it is precise."""
     peopled, table = table["population"].to_numpy() > 0, table.copy()
     table.insert(1, "method", method)
     for position, (name, values) in enumerate(zip(ESTIMATES, [*rate, *ratio], strict=True), start=2):
         table.insert(position, name, np.where(peopled, np.ravel(values), np.nan))
     table.insert(list(table).index("population") + 1, "converged", converged)
-    middle = table["rate"] if median is None else np.ravel(median)
-    return table.assign(reliable=is_precise(middle, table["rate_lower"], table["rate_upper"]) & converged)
+    return table.assign(reliable=is_precise(table["rate"], table["rate_lower"], table["rate_upper"]) & converged)
 
 
 def with_interval_verdicts(rows: pd.DataFrame, counts: AgeCounts, weights: np.ndarray, level: int) -> pd.DataFrame:

@@ -53,9 +53,7 @@ def _rows(
     """Add the rates, their ratios to the region's and the verdicts. The draws are of the log of a rate over `scale`."""
     rate = {name: scale * values for name, values in summariser.estimates(own.logs).items()}
     ratio = Interval(*summariser.ratios(own.logs, region).values())
-    rows = method_rows(
-        table, NESTED, Interval(rate["mean"], rate["lower"], rate["upper"]), ratio, converged, rate["median"]
-    )
+    rows = method_rows(table, NESTED, Interval(rate["mean"], rate["lower"], rate["upper"]), ratio, converged)
     above, below = (np.where(rows["rate"].isna(), np.nan, side) for side in summariser.sides(own.logs, region))
     verdicts = by_probability(HIGH_OR_LOW, above, below, CERTAINTY, np.resize(own.effective_draws, len(rows)))
     return rows.assign(probability_above=above, probability_below=below, verdict=verdicts)

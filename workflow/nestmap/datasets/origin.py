@@ -11,11 +11,16 @@ if TYPE_CHECKING:
 
 
 class Topic(NamedTuple):
-    """What the counts are of, where and when, as far as the options say. Each may be empty."""
+    """What the counts are of, where and when, as far as the options say. Each may be empty.
+
+    The areas lie in the `place`. `region` names all of them together, and `source` says where the data came from.
+    """
 
     subject: str = ""
     place: str = ""
     time: str = ""
+    region: str = ""
+    source: str = ""
 
 
 @dataclass(frozen=True)

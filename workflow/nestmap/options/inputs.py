@@ -73,6 +73,10 @@ class TableColumns:
     caveat: Annotated[
         str | None, Option("TEXT", "A label for every figure and table, such as 'Simulated data' or 'Provisional'.")
     ] = None
+    region_name: Annotated[
+        str | None, Option("TEXT", "What to call all the areas together, such as Georgia, in place of 'the region'.")
+    ] = None
+    source: Annotated[str | None, Option("TEXT", "Where the data came from, for the line under the title.")] = None
     keep_totals: Annotated[bool, Option(None, "Take no row for a total merely because its numbers add up.")] = False
 
 

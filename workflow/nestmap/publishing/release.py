@@ -80,7 +80,7 @@ def _write_report(
 ) -> None:
     html.parent.mkdir(parents=True, exist_ok=True)
     with pages.written(html) as page:
-        page.heading(each[0].title, 1)
+        page.title(each[0].title, each[0].source)
         pages.whole_report(page, each)
         _what_is_hidden(page, explanation, files)
         page.heading("Methods", 2)
@@ -104,7 +104,7 @@ def _write_atlas(
         links = [("../../index.html", "The whole atlas", ", with all its tables"), ("results.xlsx", "results.xlsx", "")]
         _write_report(folder / file, [own for own in each if own.group == label], explanation, links)
     with pages.written(folder / "index.html") as page:
-        page.heading(titles.atlas_title(atlas), 1)
+        page.title(titles.atlas_title(atlas), titles.source(*atlas.results.values()))
         page.warnings(*(f"{label} could not be analysed, and is not in this atlas." for label in atlas.failures))
         pages.atlas_sections(page, each, reports)
         _what_is_hidden(page, explanation, files)

@@ -9,19 +9,35 @@ from nestmap.geography.ids import match_ids
 from nestmap.options.checks import as_columns, parse_conditions
 from nestmap.options.inputs import US_COUNTIES, US_STATES
 from nestmap.reading.request import TableRequest
-from nestmap.text import fold
+from nestmap.text import fold, tidy
 
 _YEARS = re.compile(r"(?<!\d)(?:19|20)\d\d(?:-(?:19|20)\d\d)?(?!\d)")
 _SAYING_NOTHING = {"case", "cases", "count", "counts", "events", "number", "obs", "observed", "total", "value", "cum"}
 _MOST_STATES = 3
+_NATION = "the United States"
 
 
-def _states(ids: np.ndarray) -> str:
-    from nestmap.datasets.us_counties import every_county
+def _counties_place(ids: np.ndarray) -> tuple[str, bool]:
+    """The states that some counties lie in, and whether the counties cover them."""
+    from nestmap.datasets.us_counties import county_map, every_county
 
     counties = every_county()
-    names = sorted(set(counties.loc[list(match_ids(ids.tolist(), counties.index.tolist()).values()), "state_name"]))
-    return " and ".join(names) if len(names) <= _MOST_STATES else "the United States"
+    found = list(match_ids(ids.tolist(), counties.index.tolist()).values())
+    names = sorted(set(counties.loc[found, "state_name"]))
+    if len(names) > _MOST_STATES:
+        return _NATION, False
+    return " and ".join(names), len(names) == 1 and set(county_map(found).features) <= set(found)
+
+
+def _place(request: TableRequest, ids: np.ndarray) -> tuple[str, str]:
+    """Where the areas lie, and the name of all of them together. Some of a state's counties are not that state."""
+    if name := tidy(request.region_name or ""):
+        return name, name
+    boundaries = request.boundaries if isinstance(request.boundaries, str) else None
+    if boundaries == US_COUNTIES:
+        place, is_whole = _counties_place(ids)
+        return place, place if is_whole else ""
+    return _NATION if boundaries == US_STATES else "", ""
 
 
 def topic_of(request: TableRequest, ids: np.ndarray) -> Topic:
@@ -43,6 +59,5 @@ def topic_of(request: TableRequest, ids: np.ndarray) -> Topic:
     words = [word for word in re.findall(r"[^\W\d_]{3,}", heading) if word.lower() not in _SAYING_NOTHING]
     counted = " ".join(word.lower() if word.istitle() else word for word in words)
     subject = ", ".join(dict.fromkeys(filter(None, [counted, *chosen])))
-    boundaries = request.boundaries if isinstance(request.boundaries, str) else None
-    place = _states(ids) if boundaries == US_COUNTIES else "the United States" if boundaries == US_STATES else ""
-    return Topic(subject, place, ", ".join(years or _YEARS.findall(heading)))
+    place, region = _place(request, ids)
+    return Topic(subject, place, ", ".join(years or _YEARS.findall(heading)), region, tidy(request.source or ""))

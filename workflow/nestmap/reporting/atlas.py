@@ -23,7 +23,7 @@ def write_atlas(folder: Path) -> Path:
     reports = report_addresses(names)
     with atomic_folder(folder) as scratch, pages.written(scratch / INDEX) as page:
         write_table(scratch / TABLE, combined(each, "estimates"))
-        page.heading(titles.atlas_title(atlas), 1)
+        page.title(titles.atlas_title(atlas), titles.source(*atlas.results.values()))
         page.warnings(*atlas.warnings)
         page.text(*dict.fromkeys(notice for result in atlas.results.values() for notice in small_counts_notice(result)))
         pages.atlas_sections(page, each, {label: file for label, file in reports.items() if (folder / file).is_file()})

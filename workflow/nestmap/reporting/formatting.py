@@ -144,7 +144,8 @@ def _numeric_columns(cells: pd.DataFrame) -> list[bool]:
     return [all(_NUMERIC.match(cell) for cell in column) for _, column in cells.items()]
 
 
-def html_table(cells: pd.DataFrame) -> str:
+def html_table(cells: pd.DataFrame, pinned: int = 0) -> str:
+    """The first `pinned` rows get a body of their own, which is neither sorted nor searched."""
     styles = [' class="number"' if numeric else "" for numeric in _numeric_columns(cells)]
 
     def row(tag: str, texts: Any) -> str:
@@ -153,8 +154,10 @@ def html_table(cells: pd.DataFrame) -> str:
         )
         return f"<tr>{joined}</tr>"
 
-    body = "\n".join(row("td", texts) for texts in cells.itertuples(index=False))
-    return f"<table><thead>{row('th', cells.columns)}</thead><tbody>{body}</tbody></table>"
+    rows = [row("td", texts) for texts in cells.itertuples(index=False)]
+    head, body = "\n".join(rows[:pinned]), "\n".join(rows[pinned:])
+    head = head and f'<tbody class="pinned">{head}</tbody>'
+    return f"<table><thead>{row('th', cells.columns)}</thead>{head}<tbody>{body}</tbody></table>"
 
 
 def latex_table(cells: pd.DataFrame, caption: str) -> str:

@@ -41,12 +41,24 @@ class PanelWording:
 
 
 @dataclass(frozen=True)
+class Timeline:
+    """The first `fitted` of the periods have data. `region` is like a level's series, and `whole` is its name."""
+
+    periods: Sequence[str]
+    fitted: int
+    label: str
+    region: Sequence[Any]
+    whole: str = "the whole region"
+
+
+@dataclass(frozen=True)
 class MapLevel:
     """`rows` are a level's areas, period after period, with a column for each measure.
 
     `facts` are texts by heading, for each row or each area. `series` are the estimate, its limits and the raw value.
     `hatched` holds a mask of the rows, if any are hatched. Without a `wording`, the panel lists the facts alone.
-    Where each measure is another group's, as in an atlas, the `groups` have each one's facts, mask and wording.
+    Where each measure is another group's, as in an atlas, the `groups` have each one's facts, series, mask and
+    wording, and its `timeline` if there are periods.
     """
 
     rows: pd.DataFrame
@@ -55,16 +67,7 @@ class MapLevel:
     hatched: Sequence[np.ndarray] = ()
     groups: Sequence["MapLevel"] = ()
     wording: PanelWording | None = None
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """The first `fitted` of the periods have data. `region` is like a level's series."""
-
-    periods: Sequence[str]
-    fitted: int
-    label: str
-    region: Sequence[Any]
+    timeline: Timeline | None = None
 
 
 def svg_paths(shapes: np.ndarray, bounds: np.ndarray, side: int = _SIDE) -> list[str]:
@@ -108,8 +111,11 @@ def _as_text(series: Sequence[Any]) -> list[str]:
     return [" ".join(f"{value:.4g}" for value in column) for column in series]
 
 
-def _described(group: MapLevel) -> dict[str, Any]:
-    return {
+def _described(group: MapLevel, timeline: Timeline | None) -> dict[str, Any]:
+    course = {}
+    if time := group.timeline or timeline:
+        course = {"series": _as_text(group.series), "region": _as_text(time.region), "label": time.label}
+    return course | {
         "wording": vars(group.wording) if group.wording else {},
         "facts": [[heading, "|".join(texts)] for heading, texts in group.facts.items()],
         "hatched": np.flatnonzero(group.hatched).tolist(),
@@ -146,11 +152,9 @@ def document(
             # Shown as a picture until the reader zooms in.
             "crowded": level.size > SPECKS,
             "colours": [_hex(scale.fills(shown.rows[key].to_numpy(float))) for key, (_, scale) in measures.items()],
-            "groups": list(map(_described, shown.groups or [shown])),
+            "groups": [_described(group, timeline) for group in shown.groups or [shown]],
             "parents": None if level.parents is None else level.parents.tolist(),
         }
-        if timeline:
-            entry["series"] = _as_text(shown.series)
         described.append(entry)
     extent = bounds[2:] - bounds[:2]
     content = {
@@ -161,7 +165,7 @@ def document(
         "noValue": style.NO_VALUE,
     }
     if timeline:
-        content["time"] = vars(timeline) | {"region": _as_text(timeline.region)}
+        content["time"] = {"periods": timeline.periods, "fitted": timeline.fitted, "whole": timeline.whole}
     return TEMPLATES.get_template("map.html").render(content=content, source=source, hatching=hatching)
 
 

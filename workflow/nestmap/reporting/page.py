@@ -77,6 +77,12 @@ class Page:
     def heading(self, text: str, level: int = 3) -> None:
         self.show(f"<h{level}>{escape(text)}</h{level}>")
 
+    def title(self, text: str, source: str = "") -> None:
+        """The page's own heading, with the source of its data if that is known."""
+        self.heading(text, 1)
+        if source:
+            self.show(f'<p class="source">Source: {escape(source)}</p>')
+
     def text(self, *paragraphs: str) -> None:
         self.show("".join(f"<p>{escape(paragraph)}</p>" for paragraph in paragraphs))
 
@@ -164,23 +170,27 @@ class Page:
         digits: int = 3,
         values: pd.DataFrame | None = None,
         most_rows: int = 500,
+        heading_rows: pd.DataFrame | None = None,
     ) -> None:
         """Show a table without its index, and save it as `tables/<name>.csv` and `.tex`.
 
-        Where the cells are already text, such as `1.2 ± 0.1`, pass the numbers as `values` for the CSV.
+        Where the cells are already text, such as `1.2 ± 0.1`, pass the numbers as `values` for the CSV. The
+        `heading_rows`, such as the whole region's, stay at the top however the others are sorted, and are not in it.
         """
         stem = self._stem("tables", name)
         caveat = in_sentences(self.caveats)
         stored = table if values is None else values
         write_table(f"{stem}.csv", stored.assign(caveat=caveat) if caveat else stored, stamp=False)
-        cells = as_text(table.head(most_rows), digits)
+        cells, pinned = as_text(table.head(most_rows), digits), 0 if heading_rows is None else len(heading_rows)
+        if heading_rows is not None:
+            cells = pd.concat([heading_rows.reindex(columns=cells.columns).fillna("–"), cells], ignore_index=True)
         if len(table) > most_rows:
             caption += f" The first {most_rows:,} of {plural(len(table), 'row')} are shown; the CSV has them all."
         Path(f"{stem}.tex").write_text(latex_table(cells, f"{caption} {caveat}".strip()), encoding="utf-8")
         self._sheets.append(Worksheet(stem.name, f"{caption} {caveat}".strip(), cells))
         markup = (
             f'<figure class="table"><figcaption>{escape(caption)}{self._stamp()}</figcaption>'
-            f'<div class="scroll" tabindex="0">{html_table(cells)}</div></figure>'
+            f'<div class="scroll" tabindex="0">{html_table(cells, pinned)}</div></figure>'
         )
         if self.folded and len(table) > _MOST_UNFOLDED_ROWS:
             title = re.split(r"(?<=[a-z)]{2})\. ", caption)[0].rstrip(".")

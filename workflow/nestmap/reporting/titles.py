@@ -25,6 +25,11 @@ def title(result: Any) -> str:
     return result.settings.title or f"{what} in {where_and_when(counts)}"
 
 
+def source(*results: Any) -> str:
+    """Where the data of a result, or of an atlas's results, came from."""
+    return "; ".join(dict.fromkeys(filter(None, (result.counts.origin.topic.source for result in results))))
+
+
 def atlas_title(atlas: Any) -> str:
     widest = max(
         atlas.results.values(), key=lambda result: len(result.counts.periods) * result.counts.hierarchy.finest.size

@@ -38,7 +38,7 @@ def _setting_text(setting: PerNode) -> str:
 
 
 def title(page: Page, result: DetectionResult) -> None:
-    page.heading(titles.title(result), 1)
+    page.title(titles.title(result), titles.source(result))
 
 
 def where_to_look(page: Page, result: DetectionResult) -> None:

@@ -116,7 +116,7 @@ def avoidable_sentences(own: Estimates, level: str | None = None) -> list[str]:
         else f"those {own.noun(level).counted(row['high_areas'])}"
     )
     cases = with_limits(rows, EXCESS_OVER_REGION, 0)[0]
-    return [f"At the region's rate, {they} would have had {cases} fewer cases{own.when}."]
+    return [f"At {own.region.possessive} rate, {they} would have had {cases} fewer cases{own.when}."]
 
 
 def false_alarm_text(share: float) -> str:

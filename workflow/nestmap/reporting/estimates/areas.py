@@ -73,7 +73,14 @@ def every_area(page: Page, own: Estimates) -> None:
         )
         if table.apply(lambda column: column.str.startswith("– (")).any(axis=None):
             caption += " Where withheld counts leave an unsmoothed figure open, a dash stands before its limits."
-        page.table(f"{own.areas_table}-{level}", table, caption, values=own.values(rows), most_rows=MOST_AREA_ROWS)
+        page.table(
+            f"{own.areas_table}-{level}",
+            table,
+            caption,
+            values=own.values(rows),
+            most_rows=MOST_AREA_ROWS,
+            heading_rows=wording.region_row(own),
+        )
 
 
 def look_up(page: Page, own: Estimates) -> None:
@@ -91,9 +98,11 @@ def by_age(page: Page, own: Estimates) -> None:
     rows = pd.concat([rows.iloc[np.argsort(pd.factorize(rows["id"])[0], kind="stable")] for rows in shown])
     facts = wording.facts(own, rows.drop(columns=["verdict", *own.sides], errors="ignore"))
     facts = {heading.replace("Age-adjusted rate", "Rate"): texts for heading, texts in facts.items()}
-    table = pd.DataFrame({"Area": list(rows["name"]), "Age": list(rows["age"]), **facts})
+    names = rows["name"].mask(rows["level"] == ROOT, own.region.label)
+    table = pd.DataFrame({"Area": list(names), "Age": list(rows["age"]), **facts})
     caption = (
-        f"Smoothed rates by age{own.when}. Each ratio is to the region's rate at that age. age_rates.csv has them all."
+        f"Smoothed rates by age{own.when}. Each ratio is to {own.region.possessive} rate at that age. age_rates.csv "
+        "has them all."
     )
     page.table("rates-by-age", table, caption, values=own.values(rows), most_rows=MOST_AREA_ROWS)
 

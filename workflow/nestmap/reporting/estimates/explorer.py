@@ -58,13 +58,21 @@ def _with_panel(own: Estimates, rows: pd.DataFrame, shown: dict[str, list[str]])
     return interactive.MapLevel(rows, shown, hatched=[figures.doubtful(rows)], wording=wording)
 
 
-def _map_level(own: Estimates, level: str) -> interactive.MapLevel:
-    rows, trends = own.series(level), own.series(level, "trends")
-    shown = facts(own, rows)
+def _timeline(own: Estimates) -> interactive.Timeline:
+    region = region_rows(own)
+    return interactive.Timeline(
+        list(region["period"]), len(own.periods), own.course.label, _series(own, region), own.region.whole
+    )
+
+
+def _map_level(own: Estimates, rows: pd.DataFrame, level: str) -> interactive.MapLevel:
+    """The `rows` are a level's areas, period after period."""
+    shown, trends = facts(own, rows), own.series(level, "trends").set_index("id")
     if "forecast" in rows:
         shown["Cases"] = list(np.where(rows["forecast"], "", shown["Cases"]))
     if len(trends):
-        rows["trend"] = np.resize(trends["trend"].to_numpy(float), len(rows))
+        trends = trends.reindex(rows["id"].unique())
+        rows = rows.assign(trend=np.resize(trends["trend"].to_numpy(float), len(rows)))
         shown[f"Trend a {trend_unit(own)}"] = trend_text(trends)
     if own.has("predicted") and rows["cases"].isna().any():
         shown["Predicted cases (95%)"] = list(np.where(rows["cases"].isna(), predictions(rows), ""))
@@ -81,14 +89,10 @@ def _mapped_levels(own: Estimates, layers: int) -> dict[int, str]:
 def map_of_one(own: Estimates) -> str | None:
     """The HTML of an interactive map, if any level can have one."""
     region = region_rows(own)
-    levels = {at: _map_level(own, level) for at, level in _mapped_levels(own, len(region)).items()}
+    levels = {at: _map_level(own, own.series(level), level) for at, level in _mapped_levels(own, len(region)).items()}
     if not (levels and figures.has_map(own)):
         return None
-    timeline = None
-    if own.when:
-        timeline = interactive.Timeline(
-            list(region["period"]), len(own.periods), own.course.label, _series(own, region)
-        )
+    timeline = _timeline(own) if own.when else None
     measures = _measures(own, pd.concat([level.rows for level in levels.values()]))
     source = f"Estimated{own.in_model}" if own.in_model else ""
     return interactive.document(own.hierarchy, levels, measures, source, timeline, figures.hatching([own]), own.outcome)
@@ -102,16 +106,35 @@ def interactive_map(page: Page, own: Estimates) -> None:
         page.frame(document, interactive.instructions(bool(own.when)))
 
 
+def share_periods(each: Sequence[Estimates]) -> bool:
+    """Whether one slider can serve all the groups: they have the same periods, and a browser can hold them all."""
+    hierarchy, periods = figures.widest(each).hierarchy, each[0].periods
+    if not each[0].when or any(own.periods != periods for own in each):
+        return False
+    return interactive.shown_levels(hierarchy, len(each) * len(periods)) == interactive.shown_levels(
+        hierarchy, len(each)
+    )
+
+
 def switching_map(each: Sequence[Estimates]) -> str | None:
-    """The HTML of an interactive map with a choice of group. All groups have one scale, and show their last period."""
-    base, levels = figures.widest(each), {}
+    """The HTML of an interactive map with a choice of group. All groups have one scale.
+
+    Unless they `share_periods`, each is shown in its last period.
+    """
+    base, is_timed, levels = figures.widest(each), share_periods(each), {}
     for at, level in _mapped_levels(base, len(each)).items():
-        tables = [figures.on_the_map_of(base, own, level) for own in each]
-        ratios = {f"ratio {number}": rows["ratio"] for number, rows in enumerate(tables)}
-        groups = [_with_panel(own, rows, facts(own, rows)) for own, rows in zip(each, tables, strict=True)]
-        levels[at] = interactive.MapLevel(base.areas(level)[["id", "name"]].assign(**ratios), {}, groups=groups)
+        groups = []
+        for own in each:
+            periods = own.periods if is_timed else own.periods[-1:]
+            rows = pd.concat([figures.on_the_map_of(base, own, level, period) for period in periods], ignore_index=True)
+            groups.append(replace(_map_level(own, rows, level), timeline=_timeline(own) if is_timed else None))
+        ratios = {f"ratio {number}": group.rows["ratio"] for number, group in enumerate(groups)}
+        names = base.series(level) if is_timed else base.areas(level)
+        levels[at] = interactive.MapLevel(names[["id", "name"]].assign(**ratios), {}, groups=groups)
     if not levels:
         return None
-    scale = figures.common_colours(each, pd.concat([own.areas() for own in each]))
-    measures = {f"ratio {number}": (own.label + own.when, scale) for number, own in enumerate(each)}
-    return interactive.document(base.hierarchy, levels, measures, "", hatching=figures.hatching(each))
+    rows = pd.concat([own.series() if is_timed else own.areas() for own in each])
+    scale = figures.common_colours(each, rows, dated=not is_timed)
+    measures = {f"ratio {at}": (own.label + ("" if is_timed else own.when), scale) for at, own in enumerate(each)}
+    timeline = _timeline(base) if is_timed else None
+    return interactive.document(base.hierarchy, levels, measures, "", timeline, figures.hatching(each))

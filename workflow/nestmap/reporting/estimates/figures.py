@@ -69,16 +69,21 @@ def widest(each: Sequence[Estimates]) -> Estimates:
     return max(each, key=lambda own: own.hierarchy.finest.size)
 
 
-def on_the_map_of(base: Estimates, own: Estimates, level: str) -> pd.DataFrame:
-    rows = own.areas(level).set_index("id").reindex(base.areas(level)["id"]).reset_index()
+def on_the_map_of(base: Estimates, own: Estimates, level: str, period: str | None = None) -> pd.DataFrame:
+    """A level's rows in a period, by default the one that is shown, for each area of the `base`."""
+    rows = own.series(level)
+    rows = rows[rows["period"] == (period or own.period or own.periods[-1])]
+    rows = rows.set_index("id").reindex(base.areas(level)["id"]).reset_index()
     return rows.fillna({"count_status": "no rows", "verdict": ""})
 
 
-def common_colours(each: Sequence[Estimates], rows: pd.DataFrame) -> maps.Scale:
+def common_colours(each: Sequence[Estimates], rows: pd.DataFrame, dated: bool = True) -> maps.Scale:
     """One scale for the ratios of several groups. Its label names a baseline or a period only if all have it."""
     labels, periods = {own.ratio_label for own in each}, {own.when for own in each}
     label = labels.pop() if len(labels) == 1 else "Ratio to each group's own baseline"
-    return maps.ratio_scale(label + (periods.pop() if len(periods) == 1 else ""), rows["ratio"].to_numpy(float))
+    return maps.ratio_scale(
+        label + (periods.pop() if dated and len(periods) == 1 else ""), rows["ratio"].to_numpy(float)
+    )
 
 
 def side_by_side(each: Sequence[Estimates], level: str | None = None) -> Figure:

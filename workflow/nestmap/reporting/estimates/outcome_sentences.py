@@ -99,7 +99,7 @@ def disparity_statement(each: Sequence[Estimates], outcome: str) -> str:
     whole, rows = own.areas(ROOT, "disparities"), own.areas(table="disparities")
     [ratio], reference = with_limits(whole, RATIO, 2), whole["reference"][0]
     higher, lower = (_where(own, rows, "verdict", HIGH_OR_LOW, upward) for upward in (True, False))
-    told = f"In the whole region{own.when}, the {own.measure} for {outcome} is {ratio} times that for {reference}."
+    told = f"In {own.region.whole}{own.when}, the {own.measure} for {outcome} is {ratio} times that for {reference}."
     lines = [
         *([told] if whole["ratio_lower"].notna().all() else []),
         *_change_of_ratio(own.series(ROOT, "disparities")),
@@ -109,8 +109,8 @@ def disparity_statement(each: Sequence[Estimates], outcome: str) -> str:
     if whole["verdict"][0] in (HIGH_OR_LOW.above, HIGH_OR_LOW.below):
         above, below = (_where(own, rows, "against_region", ABOVE_OR_BELOW, upward) for upward in (True, False))
         lines += [
-            f"The ratio of {outcome} to {reference} is clearly above the region's in {above}.",
-            f"It is clearly below the region's in {below}.",
+            f"The ratio of {outcome} to {reference} is clearly above {own.region.possessive} in {above}.",
+            f"It is clearly below {own.region.possessive} in {below}.",
         ]
     if own.restricted and (lacking := rows["ratio_lower"].isna().sum()):
         lines.append(f"The two cannot be compared here in {lacking:,} of the {own.noun().counted(len(rows))}.")

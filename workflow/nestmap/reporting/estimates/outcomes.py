@@ -59,7 +59,7 @@ def _disparities(page: Page, own: Estimates) -> None:
         unlike = finest["against_region"].isin(["above", "below"]).to_numpy()
         panel = Panel("", finest["ratio"].to_numpy(float), 0, unlike)
         scale = ratio_scale(f"{own.outcome} over {reference}", panel.values)
-        figure = map_grid(own.hierarchy, [panel], scale, 1, "Clearly unlike the region's ratio")
+        figure = map_grid(own.hierarchy, [panel], scale, 1, f"Clearly unlike {own.region.possessive} ratio")
         caption = f"Each area's {title}. Red is higher for {own.outcome}, and blue is higher for {reference}."
         page.figure(f"disparity-{own.outcome}", figure, caption)
     for level in own.levels:
@@ -70,7 +70,7 @@ def _disparities(page: Page, own: Estimates) -> None:
             "Area": own.labels(rows),
             "Ratio (95%)": with_limits(rows, RATIO, 2),
             "Against the reference": list(rows["verdict"]),
-            "Against the region's ratio": list(rows["against_region"]),
+            f"Against {own.region.possessive} ratio": list(rows["against_region"]),
         }
         if "probability_above_one" in rows:
             table["P(ratio > 1)"] = list(map(probability_text, rows["probability_above_one"]))
@@ -82,7 +82,7 @@ def _disparities(page: Page, own: Estimates) -> None:
 
 def overview(page: Page, each: Sequence[Estimates], further: Sequence[str] = ()) -> None:
     """Open a report on several outcomes with how they go together. A command may add `further` sentences."""
-    caption = f"Each outcome's {each[0].measure}s against its own in the whole region, on one scale."
+    caption = f"Each outcome's {each[0].measure}s against its own in {each[0].region.whole}, on one scale."
     page.overview([*said.together(each), *further], figures.first_figure(each), caption)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from nestmap.detection.tree import ROOT
 from nestmap.reporting import style
 from nestmap.reporting.estimates import figures
 from nestmap.reporting.estimates import trend_sentences as said
@@ -21,6 +22,7 @@ from nestmap.reporting.estimates.wording import (
 from nestmap.reporting.formatting import probability_text
 from nestmap.reporting.maps import CROWDED, Panel, Scale, linear_scale, map_grid, ratio_scale
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
+from nestmap.reporting.region_name import capitalised
 
 _MOST_SERIES = 6
 _FORECAST_METHODS = {
@@ -56,7 +58,11 @@ def course(page: Page, own: Estimates) -> None:
     axes.set_ylabel(own.course.label)
     figure.legend(loc="outside lower center", ncols=3)
     unit = "" if own.course.per else " At 1, there are as many cases as expected."
-    page.figure("region-over-time", figure, f"The whole region's {own.course.noun} in each period.{unit}")
+    page.figure(
+        "region-over-time",
+        figure,
+        f"{capitalised(own.region.whole_possessive)} {own.course.noun} in each period.{unit}",
+    )
 
 
 def maps_by_period(page: Page, own: Estimates) -> None:
@@ -87,8 +93,9 @@ def trend_maps(page: Page, own: Estimates) -> None:
             panels.append(Panel(own.noun(level).heading, rows["trend"].to_numpy(float), position, marked))
     scale = trend_colours(own, np.concatenate([panel.values for panel in panels]))
     columns = 1 if len(panels[0].values) > CROWDED else 3
-    figure = map_grid(own.hierarchy, panels, scale, columns, "Clearly unlike the region's trend")
-    page.figure("trends", figure, f"Each area's trend. The whole region's is {change_text(said.region_trend(own))}.")
+    figure = map_grid(own.hierarchy, panels, scale, columns, f"Clearly unlike {own.region.possessive} trend")
+    regional = f"{capitalised(own.region.whole_possessive)} is {change_text(said.region_trend(own))}"
+    page.figure("trends", figure, f"Each area's trend. {regional}.")
 
 
 def departing_series(page: Page, own: Estimates) -> None:
@@ -103,34 +110,60 @@ def departing_series(page: Page, own: Estimates) -> None:
     for cell, (area, label) in enumerate(zip(chosen["id"], own.labels(chosen), strict=True), start=1):
         axes = figure.add_subplot(lines, columns, cell, title=label)
         _draw_series(axes, own, series[series["id"] == area], 5)
-        axes.plot(said.region_rows(own)[own.course.columns[0]].to_numpy(), color=style.HIGH, label="Region")
+        axes.plot(said.region_rows(own)[own.course.columns[0]].to_numpy(), color=style.HIGH, label=own.region.label)
     figure.supylabel(own.course.label, fontsize="medium")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    caption = "The areas whose trends are furthest from the region's, and clearly so. Each panel has its own scale."
+    caption = (
+        f"The areas whose trends are furthest from {own.region.possessive}, and clearly so. Each panel has its own "
+        "scale."
+    )
     page.figure("departing-areas", figure, caption)
 
 
+def trend_table(own: Estimates, level: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A level's trends as a reader sees them, steepest rise first, and the rows that those were made from."""
+    rows = own.series(level, "trends").dropna(subset="trend").sort_values("trend", ascending=False, kind="stable")
+    table = {
+        "Area": [own.region.label] * len(rows) if level == ROOT else own.labels(rows),
+        f"Change a {said.trend_unit(own)} (95%)": trend_text(rows),
+        "Trend": trend_verdicts(rows),
+        f"Against {own.region.possessive} trend": list(rows["against_region"]),
+    }
+    for heading, column in (("P(rising)", "trend_rising"), ("P(outpacing the region)", "trend_outpacing")):
+        if column in rows and rows[column].notna().any():
+            table[heading] = list(map(probability_text, rows[column]))
+    return pd.DataFrame(table), rows
+
+
+def probably_text(own: Estimates, rows: pd.DataFrame) -> str:
+    """What a caption adds if some of these trends only "probably" rose or fell."""
+    if not is_one_sided_only(rows).any():
+        return ""
+    return (
+        f" “Probably” means a probability of at least {100 * own.certainty:g}%, though the 95% limits just include no "
+        "change."
+    )
+
+
+def has_area_trends(own: Estimates) -> bool:
+    return own.trends_can_differ and bool(own.series(table="trends")["trend"].notna().any())
+
+
 def trend_tables(page: Page, own: Estimates) -> None:
+    whole = trend_table(own, ROOT)[0]
     for level in own.levels:
-        rows = own.series(level, "trends").dropna(subset="trend").sort_values("trend", ascending=False, kind="stable")
+        table, rows = trend_table(own, level)
         if rows.empty:
             continue
-        table = {
-            "Area": own.labels(rows),
-            f"Change a {said.trend_unit(own)} (95%)": trend_text(rows),
-            "Trend": trend_verdicts(rows),
-            "Against the region's trend": list(rows["against_region"]),
-        }
-        for heading, column in (("P(rising)", "trend_rising"), ("P(outpacing the region)", "trend_outpacing")):
-            if column in rows and rows[column].notna().any():
-                table[heading] = list(map(probability_text, rows[column]))
         caption = own.by_level(level, f"each area's trend from {own.trend_periods[0]} to {own.trend_periods[-1]}.")
-        if is_one_sided_only(rows).any():
-            caption += (
-                f" “Probably” means a probability of at least {100 * own.certainty:g}%, though the 95% limits just "
-                "include no change."
-            )
-        page.table(f"trends-{level}", pd.DataFrame(table), caption, values=own.values(rows), most_rows=MOST_AREA_ROWS)
+        page.table(
+            f"trends-{level}",
+            table,
+            caption + probably_text(own, rows),
+            values=own.values(rows),
+            most_rows=MOST_AREA_ROWS,
+            heading_rows=whole,
+        )
 
 
 def forecasts(page: Page, own: Estimates) -> None:
@@ -143,7 +176,7 @@ def forecasts(page: Page, own: Estimates) -> None:
         "the last period. risks.csv has every area's forecast."
     )
     table = pd.DataFrame({"Period": list(region["period"]), "Cases (95%)": predictions(region)})
-    page.table("forecast-region", table, "The median forecast of the whole region's cases.", values=region)
+    page.table("forecast-region", table, f"The median forecast of {own.region.whole_possessive} cases.", values=region)
     level, last = [level.name for level in own.hierarchy.levels if level.size > 1][-1], region["period"].iloc[-1]
     rows = replace(own, period=last).areas(level)
     columns = {"Area": own.labels(rows), "Cases (95%)": predictions(rows)}
@@ -156,11 +189,11 @@ def sections(page: Page, own: Estimates) -> None:
     """All that a report says about time, which is nothing without periods."""
     if not (own.when and (own.has("rate") or own.has("ratio"))):
         return
-    page.heading("The region over time", 2)
+    page.heading(f"{capitalised(own.region.name)} over time", 2)
     course(page, own)
     if figures.has_map(own) and own.has("ratio"):
         maps_by_period(page, own)
-    if own.trends_can_differ and own.series(table="trends")["trend"].notna().any():
+    if has_area_trends(own):
         page.heading("Each area's trend", 2)
         page.text(f"{own.trend_method} A trend is a straight line, so a rise and a fall can cancel.")
         page.bullets(said.departure_statements(own))

@@ -1,12 +1,13 @@
 """The order of the sections that every report has, and the index of an atlas."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from nestmap.aliases import moved_from
+from nestmap.detection.tree import ROOT
 from nestmap.reporting import interactive
 from nestmap.reporting.document import html_document
 from nestmap.reporting.estimates import answer, areas, explorer, figures, outcomes, over_time, wording
@@ -80,6 +81,36 @@ def _descriptions(each: Sequence[Estimates]) -> list[str]:
     return list(groups) if len(groups) == 1 else [f"{', '.join(labels)}: {text}" for text, labels in groups.items()]
 
 
+def _of_all_groups(each: Sequence[Estimates], tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The groups' tables as one, in which each area's rows stand together."""
+    table = pd.concat([rows.assign(Group=own.label) for own, rows in zip(each, tables, strict=True)]).fillna("–")
+    return table[["Area", "Group", *table.columns.drop(["Area", "Group"])]].sort_values("Area", kind="stable")
+
+
+def _areas_of_all_groups(page: Page, each: Sequence[Estimates], level: str) -> None:
+    table = _of_all_groups(each, (wording.shown_table(own, level) for own in each))
+    when = each[0].when if len({own.when for own in each}) == 1 else ", in its last period"
+    caption = f"Every {each[0].noun(level).one} in every group{when}. Figures in brackets are 95% limits."
+    whole = _of_all_groups(each, map(wording.region_row, each))
+    page.table(f"areas-{level}", table, caption, most_rows=_MOST_COMBINED_ROWS, heading_rows=whole)
+
+
+def _trends_of_all_groups(page: Page, each: Sequence[Estimates], level: str) -> None:
+    if not each:
+        return
+    tables, rows = zip(*(over_time.trend_table(own, level) for own in each), strict=True)
+    spans = {f" from {own.trend_periods[0]} to {own.trend_periods[-1]}" for own in each}
+    when = spans.pop() if len(spans) == 1 else ", over its own periods"
+    caption = f"The trend of every {each[0].noun(level).one} in every group{when}."
+    page.table(
+        f"trends-{level}",
+        _of_all_groups(each, tables),
+        caption + over_time.probably_text(each[0], pd.concat(rows)),
+        most_rows=_MOST_COMBINED_ROWS,
+        heading_rows=_of_all_groups(each, (over_time.trend_table(own, ROOT)[0] for own in each)),
+    )
+
+
 def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, str]) -> None:
     """The index of an atlas. `reports` are the addresses of the groups' own pages, if they have any."""
     shared = _shared_caveats(each)
@@ -89,7 +120,9 @@ def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, 
     answers = [(reports.get(own.group, ""), own.label, f". {answer.in_brief(own, said)}") for own in each]
     descriptions, each = _descriptions(each), list(map(publishable, each))
     if document := explorer.switching_map(each):
-        page.frame(document, f"Choose what to show at the top. {interactive.instructions(False)}")
+        page.frame(
+            document, f"Choose what to show at the top. {interactive.instructions(explorer.share_periods(each))}"
+        )
     page.heading("What each group shows", 2)
     page.links(answers)
     page.text(*descriptions)
@@ -97,13 +130,13 @@ def atlas_sections(page: Page, each: Sequence[Estimates], reports: Mapping[str, 
         page.figure("maps", figures.side_by_side(each), "Each group's ratios, on one scale.")
     page.heading("Look up an area", 2)
     page.text(*filter(None, [wording.verdict_key(each)]))
-    for level in dict.fromkeys(level for own in each for level in own.levels):
-        having = [own for own in each if level in own.levels]
-        table = pd.concat([wording.shown_table(own, level).assign(Group=own.label) for own in having]).fillna("–")
-        table = table[["Area", "Group", *table.columns.drop(["Area", "Group"])]].sort_values("Area", kind="stable")
-        when = having[0].when if len({own.when for own in having}) == 1 else ", in its last period"
-        caption = f"Every {having[0].noun(level).one} in every group{when}. Figures in brackets are 95% limits."
-        page.table(f"areas-{level}", table, caption, most_rows=_MOST_COMBINED_ROWS)
+    levels = dict.fromkeys(level for own in each for level in own.levels)
+    for level in levels:
+        _areas_of_all_groups(page, [own for own in each if level in own.levels], level)
+    if over_time_too := [own for own in each if own.when and over_time.has_area_trends(own)]:
+        page.heading("Each area's trend", 2)
+        for level in levels:
+            _trends_of_all_groups(page, [own for own in over_time_too if level in own.levels], level)
 
 
 __getattr__ = moved_from(__name__)

@@ -1,17 +1,18 @@
 """One disease's or group's estimates, whichever analysis made them, and the list of what may be published."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from nestmap.assessment.verdicts import ROSE_OR_FELL
+from nestmap.assessment.verdicts import ROSE_OR_FELL, is_precise
 from nestmap.detection.tree import ROOT
 from nestmap.geography.hierarchy import Hierarchy
 from nestmap.reporting.formatting import decimals, in_sentences
 from nestmap.reporting.places import Noun, area_labels, level_noun
+from nestmap.reporting.region_name import RegionName
 
 SHOWN, HIDDEN, NOT_KNOWN = "shown", "hidden", "not known"
 NO_TREND = ROSE_OR_FELL.neither
@@ -35,6 +36,8 @@ COLUMNS = {
     ],
 }
 """The tables and columns that may be published. Nothing else can reach a release copy."""
+
+_MOST_FURTHER_DIGITS, _NOISE = 3, 1e-9
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,8 @@ class Estimates:
     areas_table: str = "areas"
     period: str | None = None
     restricted: bool = False
+    region: RegionName = field(default_factory=RegionName)
+    source: str = ""
 
     @property
     def label(self) -> str:
@@ -203,10 +208,37 @@ def publishable(own: Estimates) -> Estimates:
     return own if own.restricted else replace(own, tables=tables, sides=(), restricted=True)
 
 
+def enough_digits(figures: np.ndarray, digits: int, rule: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """For each row of figures, the fewest decimals from `digits` at which a rule finds what it finds unrounded.
+
+    >>> enough_digits(np.array([[1.2, 1.004, 1.4], [1.2, 1.1, 1.4]]), 2, sides_of_one).tolist()
+    [3, 2]
+    """
+    needed, exact = np.full(len(figures), digits), rule(figures)
+    for tried in range(digits, digits + _MOST_FURTHER_DIGITS):
+        needed += (needed == tried) & (rule(figures.round(tried)) != exact)
+    return needed
+
+
+def sides_of_one(ratios: np.ndarray) -> np.ndarray:
+    """For rows of a ratio and its limits, 1 where the interval is above 1 and -1 where it is below."""
+    return np.asarray(np.select([ratios[:, 1] > 1 + _NOISE, ratios[:, 2] < 1 - _NOISE], [1, -1]))
+
+
+def is_narrow(rates: np.ndarray) -> np.ndarray:
+    """Which rows of a rate and its limits meet the rule for being reliable."""
+    return np.asarray(is_precise(rates[:, 0] + _NOISE, rates[:, 1], rates[:, 2]))
+
+
 def _rounded(own: Estimates, name: str) -> pd.DataFrame:
     digits = dict.fromkeys([*RATIO, *RISK, *TREND, "correlation", "lower", "upper"], 2)
     digits |= dict.fromkeys([*RATE, *UNSMOOTHED], own.rate_digits) | {"p_value": 5}
     rows = own.tables[name].round(digits)
+    for columns, rule in ((RATIO, sides_of_one), (RATE, is_narrow)):
+        if columns[1] in rows and (rule is sides_of_one or own.has("reliable")):
+            figures = own.tables[name][columns].to_numpy(float)
+            scales = 10.0 ** enough_digits(figures, digits[columns[0]], rule)[:, None]
+            rows[columns] = np.rint(figures * scales) / scales
     # No p-value is rounded to an impossible zero.
     return rows.assign(p_value=rows["p_value"].clip(lower=1e-5)) if "p_value" in rows else rows
 

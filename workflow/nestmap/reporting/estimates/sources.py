@@ -15,9 +15,11 @@ from nestmap.rates.methods import CLASSICAL, NESTED
 from nestmap.reporting import titles
 from nestmap.reporting.estimates.record import COLUMNS, RATE, RATIO, RISK, UNSMOOTHED, Estimates, Quantity
 from nestmap.reporting.places import area_labels
+from nestmap.reporting.region_name import region_of
 
 _SIR = "Cases over expected cases"
 _UNCONVERGED = "The model DID NOT CONVERGE: do not rely on these results."
+_UNLESS_UNDERSTATED = ", but is not called low or reliable if it has nobody at ages that matter"
 
 
 def _completed(name: str, rows: pd.DataFrame) -> pd.DataFrame:
@@ -75,17 +77,18 @@ def _of_fit(result: Any, model: str | None) -> Estimates:
 
     spec, areas = result.spec(model), result.areas(model=model)
     by_region, is_binomial = areas["compared_with"][0] == "region", spec.likelihood == "binomial"
+    region = region_of(result)
     covariates = ["The risks include what the covariates explain."] if result.counts.covariates else []
     own = Estimates(
         titles.title(result),
         result.counts.hierarchy,
         _tables(result, _rows_of_fit(result, spec.name), spec.name),
-        "Ratio to the region's risk" if by_region else wording.risk_name(result, model),
+        f"Ratio to {region.possessive} risk" if by_region else wording.risk_name(result, model),
         " ".join([statements.high_rule(result, model), *wording.adjustment_statements(result), *covariates]),
         methods.methods_paragraph(result, model),
         smoothed=True,
         caveats=tuple(filter(None, [statements.convergence_caveat(result, [spec.name])])),
-        baseline="the region's risk" if by_region else "the expected",
+        baseline=f"{region.possessive} risk" if by_region else "the expected",
         cautions=tuple(statements.cautions(result, model)),
         sides=result.sides,
         bounds=wording.thresholds(result),
@@ -126,17 +129,18 @@ def _rows_of_rates(result: Any, method: str) -> pd.DataFrame:
 def _of_rates(result: Any, method: str | None) -> Estimates:
     from nestmap.reporting.rates import methods, summary
 
-    method = method or result.leading
+    method, region = method or result.leading, region_of(result)
     label, unit, digits = summary.rate_label(result), f" {summary.rate_unit(result)}", summary.rate_digits(result)
     # All the methods in closed form share the trends of the direct rates.
     tables = _tables(result, _rows_of_rates(result, method), "direct" if method in CLASSICAL else method)
+    is_understated = (tables["estimates"]["ratio_upper"] < 1) & (tables["estimates"]["verdict"] == "")
     return Estimates(
         titles.title(result),
         result.counts.hierarchy,
         tables,
-        "Ratio to the region's rate",
-        "An area is high or low if the whole 95% interval of its ratio to the region is above or below 1. "
-        + summary.reliable_rule(result),
+        f"Ratio to {region.possessive} rate",
+        f"An area is high or low if the whole 95% interval of its ratio to {region.name} is above or below 1"
+        f"{_UNLESS_UNDERSTATED if is_understated.any() else ''}. {summary.reliable_rule(result)}",
         methods.methods_paragraph(result),
         smoothed=method not in CLASSICAL,
         rate_label=label,
@@ -147,7 +151,7 @@ def _of_rates(result: Any, method: str | None) -> Estimates:
         quotes_rates=True,
         maps_rates=True,
         measure="age-adjusted rate",
-        baseline="the region's rate",
+        baseline=f"{region.possessive} rate",
         sides=("probability_above", "probability_below") if method == NESTED else (),
         certainty=result.certainty,
         model=method,
@@ -225,5 +229,6 @@ def estimates_of(result: Any, model: str | None = None) -> list[Estimates]:
     caveats, found = tuple(filter(None, [result.counts.origin.caveat])), []
     for own in result.by_outcome:
         each = source(own, model)
+        each = replace(each, region=region_of(result), source=result.counts.origin.topic.source)
         found.append(replace(each, outcome=getattr(own, "outcome", None) or "", caveats=(*caveats, *each.caveats)))
     return found

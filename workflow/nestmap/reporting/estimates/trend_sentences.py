@@ -10,6 +10,7 @@ from nestmap.reporting.estimates.area_sentences import as_counted, false_alarm_t
 from nestmap.reporting.estimates.record import Estimates
 from nestmap.reporting.estimates.wording import change_text, is_one_sided_only, per_cent
 from nestmap.reporting.formatting import decimals
+from nestmap.reporting.region_name import RegionName, capitalised
 
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
 _TOO_SHORT = "So few periods give the forecast no trend to carry on, and it may even turn back towards their mean."
@@ -52,16 +53,15 @@ def region_statement(own: Estimates) -> str:
     """State the whole region's trend, with its cautions. The statement is empty where there is nothing to say."""
     if "trends" not in own.tables:
         return ""
-    trend, subject = region_trend(own), f"whole region's {own.course.noun}"
+    trend, subject = region_trend(own), f"{own.region.whole_possessive} {own.course.noun}"
     if not trend["verdict"]:
-        return " ".join(_extremes(own, f"The {subject}"))
+        return " ".join(_extremes(own, capitalised(subject)))
     verdict = region_verdict(own)
     if is_one_sided_only(own.series(ROOT, "trends")).iloc[0]:
         verdict += f", with a probability of at least {100 * own.certainty:g}%"
     first, last = own.named(own.trend_periods[0]), own.named(own.trend_periods[-1])
     lines = [
-        f"From {first} to {last} the {subject} {verdict}: {change_text(trend)} a "
-        f"{trend['trend_per']}{own.trend_remark}.",
+        f"From {first} to {last} {subject} {verdict}: {change_text(trend)} a {trend['trend_per']}{own.trend_remark}.",
         *_extremes(own, "It"),
         "" if trend["allows_for_scatter"] else _NO_SCATTER,
         _WAVES if trend["in_waves"] else "",
@@ -81,21 +81,23 @@ def departing(own: Estimates, level: str) -> dict[str, pd.DataFrame]:
     }
 
 
-def _phrase(side: str, verdict: str, regional: str) -> str:
+def _phrase(side: str, verdict: str, regional: str, region: RegionName) -> str:
     away, along = (_ROSE, _FELL) if side == _ABOVE else (_FELL, _ROSE)
     if verdict == along:
-        return f"{along} more slowly than the region"
+        return f"{along} more slowly than {region.name}"
     if verdict != away:
-        return f"had a trend {side} the region's, but no clear rise or fall"
+        return f"had a trend {side} {region.possessive}, but no clear rise or fall"
     region_did_too = regional in ((_ROSE, _NEARLY_ROSE) if away == _ROSE else (_FELL, _NEARLY_FELL))
-    return f"{away} faster than the region" if region_did_too else f"{away}, unlike the region"
+    return f"{away} faster than {region.name}" if region_did_too else f"{away}, unlike {region.name}"
 
 
 def how_it_differs(own: Estimates, rows: pd.DataFrame) -> pd.Series:
     """A phrase for each of the `departing` areas. It says that an area rose or fell only if that is its verdict."""
     regional = region_trend(own)["verdict"]
     pairs = zip(rows["against_region"], rows["verdict"], strict=True)
-    return pd.Series([_phrase(side, verdict, regional) for side, verdict in pairs], rows.index, dtype=object)
+    return pd.Series(
+        [_phrase(side, verdict, regional, own.region) for side, verdict in pairs], rows.index, dtype=object
+    )
 
 
 def borderline_trends(own: Estimates, level: str) -> pd.Series:
@@ -117,12 +119,12 @@ def departure_statement(own: Estimates, level: str, most: int = 5, false_alarms:
     lines = [
         f"{len(part):,} of {total} {phrase}: {listing(_with_trends(own, part), most)}."
         for phrase, part in found.groupby(how_it_differs(own, found), sort=False)
-    ] or [f"None of {total} has a trend that clearly differs from the region's."]
+    ] or [f"None of {total} has a trend that clearly differs from {own.region.possessive}."]
     if false_alarms and "trend_outpacing" in found and found["trend_outpacing"].notna().any():
         sure = found["trend_outpacing"].where(found["against_region"] == _ABOVE, 1 - found["trend_outpacing"])
         lines.append(false_alarm_text(expected_false_alarms(sure.to_numpy())))
     if near := own.labels(rows[borderline_trends(own, level)]):
-        lines.append(f"Borderline against the region's trend: {listing(near, most)}.")
+        lines.append(f"Borderline against {own.region.possessive} trend: {listing(near, most)}.")
     return " ".join(lines)
 
 
@@ -156,5 +158,5 @@ def forecast_statements(own: Estimates) -> list[str]:
         return []
     median, lower, upper = (decimals(last[f"predicted_{name}"], 0) for name in ("median", "lower", "upper"))
     period = own.named(last["period"])
-    told = f"The median forecast for the whole region in {period} is {median} cases ({lower} to {upper})."
+    told = f"The median forecast for {own.region.whole} in {period} is {median} cases ({lower} to {upper})."
     return [told if region_trend(own)["allows_for_scatter"] else f"{told} {_TOO_SHORT}"]

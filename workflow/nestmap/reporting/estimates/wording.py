@@ -7,7 +7,18 @@ import pandas as pd
 
 from nestmap.aliases import moved_from
 from nestmap.assessment.verdicts import HIGH_OR_LOW, ROSE_OR_FELL
-from nestmap.reporting.estimates.record import RATE, RATIO, SHOWN, TREND, UNSMOOTHED, Estimates
+from nestmap.detection.tree import ROOT
+from nestmap.reporting.estimates.record import (
+    RATE,
+    RATIO,
+    SHOWN,
+    TREND,
+    UNSMOOTHED,
+    Estimates,
+    enough_digits,
+    is_narrow,
+    sides_of_one,
+)
 from nestmap.reporting.formatting import decimals, interval, number, probability_text, span
 
 EXCESS_OVER_REGION = ["excess_over_region", "excess_over_region_lower", "excess_over_region_upper"]
@@ -19,6 +30,10 @@ _KEY = {
     "borderline": "the area is so near the rule's limit that the random error of the computation could decide",
     _UNCOMPARED: "the area has no ratio here, because a count is hidden or missing, or nobody lives there",
 }
+_ONE_SIDED = (
+    "An area can be high or low though its 95% limits just reach the line, since the verdict takes a probability of "
+    "{:g}% on one side, and the limits would take 97.5%."
+)
 _EXCESS = ["excess", "excess_lower", "excess_upper"]
 _OVERALL = ["overall_mean", "overall_lower", "overall_upper"]
 _RANK = ["rank", "rank_lower", "rank_upper"]
@@ -40,11 +55,19 @@ def cases_text(rows: pd.DataFrame) -> list[str]:
 
 
 def with_limits(rows: pd.DataFrame, columns: list[str] | str, digits: int) -> list[str]:
-    """Each row's estimate with its limits. `columns` names all three, or the first of those that end in their side."""
+    """Each row's estimate with its limits. `columns` names all three, or the first of those that end in their side.
+
+    A row gets further decimals where rounding would put a ratio's limit on 1, or change whether a rate is reliable.
+    """
     names = [columns, f"{columns}_lower", f"{columns}_upper"] if isinstance(columns, str) else columns
+    figures, needed = rows[names].to_numpy(float), np.full(len(rows), digits)
+    if names == RATIO:
+        needed = enough_digits(figures, digits, sides_of_one)
+    elif names == RATE and "reliable" in rows and rows["reliable"].notna().any():
+        needed = enough_digits(figures, digits, is_narrow)
     return [
-        "–" if np.isnan(values[1]) else interval(values[0], values[1], values[2], digits)
-        for values in rows[names].to_numpy(float)
+        "–" if np.isnan(lower) else interval(value, lower, upper, own)
+        for (value, lower, upper), own in zip(figures, needed.tolist(), strict=True)
     ]
 
 
@@ -67,7 +90,7 @@ def per_cent(change: float) -> str:
     >>> per_cent(0.257), per_cent(-12.34)
     ('+0.26%', '-12.3%')
     """
-    digits = 2 if abs(change) < 0.995 else 1
+    digits = 3 if 0 < abs(change) < 0.005 else 2 if abs(change) < 0.995 else 1
     return f"{change:+z,.{digits}f}%" if abs(change) < 1e6 else f"{change:+.0e}%"
 
 
@@ -108,11 +131,20 @@ def verdict_meanings(own: Estimates) -> dict[str, str]:
     return meanings | {_UNCLEAR: _BY_THRESHOLD} if own.bounds != ("1", "1") else meanings
 
 
+def _is_high_or_low_despite_limits(own: Estimates, rows: pd.DataFrame) -> bool:
+    """Whether some area is high or low by a one-sided verdict, though its two-sided limits reach the threshold."""
+    high, low = (rows[rows["verdict"] == side] for side in HIGH_OR_LOW[:2])
+    reaches = (high["ratio_lower"] <= float(own.bounds[0])).any() or (low["ratio_upper"] >= float(own.bounds[1])).any()
+    return bool(reaches and not own.state)
+
+
 def verdict_key(each: Sequence[Estimates]) -> str:
     """Explain the words in the column of verdicts that the rule does not."""
     rows = [(own, own.areas(level)) for own in each for level in own.levels]
     used = {verdict.removesuffix(" high").removesuffix(" low") for pair in rows for verdict in verdicts_in_words(*pair)}
-    return " ".join(f"“{word.capitalize()}” means that {meaning}." for word, meaning in _KEY.items() if word in used)
+    lines = [f"“{word.capitalize()}” means that {meaning}." for word, meaning in _KEY.items() if word in used]
+    one_sided = [own.certainty for own, table in rows if _is_high_or_low_despite_limits(own, table)]
+    return " ".join([*lines, *(_ONE_SIDED.format(100 * certainty) for certainty in one_sided[:1])])
 
 
 def is_against_region(own: Estimates) -> bool:
@@ -157,6 +189,14 @@ def area_table(own: Estimates, rows: pd.DataFrame, low: bool = False) -> pd.Data
     return pd.DataFrame(columns)
 
 
+def region_row(own: Estimates) -> pd.DataFrame:
+    """The whole region's figures, for the head of a table of areas. It has no verdict, and no ratio to itself."""
+    rows = own.areas(ROOT)
+    shown = pd.DataFrame({"Area": own.region.label, **facts(own, rows.drop(columns="verdict"))})
+    is_own_baseline = is_against_region(own) or own.maps_rates
+    return shown.drop(columns=f"{own.ratio_label} (95%)", errors="ignore") if is_own_baseline else shown
+
+
 def highest_first(rows: pd.DataFrame) -> pd.DataFrame:
     """Sort rows by their ratios. Ties, and rows without one, keep the map's order, which says nothing of a count."""
     return rows.sort_values(["ratio", "rate", "ratio_lower"], ascending=False, kind="stable")
@@ -169,7 +209,7 @@ def shown_table(own: Estimates, level: str) -> pd.DataFrame:
     if own.has("rank"):
         table["Rank (95%)"] = with_limits(rows, _RANK, 0)
     if is_against_region(own) and own.has(EXCESS_OVER_REGION[0]):
-        table["Cases above the region's rate (95%)"] = case_intervals(rows, EXCESS_OVER_REGION)
+        table[f"Cases above {own.region.possessive} rate (95%)"] = case_intervals(rows, EXCESS_OVER_REGION)
     elif own.has(_EXCESS[0]):
         table["Cases above the expected (95%)"] = case_intervals(rows, _EXCESS)
     return table

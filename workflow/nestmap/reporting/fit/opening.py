@@ -18,7 +18,7 @@ _MOST_ARE_HIGH = (
 
 
 def title(page: Page, result: FitResult) -> None:
-    page.heading(titles.title(result), 1)
+    page.title(titles.title(result), titles.source(result))
 
 
 def verdict(page: Page, result: FitResult) -> None:

@@ -9,6 +9,7 @@ from nestmap.reporting.places import area_labels as area_labels
 from nestmap.reporting.places import by_level as by_level
 from nestmap.reporting.places import noun as noun
 from nestmap.reporting.places import when as when
+from nestmap.reporting.region_name import region_of
 
 
 def risk_name(result: FitResult, *models: str | None) -> str:
@@ -65,9 +66,8 @@ def bounds(result: FitResult) -> tuple[str, str]:
     high, low = thresholds(result)
     if not is_against_region(result):
         return high, low
-    return (
-        ("the region's", "the region's") if high == "1" else (f"{high} times the region's", f"{low} times the region's")
-    )
+    regional = region_of(result).possessive
+    return (regional, regional) if high == "1" else (f"{high} times {regional}", f"{low} times {regional}")
 
 
 __getattr__ = moved_from(__name__)

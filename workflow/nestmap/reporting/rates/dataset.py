@@ -75,7 +75,7 @@ class DatasetReport:
         return self.model_page if self.result.leading in self.result.unconverged else self.page
 
     def opening(self) -> None:
-        self.page.heading(titles.title(self.result), 1)
+        self.page.title(titles.title(self.result), titles.source(self.result))
         sections.opening(self.leading_page, self.result)
         for own in self.by_outcome():
             opening(own.leading_page, own.result)

@@ -14,7 +14,7 @@ from nestmap.reporting.summaries import small_counts_notice
 
 
 def opening(page: Page, result: ScanResult) -> None:
-    page.heading(titles.title(result), 1)
+    page.title(titles.title(result), titles.source(result))
     page.warnings(result.counts.origin.caveat, *result.warnings)
     page.overview(
         summary.sentences(result), figures.cluster_map(result, 5.5), "The clusters, numbered from the most unusual."

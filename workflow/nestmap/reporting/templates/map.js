@@ -15,8 +15,10 @@ const chosenAt = new Map();
 
 for (const each of content.levels) {
   each.paths = each.paths.split("|");
-  for (const own of each.groups) own.facts = own.facts.map(([heading, texts]) => [heading, texts.split("|")]);
-  each.series &&= numbers(each.series);
+  for (const own of each.groups) {
+    own.facts = own.facts.map(([heading, texts]) => [heading, texts.split("|")]);
+    own.series &&= numbers(own.series);
+  }
 }
 
 function element(tag, text, style = {}) {

@@ -41,16 +41,17 @@ function drawInterval(drawing, { wording, printed }) {
 }
 
 function drawCourse(area) {
-  const region = numbers(time.region), isChosen = area !== undefined;
+  const course = level.groups[group()], region = numbers(course.region), isChosen = area !== undefined;
   const coarser = isChosen && level.parents && content.levels[byId("level").selectedIndex + 1];
-  const parent = coarser ? seriesOf(coarser.series, level.parents[area], coarser.areas.length) : region;
-  const own = isChosen ? seriesOf(level.series, area, level.areas.length) : region;
+  const parent = coarser ? seriesOf(coarser.groups[group()].series, level.parents[area], coarser.areas.length) : region;
+  const own = isChosen ? seriesOf(course.series, area, level.areas.length) : region;
   drawSeries(byId("chart"), time, period(), own, isChosen ? parent[0] : []);
-  byId("unit").textContent = time.label;
+  byId("unit").textContent = course.label;
   byId("key").textContent = [
-    "Blue: the estimate and its 95% interval. Circles: raw values.",
+    "Blue: the estimate and its 95% interval.",
+    own[3].some(Number.isFinite) ? "Circles: raw values." : "",
     time.fitted < time.periods.length ? "Grey: forecast." : "",
-    isChosen ? `Dashed red: ${coarser ? coarser.areas[level.parents[area]] : "the whole region"}.` : "",
+    isChosen ? `Dashed red: ${coarser ? coarser.areas[level.parents[area]] : time.whole}.` : "",
   ].join(" ");
 }
 
@@ -72,7 +73,7 @@ function listOthers(area) {
 
 function fillPanel(area) {
   const isChosen = area !== undefined;
-  byId("subject").textContent = isChosen ? level.areas[area] : time ? "The whole region" : "No area is chosen";
+  byId("subject").textContent = isChosen ? level.areas[area] : time ? time.whole[0].toUpperCase() + time.whole.slice(1) : "No area is chosen";
   byId("sentence").textContent = isChosen ? sentenceOn(area) : "Click an area, or find it by name, for its own figures.";
   drawInterval(byId("interval"), isChosen ? findingOf(group(), area) : { printed: [] });
   const facts = isChosen ? factsOf(group(), area) : [];

@@ -24,7 +24,7 @@ function sortRows(rows, heading) {
 }
 
 for (const figure of document.querySelectorAll("figure.table")) {
-  const body = figure.querySelector("tbody"), rows = [...body.rows];
+  const body = figure.querySelector("tbody:not(.pinned)"), rows = [...body.rows];
   const search = made("input", { type: "search", placeholder: "Search", ariaLabel: "Search this table" });
   const more = made("button", { type: "button" }), status = made("span", { role: "status" });
   const words = new Map(rows.map((row) => [row, plain([...row.cells].map((cell) => cell.textContent).join(" "))]));
