@@ -183,7 +183,7 @@ class Page:
         write_table(f"{stem}.csv", stored.assign(caveat=caveat) if caveat else stored, stamp=False)
         cells, pinned = as_text(table.head(most_rows), digits), 0 if heading_rows is None else len(heading_rows)
         if heading_rows is not None:
-            cells = pd.concat([heading_rows.reindex(columns=cells.columns).fillna("–"), cells], ignore_index=True)
+            cells = pd.concat([heading_rows.reindex(columns=cells.columns, fill_value="–"), cells], ignore_index=True)
         if len(table) > most_rows:
             caption += f" The first {most_rows:,} of {plural(len(table), 'row')} are shown; the CSV has them all."
         Path(f"{stem}.tex").write_text(latex_table(cells, f"{caption} {caveat}".strip()), encoding="utf-8")
