@@ -83,6 +83,8 @@ def test_the_chosen_area_follows_the_site_and_the_level_and_can_be_shared(copy, 
     assert frame.inner_text("#subject") == "District 0"
     frame.select_option("#level", index=0)
     assert frame.page.evaluate("document.documentElement.scrollWidth") == 390
+    tops = [frame.locator(part).bounding_box()["y"] for part in ("#map", "#legend", "aside")]
+    assert tops == sorted(tops), "on a narrow screen the legend stands between the map and the panel"
     assert visit(frame.page.evaluate("location.href")).inner_text("#sentence") == sentence
 
 

@@ -63,10 +63,15 @@ function describe(area, left = 0, top = 0) {
   tip.append(element("strong", level.areas[area] + (time ? ", " + byId("when").value : "")));
   if (level.groups.length > 1) tip.append(element("div", byId("measure").value));
   tip.append(...factsOf(group(), area).map(([heading, text]) => element("div", heading + ": " + text)));
+  placeTip(left, top);
+}
+
+// Beside a point of the map, and within the map if there is room.
+function placeTip(left, top) {
   const room = map.getBoundingClientRect();
-  const place = (at, size, most) => Math.max(0, at + size + 14 > most ? at - size - 14 : at + 14) + "px";
-  tip.style.left = place(left, tip.offsetWidth, room.width);
-  tip.style.top = place(top, tip.offsetHeight, room.height);
+  const place = (at, size, most) => Math.max(0, at + size + 14 > most ? at - size - 14 : at + 14);
+  tip.style.left = room.left + place(left, tip.offsetWidth, room.width) + "px";
+  tip.style.top = room.top + place(top, tip.offsetHeight, room.height) + "px";
 }
 
 function choose(area) {
@@ -175,7 +180,7 @@ function find() {
   describe();
   if (area === undefined) {
     if (byId("find").value) tip.append("No area of this level has that name.");
-    Object.assign(tip.style, { left: "14px", top: "14px" });
+    placeTip(0, 0);
     return;
   }
   lookAt(area);
