@@ -6,7 +6,7 @@ from pathlib import Path
 import nestmap
 
 LAYERS = [
-    "aliases collector digests errors intervals progress provenance resources seeds storage text threads",
+    "aliases collector digests errors intervals progress provenance resources seeds staging storage text threads",
     "options",
     "geography",
     "datasets",

@@ -59,9 +59,8 @@ def test_a_table_and_a_map_give_tables_a_map_and_a_report(cases, tmp_path):
     assert "group &lt;b&gt;$N$" in report and "<b>$N$" not in report
     assert report.index('class="overview"') < report.index("How sure</h2>")
 
-    assert "not written by this run" not in said
-    again = run(cases, out, "--no-report").output
-    assert "report.html is from an earlier run" in again and "not written by this run: figures/" in again
+    assert "earlier run" not in said + run(cases, out, "--no-report").output
+    assert {path.name for path in out.iterdir()} == set(STORED_FILES) - {"detection.gpkg"}
 
 
 def test_options_reach_the_settings_and_the_record(cases, tmp_path):
@@ -98,9 +97,8 @@ def test_a_reports_table_never_replaces_an_input(tmp_path):
     (tmp_path / "tables").mkdir()
     for name in ("cases.csv", "sensitivity.csv"):
         (tmp_path / "tables" / name).write_text(TABLE)
-    with pytest.raises(InputError, match=r"results are saved in .* would replace it"):
-        run(tmp_path / "tables" / "sensitivity.csv", tmp_path)
-    assert [file.read_text() for file in (tmp_path / "tables").iterdir()] == [TABLE, TABLE]
+    assert "sensitivity.csv is yours" in run(tmp_path / "tables" / "sensitivity.csv", tmp_path).output
+    assert [(tmp_path / "tables" / name).read_text() for name in ("cases.csv", "sensitivity.csv")] == [TABLE, TABLE]
     assert run(tmp_path / "tables" / "cases.csv", tmp_path, "--no-report").exit_code == 0
 
 
@@ -121,10 +119,10 @@ def test_tables_need_neither_jax_nor_plotting(cases, tmp_path):
 
 def test_a_report_that_fails_costs_no_results(cases, tmp_path, monkeypatch):
     def broken(*_, **__):
-        raise RuntimeError("Kernel died")
+        raise RuntimeError("No font")
 
-    monkeypatch.setattr("papermill.execute_notebook", broken)
-    with pytest.raises(ReportError, match=r"results are saved in .*Kernel died"):
+    monkeypatch.setattr("nestmap.reporting.page.Page.workbook", broken)
+    with pytest.raises(ReportError, match=r"results are saved in .*No font"):
         run(cases, tmp_path / "out")
     assert len(nestmap.load(tmp_path / "out").nodes) and not (tmp_path / "out" / "report.html").exists()
 

@@ -44,7 +44,8 @@ def test_the_rules_for_high_low_and_reliable_hold_for_the_printed_figures(seed, 
         shown["Reliable"] == "yes",
     )
     in_the_file = (
-        filed[name] for name in "rate rate_lower rate_upper ratio_lower ratio_upper verdict reliable".split()
+        filed[name]
+        for name in ["rate", "rate_lower", "rate_upper", "ratio_lower", "ratio_upper", "verdict", "reliable"]
     )
     for rate, least, most, lower, upper, verdicts, reliable in (on_the_page, in_the_file):
         assert list(reliable) == list(rate >= most - least - 1e-9) and 0 < sum(reliable) < 400

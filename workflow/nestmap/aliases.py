@@ -20,11 +20,12 @@ MOVED: dict[str, str | dict[str, str]] = {
         "LevelDraws OutcomeDraws=MapDraws": "analyses.labelled_draws",
         "comparison_tables high_in_all": "earlier_calls",
     },
-    "analyses.inputs": {"Result Viewable": "analyses.result"},
+    "analyses.inputs": {"Result Viewable": "analyses.result", "INPUT_FILES": "analyses.folders"},
     "analyses.joint_tables": {"joint_tables": "analyses.fit_tables"},
     "analyses.rate_trends": {"has_trend direct_trends": "analyses.trend_table", "smoothed_trends": "earlier_calls"},
     "analyses.risk_tables": {"trend_table": "earlier_calls"},
     "analyses.trend_table": {"trend_table": "earlier_calls", "with_lasting_trends": "analyses.old_formats"},
+    "reporting.atlas": {"ATLAS_FILES": "analyses.folders"},
     "assessment.forecast": {"future_covariance": "models.structures"},
     "assessment.recovery": "studies.recovery",
     "cli.detect": {

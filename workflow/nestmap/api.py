@@ -11,8 +11,9 @@ from pathlib import Path
 from textwrap import indent
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 
-from nestmap.analyses.atlas import ATLAS_FILE, GROUPS, Atlas
+from nestmap.analyses.atlas import Atlas
 from nestmap.analyses.catalog import ATLAS, analysis, load_results, running, stored_kind
+from nestmap.analyses.folders import ATLAS_FILE, GROUPS
 from nestmap.analyses.inputs import DryRun
 from nestmap.errors import InputError
 from nestmap.options.commands import DetectOptions, FitOptions, RatesOptions, ScanOptions
@@ -126,7 +127,7 @@ def report(folder: "str | Path | Result", out: str | Path | None = None) -> Path
     A result may be given in place of the folder. It is then first saved in `out`, or else in a new temporary folder.
     """
     from nestmap.reporting.atlas import write_atlas
-    from nestmap.reporting.render import render_report
+    from nestmap.reporting.render import add_report
 
     if isinstance(folder, str | os.PathLike):
         if out is not None:
@@ -135,8 +136,7 @@ def report(folder: "str | Path | Result", out: str | Path | None = None) -> Path
     else:
         folder.save(saved := Path(out or tempfile.mkdtemp(prefix="nestmap-")))
     if (kind := stored_kind(saved)) != ATLAS:
-        render_report(kind, saved / "report.html", {"results": saved, "assets": saved})
-        return saved / "report.html"
+        return add_report(kind, saved)
     for name in read_json(saved / ATLAS_FILE)[GROUPS].values():
         report(saved / GROUPS / name)
     return write_atlas(saved)

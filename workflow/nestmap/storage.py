@@ -1,10 +1,9 @@
 """Stored results: written whole or not at all, and stamped with a format version."""
 
 import json
-import os
 import re
+import secrets
 import shutil
-import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from nestmap.errors import InputError
+from nestmap.staging import staged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,38 +49,23 @@ def check_version(version: int, path: Path) -> None:
 
 
 @contextmanager
-def _scratch_folder(parent: Path) -> Iterator[Path]:
-    folder = Path(tempfile.mkdtemp(prefix=".partial-", dir=parent))
+def atomic_file(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` once the block succeeds."""
+    target = Path(path)
+    # A folder from `tempfile` is for its owner alone, and on Windows the file would stay so.
+    (folder := target.parent / f".partial-{secrets.token_hex(6)}").mkdir(parents=True)
     try:
-        yield folder
+        yield folder / target.name
+        (folder / target.name).replace(target)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager
-def atomic_file(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` once the block succeeds."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with _scratch_folder(target.parent) as folder:
-        yield folder / target.name
-        (folder / target.name).replace(target)
-
-
-@contextmanager
 def atomic_folder(path: str | Path) -> Iterator[Path]:
     """Yield a scratch folder whose files move into `path` once the block succeeds. Other files there stay."""
-    target = Path(path).absolute()
-    existing = next(folder for folder in (target, *target.parents) if folder.exists())
-    if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"Cannot write to {path}: {existing} is not a writable folder. Choose another folder.")
-    with _scratch_folder(existing) as scratch:
-        yield scratch
-        target.mkdir(parents=True, exist_ok=True)
-        for file in sorted(file for file in scratch.rglob("*") if file.is_file()):
-            destination = target / file.relative_to(scratch)
-            destination.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(destination)
+    with staged(path) as stage:
+        yield stage.scratch
 
 
 def write_json(path: str | Path, content: Mapping[str, Any]) -> None:

@@ -6,26 +6,28 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from nestmap.analyses.folders import ATLAS_FILE, GROUPS, writing
 from nestmap.analyses.result import Viewable
 from nestmap.errors import InputError, suggestion
 from nestmap.reading.groups import group_labels, of_group
 from nestmap.storage import write_json
 from nestmap.text import fold
 
-ATLAS_FILE = "atlas.json"
-GROUPS = "groups"
 MOST_GROUPS = 500
+# Windows keeps these names for its devices.
+_RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
 
 
 def folder_names(labels: Iterable[str]) -> dict[str, str]:
     """A name for each that is safe and distinct on any file system.
 
-    >>> folder_names(["Lung & bronchus", "../x", "X"])
-    {'Lung & bronchus': 'lung-bronchus', '../x': 'x', 'X': 'x-2'}
+    >>> folder_names(["Lung & bronchus", "../x", "X", "Con"])
+    {'Lung & bronchus': 'lung-bronchus', '../x': 'x', 'X': 'x-2', 'Con': 'con-group'}
     """
     names: dict[str, str] = {}
     for label in labels:
         stem = re.sub(r"[^a-z0-9]+", "-", fold(label))[:60].strip("-") or "group"
+        stem = f"{stem}-group" if _RESERVED.fullmatch(stem) else stem
         tried = (stem + (f"-{number}" if number > 1 else "") for number in range(1, len(names) + 2))
         names[label] = next(name for name in tried if name not in names.values())
     return names
@@ -118,10 +120,14 @@ class Atlas(Viewable):
             "title": self.title,
             "failures": dict(self.failures),
         }
-        write_json(Path(folder) / ATLAS_FILE, described | {GROUPS: {label: names[label] for label in self}})
+        with writing(Path(folder), ATLAS_FILE) as scratch:
+            write_json(scratch / ATLAS_FILE, described | {GROUPS: {label: names[label] for label in self}})
 
     def save(self, folder: str | Path) -> None:
         names = folder_names(self)
-        for label, result in self.results.items():
-            result.save(Path(folder) / GROUPS / names[label])
-        self.save_list(folder, names)
+        inputs = [file for result in self.results.values() for file in result.input_files]
+        is_home = all(self[label].was_loaded_from(Path(folder) / GROUPS / names[label]) for label in self)
+        with writing(Path(folder), ATLAS_FILE, inputs, adding=is_home) as scratch:
+            for label, result in self.results.items():
+                result.save(scratch / GROUPS / names[label])
+            self.save_list(scratch, names)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+from nestmap.analyses.folders import ATLAS_FILE, BOOKKEEPING, GROUPS, RUN_FILE, check_finished, own_record
 from nestmap.errors import InputError, suggestion
 from nestmap.progress import Progress
 from nestmap.threads import using_cores
@@ -29,6 +30,11 @@ class Analysis:
     read: Callable[[Any, Any], Any]
     run: Callable[[Any, Any, Progress | None], Any]
     files: tuple[str, ...]
+
+    def files_for(self, settings: Any) -> list[str]:
+        """The names that a run with these settings may save."""
+        draws = [f"{model}.nc" for model in getattr(settings, "models", ())]
+        return [name for pattern in self.files for name in (draws if pattern == "*.nc" else [pattern])]
 
     def split(self, options: Mapping[str, Any]) -> tuple[Any, Any]:
         """The request and the settings in one flat set of options, where None means the default."""
@@ -136,8 +142,11 @@ def analyse_into(
 
 def stored_kind(folder: Path) -> str:
     """The analysis, or `ATLAS`, that last wrote to a folder."""
-    files = {name: folder / file for name, file in _TELLING_FILE.items() if (folder / "run.json").is_file()}
-    saved = {name: file for name, file in (files | {ATLAS: folder / "atlas.json"}).items() if file.is_file()}
+    check_finished(folder)
+    run = own_record(folder / RUN_FILE)
+    files = {name: folder / file for name, file in _TELLING_FILE.items() if run and run.get("command", name) == name}
+    files |= {ATLAS: folder / ATLAS_FILE} if own_record(folder / ATLAS_FILE) else {}
+    saved = {name: file for name, file in files.items() if file.is_file()}
     if not saved:
         raise InputError(f"{folder} holds no nestmap results. Name the folder given to --out, or to a result's save().")
     return max(saved, key=lambda name: saved[name].stat().st_mtime_ns)
@@ -146,9 +155,9 @@ def stored_kind(folder: Path) -> str:
 def load_results(folder: Path) -> Any:
     if (kind := stored_kind(folder)) != ATLAS:
         return analysis(kind).result.load(folder)
-    from nestmap.analyses.atlas import ATLAS_FILE, GROUPS, Atlas
+    from nestmap.analyses.atlas import Atlas
     from nestmap.storage import read_json
 
-    record = read_json(folder / ATLAS_FILE)
+    record = {key: value for key, value in read_json(folder / ATLAS_FILE).items() if key not in BOOKKEEPING}
     results = {label: load_results(folder / GROUPS / name) for label, name in record.pop(GROUPS).items()}
     return Atlas(results=results, **record)

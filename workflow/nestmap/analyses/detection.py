@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from nestmap.analyses.clustering import fit_clustering
-from nestmap.analyses.inputs import LEDGER_FILES
+from nestmap.analyses.folders import LEDGER_FILES
 from nestmap.analyses.layers import write_layer
 from nestmap.analyses.result import Result
 from nestmap.datasets.counts import MAX_RANGE_WIDTH, Counts

@@ -12,7 +12,7 @@ import pandas as pd
 from nestmap.analyses import draws
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import TABLES, TIME_TABLES
-from nestmap.analyses.inputs import INPUT_FILES
+from nestmap.analyses.folders import INPUT_FILES
 from nestmap.analyses.labelled_draws import effective_draws
 from nestmap.analyses.layers import write_layer
 from nestmap.analyses.result import ResultOfModels, in_period

@@ -1,27 +1,23 @@
 """What every analysis tells and stores of its input."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from nestmap.aliases import moved_from
+from nestmap.analyses.folders import LEDGER_FILES
 from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, plural, suggestion
 from nestmap.geography.hierarchy import Hierarchy
-from nestmap.provenance import checksum
 from nestmap.storage import write_table
 
 if TYPE_CHECKING:
     from nestmap.datasets.age_counts import AgeCounts
     from nestmap.datasets.counts import Counts
-
-LEDGER_FILES = ("ledger.csv", "ledger_people.csv")
-INPUT_FILES = (*LEDGER_FILES, "neighbours.csv")
 
 
 class OfInput:
@@ -94,31 +90,21 @@ def account(counts: "Counts | AgeCounts") -> list[str]:
     return [*(f"Note: {note}" for note in origin.notes), *ledger, *graph_summary(counts.hierarchy)]
 
 
-def users_own(folder: Path) -> set[str]:
-    """Those of `INPUT_FILES` in a folder that no run wrote as they are, such as an edited list of neighbours."""
-    try:
-        written = json.loads((folder / "run.json").read_bytes())["written"]
-    except (OSError, ValueError, LookupError, TypeError):
-        written = {}
-    return {name for name in INPUT_FILES if (folder / name).is_file() and checksum(folder / name) != written.get(name)}
-
-
-def save_input(scratch: Path, counts: "Counts | AgeCounts", folder: str | Path) -> dict[str, Any]:
-    """Write into `scratch` what is bound for `folder`, and return the entries for `run.json`.
+def save_input(scratch: Path, counts: "Counts | AgeCounts") -> None:
+    """Write the counts, their ledger and their neighbours into `scratch`.
 
     `neighbours.csv` has no format column, so that it can be edited and given back. An island is its own pair.
     """
     counts.save(scratch / "counts.npz")
-    level, due = counts.hierarchy.finest, set(INPUT_FILES) - users_own(Path(folder))
+    level = counts.hierarchy.finest
     if ledger := counts.origin.ledger:
         for name, table in zip(LEDGER_FILES, (ledger.table(), ledger.people_table()), strict=True):
-            if name in due and len(table):
+            if len(table):
                 write_table(scratch / name, table)
-    if level.graph is not None and "neighbours.csv" in due:
+    if level.graph is not None:
         islands = np.flatnonzero(level.graph.degrees == 0)
         pairs = np.unique(np.vstack([level.graph.edges, np.column_stack([islands, islands])]), axis=0)
         write_table(scratch / "neighbours.csv", pd.DataFrame(level.ids[pairs], columns=["from", "to"]), stamp=False)
-    return {"written": {name: checksum(scratch / name) for name in INPUT_FILES if (scratch / name).is_file()}}
 
 
 __getattr__ = moved_from(__name__)

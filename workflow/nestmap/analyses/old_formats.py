@@ -6,11 +6,13 @@ out from what it did, or else is left empty.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from nestmap.analyses.folders import mixed
 from nestmap.assessment.verdicts import ABOVE_OR_BELOW, HIGH_OR_LOW, ROSE_OR_FELL, by_limits, by_probability
 from nestmap.detection.tree import ROOT
 
@@ -44,6 +46,23 @@ def current_record(command: str, record: Mapping[str, Any], counts: Any) -> dict
     if command == "fit" and counts.periods:
         tables += ["region", "trends"]
     return {"tables": tables, **record, "settings": _FIRST_SETTINGS.get(command, {}) | record["settings"]}
+
+
+def check_one_run(result: Any, folder: Path) -> None:
+    """An earlier release that was stopped could leave new counts beside old tables, and listed no checksums.
+
+    So the cases in the table of areas are held against the counts, where all of those are exact.
+    """
+    field = {"fit": "risks", "rates": "rates", "detect": "areas"}.get(result.command)
+    counts = result.counts.totals() if result.command == "rates" else result.counts
+    if field is None or counts.upper is not None or np.isnan(counts.observed).any():
+        return
+    rows = getattr(result, field)
+    rows = rows[rows["level"] == counts.hierarchy.finest.name] if "level" in rows else rows
+    for column in {"model", "method"} & set(rows):
+        rows = rows[rows[column] == rows[column].iloc[0]] if len(rows) else rows
+    if rows["observed"].notna().any() and not np.isclose(rows["observed"].sum(), counts.observed.sum()):
+        raise mixed(folder, [f"counts.npz or {field}.csv"])
 
 
 def _with_absent(table: pd.DataFrame, **columns: Any) -> pd.DataFrame:

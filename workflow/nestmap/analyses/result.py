@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
+from nestmap.analyses import folders
 from nestmap.analyses.inputs import OfInput, save_input
 from nestmap.assessment.verdicts import VERDICT_COLUMNS
 from nestmap.errors import InputError, suggestion
 from nestmap.provenance import run_record
 from nestmap.storage import (
     FORMAT_VERSION,
-    atomic_folder,
     read_json,
     read_table,
     stored_version,
@@ -79,6 +79,7 @@ class Result(OfInput, Viewable):
     unloaded_columns: ClassVar[tuple[str, ...]] = ()
 
     settings: Any
+    _loaded_from: ClassVar[Path | None] = None
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -105,13 +106,27 @@ class Result(OfInput, Viewable):
         caveat = self.counts.origin.caveat
         return table.assign(caveat=caveat) if caveat else table
 
+    @property
+    def input_files(self) -> list[Path]:
+        """The files that the counts were read from, as they were named."""
+        return list(map(Path, self.counts.origin.checksums))
+
+    def was_loaded_from(self, folder: Path) -> bool:
+        return self._loaded_from == folder.resolve()
+
     def save(self, folder: str | Path, inputs: Mapping[str, Any] | None = None) -> None:
-        """Write everything but the report. `inputs` are the options that the counts were read with, for `run.json`."""
-        with atomic_folder(folder) as scratch:
+        """Write everything but the report. `inputs` are the options that the counts were read with, for `run.json`.
+
+        This replaces any earlier results of the same command in the folder. Results that are saved where they were
+        loaded from keep their report. A file that nestmap did not write is never replaced.
+        """
+        is_home = self.was_loaded_from(Path(folder))
+        with folders.writing(Path(folder), folders.RUN_FILE, self.input_files, adding=is_home) as scratch:
             for file, table in self._files().items():
                 write_table(scratch / f"{file}.csv", self._labelled(table))
             self._save_further(scratch)
-            record = run_record(asdict(self.settings)) | save_input(scratch, self.counts, folder)
+            save_input(scratch, self.counts)
+            record = {"command": self.command} | run_record(asdict(self.settings))
             record |= {"checksums": dict(self.counts.origin.checksums), "inputs": dict(inputs or {})}
             record["tables"] = [self.table_files[name] for name in self.tables]
             write_json(scratch / "run.json", record | self._record())
@@ -121,8 +136,13 @@ class Result(OfInput, Viewable):
         """Open saved results. Those of an earlier format are brought up to date."""
         from nestmap.analyses import old_formats
 
-        folder = Path(folder)
-        record, counts = read_json(folder / "run.json"), cls.counts_type.load(folder / "counts.npz")
+        folders.check_finished(folder := Path(folder))
+        record = read_json(folder / "run.json")
+        draws = [path.name for path in folder.glob("*.nc")]
+        folders.check_whole(
+            folder, record, ["counts.npz", *(f"{file}.csv" for file in cls.table_files.values()), *draws]
+        )
+        counts = cls.counts_type.load(folder / "counts.npz")
         is_old = stored_version(folder / "run.json") < FORMAT_VERSION
         if is_old:
             record = old_formats.current_record(cls.command, record, counts)
@@ -136,7 +156,11 @@ class Result(OfInput, Viewable):
         }
         fields = {"counts": counts, "settings": cls.settings_type(**record["settings"]), **tables}
         result = cls(**fields, **cls._fields(folder, record, tables))
-        return old_formats.current_result(result) if is_old else result
+        if is_old:
+            old_formats.check_one_run(result, folder)
+            result = old_formats.current_result(result)
+        vars(result)["_loaded_from"] = folder.resolve()
+        return result
 
 
 class ResultOfModels(Result):

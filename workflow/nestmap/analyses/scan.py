@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from nestmap.analyses.inputs import INPUT_FILES
+from nestmap.analyses.folders import INPUT_FILES
 from nestmap.analyses.layers import write_layer
 from nestmap.analyses.result import Result
 from nestmap.assessment.verdicts import is_borderline, share_error

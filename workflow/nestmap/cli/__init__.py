@@ -49,12 +49,18 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     collect_rarely()
     try:
-        app()
+        # On Windows a pattern such as deaths_* would otherwise be replaced by the names of files that match it.
+        app(windows_expand_args=False)
     except InputError as error:
         fail(str(error))
         sys.exit(2)
     except ReportError as error:
         fail(printable(str(error)))
+        sys.exit(1)
+    except MemoryError:
+        fail(
+            "There is not enough memory for this analysis. Close other programs, or use fewer areas, periods or strata."
+        )
         sys.exit(1)
     except OSError as error:
         fail(

@@ -1,11 +1,11 @@
-"""What the analysis commands share: results arrive whole, even if the report fails, and overwrite no input."""
+"""What the analysis commands share: their results are saved even if the report fails, and the terminal is told."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from nestmap.analyses import folders
 from nestmap.cli.console import progress_bar, say, warn
 from nestmap.errors import InputError, listing
 from nestmap.threads import limit_compiled_threads, usable_threads, using_cores
@@ -13,26 +13,10 @@ from nestmap.threads import limit_compiled_threads, usable_threads, using_cores
 Summary = Callable[[Any], None]
 _REPORT = "report.html"
 _MOST_GROUP_LINES = 4
-_ASSETS = ("figures/*.png", "figures/*.pdf", "tables/*.csv", "tables/*.tex")
 
 
 class ReportError(Exception):
     """The results are saved, but their report failed."""
-
-
-def _is_among(file: Path, others: Iterable[Path]) -> bool:
-    return file.is_file() and any(other.is_file() and file.samefile(other) for other in others)
-
-
-def _refuse_to_replace(inputs: Iterable[Path], targets: Iterable[Path]) -> None:
-    existing = list(targets)
-    for source in inputs:
-        if _is_among(source, existing):
-            raise InputError(f"{source} is an input, and a result of that name would replace it. Choose another --out.")
-
-
-def _matching(folder: Path, *patterns: str) -> set[Path]:
-    return {file.relative_to(folder) for pattern in patterns for file in folder.glob(pattern)}
 
 
 def _announce(counts: Any) -> None:
@@ -44,86 +28,58 @@ def _announce(counts: Any) -> None:
         warn(warning)
 
 
-def _save(result: Any, settings: Mapping[str, Any], folder: Path, spared: set[Path]) -> None:
-    """Saving passes over a user's files where it finds them, so the scratch folder gets empty ones meanwhile."""
-    for file in spared:
-        (folder / file).touch()
-    result.save(folder, settings)
-    for file in spared:
-        (folder / file).unlink()
-
-
-def _report(render: Callable[..., None], out: Path, inputs: list[Path]) -> set[Path]:
-    from nestmap.storage import atomic_folder
-
-    with atomic_folder(out) as folder:
-        render(folder / _REPORT, {"results": out, "assets": folder})
-        written = _matching(folder, "**/*")
-        # The names of a report's tables are known only now.
-        _refuse_to_replace(inputs, (out / file for file in written))
-    return written
-
-
 def _report_failure(out: Path, error: Exception) -> Exception:
-    cause = f"{error.ename}: {error.evalue}" if hasattr(error, "ename") and hasattr(error, "evalue") else repr(error)
+    cause = error.strerror if isinstance(error, OSError) and error.strerror else f"{type(error).__name__}: {error}"
     saved = f"The results are saved in {out}, but there is no report of them."
     if isinstance(error, InputError):
         return InputError(f"{saved} {error}")
     return ReportError(f"{saved} {cause}. To try again without fitting, call nestmap.report on that folder in Python.")
 
 
-class Delivered(NamedTuple):
-    """A saved result, warnings about its folder, and why it has no report if that failed."""
-
-    result: Any
-    remarks: list[str]
-    failure: Exception | None
+def _inputs(request: Any, settings: Any) -> list[Path]:
+    return [*request.files, Path(getattr(settings, "standard", ""))]
 
 
-def _analyse_and_report(name: str, request: Any, settings: Any, out: Path, report: bool) -> Delivered:
+def _prepare(name: str, request: Any, settings: Any, out: Path, report: bool) -> None:
     from nestmap.analyses.catalog import analysis
-    from nestmap.analyses.inputs import INPUT_FILES, users_own
-    from nestmap.inference.mcmc.checkpoints import resumable
-    from nestmap.storage import atomic_folder
 
-    chosen, failure = analysis(name), None
-    inputs = [*request.files, Path(getattr(settings, "standard", ""))]
-    earlier = _matching(out, *chosen.files, *INPUT_FILES, _REPORT, "results.xlsx")
-    earlier_assets = _matching(out, *_ASSETS) if Path(_REPORT) in earlier else set()
-    own = users_own(out)
-    spared = {Path(name) for name in INPUT_FILES if name in own or _is_among(out / name, inputs)}
-    _refuse_to_replace(inputs, (out / file for file in earlier - spared))
+    names = [*analysis(name).files_for(settings), *(folders.REPORT_FILES if report else ())]
+    folders.prepare(out, names, _inputs(request, settings))
 
-    with ExitStack() as stack:
-        progress = stack.enter_context(progress_bar())
-        with resumable(), atomic_folder(out) as folder:
+
+def _analyse_and_report(
+    name: str, request: Any, settings: Any, out: Path, report: bool
+) -> tuple[Any, Exception | None]:
+    """The saved result, and the error that kept it from having a report, if there was one."""
+    from nestmap.analyses.catalog import analysis, running
+
+    chosen = analysis(name)
+    with progress_bar() as progress:
+        with running():
             counts = chosen.read(request, settings)
             _announce(counts)
-            if report:
-                from nestmap.reporting.render import renderer
-
-                render = stack.enter_context(renderer(name, early=usable_threads() > 1))
             result = chosen.run(counts, settings, progress)
-            _save(result, request.settings(), folder, spared)
-            written = _matching(folder, "**/*")
+            result.save(out, request.settings())
         # The report reads the saved results, and needs the room that the draws took.
         result = replace(result, posteriors={}) if hasattr(result, "posteriors") else result
         if report:
             progress("report", 0)
             try:
-                written |= _report(render, out, inputs)
-                progress("report", 1)
+                from nestmap.reporting.render import add_report
+
+                add_report(name, out, _inputs(request, settings))
             except Exception as error:
-                failure = _report_failure(out, error)
-    for file in sorted(spared):
-        say(f"Note: {out / file} is yours, so it was left as it is.")
-    remarks = [
-        f"{out / file} is from an earlier run, and does not show these results."
-        for file in sorted(earlier - written - spared)
-    ]
-    if others := sorted(earlier_assets - written):
-        remarks.append(f"These files in {out} were not written by this run: {listing(others, 3)}.")
-    return Delivered(result, remarks, failure)
+                return result, error
+            progress("report", 1)
+    return result, None
+
+
+def _remarks_on(folder: Path, record: str) -> list[str]:
+    """Say the notes on a folder's other files now, and return the warnings for the end."""
+    notes, warnings = folders.remarks_on(folder, record)
+    for note in notes:
+        say(f"Note: {note}")
+    return warnings
 
 
 def _end(answer: Sequence[str], warnings: Sequence[str], last: Sequence[str], verbose: bool) -> None:
@@ -145,7 +101,9 @@ def _deliver_one(
 ) -> None:
     from nestmap.reporting.summaries import small_counts_notice, summary_of
 
-    result, remarks, failure = _analyse_and_report(name, request, settings, out, report)
+    _prepare(name, request, settings, out, report)
+    result, failure = _analyse_and_report(name, request, settings, out, report)
+    remarks = _remarks_on(out, folders.RUN_FILE)
     found, of_input = summary_of(result), result.counts.origin.warnings
     warnings = [*found.cautions, *(warning for warning in result.warnings if warning not in of_input)]
     warnings += ["The input drew the warnings above, which may bias these results."] if of_input else []
@@ -154,35 +112,42 @@ def _deliver_one(
         summarise(result)
     _end([] if summarise else found.details if verbose else found.answer, [*warnings, *remarks], last, verbose)
     if failure:
-        raise failure
+        raise _report_failure(out, failure)
 
 
 def _deliver_atlas(name: str, request: Any, settings: Any, out: Path, report: bool, verbose: bool) -> None:
-    from nestmap.analyses.atlas import GROUPS, Atlas, folder_names
-    from nestmap.reporting.atlas import ATLAS_FILES, write_atlas
+    from nestmap.analyses.atlas import Atlas, folder_names, groups_of
+    from nestmap.analyses.catalog import running
+    from nestmap.reporting.atlas import write_atlas
     from nestmap.reporting.summaries import small_counts_notice
     from nestmap.reporting.views import atlas_lines
 
-    _refuse_to_replace(request.files, (out / file for file in ATLAS_FILES))
-    labels, remarks, unreported = [], [], []
+    groups, inputs = out / folders.GROUPS, _inputs(request, settings)
+    folders.prepare(out, folders.ATLAS_FILES, inputs)
+    for folder in folder_names(groups_of(request, settings)).values() if groups.exists() else ():
+        _prepare(name, request, settings, groups / folder, report)
+    labels, unreported = [], {}
 
     def analyse(label: str, own_request: Any, own_settings: Any) -> Any:
         say(f"{request.by}: {label}")
         labels.append(label)
-        folder = out / GROUPS / folder_names(labels)[label]
-        result, own, failure = _analyse_and_report(name, own_request, own_settings, folder, report)
-        remarks.extend(own)
+        folder = scratch / folders.GROUPS / folder_names(labels)[label]
+        result, failure = _analyse_and_report(name, own_request, own_settings, folder, report)
         if failure:
-            remarks.append(f"{label}: {failure}")
-            unreported.append(label)
+            unreported[label] = _report_failure(groups / folder.name, failure)
         return result
 
-    atlas = Atlas.of(name, request, settings, analyse)
-    atlas.save_list(out, names := folder_names(labels))
-    index, lines = write_atlas(out), atlas_lines(atlas)
-    if stale := sorted({path.name for path in (out / GROUPS).iterdir()} - {names[label] for label in atlas}):
+    # No group replaces its earlier results until all are ready, and until then every fit can be resumed.
+    with running(), folders.writing(out, folders.ATLAS_FILE, inputs) as scratch:
+        atlas = Atlas.of(name, request, settings, analyse)
+        atlas.save_list(scratch, names := folder_names(labels))
+        index, lines = out / write_atlas(scratch).name, atlas_lines(atlas)
+    remarks = _remarks_on(out, folders.ATLAS_FILE) + [f"{label}: {failure}" for label, failure in unreported.items()]
+    for label in atlas:
+        remarks += _remarks_on(groups / names[label], folders.RUN_FILE)
+    if stale := sorted({path.name for path in groups.iterdir()} - {names[label] for label in atlas}):
         remarks.append(
-            f"These folders in {out / GROUPS} are from an earlier run, and no part of this atlas: {listing(stale, 3)}."
+            f"These folders in {groups} are from an earlier run, and no part of this atlas: {listing(stale, 3)}."
         )
     answer = (
         lines

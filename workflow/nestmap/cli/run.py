@@ -1,6 +1,7 @@
 """`nestmap run`: the packaged workflow, in the current folder."""
 
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -30,4 +31,8 @@ def snakemake_command(arguments: list[str]) -> list[str]:
 
 def run(context: typer.Context) -> None:
     """Run the four studies and any data sets in the config. All arguments go to Snakemake."""
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *snakemake_command(context.args)])
+    command = [sys.executable, "-m", "snakemake", *snakemake_command(context.args)]
+    if os.name != "nt":
+        os.execv(sys.executable, command)
+    # There, execv splits an argument at its spaces, and returns to the prompt at once.
+    raise SystemExit(subprocess.call(command))

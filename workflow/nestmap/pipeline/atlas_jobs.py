@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from nestmap.analyses.atlas import ATLAS_FILE, Atlas, failure_text, folder_names, groups_of
+from nestmap.analyses.atlas import Atlas, failure_text, folder_names, groups_of
 from nestmap.analyses.catalog import analyse_into, analysis
+from nestmap.analyses.folders import ATLAS_FILE
 from nestmap.errors import InputError
 from nestmap.storage import read_json, write_json
 
@@ -25,7 +26,7 @@ def group_options(name: str, options: Mapping[str, Any]) -> dict[str, tuple[str,
 
 def analyse_group(folder: str, name: str, options: Mapping[str, Any]) -> None:
     """A group's failure is recorded, and does not fail the job, which would stop the other groups."""
-    from nestmap.reporting.render import render_report
+    from nestmap.reporting.render import add_report
 
     label, own = group_options(name, options)[Path(folder).name]
     try:
@@ -37,7 +38,7 @@ def analyse_group(folder: str, name: str, options: Mapping[str, Any]) -> None:
         write_json(Path(folder) / _FAILURE, {"reason": failure_text(error)})
         warnings = [failure_text(error)]
     else:
-        render_report(name, Path(folder) / "report.html", {"results": folder, "assets": folder})
+        add_report(name, Path(folder))
     for warning in warnings:
         logging.getLogger(__name__).warning("Warning: %s: %s", label, warning)
 

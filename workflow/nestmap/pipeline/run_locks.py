@@ -6,9 +6,8 @@ import socket
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from nestmap.pipeline.snakemake_internals import LOCKS
+from nestmap.staging import is_running
 
 _OWNERS = Path(".snakemake", "lock_owners")
 
@@ -24,17 +23,10 @@ def _locks() -> Locks:
     return found
 
 
-def _is_running(pid: int) -> bool:
-    try:
-        return pid != os.getpid() and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def lift_stale_locks() -> Locks:
     """Remove the locks of runs on this host that have ended, and return those that remain."""
     for owner in (_OWNERS / socket.gethostname()).glob("*.json"):
-        if not _is_running(int(owner.stem)):
+        if not is_running(int(owner.stem)):
             with suppress(FileNotFoundError, json.JSONDecodeError):
                 for name, _ in _locks() & set(map(tuple, json.loads(owner.read_text()))):
                     (LOCKS / name).unlink()

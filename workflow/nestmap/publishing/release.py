@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from nestmap import staging
+from nestmap.analyses import folders
 from nestmap.analyses.atlas import Atlas, folder_names, report_addresses
 from nestmap.errors import InputError
 from nestmap.progress import Progress
@@ -21,9 +23,9 @@ from nestmap.reporting.estimates import pages
 from nestmap.reporting.estimates.record import COLUMNS, Estimates, combined
 from nestmap.reporting.formatting import in_sentences
 from nestmap.reporting.page import Page
-from nestmap.storage import atomic_folder, read_json, write_json, write_table
+from nestmap.storage import write_json, write_table
 
-RECORD = "release.json"
+RECORD = folders.RELEASE_FILE
 
 
 @dataclass(frozen=True)
@@ -50,16 +52,18 @@ class Release:
         )
 
 
-def _earlier_files(out: Path) -> list[Path]:
-    """The files of an earlier copy, which the new one replaces. Any others might be released by mistake."""
-    present = {path for path in out.rglob("*") if not path.is_dir()} if out.is_dir() else set()
-    listed = {out / name for name in (RECORD, *read_json(out / RECORD)["files"])} if (out / RECORD).is_file() else set()
-    if others := sorted(present - listed):
+def _check_folder(out: Path) -> None:
+    """The folder may hold an earlier copy, which the new one replaces. Any other file might be released by mistake."""
+    staging.check_writable(out)
+    staging.recover(out)
+    earlier = folders.own_record(out / RECORD)
+    listed = {RECORD, *earlier["files"]} if earlier else set()
+    if others := [name for name in staging.files_in(out) if name not in listed]:
         raise InputError(
-            f"{out} holds files that are no part of a release copy, such as {others[0].relative_to(out)}. "
+            f"{out} holds files that are no part of a release copy, such as {others[0]}. "
             "Give --out a new or empty folder."
         )
-    return sorted(present)
+    folders.ResultFolder(out).check_replaceable(sorted(listed))
 
 
 def _counts_file(cells: pd.DataFrame, caveats: Mapping[str, str]) -> pd.DataFrame:
@@ -123,7 +127,8 @@ def write_release(
     results: Any, hide_below: int, out: Path, progress: Progress | None = None, **options: bool
 ) -> Release:
     """Write the copy of the `results` of any analysis, or of an atlas. The `options` are those of `Rules`."""
-    rules, earlier, is_atlas = Rules(hide_below, **options), _earlier_files(out), isinstance(results, Atlas)
+    rules, is_atlas = Rules(hide_below, **options), isinstance(results, Atlas)
+    _check_folder(out)
     table, hiding, cells, each, notes, warnings = contents_of(results, rules, progress)
     page, smoothed = out / ("index.html" if is_atlas else "report.html"), any(own.smoothed for own in each)
     release = Release(
@@ -137,14 +142,11 @@ def write_release(
         [*notices.for_the_analyst(table, hiding, rules, smoothed), *notes],
     )
     explanation = notices.for_the_reader(cells, rules, smoothed)
-    with atomic_folder(out) as scratch:
+    with folders.writing(out, RECORD) as scratch:
         files = _write_tables(scratch, each, cells)
         if is_atlas:
             _write_atlas(scratch, results, each, explanation, files)
         else:
             _write_report(scratch / page.name, each, explanation, files)
-        written = sorted(path.relative_to(scratch).as_posix() for path in scratch.rglob("*") if path.is_file())
-        write_json(scratch / RECORD, asdict(rules) | {"files": written})
-        for file in earlier:
-            file.unlink()
+        write_json(scratch / RECORD, asdict(rules) | {"files": staging.files_in(scratch)})
     return release

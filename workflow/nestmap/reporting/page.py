@@ -5,6 +5,7 @@ import re
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
@@ -31,7 +32,14 @@ _UNDRAWN = (
 )
 
 
+COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+"""While a report's notebook runs in this process, its pages add their HTML to this list."""
+
+
 def _display(markup: str) -> None:
+    if (collected := COLLECTED.get()) is not None:
+        collected.append(markup)
+        return
     from IPython.display import display
 
     display({"text/html": markup}, raw=True)

@@ -1,42 +1,42 @@
-"""Run a notebook template with papermill and keep its prose and outputs as one HTML file."""
+"""Run a report's notebook, and keep its prose and outputs as one HTML file.
 
-import ast
+The workflow runs notebooks with papermill, in a kernel. A command runs the same notebook in its own process, which has
+imported most of what that needs, and which opens no port.
+"""
+
 import json
 import os
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_core.utils import run_sync
 from markdown_it import MarkdownIt
 
+from nestmap.analyses.folders import RUN_FILE, writing
 from nestmap.reporting.document import html_document
 from nestmap.reporting.workbook import WORKBOOK
 from nestmap.resources import PROJECT
 from nestmap.storage import atomic_file
 
 _KERNEL = "nestmap"
+_MARKDOWN = MarkdownIt().enable("table")
 Paths = Mapping[str, str | Path]
 
 
-def _imports(source: Path) -> str:
-    """A template's imports from nestmap."""
-    cells = json.loads(source.read_text(encoding="utf-8"))["cells"]
-    code = ast.parse("\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"))
-    found = (node for node in code.body if isinstance(node, ast.ImportFrom) and "nestmap" in (node.module or ""))
-    return "".join(f"{ast.unparse(node)}\n" for node in found)
+def _notebook(template: str | Path) -> Path:
+    return Path(template) if Path(template).suffix == ".ipynb" else PROJECT / "reports" / f"{template}.ipynb"
 
 
-def _own_kernel(folder: Path, imports: str) -> AsyncKernelManager:
+def _own_kernel(folder: Path) -> Any:
     """A kernel that runs this interpreter, whichever kernels the machine has registered."""
+    from jupyter_client.kernelspec import KernelSpecManager
+    from jupyter_client.manager import AsyncKernelManager
+
     (folder / _KERNEL).mkdir()
-    launch = f"from nestmap.collector import collect_rarely\ncollect_rarely()\n{imports}"
+    launch = "from nestmap.collector import collect_rarely\ncollect_rarely()\n"
     launch += "from ipykernel.kernelapp import launch_new_instance\nlaunch_new_instance()"
     command = [sys.executable, "-P", "-c", launch, "-f", "{connection_file}", "--HistoryManager.enabled=False"]
     spec = {"argv": command, "display_name": _KERNEL, "language": "python", "env": {"MPLBACKEND": "agg"}}
@@ -49,10 +49,9 @@ def _own_kernel(folder: Path, imports: str) -> AsyncKernelManager:
 
 
 def _shown(notebook: Any) -> Iterator[str]:
-    markdown = MarkdownIt().enable("table")
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            yield markdown.render(cell.source)
+            yield _MARKDOWN.render(cell.source)
         for output in cell.get("outputs", ()):
             if output.output_type == "stream":
                 sys.stderr.write(output.text)
@@ -68,36 +67,57 @@ def _with_workbook_link(body: str, html: str | Path, assets: str | Path | None) 
     return body.replace(f'<a href="{WORKBOOK}">', f'<a href="{quote(address)}">')
 
 
-@contextmanager
-def renderer(template: str | Path, early: bool = False) -> Iterator[Callable[[str | Path, Paths], None]]:
-    """Yield `render_report` for one template. An `early` kernel starts now, and imports while the caller works."""
-    source = Path(template) if Path(template).suffix == ".ipynb" else PROJECT / "reports" / f"{template}.ipynb"
+def render_report(template: str | Path, html: str | Path, parameters: Paths) -> None:
+    """Render a template, given by path or by its name in `reports/`. Its parameters are paths."""
+    import papermill
+    from jupyter_core.utils import run_sync
 
-    def render(html: str | Path, parameters: Paths) -> None:
-        import papermill
-
-        paths = {name: str(Path(path).absolute()) for name, path in parameters.items()}
-        executed = papermill.execute_notebook(
-            str(source), None, paths, kernel_name=_KERNEL, language="python", progress_bar=False, km=kernel
-        )
-        body = _with_workbook_link("\n".join(_shown(executed)), html, parameters.get("assets"))
-        with atomic_file(html) as target:
-            target.write_text(html_document(body), encoding="utf-8")
-
+    paths = {name: str(Path(path).absolute()) for name, path in parameters.items()}
     with tempfile.TemporaryDirectory(prefix="nestmap-") as scratch:
-        kernel = _own_kernel(Path(scratch), _imports(source) if early else "")
+        kernel = _own_kernel(Path(scratch))
         try:
-            # A kernel that will not start is the report's failure, and shows when that is due.
-            if early:
-                with suppress(Exception):
-                    run_sync(kernel.start_kernel)()
-            yield render
+            executed = papermill.execute_notebook(
+                str(_notebook(template)),
+                None,
+                paths,
+                kernel_name=_KERNEL,
+                language="python",
+                progress_bar=False,
+                km=kernel,
+            )
         finally:
             if kernel.has_kernel:
                 run_sync(kernel.shutdown_kernel)(now=True)
+    body = _with_workbook_link("\n".join(_shown(executed)), html, parameters.get("assets"))
+    with atomic_file(html) as target:
+        target.write_text(html_document(body), encoding="utf-8")
 
 
-def render_report(template: str | Path, html: str | Path, parameters: Paths) -> None:
-    """Render a template, given by path or by its name in `reports/`. Its parameters are paths."""
-    with renderer(template) as render:
-        render(html, parameters)
+def _run_here(notebook: Path, parameters: Paths) -> list[str]:
+    """The HTML that one of nestmap's own notebooks shows. The caller's settings of matplotlib are left as they were."""
+    import matplotlib as mpl
+
+    from nestmap.reporting.page import COLLECTED
+
+    pieces: list[str] = []
+    variables: dict[str, Any] = {name: str(path) for name, path in parameters.items()}
+    token = COLLECTED.set(pieces)
+    try:
+        with mpl.rc_context():
+            for cell in json.loads(notebook.read_bytes())["cells"]:
+                source = "".join(cell["source"])
+                if cell["cell_type"] == "markdown":
+                    pieces.append(_MARKDOWN.render(source))
+                elif "parameters" not in cell["metadata"].get("tags", ()):
+                    exec(compile(source, str(notebook), "exec"), variables)
+    finally:
+        COLLECTED.reset(token)
+    return pieces
+
+
+def add_report(command: str, folder: Path, inputs: Sequence[Path] = ()) -> Path:
+    """Write the report of a command's saved results into their folder, and return its path."""
+    with writing(folder, RUN_FILE, inputs, adding=True) as scratch:
+        pieces = _run_here(_notebook(command), {"results": folder, "assets": scratch})
+        (scratch / "report.html").write_text(html_document("\n".join(pieces)), encoding="utf-8")
+    return folder / "report.html"

@@ -16,6 +16,8 @@ from nestmap.reading.values.numbers import parse_numbers
 from nestmap.text import fold
 
 _WEIGHT = "weight"
+# Each row takes as much memory as an area does, for its draws in every period.
+_MOST_PIECES, _MOST_PIECES_AN_AREA = 20_000, 10
 
 
 def read_crosswalk(hierarchy: Hierarchy, sizes: np.ndarray, request: TableRequest) -> Regions:
@@ -34,6 +36,12 @@ def read_crosswalk(hierarchy: Hierarchy, sizes: np.ndarray, request: TableReques
             f"of regions, and perhaps a column {_WEIGHT!r}. Keep only those."
         )
     table = read_cells(opened, [key, *others], numeric=([_WEIGHT] if weighted else []))
+    most = max(_MOST_PIECES * finest.size // len(sizes), _MOST_PIECES_AN_AREA * finest.size)
+    if len(table) > most:
+        raise InputError(
+            f"{opened.name} has {len(table):,} rows, and the limit for these areas and periods is {most:,}. Use fewer "
+            "or larger regions, or split the crosswalk over several runs."
+        )
     labels, regions = parse_ids(table, key), parse_ids(table, others[0], one_spelling=True)
     matches = match_ids(list(set(labels)), finest.ids.tolist())
     areas = pd.Index(finest.ids).get_indexer([matches.get(label, "") for label in labels])

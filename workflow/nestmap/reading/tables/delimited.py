@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain
 
 from nestmap.errors import InputError
+from nestmap.reading.tables.layout import check_length
 from nestmap.reading.tables.sources import FileLayout, Row, TableFormat
 
 _SEPARATORS = (",", "\t", ";", "|", " ")
@@ -16,6 +17,8 @@ _FIRST_PIECE = 200_000
 
 def text_layouts(text: str, name: str, table_format: TableFormat, notes: list[str]) -> list[FileLayout]:
     """A layout for each separator that the text may have."""
+    # Counting the lines takes a moment, where splitting them into fields would take gigabytes.
+    check_length(text.count("\n") - text.count("\n\n") - text.count("\n\r\n") - 1, name)
     declared = re.match(r'"?sep=(.)"?\s', text)
     stated = table_format.delimiter or (declared and declared[1])
     return [
