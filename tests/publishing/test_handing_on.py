@@ -98,9 +98,9 @@ def test_printing_keeps_every_row(browser, reports):
     page = browser.new_page()
     page.goto(reports["rates"].as_uri())
     rows = page.locator("table", has_text="Rank").first.locator("tbody tr:visible")
-    assert rows.count() == 10
+    assert rows.count() == 11, "ten areas, under the region's row"
     page.emulate_media(media="print")
-    assert rows.count() == 28 and "Showing" not in page.inner_text("body")
+    assert rows.count() == 29 and "Showing" not in page.inner_text("body")
     assert page.eval_on_selector("thead", "head => getComputedStyle(head).display") == "table-header-group"
 
 

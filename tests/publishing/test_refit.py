@@ -1,7 +1,5 @@
 """Everything in a release copy follows from the counts that it shows."""
 
-import zipfile
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +16,8 @@ from nestmap.publishing.count_table import count_table
 from nestmap.publishing.published_counts import PublishedCounts
 from nestmap.publishing.release import released_estimates
 from nestmap.publishing.rules import Rules
-from nestmap.reporting.estimates.record import combined
+from nestmap.reporting.estimates.record import UNSMOOTHED, combined
+from nestmap.scanning.clusters import p_values
 
 PLACES = pd.DataFrame({"area": list(AREAS), "x": [0, 1, 2, 0, 1, 2], "y": [0, 0, 0, 1, 1, 1]})
 MAP = {"id": "area", "observed": "cases", "population": "people", "levels": ["zone"], "x": "x", "y": "y"}
@@ -56,12 +55,7 @@ def twin_of(table, counts):
 
 
 def files_of(folder):
-    """A workbook is a zip file, in which only the properties and the members' times have the date."""
-    files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
-    for name in [name for name in files if name.suffix == ".xlsx"]:
-        with zipfile.ZipFile(folder / name) as book:
-            files[name] = [book.read(part) for part in book.namelist() if part != "docProps/core.xml"]
-    return files
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
 
 
 @pytest.fixture
@@ -178,3 +172,50 @@ def test_without_ages_the_smoothed_rates_of_large_areas_are_their_adjusted_ones(
     # Every area has the same rates by age, and crude rates that differ eightfold. The draws are of 5,900 cases or more.
     assert rows["rate"][list("abcde")].to_numpy() == pytest.approx(result.region.estimate, rel=0.005)
     assert rows["rate_lower"]["f"] < result.region.estimate < rows["rate_upper"]["f"]
+
+
+def six_areas(cases, people=1e4):
+    return PLACES.assign(zone=list(AREAS.values()), cases=cases, people=people)
+
+
+@pytest.mark.parametrize(
+    ("source", "below", "zeros", "one", "other"),
+    [
+        ("1-9", 11, False, ["*", "10", "15", "10", "14", "30"], ["10", "*", "15", "*", "14", "30"]),
+        ("1-4", 10, False, ["*", "20", "15", "5", "5", "30"], ["7", "20", "15", "*", "9", "30"]),
+        ("1-9", 10, True, ["*", "0", "15", "0", "14", "30"], ["0", "*", "15", "*", "14", "30"]),
+    ],
+)
+def test_a_hidden_count_cannot_be_told_from_one_that_the_source_suppressed(source, below, zeros, one, other, tmp_path):
+    for name, cases in {"one": one, "other": other}.items():
+        result = nestmap.detect(six_areas(cases), suppressed=source, **MAP)
+        release = nestmap.publish(result, below, tmp_path / name, hide_zeros=zeros)
+        assert "more are treated in the same way" in str(release)
+    assert files_of(tmp_path / "one") == files_of(tmp_path / "other")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_cluster_in_a_copy_has_no_more_support_than_the_true_counts_give_it(seed):
+    random = np.random.default_rng(seed)
+    table = pd.DataFrame({"area": [f"a{at:02}" for at in range(24)], "x": range(24), "y": 0, "people": 1e3})
+    table["cases"] = random.poisson(np.where(table["x"].isin([4, 6]), 17, np.where(table["x"] == 5, 1, 4)))
+    result = nestmap.scan(table, id="area", observed="cases", population="people", x="x", y="y")
+    clusters = released_estimates(result, 10)[0][0].tables["clusters"]
+    total, null = table["cases"].sum(), result.replicates["log_likelihood_ratio"].to_numpy()
+    for areas, p_value in zip(clusters["areas"].str.split(", "), clusters["p_value"], strict=True):
+        cases, due = table.loc[table["area"].isin(areas), "cases"].sum(), total * len(areas) / 24
+        ratio = cases * np.log(cases / due) + (total - cases) * np.log((total - cases) / (total - due))
+        assert p_value >= p_values(ratio, null)[2] * (1 - 1e-6)
+
+
+def test_a_proportion_keeps_its_binomial_limits(quickly):
+    result = nestmap.fit(six_areas([155, 148, 150, 157, 140, 145], 160), likelihood="binomial", **MAP)
+    region = released_estimates(result, 10)[0][0].areas("all").iloc[0]
+    exact = stats.binomtest(895, 960).proportion_ci()
+    assert [region[side] for side in UNSMOOTHED[1:]] == pytest.approx([100 * exact.low, 100 * exact.high])
+
+
+def test_an_area_whose_count_is_hidden_is_not_said_to_be_ordinary(tmp_path):
+    result = nestmap.detect(six_areas([9, 2, 3, 30, 32, 31], [500, 1e3, 1e3, 1e4, 1e4, 1e4]), **MAP)
+    page = nestmap.publish(result, 10, tmp_path).page.read_text()
+    assert "3 of the 6 areas have no ratio here" in page and page.count(">not compared<") >= 3

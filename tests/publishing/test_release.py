@@ -117,7 +117,7 @@ def test_the_map_of_a_fit_over_time_embeds_no_small_count_and_hatches_the_hidden
     cases = np.array(dict(group["facts"])["Cases"].split("|"))
     assert release.small and set(np.flatnonzero(cases == "hidden")) == set(group["hatched"])
     assert not set(cases) & set(map(str, range(1, 10))) and set(group["series"][3].split()) == {"nan"}
-    assert (cases[[1, 2, 5]] == "not known").all()
+    assert list(cases[[1, 2, 5]]) == ["not known", "hidden", "hidden"]
 
 
 def test_a_cluster_with_a_hidden_count_keeps_its_place_and_loses_its_count_and_its_risk(tmp_path):

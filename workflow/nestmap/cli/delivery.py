@@ -126,7 +126,8 @@ def _deliver_atlas(name: str, request: Any, settings: Any, out: Path, report: bo
     folders.prepare(out, folders.ATLAS_FILES, inputs)
     for folder in folder_names(groups_of(request, settings)).values() if groups.exists() else ():
         _prepare(name, request, settings, groups / folder, report)
-    labels, unreported = [], {}
+    labels: list[str] = []
+    unreported: dict[str, Exception] = {}
 
     def analyse(label: str, own_request: Any, own_settings: Any) -> Any:
         say(f"{request.by}: {label}")

@@ -10,22 +10,11 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
-from nestmap.publishing.count_table import CountTable
+from nestmap.publishing.count_table import CountTable, few_cases, is_small
 
 TOLERANCE = 1e-6
 _CELLS_AT_ONCE = 4000
 _MOST_ONE_BY_ONE = 40
-
-
-def is_small(cases: np.ndarray, below: int) -> np.ndarray:
-    return (cases > 0) & (cases < below)
-
-
-def few_cases(table: CountTable, below: int) -> np.ndarray:
-    """Which counts are small. A zero where there are no people, or nothing was counted, tells of nobody."""
-    cells = table.cells
-    tells = cells["printed"].to_numpy(bool) & ~cells["missing"].to_numpy(bool) & (cells["people"] != 0).to_numpy()
-    return np.asarray(is_small(table.cases, below) | (table.zeros_are_small & (table.cases == 0) & tells))
 
 
 def few_non_cases(table: CountTable, below: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from nestmap.detection.tree import ROOT
 from nestmap.errors import InputError
 from nestmap.progress import Progress
 from nestmap.publishing.count_table import KEYS, CountTable, count_table
-from nestmap.publishing.differences import differences
+from nestmap.publishing.differences import differences, unsupported
 from nestmap.publishing.hiding import Hiding, choose_hidden
 from nestmap.publishing.masking import TOO_FEW, masked
 from nestmap.publishing.published_counts import PublishedCounts, as_published
@@ -108,8 +108,14 @@ def contents_of(results: Any, rules: Rules, progress: Progress | None = None) ->
             f"{named}In the copy: {text}" for text in new.warnings if new.converged and text not in result.warnings
         ]
         if not reasons and new.is_new:
+            warnings += [named + text for text in unsupported(own, estimates_of(result))]
             notes += [named + text for text in (*new.notes, differences(own, estimates_of(result))) if text]
-        if result.command != "rates" and (expected := listed_expected(result.counts, published)) is not None:
+        has_estimates = len(reasons) < len(new.estimates)
+        if (
+            has_estimates
+            and result.command != "rates"
+            and (expected := listed_expected(result.counts, published)) is not None
+        ):
             cells.loc[published.finest.index, "expected"] = expected
     if len(unconverged) == len(groups):
         raise InputError(*(f"{text}, so no copy was written. {_REMEDY}" for text in unconverged))

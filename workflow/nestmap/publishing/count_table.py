@@ -22,7 +22,8 @@ class CountTable:
 
     A count is from `fewest` to `most`, and `people` is the population of what was counted, or NaN. An empty outcome,
     period or age stands for all of them. A cell is `finest` unless it is a total within its group. It is `missing` if
-    nothing in it was counted, and is not `printed` if it is only the difference of others.
+    nothing in it was counted, and is not `printed` if it is only the difference of others. It is `as_suppressed` if its
+    count is known, but is treated like those that the source suppressed.
 
     Each row of `sums` has 1 for some parts and -1 for their total. The sums come in several matrices, within which no
     two have a part in common, crosswalks aside. `within_groups` are those of the printed cells that no count has a say
@@ -48,6 +49,17 @@ class CountTable:
     def non_cases(self) -> np.ndarray:
         """The people who are not cases. Populations are public, so a count that is shown gives these too."""
         return np.asarray(np.floor(self.cells["people"].to_numpy(float)) - self.cases)
+
+
+def is_small(cases: np.ndarray, below: int) -> np.ndarray:
+    return (cases > 0) & (cases < below)
+
+
+def few_cases(table: CountTable, below: int) -> np.ndarray:
+    """Which counts are small. A zero where there are no people, or nothing was counted, tells of nobody."""
+    cells = table.cells
+    tells = cells["printed"].to_numpy(bool) & ~cells["missing"].to_numpy(bool) & (cells["people"] != 0).to_numpy()
+    return np.asarray(is_small(table.cases, below) | (table.zeros_are_small & (table.cases == 0) & tells))
 
 
 class _Axis(NamedTuple):
@@ -123,13 +135,31 @@ def _extended(table: CountTable, cells: pd.DataFrame, sums: Any) -> CountTable:
     return replace(table, cells=joined, sums=[*wider, sparse.csr_array(sums)])
 
 
-def _of_one(group: str, result: Any, without_ages: bool) -> CountTable:
+def _like_the_suppressed(cells: pd.DataFrame, held: sparse.csr_array, rules: Rules) -> pd.DataFrame:
+    """Where the source suppressed small counts, treat the other small ones as if it had suppressed them too.
+
+    A reader who knows the source's rule could otherwise tell that a count which only the copy hides lies outside the
+    source's range. Beside counts of 1 to 9 that the source withheld, a hidden count under 11 would be 10.
+    """
+    finest = cells["finest"].to_numpy(bool)
+    fewest, most = (cells.loc[finest, side].to_numpy(float) for side in ("fewest", "most"))
+    withheld = (fewest < most) & (fewest < rules.hide_below)
+    small = few_cases(CountTable(cells, (), rules.hide_zeros), rules.hide_below)[finest] & withheld.any()
+    if not small.any():
+        return cells.assign(as_suppressed=False)
+    lower = held @ np.where(small, min(fewest[withheld].min(), 0 if rules.hide_zeros else 1), fewest)
+    upper = held @ np.where(small, max(most[withheld].min(), rules.hide_below - 1), most)
+    cases = np.where(lower == upper, lower, np.nan)
+    return cells.assign(as_suppressed=cells["cases"].notna() & np.isnan(cases), cases=cases, fewest=lower, most=upper)
+
+
+def _of_one(group: str, result: Any, rules: Rules) -> CountTable:
     counts, (finest, ages) = result.counts, _finest_cells(result)
     by_age = _with_total("age", ages)
     axes = [
         _with_total("outcome", counts.outcomes),
         _with_total("period", counts.periods),
-        _total_alone(by_age) if without_ages else by_age,
+        _total_alone(by_age) if rules.without_ages else by_age,
         _areas(counts),
     ]
     members, counted = _product([axis.members for axis in axes]), ~np.isnan(finest[0])
@@ -144,7 +174,7 @@ def _of_one(group: str, result: Any, without_ages: bool) -> CountTable:
     table = CountTable(cells, sums)
     cells["finest"] = axes_totalled(table) == 0
     held = _product([sparse.eye_array(1) if len(axis.labels) == 1 else axis.members for axis in axes])
-    return replace(table, members={group: held})
+    return replace(table, cells=_like_the_suppressed(cells, held, rules), members={group: held})
 
 
 def axes_totalled(table: CountTable) -> np.ndarray:
@@ -183,6 +213,7 @@ def _across_groups(table: CountTable, below: int) -> CountTable:
             missing=False,
             printed=False,
             finest=False,
+            as_suppressed=False,
         )
         left = left if left["cases"].any() else left[:0]
         columns = np.column_stack(
@@ -198,7 +229,7 @@ def count_table(results: Mapping[str, Any], rules: Rules | None = None) -> Count
     A sum with a count that the source withheld is never shown, so it ties nothing together and is left out.
     """
     rules = rules or Rules(LEAST_THRESHOLD)
-    tables = [_of_one(group, result, rules.without_ages) for group, result in results.items()]
+    tables = [_of_one(group, result, rules) for group, result in results.items()]
     sums = [sparse.csr_array(sparse.block_diag(each)) for each in zip(*(own.sums for own in tables), strict=True)]
     table = CountTable(pd.concat([own.cells for own in tables], ignore_index=True), sums, rules.hide_zeros)
     table = _across_groups(table, rules.hide_below) if len(tables) > 1 else table

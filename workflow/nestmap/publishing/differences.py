@@ -7,6 +7,7 @@ import pandas as pd
 
 from nestmap.assessment.verdicts import HIGH_OR_LOW, ROSE_OR_FELL, VerdictWords
 from nestmap.detection.tree import ROOT
+from nestmap.errors import listing
 from nestmap.reporting.estimates.record import Estimates
 from nestmap.reporting.formatting import plural
 
@@ -53,3 +54,15 @@ def differences(copies: Sequence[Estimates], internals: Sequence[Estimates]) -> 
     lines += _of_verdicts(trends, ROSE_OR_FELL, "of rose or fell") if len(trends) else ()
     text = " ".join(lines)
     return "The copy" + text.removeprefix("It") if text.startswith("It ") else text
+
+
+def unsupported(copies: Sequence[Estimates], internals: Sequence[Estimates]) -> list[str]:
+    """Warn of the areas that a copy's scan or detection singles out, and that the results do not."""
+    rows = _paired(copies, internals, "estimates")
+    own = rows["verdict"].isin(HIGH_OR_LOW[:2]) & (rows["verdict_internal"] == "")
+    if not (copies[0].state and own.any()):
+        return []
+    return [
+        f"The copy singles out {listing(rows.loc[own, 'name'], 5)}, and your results do not. The hidden counts make "
+        "that difference. Read the copy before you release it."
+    ]

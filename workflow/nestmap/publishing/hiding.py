@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from nestmap.errors import InputError, listing
 from nestmap.publishing import audit
-from nestmap.publishing.count_table import CountTable, axes_totalled
+from nestmap.publishing.count_table import CountTable, axes_totalled, few_cases
 
 _WORTH_OF_A_TOTAL = 4.0
 _CELLS_TO_SEARCH = 2000
@@ -105,7 +105,7 @@ def _freeing_change(sums: sparse.csc_array, room: np.ndarray, costs: np.ndarray,
 def choose_hidden(table: CountTable, below: int) -> Hiding:
     """Give every sum's hidden cell a companion. Then free each that the audit finds pinned, at the least loss."""
     printed, room = table.cells["printed"].to_numpy(bool), audit.room(table, below)
-    small = audit.few_cases(table, below) | audit.few_non_cases(table, below)
+    small = few_cases(table, below) | audit.few_non_cases(table, below)
     hidden, before = small | ~printed, 0
     while hidden.sum() > before:
         before = hidden.sum()

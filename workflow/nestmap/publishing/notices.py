@@ -19,7 +19,9 @@ _WONDER_FOOTER = "was left out ('---')"
 
 def small_at_source(table: CountTable, rules: Rules) -> np.ndarray:
     """Which counts the source had suppressed, in whole or in part, so that they may be small."""
-    return np.asarray(np.isnan(table.cases) & (table.cells["fewest"] < rules.hide_below))
+    return np.asarray(
+        np.isnan(table.cases) & (table.cells["fewest"] < rules.hide_below) & ~table.cells["as_suppressed"]
+    )
 
 
 def wonder_reminder(results: Iterable[Any], rules: Rules) -> list[str]:
@@ -37,6 +39,8 @@ def wonder_reminder(results: Iterable[Any], rules: Rules) -> list[str]:
 def _numbers_hidden(table: CountTable, hiding: Hiding, rules: Rules) -> list[str]:
     cells, small = table.cells["printed"].sum(), rules.small_counts
     if not (hiding.small | hiding.further).any():
+        if table.cells["as_suppressed"].any():
+            return []
         return [f"None of the {cells:,} counts is known to be from {small}, so none is hidden."]
     nearly_all = audit.few_non_cases(table, rules.hide_below).sum()
     others = f", {nearly_all:,} for leaving {small} people who are not cases" if nearly_all else ""
@@ -48,7 +52,9 @@ def _numbers_hidden(table: CountTable, hiding: Hiding, rules: Rules) -> list[str
     ]
 
 
-def for_the_analyst(table: CountTable, hiding: Hiding, rules: Rules, smoothed: bool) -> list[str]:
+def for_the_analyst(
+    table: CountTable, hiding: Hiding, rules: Rules, smoothed: bool, has_ages: bool = False
+) -> list[str]:
     """Say how many counts were hidden and why, and what that leaves unprotected."""
     lines = _numbers_hidden(table, hiding, rules)
     lines += [
@@ -58,8 +64,18 @@ def for_the_analyst(table: CountTable, hiding: Hiding, rules: Rules, smoothed: b
     if suppressed := small_at_source(table, rules).sum():
         keep = "keep their smoothed estimates unless you give --hide-rates"
         lines.append(
-            f"The source had suppressed {plural(suppressed, 'count')} that may be small. Such counts read “not known”, "
+            f"The source had suppressed {plural(suppressed, 'count')} that may be small. Such counts read “hidden”, "
             f"and {keep if smoothed and not rules.hide_rates else 'have no estimates'}."
+        )
+    if alike := table.cells["as_suppressed"].sum():
+        lines.append(
+            f"{alike:,} more are treated in the same way, being from {rules.small_counts} or totals of such counts. A "
+            "label of their own would show that they lie outside the range that the source suppressed."
+        )
+    if rules.without_ages and has_ages:
+        lines.append(
+            "The unsmoothed rates rest on the counts by age. With few cases or few age groups, a reader who has the "
+            "populations can work those counts out, and the audit does not look at that."
         )
     return lines
 
@@ -71,7 +87,8 @@ def for_the_reader(cells: pd.DataFrame, rules: Rules, smoothed: bool) -> str:
     lines = [
         f"To protect people's privacy, counts from {rules.small_counts} are hidden{others}. So are some larger counts, "
         "from which they could be worked out, and any unsmoothed figure that rests on a hidden count.",
-        "A count is “not known” if the source lacked or withheld some of it, or if its region splits areas.",
+        "A count that the source had withheld is hidden too, if it may be small. Any other is “not known” if the "
+        "source lacked or withheld some of it, or if its region splits areas.",
     ]
     if smoothed and rules.hide_rates:
         lines.append(

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.optimize import minimize
+from scipy.optimize import linprog, minimize
 
 from nestmap.datasets.expected import bounded_rates, truncated_mean
 from nestmap.publishing import audit
@@ -77,6 +77,7 @@ def as_published(table: CountTable, hiding: Hiding, rules: Rules) -> pd.DataFram
     """The printed cells with their `count_status` and their `range`. Only those that are shown have `cases`.
 
     A count is from `least` to `most` by what is said of it alone, and from `lower` to `upper` given all the totals.
+    One that the source suppressed is called hidden too, if it may be small.
     The cells that are marked `without_estimate` are to get no figure or verdict.
     """
     cells, hidden = table.cells, hiding.small | hiding.further
@@ -93,7 +94,8 @@ def as_published(table: CountTable, hiding: Hiding, rules: Rules) -> pd.DataFram
         # One group only seemed to be the sum of others.
         lower, upper = _narrowed(*stated, table.within_groups)
     may_be_small = (cells["count_status"] == NOT_KNOWN) & ~cells["missing"] & (lower < rules.hide_below)
-    barred = rules.hide_rates & ((cells["count_status"] == HIDDEN) | may_be_small)
+    cells["count_status"] = cells["count_status"].mask(may_be_small, HIDDEN)
+    barred = rules.hide_rates & (cells["count_status"] == HIDDEN)
     return cells.assign(lower=lower, upper=upper, without_estimate=barred)
 
 
@@ -141,6 +143,23 @@ class PublishedCounts:
             kept &= self.cells[axis].isin(self.finest[axis].unique())
         return self.cells[kept if ages else kept & (self.cells["age"] == "")]
 
+    def _shown_sums(self, is_open: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:
+        """The sums of the finest cells in a mask that follow from the totals which are shown, and their values."""
+        left = self.cells["cases"].to_numpy(float) - self.members @ np.where(is_open, 0, np.nan_to_num(self.bounds[0]))
+        sums = sparse.csr_array(self.members[:, is_open])
+        binding = ~np.isnan(left) & (sums.sum(axis=1) > 0)
+        return sums[binding], left[binding]
+
+    def extreme_sum(self, inside: np.ndarray, fewest: bool) -> float:
+        """The fewest cases, or else the most, that the finest cells in a mask can have together."""
+        lower, upper = self.bounds
+        is_open, sign = lower < upper, 1 if fewest else -1
+        sums, totals = self._shown_sums(is_open)
+        found = linprog(sign * inside[is_open], A_eq=sums, b_eq=totals, bounds=np.c_[lower, upper][is_open])
+        if not found.success:
+            return float(np.nansum((lower if fewest else upper)[inside]))
+        return float(np.nansum(lower[inside & ~is_open]) + sign * found.fun)
+
     def filled_in(self, sizes: np.ndarray) -> np.ndarray:
         """The finest counts, with the most even ones that agree with everything published in place of the others.
 
@@ -153,11 +172,9 @@ class PublishedCounts:
             return lower
         even = bounded_rates(layers, sizes, lower, upper)[layers] * sizes
         means = np.maximum(truncated_mean(even[is_open], lower[is_open], upper[is_open]), 0.01)
-        left = self.cells["cases"].to_numpy(float) - self.members @ np.where(is_open, 0, np.nan_to_num(lower))
-        sums = sparse.csr_array(self.members[:, is_open])
-        if (binding := ~np.isnan(left) & (sums.sum(axis=1) > 0)).any():
-            stated = self.finest[["least", "most"]].to_numpy(float)[is_open].T
-            means = _nearest(means, stated, sums[binding], left[binding])
+        sums, totals = self._shown_sums(is_open)
+        if len(totals):
+            means = _nearest(means, self.finest[["least", "most"]].to_numpy(float)[is_open].T, sums, totals)
         filled = lower.copy()
         filled[is_open] = means
         return filled

@@ -1,8 +1,7 @@
 """Each analysis once more, on the published counts alone.
 
 A model takes the hidden counts as ranges, with the totals that are shown. Methods that need a number for every count
-take the most even counts that agree with the copy. Their figures are then right wherever they rest on shown counts,
-and their evidence for a cluster or a flag errs on the low side.
+take the most even counts that agree with the copy. Their figures are then right wherever they rest on shown counts.
 """
 
 from collections.abc import Callable
@@ -15,7 +14,7 @@ import pandas as pd
 from nestmap.analyses.detection import DetectionResult, detect_anomalies
 from nestmap.analyses.fit import FitResult, fit_models
 from nestmap.analyses.rates import RatesResult, compare_rates
-from nestmap.analyses.scan import ScanResult, scan_for_clusters
+from nestmap.analyses.scan import ScanResult, scan_for_clusters, with_cluster_verdicts
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.standards import Standard
 from nestmap.inference.choice import by_mcmc, choose_engine
@@ -27,11 +26,16 @@ from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
 from nestmap.reporting.estimates.record import UNSMOOTHED, Estimates
 from nestmap.reporting.estimates.sources import estimates_of
 from nestmap.reporting.rates import methods, summary
+from nestmap.scanning.clusters import p_values, ratio_with
 
 _AS_RANGES = "Only the published counts were used. A hidden count entered as the range that they leave for it."
 _FILLED_IN = (
     "Only the published counts were used. The hidden ones were taken to be as even as the published totals allow, so "
-    "the evidence errs on the low side."
+    "an excess among them can be missed, or be put in another area under the same total."
+)
+_LEAST_FAVOURABLE = (
+    "Only the published counts were used. A cluster that holds a hidden count was judged by the count that speaks "
+    "least for it, so a cluster among hidden counts can be missed."
 )
 _POISSON_SCAN = "The strata's counts are not published, so the copy has a Poisson scan of the expected counts."
 
@@ -57,14 +61,18 @@ def _described(result: Any, published: PublishedCounts, how: str, model: str | N
     return Refit(each, getattr(result, "converged", True), tuple(own_warnings))
 
 
-def _crude_rates(filled: Counts, per: float) -> dict[str, np.ndarray]:
+def _crude_rates(filled: Counts, per: float, is_binomial: bool) -> dict[str, np.ndarray]:
     """The whole region's in each outcome and period. They are exact wherever its count is shown."""
     counted = ~np.isnan(filled.observed)
     cases, people = (
         np.where(counted, np.asarray(values), 0).reshape(filled.layers, -1).sum(axis=1)
         for values in (filled.observed, filled.population)
     )
-    rates = per * np.array([cases, *exact_limits(cases, cases)]) / np.where(people > 0, people, np.nan)
+    rates = (
+        per
+        * np.array([cases, *exact_limits(cases, cases, people if is_binomial else None)])
+        / np.where(people > 0, people, np.nan)
+    )
     return dict(zip(UNSMOOTHED, rates, strict=True))
 
 
@@ -79,7 +87,10 @@ def _of_fit(result: FitResult, published: PublishedCounts, progress: Progress) -
         counts = replace(counts, totals={})
     fit = fit_models(counts, settings, progress, assessed=False)
     if filled.population is not None:
-        fit = replace(fit, region=fit.region.assign(**_crude_rates(filled, settings.rates_per(spec))))
+        fit = replace(
+            fit,
+            region=fit.region.assign(**_crude_rates(filled, settings.rates_per(spec), spec.likelihood == "binomial")),
+        )
     return _described(fit, published, _AS_RANGES)
 
 
@@ -143,22 +154,27 @@ def _of_detection(result: DetectionResult, published: PublishedCounts, progress:
     return _described(found, published, _FILLED_IN)
 
 
-def _holds_hidden(scan: ScanResult, published: PublishedCounts) -> np.ndarray:
-    """Which of the clusters have a count that is not shown."""
-    periods = scan.counts.periods
-    is_open, found = np.less(*published.bounds).reshape(scan.counts.period_count, -1), []
-    for cluster in scan.clusters.itertuples():
-        within = slice(periods.index(cluster.start), periods.index(cluster.end) + 1) if periods else slice(None)
-        found.append(is_open[within, scan.inside(cluster.rank)].any())
-    return np.array(found, dtype=bool)
+def _least_favourable(scan: ScanResult, published: PublishedCounts) -> pd.DataFrame:
+    """Judge each cluster that holds a hidden count by the count that speaks least for it. Its own is not shown."""
+    periods, clusters = scan.counts.periods, scan.clusters.copy()
+    is_open, null = np.less(*published.bounds), scan.replicates["log_likelihood_ratio"].to_numpy()
+    for at, cluster in clusters.iterrows():
+        within = slice(periods.index(cluster["start"]), periods.index(cluster["end"]) + 1) if periods else slice(None)
+        areas, is_high = scan.inside(cluster["rank"]), cluster["direction"] == "high"
+        inside = np.zeros((scan.counts.period_count, len(areas)), dtype=bool)
+        inside[within, areas] = True
+        if cluster["verdict"] and (is_open & inside.ravel()).any():
+            cases = published.extreme_sum(inside.ravel(), fewest=is_high)
+            ratio = ratio_with(scan.baseline, areas, within, cases, 1 if is_high else -1)
+            clusters.loc[at, ["observed", "log_likelihood_ratio", "p_value"]] = np.nan, ratio, p_values(ratio, null)[2]
+    return with_cluster_verdicts(clusters, scan.settings.replicates)
 
 
 def _of_scan(result: ScanResult, published: PublishedCounts, progress: Progress) -> Refit:
     needs_strata = result.settings.binomial and result.counts.strata is not None
     settings = replace(result.settings, likelihood="poisson") if needs_strata else result.settings
     scan = scan_for_clusters(stand_ins.filled_in(result.counts, published), settings, progress)
-    clusters = scan.clusters.assign(observed=scan.clusters["observed"].mask(_holds_hidden(scan, published)))
-    refit = _described(replace(scan, clusters=clusters), published, _FILLED_IN)
+    refit = _described(replace(scan, clusters=_least_favourable(scan, published)), published, _LEAST_FAVOURABLE)
     return refit._replace(notes=(_POISSON_SCAN,)) if needs_strata else refit
 
 

@@ -135,11 +135,11 @@ def write_release(
         page,
         rules.hide_below,
         len(cells),
-        int(hiding.small.sum()),
+        int((hiding.small | (table.cells["as_suppressed"] & (table.cells["fewest"] < rules.hide_below))).sum()),
         int(hiding.further.sum()),
         smoothed,
         (*results.warnings, *warnings, *notices.wonder_reminder(groups_of(results).values(), rules)),
-        [*notices.for_the_analyst(table, hiding, rules, smoothed), *notes],
+        [*notices.for_the_analyst(table, hiding, rules, smoothed, results.command == "rates"), *notes],
     )
     explanation = notices.for_the_reader(cells, rules, smoothed)
     with folders.writing(out, RECORD) as scratch:

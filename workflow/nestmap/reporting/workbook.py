@@ -1,6 +1,8 @@
 """A report's tables as an Excel workbook, with a sheet that explains their columns."""
 
+import io
 import re
+import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -86,6 +88,15 @@ def _add(book: Any, name: str, caption: str, cells: pd.DataFrame) -> None:
         sheet.append([write(text) for write, text in zip(writers, row, strict=True)])
 
 
+def _without_time_of_day(content: io.BytesIO, path: Path) -> None:
+    """Copy a workbook, so that the same tables give the same bytes throughout a day."""
+    with zipfile.ZipFile(content) as timed, zipfile.ZipFile(path, "w") as book:
+        for name in timed.namelist():
+            part = timed.read(name)
+            part = re.sub(rb"T\d\d:\d\d:\d\d", b"T00:00:00", part) if name == "docProps/core.xml" else part
+            book.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+
+
 def write_workbook(path: Path, sheets: Sequence[Worksheet]) -> None:
     from openpyxl import Workbook
 
@@ -97,8 +108,9 @@ def write_workbook(path: Path, sheets: Sequence[Worksheet]) -> None:
     notes = [(name, str(heading), explanation(str(heading))) for name, sheet in named for heading in sheet.cells]
     caption = "What each column holds. Limits are those of a 95% interval, and a dash means that there is no value."
     _add(book, NOTES, caption, pd.DataFrame(notes, columns=["Sheet", "Column", "Meaning"]))
+    book.save(content := io.BytesIO())
     with atomic_file(path) as scratch:
-        book.save(scratch)
+        _without_time_of_day(content, scratch)
 
 
 __getattr__ = moved_from(__name__)

@@ -39,6 +39,16 @@ def _statistic(baseline: Baseline, cases: np.ndarray, sides: tuple[int, ...]) ->
     return Statistic(cases, sizes, baseline.one_proportion, sides)
 
 
+def ratio_with(baseline: Baseline, areas: np.ndarray, periods: slice, cases: float, side: int) -> float:
+    """The log likelihood ratio that a window would have with so many of the region's cases."""
+    compared = periods if baseline.by_period else slice(None)
+    sizes = _measure(baseline)
+    statistic = Statistic(
+        baseline.observed[:, compared].sum(), sizes[:, compared].sum(), baseline.one_proportion, (side,)
+    )
+    return float(statistic.ratio(np.array(min(cases, statistic.cases)), sizes[areas, periods].sum()))
+
+
 def null_ratios(
     windows: Windows,
     baseline: Baseline,

@@ -85,23 +85,42 @@ def side_sentence(own: Estimates, side: str, level: str | None = None, most: int
     """Count the areas that are `high` or `low`, and name the most extreme of them and any that are borderline."""
     side = {"above": "high", "below": "low"}.get(side, side)
     rows, found, noun = own.areas(level), with_verdict(own, side, level), own.noun(level)
-    if not own.state and rows["ratio_lower"].isna().all():
+    if rows["ratio_lower"].isna().all() and (found.empty or not own.state):
         return f"No {noun.one} can be compared with {own.baseline} here."
     # Where figures are hidden, or the verdict is about a larger unit, no area can be called the highest.
     ranked = not own.state and found["ratio"].notna().all()
     described = [*_figures(own, found.head(most)), *found["name"][most:]]
     near, state = own.labels(rows[rows["verdict"] == _NEARLY[side]]), own.state_of(side) + own.when
-    if (lacking := _uncompared(own, rows)) and not described:
+    if (lacking := _uncompared(own, rows)) and not described and not own.state:
         noun = noun._replace(one=f"{noun.one} that can be compared")
-    return standing_out(noun, described, state, f"{side}est" if ranked else "", near, most) + lacking
+    return (
+        standing_out(noun, described, state, f"{side}est" if ranked else "", near, most)
+        + _cluster_periods(own, side)
+        + lacking
+    )
+
+
+def _cluster_periods(own: Estimates, side: str) -> str:
+    """The areas' own figures are of the whole study, so a cluster in space and time must say when it was."""
+    rows = own.tables.get("clusters")
+    if rows is None or (rows := rows[(rows["direction"] == side) & rows["start"].notna()]).empty:
+        return ""
+    spans = dict.fromkeys(map(period_span, rows["start"], rows["end"]))
+    return f" That was in {listing(spans, 4)}; each area's figures are for all the periods together."
+
+
+def period_span(start: str, end: str) -> str:
+    return start if start == end else f"{start} to {end}"
 
 
 def _uncompared(own: Estimates, rows: pd.DataFrame) -> str:
     """Say how many areas have hidden or missing counts and so no ratio, lest they be taken for ordinary."""
     lacking = rows["ratio_lower"].isna() & (rows["population"] > 0 if "population" in rows else True)
-    if own.state or not lacking.any() or (own.smoothed and not own.restricted):
+    if not lacking.any() or (own.smoothed and not own.restricted):
         return ""
     areas = own.noun(rows["level"][0]).counted(len(rows))
+    if own.state:
+        return f" {lacking.sum():,} of the {areas} have no ratio here, so an excess in those may not show."
     return f" {lacking.sum():,} of the {areas} cannot be compared with {own.baseline} here."
 
 

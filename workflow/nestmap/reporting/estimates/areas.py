@@ -120,7 +120,11 @@ def clusters(page: Page, own: Estimates) -> None:
     table = {
         "Rank": rows["rank"],
         "Where": rows["areas"],
-        **({"When": rows["start"] + " to " + rows["end"]} if rows["start"].notna().any() else {}),
+        **(
+            {"When": list(map(area_sentences.period_span, rows["start"], rows["end"]))}
+            if rows["start"].notna().any()
+            else {}
+        ),
         "High or low": rows["direction"],
         "Verdict": rows["verdict"],
         "Cases": wording.cases_text(rows),

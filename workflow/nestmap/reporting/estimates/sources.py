@@ -14,6 +14,7 @@ from nestmap.rates.exact_limits import exact_limits
 from nestmap.rates.methods import CLASSICAL, NESTED
 from nestmap.reporting import titles
 from nestmap.reporting.estimates.record import COLUMNS, RATE, RATIO, RISK, UNSMOOTHED, Estimates, Quantity
+from nestmap.reporting.formatting import joined
 from nestmap.reporting.places import area_labels
 from nestmap.reporting.region_name import region_of
 
@@ -170,6 +171,15 @@ def _with_sirs(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[["level", "id", "name", "verdict"]].assign(count_lower=cases, count_upper=cases, **ratios)
 
 
+def _adjustment(result: Any) -> str:
+    """What the expected counts allow for, if they were made from a population."""
+    if (strata := result.ledger.strata if result.ledger else None) is None:
+        return ""
+    if names := [name for name, groups in strata if groups > 1]:
+        return f" The expected cases are adjusted for {joined(names)} and nothing else."
+    return " The expected cases are not adjusted for age."
+
+
 def _of_detection(result: Any, _: str | None) -> Estimates:
     from nestmap.reporting.detection.summary import crowding
 
@@ -181,8 +191,9 @@ def _of_detection(result: Any, _: str | None) -> Estimates:
         result.counts.hierarchy,
         _tables(result, _with_sirs(rows), flags=result.flagged),
         _SIR,
-        "An area is high or low if it stands out within a larger area whose risk is uneven. That is a reason to look, "
-        "not a cause.",
+        "An area is high or low if it stands out within a larger area whose risk is uneven. Its ratio is to the "
+        "expected cases and not to that larger area, so a low area may have a ratio near 1 or above. A verdict is a "
+        f"reason to look, not a cause.{_adjustment(result)}",
         "Each area's split of its cases among its parts was tested by the multiscale method of Louie and Kolaczyk "
         f"(2006), and was flagged at a probability of {result.settings.threshold:g}. Ratios are not smoothed, and have "
         "exact Poisson limits.",
@@ -213,7 +224,7 @@ def _of_scan(result: Any, _: str | None) -> Estimates:
         _tables(result, _with_sirs(pd.concat([areas, pd.DataFrame(region)])), clusters=clusters),
         _SIR,
         "An area is high or low if it lies in a cluster that chance is unlikely to explain. It need not be unusual "
-        "itself, and a cluster is a reason to look, not a cause.",
+        f"itself, and a cluster is a reason to look, not a cause.{_adjustment(result)}",
         methods.methods_paragraph(result),
         smoothed=False,
         state="in {clusters} of {side} rates",

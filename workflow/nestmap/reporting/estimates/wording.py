@@ -118,7 +118,7 @@ def trend_verdicts(rows: pd.DataFrame) -> list[str]:
 
 def verdicts_in_words(own: Estimates, rows: pd.DataFrame) -> list[str]:
     """Each row's verdict, with words in place of a blank."""
-    neither = _ORDINARY if own.state else np.where(rows["ratio_lower"].isna(), _UNCOMPARED, _UNCLEAR)
+    neither = np.where(rows["ratio_lower"].isna(), _UNCOMPARED, _ORDINARY if own.state else _UNCLEAR)
     return list(np.where(rows["verdict"] == "", neither, rows["verdict"]))
 
 
