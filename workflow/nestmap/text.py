@@ -68,11 +68,22 @@ def read_bytes(path: Path) -> bytes:
     try:
         check_file(path)
         content = path.read_bytes()
-        for start, unpacking in _COMPRESSED.items():
-            if re.match(start, content):
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    return unpacked_content(content, path)
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    return InputError(f"Cannot read {path}: {error}. Check that it is complete and that you may open it.")
+
+
+def unpacked_content(content: bytes, path: Path) -> bytes:
+    for start, unpacking in _COMPRESSED.items():
+        if re.match(start, content):
+            try:
                 return _unpacked(unpacking(io.BytesIO(content)), path)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"Cannot read {path}: {error}. Check that it is complete and that you may open it.") from None
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise _unreadable(path, error) from None
     return content
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from nestmap.analyses.folders import ATLAS_FILE, GROUPS, writing
 from nestmap.analyses.result import Viewable
 from nestmap.errors import InputError, suggestion
-from nestmap.reading.groups import group_labels, of_group
+from nestmap.reading.groups import check_total_of_groups, group_labels, of_group
 from nestmap.storage import write_json
 from nestmap.text import fold
 
@@ -75,7 +75,9 @@ class Atlas(Viewable):
     def of(cls, command: str, request: Any, settings: Any, analyse: Callable[[str, Any, Any], Any]) -> "Atlas":
         """`analyse` takes a group's label, request and settings. Only if it fails for every group is that an error."""
         results, errors = {}, {}
-        for label, own in groups_of(request, settings).items():
+        groups = groups_of(request, settings)
+        check_total_of_groups(request, request.by, request.option("outcome"))
+        for label, own in groups.items():
             try:
                 results[label] = analyse(label, *own)
             except Exception as error:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from nestmap.errors import listing
+from nestmap.errors import listing, plural
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +18,29 @@ TOLERATED = 0.01
 
 LEFT_OUT, ESTIMATED, CARRIED_OVER, CONVERTED = "Left out", "Estimated", "Carried over", "Converted"
 
-_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata")
+_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata", "recoded")
+
+
+NO_PLACE, NO_PART = "place unknown", "in a total but in none of its parts"
+OFF_THE_MAP, NO_POPULATION = "areas that are not on the map", "areas that are not in the population table"
+UNPLACED = (NO_PLACE, NO_PART, "age unknown", "period unknown")
+"""The reasons for leaving out cases that belong to the region, and that the source's own total will include."""
+
+_LOST = (*UNPLACED, OFF_THE_MAP, NO_POPULATION, "cases without population")
+_MOST_RECODINGS_SHOWN = 10
+
+
+class Recoded(NamedTuple):
+    """In a `column` of the table `source`, the value `old` of so many `rows` became `new`."""
+
+    source: str
+    column: str
+    old: str
+    new: str
+    rows: int
+
+    def __str__(self) -> str:
+        return f"{self.column} {self.old!r} as {self.new!r}, in {plural(self.rows, 'row')} of {self.source}"
 
 
 class LeftOut(NamedTuple):
@@ -84,11 +106,13 @@ class Ledger:
     calendar: "Calendar | None" = None
     rate_per: str | None = None
     strata: tuple[tuple[str, int], ...] | None = None
+    recoded: tuple[Recoded, ...] = ()
 
     def to_header(self) -> dict[str, Any]:
         """Earlier releases refuse a key in `ledger` that they do not know, but pass over one beside it."""
         stored = asdict(self)
         later = {name: stored.pop(name) for name in _ADDED_LATER}
+        later = {name: value for name, value in later.items() if value or name != "recoded"}
         return {"ledger": stored, "people_and_time": later}
 
     @classmethod
@@ -98,6 +122,7 @@ class Ledger:
         fields: dict[str, Any] = {name: tuple(stored[name]) for name in ("periods", "hidden")}
         fields["left_out"] = tuple(LeftOut(*entry) for entry in stored["left_out"])
         fields["people_changes"] = tuple(PeopleChange(*entry) for entry in stored.get("people_changes", ()))
+        fields["recoded"] = tuple(Recoded(*entry) for entry in stored.get("recoded", ()))
         if stored.get("strata") is not None:
             fields["strata"] = tuple(map(tuple, stored["strata"]))
         if calendar := stored.get("calendar"):
@@ -150,7 +175,9 @@ class Ledger:
     def table(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.entries(), columns=["entry", "cases"])
+        return pd.DataFrame(
+            [*self.entries(), *((f"Recoded: {each}", None) for each in self.recoded)], columns=["entry", "cases"]
+        )
 
     def people_table(self) -> "pd.DataFrame":
         import pandas as pd
@@ -164,7 +191,7 @@ class Ledger:
         return [(entry, f"{number:{sign}z,.{digits}f}") for (entry, number), sign in zip(entries, signs, strict=False)]
 
     def warnings(self) -> Iterator[str]:
-        """Of people who were invented or lost."""
+        """Of people who were invented or lost, and of cases that were lost."""
         doubtful: dict[PeopleChange, float] = {}
         total = self.people_read or 0.0
         for change in self.people_changes:
@@ -178,6 +205,15 @@ class Ledger:
             yield (
                 f"{min(share, 1):.1%} of the {who} are not in the tables, but estimated or carried over: "
                 f"{'; '.join(invented)}. Every rate is off by as much as its {who} are. Supply them if you can."
+            )
+        cases = {reason: number for reason, number in self.left_out if reason in _LOST}
+        if (
+            cases
+            and (share := sum(cases.values()) / (self.used + sum(self.hidden) / 2 + sum(cases.values()))) > TOLERATED
+        ):
+            yield (
+                f"{share:.1%} of the cases were left out: {'; '.join(cases)}. If they belong to the areas that are "
+                "analysed, those look lower than they are."
             )
         if lost and (share := sum(lost.values()) / (self.size + sum(lost.values()))) > TOLERATED:
             yield (
@@ -195,7 +231,9 @@ class Ledger:
 
     def statements(self) -> list[str]:
         """What the cases that were used amount to."""
-        lines = []
+        lines = [f"Recoded: {each}." for each in self.recoded[:_MOST_RECODINGS_SHOWN]]
+        if (more := len(self.recoded) - len(lines)) > 0:
+            lines.append(f"Recoded: {plural(more, 'further value')}, which ledger.csv lists.")
         if self.suppressed:
             least, most = map(_count, self.hidden)
             lines.append(f"Suppressed cells: {self.suppressed:,}, which hold a further {least} to {most} cases.")

@@ -61,7 +61,8 @@ class Map:
             raise InputError(
                 f"{name} has no {self.id_name} {listing(absent)}, which the table has. "
                 + (f"Only on the map: {listing(spare)}. " if spare else "")
-                + f"Correct the ids.{_better_column(self.attributes, ids) or some}"
+                + "Correct the ids, or add an area to another with --recode."
+                + (_better_column(self.attributes, ids) or some)
             )
         matched, notes = [matches[area] for area in ids], list(self.notes)
         if spare:
@@ -151,7 +152,10 @@ def _polygons(
             )
         notes.append(f"{name}: features with the same id were joined into one area: {listing(split)}.")
     if flat := sorted(np.array(ids)[~(shapely.area(polygons) > 0)]):
-        problems.append(f"{name} has no polygon for {listing(flat)}: only a point, a line or nothing. Supply outlines.")
+        problems.append(
+            f"{name} has no polygon for {listing(flat)}: only a point, a line or nothing. Supply outlines, or "
+            "give --only-mapped, which leaves their cases out of every rate."
+        )
     if problems:
         raise InputError(*problems)
     return polygons

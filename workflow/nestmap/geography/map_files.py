@@ -15,13 +15,17 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from nestmap.errors import InputError, listing, suggestion
+from nestmap.geography.r_maps import sf_map
+from nestmap.geography.r_objects import r_frames
 from nestmap.text import MAX_FILE_BYTES, beside, check_file, decode, fold, read_bytes
 
 _JSON = (".geojson", ".json", ".topojson")
 _LAYERED = (".shp", ".gpkg", ".fgb")
 _LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^{}]*\{[^{}]*"(?:href|url)"[^{}]*\}[^{}]*\}')
 _POINTS = ".geo"
-_FORMATS = "a shapefile (zipped or not), GeoJSON, TopoJSON, GeoPackage, FlatGeobuf or GeoParquet"
+_FORMATS = (
+    "a shapefile (zipped or not), GeoJSON, TopoJSON, GeoPackage, FlatGeobuf, GeoParquet or an sf object in an R file"
+)
 
 
 def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
@@ -36,6 +40,8 @@ def read_map(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
                 frame = gpd.read_parquet(path)
             elif suffix == ".zip":
                 frame = _read_layer(_zipped(path), path, id_column, layer)
+            elif suffix in (".rds", ".rda", ".rdata"):
+                frame = _read_sf(path, id_column, layer)
             elif suffix == _POINTS:
                 frame = _read_points(path, id_column)
             elif suffix in _LAYERED:
@@ -62,6 +68,22 @@ def read_attributes(path: Path, id_column: str, layer: str | None) -> pd.DataFra
             return _as_utf8(_read_frame(str(path.absolute()), read_geometry=False))
     except (RuntimeError, UnicodeError):
         raise InputError(f"Cannot read {path} as a dBase table. Export it again, or save it as CSV.") from None
+
+
+def _read_sf(path: Path, id_column: str, layer: str | None) -> gpd.GeoDataFrame:
+    try:
+        maps = {name: sf_map(frame) for name, frame in r_frames(read_bytes(path)).items() if frame.is_a("sf")}
+    except InputError:
+        raise
+    except Exception as error:  # The parser raises whatever it happens to meet in a damaged file.
+        raise ValueError(str(error) or "it is damaged") from None
+    if not maps:
+        raise InputError(f"{path} holds no sf object. In R, convert the map with sf::st_as_sf, and save it again.")
+    names = [name for name in maps if layer is None or fold(name) == fold(layer)]
+    names = [name for name in names if len(names) == 1 or fold(id_column) in map(fold, maps[name].columns)]
+    if len(names) != 1:
+        raise InputError(f"{path} has the maps {listing(maps)}. Choose one with --boundary-layer.")
+    return maps[names[0]]
 
 
 def _read_points(path: Path, id_column: str) -> gpd.GeoDataFrame:

@@ -4,12 +4,14 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from nestmap.errors import InputError
 from nestmap.options.declaration import Columns, declared
 from nestmap.options.inputs import UNITS, Inputs, RateInputs
+from nestmap.options.recodings import parse_recodings
 from nestmap.text import fold
 
 _PAIR = re.compile(r"(?P<column>[^=]*?[^=!\s])\s*(?P<sign>!?=)\s*(?P<value>.*)", re.DOTALL)
@@ -106,7 +108,7 @@ def _lacking(options: Mapping[str, Any], for_rates: bool) -> Iterator[str]:
 
 
 def _time_problems(options: Mapping[str, Any]) -> Iterator[str]:
-    if not (options["time"] or options["wide"] == "time" or is_satscan(options["cases"])):
+    if not (options["time"] or "time" in (options["wide"], options["population_wide"]) or is_satscan(options["cases"])):
         for name in _ABOUT_TIME:
             if options[name] not in (None, False):
                 yield f"--{name.replace('_', '-')} is about periods. Name their column with --time, or leave it out."
@@ -144,6 +146,13 @@ def _clashes(options: Mapping[str, Any]) -> Iterator[str]:
             yield (
                 f"--where population:{condition} is for a population table. Give --population-file, or drop the prefix."
             )
+    if not has_people and any(each.table == "population" for each in parse_recodings(as_columns(options["recode"]))):
+        yield "--recode population: is for a population table. Give --population-file, or drop the prefix."
+    for name in ("population_wide", "population_separator"):
+        if options[name] and not has_people:
+            yield f"--{name.replace('_', '-')} is about a population table. Give --population-file, or leave it out."
+    if (total := options["expect_cases"]) is not None and (not isinstance(total, Real) or total < 0 or total % 1):
+        yield f"--expect-cases is {total!r}. Give the source's total as a whole number."
     for first, second in (("longitude", "latitude"), ("x", "y")):
         if bool(options[first]) != bool(options[second]):
             yield f"--{first} and --{second} go together. Give both."

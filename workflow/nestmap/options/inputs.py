@@ -28,7 +28,8 @@ class TableColumns:
     heading: ClassVar[str] = COLUMNS
 
     cases: Annotated[
-        Source, Option("CASES", "The cases: text, Excel, Parquet, R, Stata, SPSS, zip, a map, or SaTScan's .cas file.")
+        Source,
+        Option("CASES", "The cases: text, Excel, Parquet, R, SAS, Stata, SPSS, zip, a map or SaTScan's .cas file."),
     ] = field(kw_only=False)
     id: Annotated[Columns | None, Option("COL", "The id of each area. Several columns make one id together.")] = None
     observed: Annotated[
@@ -59,6 +60,25 @@ class TableColumns:
             "one table alone.",
         ),
     ] = ()
+    recode: Annotated[
+        Sequence[str],
+        Option(
+            "COL:OLD=NEW",
+            "Replace a value before anything else is read. Rows that then coincide are summed. Start with cases: or "
+            "population: for one table alone.",
+        ),
+    ] = ()
+    recode_file: Annotated[
+        Source | None, Option("FILE", "A table of such replacements, with the columns column, old and new.")
+    ] = None
+    expect_cases: Annotated[
+        int | None,
+        Option(
+            "N",
+            "The total that the source states. Reading any other number of cases is an error.",
+            schema={"minimum": 0, "maximum": 10**12},
+        ),
+    ] = None
     by: Annotated[
         str | None,
         Option("COL", "Make one analysis for each value, such as each cancer site, and an atlas of them all."),
@@ -114,6 +134,14 @@ class OtherTables:
 
     population_file: Annotated[
         Source | None, Option("FILE", "The table with the populations or expected counts. Its areas are the region.")
+    ] = None
+    population_wide: Annotated[
+        str | None,
+        Option(
+            None,
+            "Read several columns of people as periods, ages or areas, or sum them. As --wide unless given.",
+            choices=("time", "age", "area", "sum"),
+        ),
     ] = None
     area_file: Annotated[
         Source | None, Option("FILE", "A table with a row for each area: its name, levels, covariates or coordinates.")
@@ -185,6 +213,8 @@ class FileFormat:
 
     encoding: Annotated[str | None, Option("NAME", "The tables' encoding, such as cp1250.")] = None
     separator: Annotated[str | None, Option("CHAR", "The cases' separator: one character, 'tab' or 'space'.")] = None
+    population_separator: Annotated[str | None, Option("CHAR", "The same for the population file.")] = None
+    area_separator: Annotated[str | None, Option("CHAR", "The same for the area file.")] = None
     decimal: Annotated[str | None, Option("MARK", "The decimal mark: '.' or ','.", choices=(".", ","))] = None
     sheet: Annotated[str | None, Option("NAME", "The cases' sheet in a workbook, or table in an archive.")] = None
     population_sheet: Annotated[str | None, Option("NAME", "The same for the population file.")] = None

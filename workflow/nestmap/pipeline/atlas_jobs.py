@@ -9,6 +9,7 @@ from nestmap.analyses.atlas import Atlas, failure_text, folder_names, groups_of
 from nestmap.analyses.catalog import analyse_into, analysis
 from nestmap.analyses.folders import ATLAS_FILE
 from nestmap.errors import InputError
+from nestmap.reading.groups import check_total_of_groups
 from nestmap.storage import read_json, write_json
 
 _FAILURE = "failure.json"
@@ -19,9 +20,15 @@ def group_options(name: str, options: Mapping[str, Any]) -> dict[str, tuple[str,
     groups = groups_of(*analysis(name).split(options))
     names = folder_names(groups)
     return {
-        names[label]: (label, {**options, "where": list(request.where), "title": settings.title})
+        names[label]: (label, {**options, "where": list(request.where), "title": settings.title, "expect_cases": None})
         for label, (request, settings) in groups.items()
     }
+
+
+def check_total(name: str, options: Mapping[str, Any]) -> None:
+    """Hold the cases of all the groups against `expect_cases`, which no single group's job can."""
+    request, _ = analysis(name).split(options)
+    check_total_of_groups(request, request.by, request.option("outcome"))
 
 
 def analyse_group(folder: str, name: str, options: Mapping[str, Any]) -> None:

@@ -120,10 +120,11 @@ class Files:
 
     def group_folders(self, wildcards: Any) -> list[str]:
         """The groups are read from the table, so that a dry run lists their jobs too."""
-        from nestmap.pipeline.atlas_jobs import group_options
+        from nestmap.pipeline.atlas_jobs import check_total, group_options
 
         try:
             names = group_options(wildcards.analysis, self.options(wildcards))
+            check_total(wildcards.analysis, self.options(wildcards))
         except InputError as error:
             raise SystemExit(f"Error: Config key datasets.{wildcards.dataset}.{wildcards.analysis}: {error}") from None
         return [self.path("atlases", wildcards.dataset, wildcards.analysis, "groups", name) for name in names]

@@ -21,7 +21,9 @@ from nestmap.publishing.published_counts import UNBOUNDED, PublishedCounts
 
 def _without_counts(origin: Origin) -> Origin:
     """The words that describe a data set, without its notes, its warnings and its ledger's cases."""
-    ledger = origin.ledger and replace(origin.ledger, read=0, used=0, left_out=(), suppressed=0, hidden=(0, 0))
+    ledger = origin.ledger and replace(
+        origin.ledger, read=0, used=0, left_out=(), suppressed=0, hidden=(0, 0), recoded=()
+    )
     notes = tuple(note for note in origin.notes if note == COMMON_RATES)
     return replace(origin, notes=notes, warnings=(), checksums={}, ledger=ledger)
 

@@ -1,6 +1,7 @@
 """Cells that have no row. None is filled in unless the user has said how."""
 
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
 from nestmap.reading.same_people import only_once, same_people
 from nestmap.reading.values.numbers import suppressed_range
+from nestmap.text import fold
 
 _HIDES = {
     "zero": re.compile(r"show zero values: (false|disabled)|rows with zero\b.*\bhidden", re.IGNORECASE),
@@ -53,6 +55,12 @@ def settle_absent(rows: Rows, request: TableRequest, has_sizes: bool) -> Rows:
     # The absent row of a cause has the people of the other causes' rows, whatever it means.
     cells = same_people(rows)
     elsewhere = absent & (np.bincount(cells, ~absent) > 0)[cells]
+    unlisted = _unlisted_strata(rows, absent) if has_sizes else ""
+    if unlisted and meaning is not None and meaning != "empty":
+        rows.tell(unlisted, serious=True)
+    if unlisted and meaning is None:
+        rows.refuse(f"{unlisted} If those people were at risk and had no cases, give --absent-rows zero.")
+        return rows
     if meaning is None:
         rows.refuse(
             f"{rows.area.name} {rows.areas(rows.area.sum(absent) > 0)} lack rows; rows are absent for "
@@ -76,6 +84,21 @@ def settle_absent(rows: Rows, request: TableRequest, has_sizes: bool) -> Rows:
     if meaning == "zero":
         _check_unmentioned(rows, absent)
     return replace(rows, lower=np.where(absent, bounds[0], rows.lower), upper=np.where(absent, bounds[1], rows.upper))
+
+
+def _unlisted_strata(rows: Rows, absent: np.ndarray) -> str:
+    """Say so if a whole sex or the like has people but not one row, though many cases would be usual among them."""
+    sizes = np.nan_to_num(rows.size)
+    for axis in (axis for axis in rows.having(Role.SUMMED, Role.STRATUM) if not axis.spans):
+        unlisted = (axis.sum(~rows.absent) == 0) & (axis.sum(absent) > 0)
+        due = axis.sum(sizes)[unlisted].sum() * rows.counted.sum() / max(axis.sum(sizes)[~unlisted].sum(), 1e-300)
+        if unlisted.any() and (due > TOO_MANY_TO_MISS or re.search("sex|gender", fold(axis.name))):
+            choice = " ".join(f"--where {shlex.quote(f'{axis.name}={label}')}" for label in axis.labels[~unlisted][:5])
+            return (
+                f"there is not one row for {axis.name} {listing(axis.labels[unlisted], 5)}, whom the population table "
+                f"has. If the cases do not cover those people, counting them makes every rate too low: give {choice}."
+            )
+    return ""
 
 
 def _with_estimated_sizes(rows: Rows, unsized: np.ndarray, request: TableRequest) -> Rows:
@@ -158,6 +181,7 @@ def check_hidden_rows(rows: Rows, request: TableRequest, unlisted: Callable[[], 
     kinds = _hidden_kinds(rows)
     right = "zero" if kinds == ["zero"] else "suppressed"
     unmet = rows.absent.any() and request.absent not in (None, right, "suppressed")
+    unmet = unmet and not (request.has_population_table and _unlisted_strata(rows, rows.absent))
     if not (kinds or unmet or request.suppressed) or not (signs := _signs_of_hiding(rows, request)):
         return
     gaps, areas = [rows.describe(rows.absent)] if unmet else [], unlisted()

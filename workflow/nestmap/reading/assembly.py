@@ -64,6 +64,7 @@ def assemble(
         calendar=calendar,
         rate_per=rate_per,
         strata=None if request.size_is_expected else tuple(strata.items()),
+        recoded=tuple(dict.fromkeys(log.recoded)),
     )
     if request.suppressed and not (rows.lower < rows.upper).any() and not request.option("withheld"):
         log.notes.append(

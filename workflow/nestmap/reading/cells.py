@@ -14,30 +14,35 @@ from nestmap.reading import absent, blanks, gaps, strata
 from nestmap.reading.assembly import assemble
 from nestmap.reading.cell_table import Cells
 from nestmap.reading.choosing import choosing, shared_out
-from nestmap.reading.columns import case_sheet, has_column
+from nestmap.reading.columns import attribute_columns, case_sheet, has_column
 from nestmap.reading.conditions import meeting
 from nestmap.reading.crude_rates import check_crude_rates
 from nestmap.reading.joining.columns import population_sheet
 from nestmap.reading.joining.rows import joined
 from nestmap.reading.labelling import Reading
 from nestmap.reading.log import NOT_CHOSEN, Log
-from nestmap.reading.opening import open_tables
+from nestmap.reading.merging import told_apart
+from nestmap.reading.opening import open_other, open_tables
 from nestmap.reading.periods.cumulative import check_for_running_totals, check_summed_columns, differences
 from nestmap.reading.periods.forgotten_year import check_for_a_forgotten_year
 from nestmap.reading.periods.person_time import at_risk, unit_within_periods
 from nestmap.reading.periods.pooling import Pooling
 from nestmap.reading.periods.record import calendar_of, with_chosen_period
 from nestmap.reading.periods.study import OUTSIDE, StudyPeriod, settle_study, with_quiet_periods
+from nestmap.reading.periods.windows import check_for_windows
 from nestmap.reading.places import region
 from nestmap.reading.places.attributes import Described
 from nestmap.reading.places.geography import Places
 from nestmap.reading.places.hierarchy import locate
+from nestmap.reading.recoding import unused_recodings
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
 from nestmap.reading.same_people import check_summed_sizes, counted_once, with_shared_axes, with_sizes_of_siblings
+from nestmap.reading.stated_total import check_stated_total
+from nestmap.reading.tables.table import Table
 from nestmap.reading.totals.candidates import code_columns
 from nestmap.reading.totals.labelled import without_labelled_totals
-from nestmap.reading.totals.overlaps import check_overlapping_columns, check_overlaps
+from nestmap.reading.totals.overlaps import check_overlapping_columns, check_overlaps, must_overlap
 from nestmap.reading.totals.published import totals_in_table
 from nestmap.reading.totals.shortfalls import tell_shortfalls
 from nestmap.reading.totals.tiers import without_hidden_totals, without_known_totals
@@ -66,6 +71,7 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
         blanks.check_suppressed_range(rows, request.suppressed)
         check_for_running_totals(rows, request)
         check_summed_columns(rows, cases)
+        check_for_windows(rows, request)
     check_overlapping_columns(rows, cases)
     rows = gaps.settle_withheld(gaps.settle_blank_sizes(rows, request), request)
     whole = places.map_for(rows.area.labels.tolist())
@@ -79,6 +85,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     rows, covariates = pooling.pooled(rows, located.covariates)
     calendar = calendar_of(rows, study, request)
     cells = assemble(rows, located._replace(covariates=covariates), request, rows.log.cases_read, calendar, rate_per)
+    if request.expect_cases is not None and (ledger := cells.accounted({}).ledger):
+        check_stated_total(request, [ledger])
     return replace(cells, totals=tuple(totals_in_table(rows, cells, request)))
 
 
@@ -99,10 +107,26 @@ def _start(request: TableRequest) -> tuple[TableRequest, Reading, Reading | None
         people = Reading.start(population_sheet(population_file, request, cases.table, log.notes), request, log)
     if request.wide and not (cases.is_wide or (people and people.is_wide)):
         raise InputError("--wide needs several columns. Repeat --observed, or give a pattern such as 'deaths_*'.")
+    if request.recodings:
+        _check_recodings(request, [reading.table for reading in (cases, people) if reading], log)
     if people is None:
         return request, choosing(cases, cases.sheet.where), None
     of_cases, of_people = shared_out(cases, people)
     return request, choosing(cases, of_cases), choosing(people, of_people)
+
+
+def _check_recodings(request: TableRequest, tables: Sequence[Table], log: Log) -> None:
+    others = {"area_file": "area_sheet", "crosswalk": "crosswalk_sheet", "totals": "totals_sheet"}
+    headers = [
+        open_other(source, request, "The table", sheet).header([])
+        for option, sheet in others.items()
+        if (source := request.option(option)) is not None
+    ]
+    # A level or a covariate may be a column of the map.
+    of_the_map = [column for column in attribute_columns(request) if all(column not in table.cells for table in tables)]
+    notes, warnings = unused_recodings(request.recodings, tables, [*headers, of_the_map])
+    log.notes.extend(notes)
+    log.warnings.extend(warnings)
 
 
 def _from_one_table(reading: Reading, places: Places) -> _Read:
@@ -145,7 +169,7 @@ def _from_two_tables(cases: Reading, people: Reading, places: Places) -> _Read:
     counted = cases.rows(lambda: set(map(id_key, everyone.area.labels)))
     mapped = region.within_the_map(everyone, places, request.only_mapped)
     counted = region.within_the_map(counted, places, request.only_mapped)
-    counted = region.without_the_same(counted, everyone, mapped, region.OFF_THE_MAP)
+    counted = region.without_the_same(counted, everyone, mapped, region.BEYOND_THE_MAP)
     finest = _population(mapped, people, cases, places)
     # What splits the people splits their cases too, if the cases say so.
     named = {fold(axis.name) for axis in counted.axes}
@@ -204,7 +228,7 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
         rows.log.check()
     if reading.is_list:
         return without_labelled_totals(without_known_totals(rows), by_spans=False)
-    rows, joins = strata.with_found_strata(rows, reading), request.has_population_table
+    rows, joins = told_apart(rows, reading), request.has_population_table
     rows = without_labelled_totals(without_known_totals(rows), by_spans=not request.keep_totals, by_period=joins)
     # SaTScan adds up the rows of one cell in its population file too.
     may_repeat = not reading.observed and is_satscan(request.sources["population_file"], ".pop")
@@ -213,7 +237,9 @@ def _distinct(rows: Rows, reading: Reading) -> Rows:
     for name in [axis.name for axis in rows.splits if not (axis.spans or request.keep_totals)]:
         rows = without_hidden_totals(rows, rows.axis(name))
     if request.standardises and not joins:
-        strata.check_named(rows, set(map(fold, parse_filters(request.where))))
+        # Overlapping causes get a refusal of their own, and naming them as strata would be no remedy.
+        overlapping = () if request.keep_totals else (axis.name for axis in rows.splits if must_overlap(rows, axis))
+        strata.check_named(rows, set(map(fold, [*parse_filters(request.where), *overlapping])))
     return rows
 
 

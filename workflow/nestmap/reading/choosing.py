@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.ledger import TOLERATED
 from nestmap.errors import InputError, listing
 from nestmap.geography.ids import restore_ids
 from nestmap.options.checks import Condition, parse_conditions, parse_filters
 from nestmap.reading.conditions import Column, chosen_rows, meeting
 from nestmap.reading.labelling import Reading
-from nestmap.reading.log import NO_PLACE, NOT_CHOSEN, TOTALS, matters
+from nestmap.reading.log import NO_PLACE, NOT_CHOSEN, TOTALS
 from nestmap.reading.periods.conventions import named_unit
 from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.values.labels import NO_LABEL, is_aside, says_total, splits_people, testing
@@ -55,7 +56,7 @@ def _check_ungrouped(reading: Reading, where: Sequence[str]) -> None:
                 f"{table.source}, row {listing(np.unique(table.rows[blank]), 5)}: there is no {column!r}, so "
                 f"{lost:,.0f} cases are in no group. The groups that they belong to look lower than they are. Fill the "
                 "column in, with a value such as 'unknown' where need be.",
-                matters(lost, lost + grouped),
+                lost > TOLERATED * (lost + grouped),
             )
 
 
@@ -64,16 +65,20 @@ def _without_blank_ids(reading: Reading) -> Reading:
     blank = np.any([testing(reading.table[column], NO_LABEL.__contains__) for column in reading.sheet.ids], axis=0)
     if blank.any():
         blank &= ~testing(reading.table.leading, lambda label: says_total(fold(label)))
-        blank[blank] = ~(reading.measures(blank).size > 0) if blank.any() else False
     if not 0 < 2 * blank.sum() < len(blank):
         return reading
-    cases, others = (reading.measures(mask).counted.sum() for mask in (blank, ~blank))
+    own, others = reading.measures(blank), reading.measures(~blank)
     rows = f"{reading.table.source}, row {listing(np.unique(reading.table.rows[blank]), 5)}: there is no id"
-    if cases == others > 0:
+    peopled = own.size > 0
+    has_their_cases = own.counted.sum() > 0 and np.nansum(others.lower) <= own.counted.sum() <= np.nansum(others.upper)
+    has_their_people = peopled.any() and np.isclose(np.nansum(own.size), np.nansum(others.size), rtol=2e-3)
+    if has_their_cases and (has_their_people or not (peopled.any() or (others.lower < others.upper).any())):
         reading.log.notes.append(f"{rows}, and the cases are those of all other rows. They were left out as totals.")
         return reading.without(blank, TOTALS)
-    bias = " The areas that they belong to look lower than they are." if matters(cases, cases + others) else ""
-    reading.log.tell(f"{rows}, so {cases:,.0f} cases were left out as place unknown.{bias}", bool(bias))
+    blank[blank] = ~peopled
+    if blank.any():
+        rows = f"{reading.table.source}, row {listing(np.unique(reading.table.rows[blank]), 5)}: there is no id"
+        reading.log.notes.append(f"{rows}, so {own.counted[~peopled].sum():,.0f} cases were left out as place unknown.")
     return reading.without(blank, NO_PLACE)
 
 

@@ -11,7 +11,9 @@ import pandas as pd
 from nestmap.errors import InputError
 from nestmap.geography.ids import PARTS
 from nestmap.options.checks import as_columns, parse_conditions, parse_filters
+from nestmap.options.recodings import Recoding
 from nestmap.reading.places.neighbours import ORDERS
+from nestmap.reading.recoding import columns_meant, recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role
 from nestmap.reading.tables.seer import Dictionary
@@ -40,6 +42,9 @@ class Sheet:
     time_parts: tuple[str, ...] = ()
     counterparts: Mapping[str, str] = field(default_factory=dict)
     """A population table's own name for each column of the cases that it shares."""
+    recodings: tuple[Recoding, ...] = ()
+    wide: str | None = None
+    """What the stacked columns are: `time`, `age` or `area`."""
 
     @property
     def _labels(self) -> list[str]:
@@ -50,11 +55,22 @@ class Sheet:
 
     @cached_property
     def table(self) -> Table:
-        """As the file has it."""
+        """As the file has it, but for the values that are recoded."""
         filters = [column for column in parse_filters(self.where) if column != self.stacks]
         numeric = [*self.observed, *self.sizes]
-        table = read_cells(self.opened, [*self._labels, *filters, *self.attributes], numeric=numeric, typed=self.typed)
-        return self.dictionary.decode(table) if self.dictionary else table
+        wanted = [*self._labels, *filters, *self.attributes]
+        further = self._recoded_besides([*wanted, *numeric]) if self.recodings else []
+        return self._as_meant(read_cells(self.opened, wanted, numeric=numeric, typed=self.typed, optional=further))
+
+    def _recoded_besides(self, used: Sequence[str]) -> list[str]:
+        """The other columns that are recoded, in which rows may come to coincide too."""
+        header = self.opened.header(used)
+        taken = {header[at] for name in used for at in column_positions(name, header)}
+        named = (name for each in self.recodings for name in columns_meant(each, header))
+        return [name for name in dict.fromkeys(named) if name not in taken and header.count(name) == 1]
+
+    def _as_meant(self, table: Table) -> Table:
+        return recoded(self.dictionary.decode(table) if self.dictionary else table, self.recodings)
 
     @cached_property
     def other_columns(self) -> pd.DataFrame:
@@ -66,8 +82,7 @@ class Sheet:
         if not others:
             return self.table.cells[[]]
         table = read_cells(self.opened, self._labels[:1], numeric=self.table.numeric, optional=others)
-        table = self.dictionary.decode(table) if self.dictionary else table
-        return table.cells[others].reindex(self.table.rows, fill_value="")
+        return self._as_meant(table).cells[others].reindex(self.table.rows, fill_value="")
 
 
 def has_column(header: Sequence[str], column: str) -> bool:
@@ -80,11 +95,11 @@ def roles(request: TableRequest) -> dict[str, Role]:
     return {name: role for name, role in named.items() if name} | strata
 
 
-def wide_axis(request: TableRequest) -> tuple[str, Role]:
-    """The name and role of the axis that `--wide` makes."""
-    if request.wide == "area":
+def wide_axis(request: TableRequest, wide: str | None = None) -> tuple[str, Role]:
+    """The name and role of the axis that a `wide` table's columns make. By default that is the cases' table."""
+    if (wide := wide or request.wide) == "area":
         return request.id_columns[0], Role.AREA
-    return (request.time_name or "period", Role.TIME) if request.wide == "time" else (request.age or "age", Role.AGE)
+    return (request.time_name or "period", Role.TIME) if wide == "time" else (request.age or "age", Role.AGE)
 
 
 def attribute_columns(request: TableRequest) -> tuple[str, ...]:
@@ -106,8 +121,9 @@ def sheet_of(
     ids: tuple[str, ...],
     observed: tuple[str, ...] = (),
     sizes: tuple[str, ...] = (),
+    wide: str | None = None,
 ) -> Sheet:
-    """`names` has the table's own name for each column of labels that it holds."""
+    """`names` has the table's own name for each column of labels that it holds. `wide` is what its columns are."""
     name = request.time_name or ""
     time_parts = request.time_columns if names.get(name) == name else ()
     taken = [*ids, *names.values(), *time_parts, *attribute_columns(request)]
@@ -118,7 +134,7 @@ def sheet_of(
             "its column of numbers with --population or --expected."
         )
     axes = {name: (role, names[name]) for name, role in roles(request).items() if name in names}
-    stacks, role = wide_axis(request) if request.wide and max(len(observed), len(sizes)) > 1 else (None, None)
+    stacks, role = wide_axis(request, wide) if wide and max(len(observed), len(sizes)) > 1 else (None, None)
     if stacks and role and role is not Role.AREA:
         axes = {name: axis for name, axis in axes.items() if name != stacks} | {stacks: (role, stacks)}
     where = [
@@ -128,7 +144,9 @@ def sheet_of(
     ]
     attributes, typed = attributes_in(header, request), request.numeric_attributes
     parts = time_parts if len(time_parts) > 1 else ()
-    return Sheet(opened, ids, axes, observed, sizes, tuple(where), attributes, typed, stacks=stacks, time_parts=parts)
+    return Sheet(
+        opened, ids, axes, observed, sizes, tuple(where), attributes, typed, stacks=stacks, time_parts=parts, wide=wide
+    )
 
 
 def case_sheet(opened: Opened, request: TableRequest) -> Sheet:
@@ -146,5 +164,5 @@ def case_sheet(opened: Opened, request: TableRequest) -> Sheet:
         if table == "cases" or (table is None and (not joins or column == stacks or has_column(header, column)))
     ]
     names = {name: name for name in (*roles(request), *filters)}
-    sheet = sheet_of(opened, request, header, names, request.id_columns, observed, sizes)
-    return replace(sheet, dictionary=dictionary)
+    sheet = sheet_of(opened, request, header, names, request.id_columns, observed, sizes, request.wide)
+    return replace(sheet, dictionary=dictionary, recodings=request.recodings_of("cases"))

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from nestmap.errors import InputError
 from nestmap.options.checks import is_satscan
 from nestmap.options.inputs import US_COUNTIES, US_STATES
-from nestmap.text import beside
+from nestmap.text import beside, read_bytes
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _MAPS = (".shp", ".gpkg", ".fgb", ".geojson", ".topojson", ".json", ".geoparquet")
 _FILE_OPTIONS = (
     "cases",
     "dictionary",
+    "recode_file",
     "population_file",
     "area_file",
     "boundaries",
@@ -58,6 +60,16 @@ def _is_geoparquet(path: Path) -> bool:
         return False
 
 
+def _holds_sf(source: object) -> bool:
+    """Whether a file is R's of a single object with shapes. A workspace may hold a map that is not the table's."""
+    if not isinstance(source, str | Path) or Path(source).suffix.lower() != ".rds":
+        return False
+    try:
+        return b"sf_column" in read_bytes(Path(source))
+    except InputError:
+        return False
+
+
 def is_built_in(boundaries: object) -> bool:
     return isinstance(boundaries, str | Path) and str(boundaries) in (US_COUNTIES, US_STATES)
 
@@ -68,7 +80,7 @@ def with_companions(options: Mapping[str, Any]) -> dict[str, Any]:
     implied: dict[str, Any] = {"dictionary": seer_dictionary(cases)}
     if is_satscan(cases):
         implied |= {"population_file": beside(Path(cases), ".pop"), "boundaries": beside(Path(cases), ".geo")}
-    elif is_map(cases):
+    elif is_map(cases) or (sources["boundaries"] is None and sources["neighbours"] is None and _holds_sf(cases)):
         implied["boundaries"] = cases
     elif isinstance(cases, str | Path) and Path(cases).suffix.lower() == ".dbf":
         implied["boundaries"] = beside(Path(cases), ".shp")

@@ -1,17 +1,21 @@
 """The values of a column, each of which is read as if `--where` had chosen it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import pandas as pd
 
+from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError
 from nestmap.geography.ids import id_key
 from nestmap.options.checks import parse_conditions
+from nestmap.reading.cells import gather_cells
 from nestmap.reading.columns import case_sheet
 from nestmap.reading.conditions import meeting
 from nestmap.reading.opening import open_tables
 from nestmap.reading.request import TableRequest
+from nestmap.reading.stated_total import check_stated_total
 from nestmap.text import fold
 
 _Request = TypeVar("_Request", bound=TableRequest)
@@ -42,4 +46,17 @@ def group_labels(request: TableRequest, column: str) -> list[str]:
 def of_group(request: _Request, column: str, label: str) -> _Request:
     pairs = zip(request.where, parse_conditions(request.where), strict=True)
     others = [text for text, condition in pairs if fold(condition.column) != fold(column)]
-    return replace(request, where=(*others, f"{column}={label}"))
+    return replace(request, where=(*others, f"{column}={label}"), expect_cases=None)
+
+
+def _ledgers(request: TableRequest, columns: Sequence[str]) -> list[Ledger]:
+    if not columns:
+        return [ledger for ledger in [gather_cells(request, need_graph=False).accounted({}).ledger] if ledger]
+    groups = (of_group(request, columns[0], label) for label in group_labels(request, columns[0]))
+    return [ledger for group in groups for ledger in _ledgers(group, columns[1:])]
+
+
+def check_total_of_groups(request: TableRequest, *columns: str | None) -> None:
+    """`--expect-cases` is the total of all the values of these columns, so it is checked before any is analysed."""
+    if request.expect_cases is not None:
+        check_stated_total(request, _ledgers(request, [column for column in columns if column]))

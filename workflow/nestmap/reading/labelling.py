@@ -17,7 +17,9 @@ from nestmap.reading.log import EVERY_PERIOD, Log
 from nestmap.reading.measures import Measures, measure
 from nestmap.reading.periods.columns import joined_periods
 from nestmap.reading.periods.conventions import Conventions
+from nestmap.reading.periods.missing_year import DATED, with_seasons, with_years
 from nestmap.reading.places.identity import area_axis
+from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role, Rows
 from nestmap.reading.spans import age_axis, conventions_of, time_axis, with_spans
@@ -49,10 +51,24 @@ class Reading:
         log.notes.extend(sheet.table.notes)
         table = replace(sheet.table, notes=log.notes, problems=log.problems)
         if sheet.time_parts:
-            periods = joined_periods(table, sheet.time_parts, request.period_unit)
+            periods = with_seasons(table, sheet.time_parts, request)
+            periods = joined_periods(table, sheet.time_parts, request.period_unit) if periods is None else periods
             table = replace(table, cells=table.cells.assign(**{PARTS.join(sheet.time_parts): periods}).astype(object))
         reading = cls(sheet, request, log, table, sheet.observed, sheet.sizes, ())
-        return reading._stacked() if reading.is_wide else reading
+        reading = reading._stacked() if reading.is_wide else reading
+        log.recoded.extend(reading.table.recoded)
+        for column, coding in table.codings.items():
+            for text, serious in ((coding.note, False), (coding.warning, True)):
+                if text:
+                    log.tell(f"{table.source}, column {column!r}: {text}", serious)
+        return reading if sheet.time_parts else reading._with_years()
+
+    def _with_years(self) -> "Reading":
+        for column in (column for role, column in self.sheet.axes.values() if role is Role.TIME):
+            if (periods := with_years(self.table, column, self.request, lambda: self.sheet.other_columns)) is not None:
+                cells = self.table.cells.assign(**{column + DATED: periods}).astype(object)
+                return replace(self, table=replace(self.table, cells=cells))
+        return self
 
     def measures(self, mask: np.ndarray) -> Measures:
         return measure(_quiet(self.table.select(mask)), self.observed, self.sizes, self.request)
@@ -91,8 +107,8 @@ class Reading:
         return conventions_of(self.request, column, of_people=bool(self.sizes and not self.observed))
 
     def _stacked(self) -> "Reading":
-        request, observed, sizes = self.request, self.observed, self.sizes
-        one_for_all_periods = len(sizes) == 1 and request.wide == "time" and not request.size_is_expected
+        request, observed, sizes, wide = self.request, self.observed, self.sizes, self.sheet.wide
+        one_for_all_periods = len(sizes) == 1 and wide == "time" and not request.size_is_expected
         if observed and sizes and len(sizes) != len(observed) and not (one_for_all_periods and not request.crude_rate):
             raise InputError(
                 f"{self.table.source}: --wide {request.wide} has {len(observed)} columns of cases to pair off with "
@@ -105,7 +121,8 @@ class Reading:
             "area": partial(area_parts, patterns=patterns),
         }
         measures = list(filter(None, (observed, sizes)))
-        table, names = stacked(self.table, wide_axis(request)[0], measures, parts[request.wide])
+        table, names = stacked(self.table, label := wide_axis(request, wide)[0], measures, parts[wide])
+        table = recoded(table, self.sheet.recodings, [label])
         return replace(self, table=table, observed=names[: bool(observed)], sizes=names[bool(observed) :])
 
     def areas(self, known: Callable[[], set[str]]) -> tuple[Axis, dict[str, str]]:
@@ -147,7 +164,9 @@ class Reading:
         return values
 
     def _axis(self, column: str, role: Role) -> Axis:
-        values = self._marking_totals(self.table[column], np.arange(len(self.table)))
+        values = self._marking_totals(
+            self.table[column + DATED if column + DATED in self.table.cells else column], np.arange(len(self.table))
+        )
         if role is Role.SUMMED:
             return _summed_axis(column, values)
         table = replace(self.table, cells=pd.DataFrame({column: values}, index=self.table.cells.index, dtype=object))

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nestmap.datasets.ledger import LEFT_OUT
+from nestmap.datasets.ledger import LEFT_OUT, Recoded
+from nestmap.datasets.ledger import NO_PLACE as NO_PLACE
 from nestmap.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ TOO_MANY_TO_MISS = 15
 # Entries of the ledger that several steps make.
 NOT_CHOSEN = "not chosen by --where"
 TOTALS = "totals of other rows"
-NO_PLACE = "place unknown"
 EVERY_PERIOD = "one population, to every period"
 
 
@@ -44,6 +44,10 @@ class Log:
     """The rows that were left out as totals."""
     in_blanks: float | None = None
     """The cases that a total has beyond its parts, where some of those are blank."""
+
+    recoded: list[Recoded] = field(default_factory=list)
+    whole: tuple[frozenset[str], float, float] | None = None
+    """The areas of a table with a row that says "Total", and that row's size and cases over the sums of theirs."""
 
     def tell(self, text: str, serious: bool) -> None:
         (self.warnings if serious else self.notes).append(text)

@@ -29,7 +29,8 @@ def open_source(source: Source, table_format: TableFormat, request: TableRequest
 def open_other(source: Source, request: TableRequest, name: str, sheet_option: str = "population_sheet") -> Opened:
     """A table beside the cases has a separator and a sheet of its own."""
     sheet, flag = request.option(sheet_option), f"--{sheet_option.replace('_', '-')}"
-    return open_source(source, TableFormat(request.encoding, None, request.decimal, sheet, flag), request, name)
+    separator = request.option(sheet_option.replace("sheet", "separator"))
+    return open_source(source, TableFormat(request.encoding, separator, request.decimal, sheet, flag), request, name)
 
 
 def open_tables(request: TableRequest) -> tuple[TableRequest, Opened, Opened | None]:

@@ -17,7 +17,7 @@ from nestmap.errors import InputError, listing
 from nestmap.reading.age_counts import read_age_counts
 from nestmap.reading.cell_table import Cells
 from nestmap.reading.counts import counts_of, read_cells_for
-from nestmap.reading.groups import group_labels, of_group
+from nestmap.reading.groups import check_total_of_groups, group_labels, of_group
 from nestmap.reading.log import NOT_CHOSEN
 from nestmap.reading.request import CountsRequest, RatesRequest
 from nestmap.reading.values.labels import says_total, suggests_total
@@ -35,6 +35,7 @@ def _requests(request: _Request) -> dict[str, _Request]:
             f"{request.source_name}: the outcomes in {column!r} are {listing(labels) or 'blank'}, and a model takes 2 "
             f"to {MOST_OUTCOMES}. Choose among them with --where, or give each an analysis of its own with --by."
         )
+    check_total_of_groups(request, column)
     return {label: of_group(request, column, label) for label in labels}
 
 

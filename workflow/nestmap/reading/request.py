@@ -14,8 +14,10 @@ from nestmap.geography.ids import PARTS
 from nestmap.options.checks import as_columns, input_problems, is_satscan, parse_filters
 from nestmap.options.declaration import built_by_position, declared
 from nestmap.options.inputs import Inputs, ModelInputs, RateInputs
+from nestmap.options.recodings import Recoding, parse_recodings
 from nestmap.provenance import checksum
 from nestmap.reading.companions import files_read, with_companions
+from nestmap.reading.recoding import recodings_in
 from nestmap.reading.tables.sources import TableFormat
 from nestmap.text import as_text
 
@@ -58,6 +60,15 @@ class TableRequest(Inputs):
     def dictionary_file(self) -> Path | None:
         """The SEER*Stat dictionary that was given, or else the one that lies beside the table."""
         return self.sources["dictionary"] and Path(self.sources["dictionary"])
+
+    @cached_property
+    def recodings(self) -> tuple[Recoding, ...]:
+        listed = [] if self.recode_file is None else recodings_in(self.recode_file, self.encoding)
+        return tuple(dict.fromkeys([*parse_recodings(self.recode), *listed]))
+
+    def recodings_of(self, table: str | None) -> tuple[Recoding, ...]:
+        """Those that hold for the table `cases` or `population`, or with None for any other."""
+        return tuple(each for each in self.recodings if each.table in (None, table))
 
     @property
     def table_format(self) -> TableFormat:

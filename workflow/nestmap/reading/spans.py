@@ -11,11 +11,13 @@ from nestmap.reading.log import Log
 from nestmap.reading.periods.columns import are_years
 from nestmap.reading.periods.conventions import Conventions
 from nestmap.reading.periods.meaning import periods_if_all, read_periods
+from nestmap.reading.periods.spelling import bare, day_without_year
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import TOTAL, UNKNOWN, Axis, Role
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.ages import NotAGroup, parse_ages, read_ages
 from nestmap.reading.values.labels import is_aside, says_total
+from nestmap.reading.values.ranges import month_number
 
 _MOST_AGES, _MOST_PERIODS = 200, 5000
 
@@ -69,6 +71,12 @@ def conventions_of(request: TableRequest, name: str, of_people: bool = False) ->
 def _about_unread(labels: list[str]) -> str:
     if labels and all(re.fullmatch(r"[34]\d{4}(\.\d+)?", label) for label in labels):
         return "These look like a spreadsheet's numbers for dates. Format the column as dates there, and save it again."
+    if labels and all(
+        day_without_year(bare(label)) or (label.isalpha() and month_number(bare(label))) for label in labels
+    ):
+        return (
+            "These lack their year. Give the first period with its year as --start, or a column of years to --time too."
+        )
     return "Write periods such as 2019, 2010-2014, 2019-03, 2019-W05 or 2019-03-31, or give the column as --strata."
 
 

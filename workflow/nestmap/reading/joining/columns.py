@@ -15,7 +15,8 @@ from nestmap.reading.columns import Sheet, has_column, roles, sheet_of, wide_axi
 from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Opened, Table, read_cells
-from nestmap.reading.tables.wide import expand
+from nestmap.reading.tables.wide import expand, period_parts, varying_parts
+from nestmap.reading.values.ages import parse_ages
 from nestmap.text import fold
 
 _ENOUGH_IN_COMMON = 0.8
@@ -28,8 +29,11 @@ def population_sheet(opened: Opened, request: TableRequest, cases: Table, notes:
     header = opened.header([name for name in request.size_columns if "*" not in name])
     sizes = expand(request.size_columns, header, opened.name, request.label_columns)
     finder = Counterparts(opened, request, cases, sizes, notes)
-    stacks = wide_axis(request)[0] if request.wide and len(sizes) > 1 else None
-    ids, names = (stacks,) if stacks and request.wide == "area" else finder.ids(), {}
+    wide = _layout(request, sizes, opened.name, notes)
+    stacks = wide_axis(request, wide)[0] if wide else None
+    ids, names = (stacks,) if stacks and wide == "area" else finder.ids(), {}
+    # The columns of the cases may be periods or ages that no option names, and that this table has in a column.
+    across = [wide_axis(request)] if request.wide in ("time", "age") and wide != request.wide and len(sizes) > 1 else []
     conditions = [condition for condition in parse_conditions(request.where) if condition.table != "cases"]
     own = {condition.column for condition in conditions if condition.table}
     for name in dict.fromkeys([*roles(request), *(condition.column for condition in conditions)]):
@@ -42,12 +46,38 @@ def population_sheet(opened: Opened, request: TableRequest, cases: Table, notes:
             names[name] = found[0]
         elif name not in cases.cells:
             raise InputError(f"Neither {cases.source} nor {opened.name} has a column {name!r}. Check --where.")
-    sheet = sheet_of(opened, request, header, names, ids, sizes=sizes)
+    sheet = sheet_of(opened, request, header, names, ids, sizes=sizes, wide=wide)
+    for name, role in across:
+        if name not in sheet.axes and (found := finder.find(name)):
+            sheet = replace(sheet, axes={**sheet.axes, name: (role, found[0])})
     # The censuses on either side of the chosen periods are needed to interpolate.
     timed = {fold(name) for name in (names.get(request.time_name or "", ""), *sheet.time_parts)}
     stated = {str(condition) for condition in conditions if condition.table}
     where = [text for text in sheet.where if text in stated or fold(parse_conditions([text])[0].column) not in timed]
-    return replace(sheet, where=tuple(where), counterparts=names)
+    # Areas or groups that are merged among the cases must be merged among the people too, whatever their column's name.
+    shared = names | (dict(zip(request.id_columns, ids, strict=True)) if len(ids) == len(request.id_columns) else {})
+    own_names = {fold(name): column for name, column in shared.items()}
+    recodings = request.recodings_of("population")
+    recodings += tuple(
+        each._replace(column=own_names[fold(each.column)]) for each in recodings if fold(each.column) in own_names
+    )
+    return replace(sheet, where=tuple(where), counterparts=names, recodings=tuple(dict.fromkeys(recodings)))
+
+
+def _layout(request: TableRequest, sizes: Sequence[str], source: str, notes: list[str]) -> str | None:
+    """What a population table's columns are. Unless that is stated, they are as the cases' are, if they can be."""
+    wide = request.population_wide or request.wide
+    if request.population_wide not in (None, "sum") and len(sizes) < 2:
+        raise InputError(
+            "--population-wide needs several columns. Repeat --population, or give a pattern such as 'age_*'."
+        )
+    if len(sizes) < 2 or wide == "sum":
+        return None
+    are_ages = all(parse_ages(parts := varying_parts(sizes)).values()) and not all(map(str.isdecimal, parts))
+    if not request.population_wide and wide == "time" and are_ages and not periods_if_all(period_parts(sizes)):
+        notes.append(f"{source}: the columns {listing(sizes, 3)} are age groups, and not periods as the cases' are.")
+        return "age" if request.age else None
+    return wide
 
 
 @dataclass
@@ -102,9 +132,14 @@ class Counterparts:
         return found
 
     def _like(self, column: str, name: str, values: list[str], part: int) -> bool:
-        if column == self.request.time_name and len(values) < _SAMPLE and periods_if_all(values, name):
+        across = wide_axis(self.request)[0] if self.request.wide else None
+        if (
+            column == (across if self.request.wide == "time" else self.request.time_name)
+            and len(values) < _SAMPLE
+            and periods_if_all(values, name)
+        ):
             return True
-        if column == self.request.age and _AGE.search(fold(name)):
+        if column == (across if self.request.wide == "age" else self.request.age) and _AGE.search(fold(name)):
             return True
         if column not in self.cases.cells:
             return False

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nestmap.datasets.ledger import CARRIED_OVER
+from nestmap.datasets.ledger import CARRIED_OVER, NO_POPULATION
 from nestmap.errors import listing
 from nestmap.geography.ids import id_key, match_ids
 from nestmap.options.checks import parse_filters
@@ -18,8 +18,6 @@ from nestmap.reading.rows import Axis, Role, Rows, first_rows
 from nestmap.reading.strata import is_time
 from nestmap.reading.values.labels import says_total, splits_people, suggests_total
 from nestmap.text import fold
-
-_OUTSIDE = "areas that are not in the population table"
 
 
 def joined(cases: Rows, people: Rows, request: TableRequest, study: StudyPeriod | None = None) -> Rows:
@@ -38,6 +36,7 @@ def joined(cases: Rows, people: Rows, request: TableRequest, study: StudyPeriod 
         people.refuse(
             f"there is no column for {listing(map(repr, lacking))}, so there are no rates by it. Name it with --join "
             f"{lacking[0]}=COLUMN, or use a table that has it."
+            + (" If each age has a column of its own, give --population-wide age." if request.age in lacking else "")
         )
     _check_summed(people, shared, request)
     people = people.summed([people.area, *map(people.axis, shared)])
@@ -122,10 +121,11 @@ def _within(cases: Rows, people: Rows) -> Rows:
         dropped = outside[cases.area.codes]
         cases.tell(
             f"{cases.areas(outside)} are not in {people.table.source}, whose areas are the region. Their "
-            f"{cases.counted[dropped].sum():,.0f} cases were left out. Correct the ids if they are misspelt.",
+            f"{cases.counted[dropped].sum():,.0f} cases were left out. Correct the ids if they are misspelt, "
+            "as with --recode.",
             serious=bool(np.any(cases.upper[dropped] != 0)),
         )
-        cases = cases.without(dropped, _OUTSIDE)
+        cases = cases.without(dropped, NO_POPULATION)
     return cases.with_axis(cases.area.renamed([matches[label] for label in cases.area.labels]))
 
 

@@ -56,6 +56,12 @@ class _Series:
         return [at for at in self.new_years if within_years and sums[at] < sums[at - 1] / 2]
 
 
+def exact_series(rows: Rows, axis: Axis, values: np.ndarray | None = None) -> np.ndarray:
+    """The exact counts of each area and stratum along the calendar, or their rows' `values`. Others are NaN."""
+    is_exact = (rows.lower == rows.upper) & ~rows.absent
+    return _Series(rows, axis).of(np.where(is_exact, rows.lower if values is None else values, np.nan))
+
+
 def _year(period: Period) -> int:
     return datetime.date.fromordinal(period.middle).year
 
@@ -139,9 +145,8 @@ def check_for_running_totals(rows: Rows, request: TableRequest) -> None:
         return
     if not rows.time and unit_of(axis.periods.values()) == "year":
         return
-    series = _Series(rows, axis)
-    totals = series.of(np.where((rows.lower == rows.upper) & ~rows.absent, rows.lower, np.nan))
-    totals = np.insert(totals, series.restarts(totals), np.nan, axis=1)
+    totals = exact_series(rows, axis)
+    totals = np.insert(totals, _Series(rows, axis).restarts(totals), np.nan, axis=1)
     _warn_of(totals, rows, request, "--cumulative" if rows.time else f"--time {axis.name!r} --cumulative")
 
 

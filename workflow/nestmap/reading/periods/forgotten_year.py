@@ -37,10 +37,11 @@ def check_for_a_forgotten_year(rows: Rows, reading: Reading) -> None:
             )
             rows.log.check()
     numbers = np.unique(steps[~np.isnan(steps)])
-    count = _PER_YEAR.get(unit or "")
-    if count and numbers[0] <= 1 and numbers[-1] >= count and np.diff(numbers).max() > count / 4:
+    count, in_the_file = _PER_YEAR.get(unit or ""), pd.unique(steps[~np.isnan(steps)])
+    turns_once = len(numbers) > 3 and (np.diff(in_the_file) < 0).sum() == 1 and in_the_file[-1] < in_the_file[0]
+    if count and numbers[0] <= 1 and numbers[-1] >= count and (np.diff(numbers).max() > count / 4 or turns_once):
         rows.tell(
             f"the {unit}s in {axis.name!r} are those of the start and the end of a year, and were put in that order. "
-            "If they run over New Year, add a column of years, and give both columns to --time.",
+            "If they run over New Year, give the first of them with its year as --start.",
             serious=True,
         )

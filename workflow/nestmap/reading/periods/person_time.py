@@ -49,6 +49,7 @@ def unit_within_periods(rows: Rows, cases: Reading, people: Reading) -> str | No
     if (
         dated is None
         or request.size_is_expected
+        or request.period_unit == "year"
         or not (periods := dated.periods)
         or unit_of(periods.values()) == "step"
     ):

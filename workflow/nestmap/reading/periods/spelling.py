@@ -94,6 +94,18 @@ def spelling(text: str) -> Spelling | None:
     return None
 
 
+def day_without_year(text: str) -> tuple[int, int, bool] | None:
+    """The two numbers of a `bare` label, and whether the first is surely the month.
+
+    >>> day_without_year("3/9"), day_without_year("01-janv.")
+    ((3, 9, False), (1, 1, True))
+    """
+    if match := re.fullmatch(r"(\d\d?)(?:[-/]|\.(?=\d+\.))(\d\d?)\.?", text):
+        return int(match[1]), int(match[2]), False
+    match = re.fullmatch(rf"(?P<day>\d\d?)[-. ]*{_NAME}\.?", text) or re.fullmatch(rf"{_NAME}\.? (?P<day>\d\d?)", text)
+    return (month, int(match["day"]), True) if match and (month := month_number(match["month"])) else None
+
+
 def both_ends(text: str) -> tuple[str, str] | None:
     """The two labels in an interval, which must be spelt alike.
 

@@ -9,6 +9,7 @@ from nestmap.geography.hierarchy import Hierarchy
 from nestmap.geography.ids import match_ids
 from nestmap.options.checks import parse_filters
 from nestmap.reading.opening import open_other
+from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import read_cells
 from nestmap.reading.values.labels import parse_ids
@@ -36,6 +37,7 @@ def read_crosswalk(hierarchy: Hierarchy, sizes: np.ndarray, request: TableReques
             f"of regions, and perhaps a column {_WEIGHT!r}. Keep only those."
         )
     table = read_cells(opened, [key, *others], numeric=([_WEIGHT] if weighted else []))
+    table = recoded(table, request.recodings_of(None))
     most = max(_MOST_PIECES * finest.size // len(sizes), _MOST_PIECES_AN_AREA * finest.size)
     if len(table) > most:
         raise InputError(

@@ -72,6 +72,16 @@ class Places:
         known = np.array([id_key(label) in self.keys for label in labels], dtype=bool) if self.keys else None
         return known if known is not None and known.any() else None
 
+    def lack_outlines(self, labels: np.ndarray) -> np.ndarray:
+        """Which of the labels are features of the user's map that have no polygon."""
+        if self.drawn is None or self.drawn.has_only_points:
+            return np.zeros(len(labels), dtype=bool)
+        import shapely
+
+        is_drawn = shapely.area(self.drawn.frame.geometry.to_numpy()) > 0
+        drawn = {id_key(area) for area, kept in zip(self.drawn.features, is_drawn, strict=True) if kept}
+        return np.array([id_key(label) not in drawn for label in labels], dtype=bool)
+
     def have_changed(self, labels: np.ndarray) -> np.ndarray:
         """Which of the labels are codes of the built-in map whose ground also has another code."""
         if not self.built_in:

@@ -19,6 +19,7 @@ from nestmap.reading.places.areas import read_areas
 from nestmap.reading.places.attributes import Attributes, Described, with_zeros
 from nestmap.reading.places.geography import Places
 from nestmap.reading.places.neighbours import ORDERS
+from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.tables.table import Opened, read_cells
@@ -101,9 +102,13 @@ def _area_file(rows: Rows, request: TableRequest) -> list[Described]:
     opened = open_other(request.area_file, request, "The table of areas", "area_sheet")
     columns = Counterparts(opened, request, rows.table, (), rows.log.notes)
     sheet = Sheet(
-        opened, columns.ids(), attributes=attributes_in(columns.header, request), typed=request.numeric_attributes
+        opened,
+        columns.ids(),
+        attributes=attributes_in(columns.header, request),
+        typed=request.numeric_attributes,
+        recodings=request.recodings_of(None),
     )
-    own = Reading.start(sheet, request, Log(rows.log.notes))
+    own = Reading.start(sheet, request, Log(rows.log.notes, rows.log.warnings, recoded=rows.log.recoded))
     area, _ = own.areas(lambda: set(map(id_key, rows.area.labels)))
     return [Described.of(own.table, area, rows.area.labels)]
 
@@ -114,6 +119,7 @@ def _map_attributes(whole: "Map | None", ids: np.ndarray, request: TableRequest)
     # A last column that is never blank keeps every feature's row.
     opened = Opened(whole.name, whole.attributes.assign(**{" ": 0}))
     table = read_cells(opened, [], optional=attribute_columns(request), typed=request.numeric_attributes)
+    table = recoded(table, request.recodings_of(None))
     return [Described.of(table, Axis.of("", Role.AREA, np.array(whole.features, dtype=object)), ids)]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nestmap.geography.ids import PARTS, code_and_name, id_key
 from nestmap.reading.rows import TOTAL, Axis, Role, first_rows, groups
+from nestmap.reading.tables.sources import Coding
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.labels import says_total
 
@@ -22,8 +23,21 @@ Spelling = Callable[[Sequence[str]], str]
 def area_axis(table: Table, parts: Sequence[Axis], known: Callable[[], set[str]]) -> tuple[Axis, dict[str, str]]:
     """The areas, spelt as the keys in `known` are if that can be done, and any names that their labels held."""
     if len(parts) > 1:
-        return _combined(parts, known()), {}
+        # Labels cannot be joined into a map's code, as a state's number and a county's can.
+        codes = [
+            part.renamed([table.codings[part.name].codes.get(label, label) for label in part.labels])
+            if part.name in table.codings
+            else part
+            for part in parts
+        ]
+        keys = known()
+        choices = [_combined(each, keys) for each in ([parts, codes] if table.codings else [parts])]
+        return max(
+            choices, key=lambda area: sum(id_key(label) in keys for label in area.labels) if table.codings else 0
+        ), {}
     (area,) = parts
+    if (coding := table.codings.get(area.name)) and coding.codes:
+        return _by_code(table, area, coding, known())
     sample = area.labels[np.linspace(0, len(area) - 1, min(len(area), _SAMPLE)).astype(int)]
     if 2 * sum(map(bool, map(code_and_name, sample))) < len(sample):
         return area, {}
@@ -39,6 +53,16 @@ def area_axis(table: Table, parts: Sequence[Axis], known: Callable[[], set[str]]
     code, name = next(pair for pair in pairs if pair[1])
     table.notes.append(f"{table.source}: {area.name!r} was split into ids and names, such as {code} and {name!r}.")
     return area.renamed(codes), {code: name for code, name in pairs if name}
+
+
+def _by_code(table: Table, area: Axis, coding: Coding, known: set[str]) -> tuple[Axis, dict[str, str]]:
+    """Of ids that have value labels, the codes serve if the labels repeat or match fewer of the known areas."""
+    codes = [coding.codes.get(label, label) for label in area.labels]
+    by_label, by_code = (sum(id_key(each) in known for each in ids) for ids in (area.labels, codes))
+    if by_code <= by_label and not coding.labels_repeat:
+        return area, {}
+    table.notes.append(f"{table.source}: the codes in {area.name!r} are the ids, and their value labels the names.")
+    return area.renamed(codes), {code: label for code, label in zip(codes, area.labels, strict=True) if code != label}
 
 
 def _combined(parts: Sequence[Axis], known: set[str]) -> Axis:

@@ -4,14 +4,15 @@ import re
 
 import numpy as np
 
-from nestmap.errors import listing
+from nestmap.datasets.ledger import OFF_THE_MAP, TOLERATED
+from nestmap.errors import listing, plural
 from nestmap.geography.ids import id_key
-from nestmap.reading.log import NO_PLACE, matters
+from nestmap.reading.log import NO_PLACE, TOTALS
 from nestmap.reading.places.geography import Places
 from nestmap.reading.rows import Rows
 from nestmap.reading.values.labels import says_total, says_unknown
 
-OFF_THE_MAP = "areas that are not on the map"
+BEYOND_THE_MAP = "areas that are not on the map, being those of other regions"
 
 _UNKNOWN_CODE = re.compile(r"\d+999|999+")
 _STATE, _STATE_AND_COUNTY = 2, 5
@@ -20,20 +21,39 @@ _STATE, _STATE_AND_COUNTY = 2, 5
 def within_the_map(rows: Rows, places: Places, only_mapped: bool) -> Rows:
     """Of a national table, keep the part that a regional map shows. A few ids off the map are more likely mistakes."""
     known = places.knows(rows.area.labels) if places.has_map else None
-    if known is None or known.all():
+    if known is not None and only_mapped:
+        known = known & ~places.lack_outlines(rows.area.labels)
+    if known is None or known.all() or not known.any():
         return rows
-    outside = ~known
-    if not only_mapped:
-        outside &= _elsewhere(rows.area.labels, known, places) if places.drawn else False
+    elsewhere = ~known & _elsewhere(rows.area.labels, known, places) if only_mapped or places.drawn else known & False
+    outside = ~known if only_mapped else elsewhere
     if not (outside & ~rows.area.testing(says_total)).any():
         return rows
-    dropped = outside[rows.area.codes]
+    areas = plural(int(outside.sum()), "area that is not on the map was", "areas that are not on the map were")
     rows.tell(
-        f"{outside.sum():,} areas that are not on the map were left out, so the region's rate is that of the other "
-        f"{(~outside).sum():,}: {listing(sorted(rows.area.labels[outside]), 5)}.",
+        f"{areas} left out, so the region's rate is that of the other {(~outside).sum():,}: "
+        f"{listing(sorted(rows.area.labels[outside]), 5)}."
+        + (" To add one to a mapped area, give --recode." if (outside & ~elsewhere).any() else ""),
         serious=not only_mapped and outside.sum() < known.sum(),
     )
-    return rows.without(dropped, OFF_THE_MAP)
+    totals = outside & _are_totals(rows, known)
+    reasons = np.select([totals, elsewhere, outside], [TOTALS, BEYOND_THE_MAP, OFF_THE_MAP], "")[rows.area.codes]
+    for reason in (TOTALS, BEYOND_THE_MAP, OFF_THE_MAP):
+        rows, reasons = (
+            rows.without(reasons == reason, reason, doubtful=reason == OFF_THE_MAP),
+            reasons[reasons != reason],
+        )
+    return rows
+
+
+def _are_totals(rows: Rows, known: np.ndarray) -> np.ndarray:
+    """The areas off the map that merely repeat the others, so that nobody is lost with them."""
+    totals = rows.area.testing(says_total)
+    sizes = rows.area.sum(np.nan_to_num(rows.counted if np.isnan(rows.size).all() else rows.size))
+    for whole in (sizes[known].sum(), sizes[~totals].sum() / 2):
+        totals |= ~known & (np.abs(sizes - whole) <= TOLERATED * whole)
+    times = sizes[~known & ~totals].sum() / max(sizes[known].sum(), 1e-300)
+    return totals | (~known & (round(times) > 0 and abs(times - round(times)) <= TOLERATED))
 
 
 def _elsewhere(labels: np.ndarray, known: np.ndarray, places: Places) -> np.ndarray:
@@ -73,11 +93,10 @@ def without_unplaced(rows: Rows, unplaced: np.ndarray) -> Rows:
     dropped = unplaced[rows.area.codes]
     if dropped.any():
         cases = rows.counted[dropped].sum()
-        bias = "The areas that they belong to look lower than they are." if matters(cases, rows.counted.sum()) else None
         told = (
             f"what names no place and has no population was left out: {rows.areas(unplaced)}. Its cases: {cases:,.0f}."
         )
-        rows.tell(told, bias=bias)
+        rows.tell(told)
     return rows.without(dropped, NO_PLACE)
 
 

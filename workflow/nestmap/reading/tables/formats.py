@@ -12,23 +12,22 @@ import pandas as pd
 from nestmap.errors import InputError, listing
 from nestmap.reading.tables.delimited import text_layouts
 from nestmap.reading.tables.frames import read_frames
-from nestmap.reading.tables.sources import FileLayout, TableFormat, chosen_sheets, frame_rows
+from nestmap.reading.tables.sources import CODINGS, FileLayout, TableFormat, chosen_sheets, frame_rows
 from nestmap.reading.tables.workbooks import DAMAGE, xls_sheets, xlsx_sheets
-from nestmap.text import check_size, decode, is_binary, read_bytes
+from nestmap.text import check_size, decode, is_binary, read_bytes, unpacked_content
 
 Content: TypeAlias = list[FileLayout] | pd.DataFrame
 
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"SQLite": "a database",
-    b"\x00" * 12 + b"\xc2\xea\x81\x60": "a SAS file",
-    b"HEADER RECORD*******": "a SAS transport file",
+    b"**COMPRESSED**": "a file of SAS's PROC CPORT",
     b"ARROW1": "a Feather file",
     b"\x89HDF": "an HDF5 or NetCDF file",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"\x00\x00\x27\x0a": "part of a shapefile",
 }
-_TABLE_ENDINGS = ".csv .tsv .tab .txt .dat .xlsx .xls .parquet .rda .rdata .rds .dta .sav"
+_TABLE_ENDINGS = ".csv .tsv .tab .txt .dat .xlsx .xls .parquet .rda .rdata .rds .dta .sav .zsav .sas7bdat .xpt"
 _MOST_TABLES = 20
 _SAVE_AS = "Save it as CSV, xlsx or Parquet."
 
@@ -66,7 +65,9 @@ def _open_zip(content: bytes, path: Path, table_format: TableFormat, unpacked: i
             if "[Content_Types].xml" in archive.namelist():
                 return xlsx_sheets(content, str(path), table_format)
             names = [] if unpacked else [name for name in archive.namelist() if _is_table(PurePosixPath(name))]
-            members = {name: archive.read(name) for name in _chosen_members(names, path, table_format)}
+            members = {
+                name: unpacked_content(archive.read(name), path) for name in _chosen_members(names, path, table_format)
+            }
     except InputError:
         raise
     except DAMAGE:
@@ -97,5 +98,9 @@ def _as_sheets(tables: dict[str, Content]) -> list[FileLayout]:
     return [
         replace(layout, sheet=name)
         for name, table in tables.items()
-        for layout in (table if isinstance(table, list) else [FileLayout(partial(frame_rows, table))])
+        for layout in (
+            table
+            if isinstance(table, list)
+            else [FileLayout(partial(frame_rows, table), codings=table.attrs.get(CODINGS, {}))]
+        )
     ]

@@ -147,6 +147,7 @@ def footer_start(body: Body, keys: np.ndarray, values: Sequence[np.ndarray], sho
         apart = position > 0 and body.rows[position] > body.rows[position - 1] + 1
         alone = all(column[position] in ("", label) for column in values)
         wordy = " " in label and not _NUMBER.fullmatch(label)
-        if prose or (alone and not keys[position]) or (wordy and (short[position] or (apart and alone))):
+        is_stray = not re.search(r"[^\W_]", label)
+        if prose or (alone and (is_stray or not keys[position])) or (wordy and (short[position] or (apart and alone))):
             start = position
     return start

@@ -1,6 +1,6 @@
 """A file as rows of text, before any of them is known to be the header."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,11 +29,32 @@ class TableFormat:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal is {self.decimal!r}. Give '.' or ','.")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n'):
-            raise InputError(f"--separator is {self.separator!r}. Give one character, 'tab' or 'space'.")
+            flag = (self.sheet_flag or "--sheet").replace("sheet", "separator")
+            raise InputError(f"{flag} is {self.separator!r}. Give one character, 'tab' or 'space'.")
 
     @property
     def delimiter(self) -> str | None:
         return self.separator and _SEPARATOR_NAMES.get(self.separator.lower(), self.separator)
+
+
+@dataclass(frozen=True)
+class Coding:
+    """What a statistics package stores beside a column's values, which nestmap reads as their labels.
+
+    `codes` gives each label's code. The labels in `missing` are those of codes that were declared missing.
+    `labels_repeat` says that some codes share a label, which then has its code in brackets. A `note` or `warning` is
+    due if the column is used.
+    """
+
+    codes: Mapping[str, str] = field(default_factory=dict)
+    missing: frozenset[str] = frozenset()
+    labels_repeat: bool = False
+    note: str = ""
+    warning: str = ""
+
+
+CODINGS = "nestmap codings"
+"""The key in a data frame's `attrs` under which its columns' `Coding`s are."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +68,7 @@ class FileLayout:
     separator: str | None = None
     sheet: str | None = None
     notes: list[str] = field(default_factory=list)
+    codings: Mapping[str, Coding] = field(default_factory=dict)
 
 
 class TypedNumber(str):

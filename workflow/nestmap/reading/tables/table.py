@@ -9,10 +9,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from nestmap.datasets.ledger import Recoded
 from nestmap.errors import InputError, listing
 from nestmap.reading.tables.formats import open_table
 from nestmap.reading.tables.layout import Body, check_length, find_header, footer_start, read_body, starts_with_units
-from nestmap.reading.tables.sources import FileLayout, TableFormat, TypedNumber, column_text, index_as_columns
+from nestmap.reading.tables.sources import (
+    CODINGS,
+    Coding,
+    FileLayout,
+    TableFormat,
+    TypedNumber,
+    column_text,
+    index_as_columns,
+)
 from nestmap.text import UNREADABLE, UPPER_HEADING, column_positions, find_column, tidy, tidy_all
 
 
@@ -22,7 +31,8 @@ class Table:
 
     `leading` is the first filled cell of each whole row, where exports write "Total". Parsers add to `problems` and
     `notes`, which selections of a table share; `check` raises all the problems at once. `footer` has the first cell of
-    each row below the data. `categorical` has the categories that a data frame declares for its columns.
+    each row below the data. `categorical` has the categories that a data frame declares for its columns, and
+    `codings` what a statistics package stored beside them. `recoded` lists the values that `--recode` has replaced.
     """
 
     source: str
@@ -36,6 +46,8 @@ class Table:
     problems: list[str] = field(default_factory=list)
     footer: tuple[str, ...] = ()
     categorical: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    codings: Mapping[str, Coding] = field(default_factory=dict)
+    recoded: tuple[Recoded, ...] = ()
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -96,6 +108,7 @@ class _Asked(NamedTuple):
     numeric: Sequence[str]
     typed: Sequence[str]
     table_format: TableFormat
+    has_footer: bool
 
 
 def read_cells(
@@ -106,6 +119,7 @@ def read_cells(
     numeric: Sequence[str] = (),
     optional: Sequence[str] = (),
     typed: Sequence[str] = (),
+    has_footer: bool = True,
 ) -> Table:
     """Find the header that has `columns`, and read the rows under it without titles, blank rows and footers.
 
@@ -117,7 +131,9 @@ def read_cells(
     """
     opened = source if isinstance(source, Opened) else Opened.of(source, table_format or TableFormat())
     name, content, table_format = opened.name, opened.content, opened.table_format
-    asked = _Asked(list(dict.fromkeys([*columns, *numeric])), optional, numeric, [*numeric, *typed], table_format)
+    asked = _Asked(
+        list(dict.fromkeys([*columns, *numeric])), optional, numeric, [*numeric, *typed], table_format, has_footer
+    )
     table = _from_frame(content, name, asked) if isinstance(content, pd.DataFrame) else _from_rows(content, name, asked)
     if not len(table):
         raise InputError(f"{name} has a header but no rows of data. Export it again.")
@@ -163,13 +179,20 @@ def _frame_header(frame: pd.DataFrame) -> list[str]:
     return [UPPER_HEADING.join(map(str, parts)) for parts in headings]
 
 
+def _codings_of(
+    positions: Mapping[str, int], header: Sequence[str], codings: Mapping[str, Coding]
+) -> dict[str, Coding]:
+    return {column: codings[header[at]] for column, at in positions.items() if header[at] in codings}
+
+
 def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, typed, table_format = asked
-    decimal = table_format.decimal
+    wanted, optional, numeric, typed, table_format, _ = asked
+    decimal, codings = table_format.decimal, frame.attrs.get(CODINGS, {})
     check_length(len(frame), name)
     frame = index_as_columns(frame)
     header = _frame_header(frame)
-    chosen = {column: frame.iloc[:, at] for column, at in _positions(header, wanted, optional, name).items()}
+    positions = _positions(header, wanted, optional, name)
+    chosen = {column: frame.iloc[:, at] for column, at in positions.items()}
     columns: dict[str, Sequence[str]] = {column: column_text(values) for column, values in chosen.items()}
     categorical = {
         column: tuple(column_text(values.cat.categories.to_series()))
@@ -179,11 +202,12 @@ def _from_frame(frame: pd.DataFrame, name: str, asked: _Asked) -> Table:
     cells = _frame(columns, np.arange(1, len(frame) + 1), typed, decimal)
     leading = np.array(column_text(frame.iloc[:, 0]), dtype=object)
     table = Table(name, cells, leading, tuple(header), tuple(numeric), decimal=decimal, categorical=categorical)
+    table = replace(table, codings=_codings_of(positions, header, codings))
     return table.select(frame.notna().any(axis=1).to_numpy())
 
 
 def _from_rows(layouts: list[FileLayout], name: str, asked: _Asked) -> Table:
-    wanted, optional, numeric, typed, table_format = asked
+    wanted, optional, numeric, typed, table_format, has_footer = asked
     decimal = table_format.decimal
     layout, header_row, header = find_header(layouts, wanted, name, table_format)
     if len({other.sheet for other in layouts}) > 1:
@@ -194,11 +218,12 @@ def _from_rows(layouts: list[FileLayout], name: str, asked: _Asked) -> Table:
     columns: dict[str, Sequence[str]] = dict(zip(positions, body.columns, strict=True))
     cells = _frame(columns, body.rows, () if layout.separator else typed, decimal)
     table = Table(name, cells, body.leading, tuple(map(tidy, header)), tuple(numeric), layout.separator, decimal)
+    table = replace(table, codings=_codings_of(positions, header, layout.codings))
     table.notes.extend(layout.notes)
 
     keys = table[wanted[0]]
     short = (body.fields <= max(positions[column] for column in wanted)) & (layout.separator is not None)
-    end = footer_start(body, keys, [table[column] for column in numeric or wanted], short)
+    end = footer_start(body, keys, [table[column] for column in numeric or wanted], short) if has_footer else len(table)
     if end < len(table):
         first, last = table.rows[[end, -1]]
         span = f"row {first}" if first == last else f"rows {first} to {last}"

@@ -9,7 +9,7 @@ from itertools import takewhile
 import numpy as np
 
 from nestmap.errors import InputError, listing
-from nestmap.reading.periods.spelling import bare, both_ends, spelling
+from nestmap.reading.periods.spelling import bare, both_ends, day_without_year, spelling
 from nestmap.reading.tables.table import Table
 from nestmap.reading.values.labels import is_aside
 from nestmap.text import fold
@@ -55,7 +55,11 @@ def period_parts(columns: Sequence[str]) -> list[str]:
     start = len(re.split(r"\d", _shared_start(columns))[0])
     end = len(re.split(r"\d", _shared_start([column[::-1] for column in columns]))[0])
     for parts in (list(columns), [column[start : len(column) - end].strip(" _.") for column in columns]):
-        if all(spelling(bare(part)) or both_ends(bare(part)) for part in parts if not is_aside(part)):
+        if all(
+            spelling(bare(part)) or both_ends(bare(part)) or day_without_year(bare(part))
+            for part in parts
+            if not is_aside(part)
+        ):
             return parts
     return varying_parts(columns)
 

@@ -1,6 +1,8 @@
 """Where to look for totals that have no telling label: by size, by place in the file, by code and by other columns."""
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,10 +14,11 @@ from nestmap.reading.totals.sums import UNPLACED, Sums
 MOST_TIERS = 4
 _MOST_FOR_SUBSETS = 14
 _MOST_FOR_LOOSE_RUNS = 5000
-_LARGEST, _MOST_TWINS = 16, 2
+LARGEST, _MOST_TWINS = 16, 2
 _NEAR, _NEAREST = 0.03, 6
 _MOST_KINDS = 40
 _MOST_TRIED = 2000
+_FEWEST_COLUMNS, _MOST_TO_SOLVE, _MOST_SOLVED = 4, 1500, 40
 
 
 class Family(NamedTuple):
@@ -48,15 +51,15 @@ def tiers(sums: Sums, labels: np.ndarray, columns: Sequence[np.ndarray]) -> Iter
             yield from ((labels[codes == kind], len(kinds) * len(columns)) for kind in range(len(kinds)))
         yield labels[by_size[np.unique(codes[by_size], return_index=True)[1]]], len(columns)
     # In no order at all, totals are still among the largest areas, or are the twins of their only parts.
-    rest = labels[by_size[_LARGEST:]]
+    rest = labels[by_size[LARGEST:]]
     twins = rest[1:][(np.diff(sums.sizes[rest]) == 0) & (np.diff(sums.fewest[rest]) == 0)]
-    pool = np.concatenate([labels[by_size[:_LARGEST]], twins[: _MOST_TWINS * (len(twins) <= _MOST_TWINS)]])
+    pool = np.concatenate([labels[by_size[:LARGEST]], twins[: _MOST_TWINS * (len(twins) <= _MOST_TWINS)]])
     for count in range(2, MOST_TIERS + 2):
-        for chosen, density in _subsets_near(sums, pool, sizes.sum() / count, sums.fewest[labels].sum() / count):
+        for chosen, density in subsets_near(sums, pool, sizes.sum() / count, sums.fewest[labels].sum() / count):
             yield chosen, max(density * sums.sizes[chosen].min(), 1) * MOST_TIERS
 
 
-def _subsets_near(sums: Sums, pool: np.ndarray, size: float, cases: float) -> Iterator[tuple[np.ndarray, float]]:
+def subsets_near(sums: Sums, pool: np.ndarray, size: float, cases: float) -> Iterator[tuple[np.ndarray, float]]:
     """The subsets that come closest to these numbers, each with the number of as small ones to a unit of size there."""
     sizes = counts = np.zeros(1)
     for label in pool:
@@ -121,9 +124,30 @@ def families(sums: Sums, labels: np.ndarray, columns: Sequence[np.ndarray]) -> I
             yield Family(members[0], members[1:], int((counts > 2).sum()) * len(columns))
     if len(labels) <= _MOST_FOR_SUBSETS:
         for total in labels:
-            for parts, density in _subsets_near(sums, labels[labels != total], sizes[total], sums.fewest[total]):
+            for parts, density in subsets_near(sums, labels[labels != total], sizes[total], sums.fewest[total]):
                 if len(parts) > 1:
                     yield Family(total, parts, max(density * sizes[total], 1) * len(labels))
+
+
+def sums_of_others(sums: Sums, labels: np.ndarray) -> Iterator[Family]:
+    """The large labels whose people and cases are those of some smaller ones, period by period or age by age.
+
+    Their parts may lie anywhere in the table. They are found by non-negative least squares, as weights of 0 and 1.
+    """
+    from scipy.optimize import nnls
+
+    exact = (sums.lower == sums.upper)[labels].all(axis=0)
+    if exact.sum() < _FEWEST_COLUMNS or len(labels) > _MOST_TO_SOLVE or sums.has_one_rate:
+        return
+    by_size = labels[np.argsort(-sums.sizes[labels], kind="stable")]
+    numbers = np.hstack([sums.size, sums.lower[:, exact]])[by_size]
+    for at, total in enumerate(by_size[: min(_MOST_SOLVED, len(labels) - 2)]):
+        scale = 1 / np.sqrt(numbers[at] + 1)
+        with suppress(RuntimeError):
+            weights = nnls((numbers[at + 1 :] * scale).T, numbers[at] * scale)[0]
+            parts = by_size[at + 1 :][weights > 0.5]
+            if len(parts) > 1 and np.abs(weights - (weights > 0.5)).max() < 0.25:
+                yield Family(total, parts, min(math.comb(len(weights), len(parts)), 1e200) * len(labels))
 
 
 def code_columns(ids: np.ndarray) -> list[np.ndarray]:

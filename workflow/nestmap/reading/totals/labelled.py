@@ -44,7 +44,20 @@ def without_labelled_totals(rows: Rows, by_spans: bool = True, by_period: bool =
             verb = "adds" if len(found) == 1 else "add"
             rows.tell(f"{axis.name} {shown} {verb} up other rows: totals were left out, in row {listing(numbers, 5)}.")
     check_parts(rows, totals, marks)
+    _record_the_whole(rows, marks)
     return rows.without(dropped, TOTALS)
+
+
+def _record_the_whole(rows: Rows, marks: list[np.ndarray]) -> None:
+    """Keep the size of a total over all the areas, to which those must add up once their own totals are gone."""
+    plain = ~np.any([np.zeros(len(rows), dtype=bool), *marks[1:]], axis=0)
+    whole, parts, cells = plain & marks[0], plain & ~marks[0], rows.groups(rows.splits)
+    if not np.array_equal(np.sort(cells[whole]), np.unique(cells[parts])) or (rows.lower != rows.upper)[whole].any():
+        return
+    sizes = rows.counted if np.isnan(rows.size).all() else np.nan_to_num(rows.size)
+    if min(values[mask].sum() for values in (sizes, rows.counted) for mask in (whole, parts)) > 0:
+        size, cases = (values[whole].sum() / values[parts].sum() for values in (sizes, rows.counted))
+        rows.log.whole = frozenset(rows.area.values[parts]), size, cases
 
 
 def _totals(rows: Rows, axis: Axis, by_spans: bool) -> Totals:

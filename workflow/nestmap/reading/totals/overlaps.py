@@ -10,6 +10,7 @@ import numpy as np
 
 from nestmap.errors import listing
 from nestmap.reading.labelling import Reading
+from nestmap.reading.periods.conventions import words
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows
 from nestmap.reading.values.labels import is_aside, splits_people
@@ -21,7 +22,9 @@ _EXCEPT = re.compile(r"\b(?:excl\w*|except|without|other than|minus)\b")
 _THE_REST = re.compile(r"\b(other|others|residual|remainder|remaining|rest)\b")
 _ALL = re.compile(r"\b(all|total|any|combined)\b")
 _NOT_A_PART = "non not no other without except excluding unspecified unknown under over plus"
+_ANY_MENTION = re.compile(r"\bmcd\b|\bmcod\b|multiple causes?|mention|contribut\w+ causes?|any listed")
 _MOST_LABELS = 300
+_CODES_IN_A_LETTER = 10_000
 
 
 def _position(letter: str, number: str, decimals: str, filler: str) -> int:
@@ -42,28 +45,37 @@ def icd_codes(label: str) -> set[int]:
     >>> len(icd_codes("Cancers (C00-C97, excl. C44)")), icd_codes("Lung (C34.1)") < icd_codes("C33-34")
     (9700, True)
     """
-    included, *excluded = _EXCEPT.split(fold(label), maxsplit=1)
-    own = _codes(included)
-    # In "Cancers except skin (C00-C43, C45-C97)" the codes after the word are those that are meant.
-    return own - _codes(" ".join(excluded)) if own else set() if "(" not in "".join(excluded) else _codes(excluded[0])
+    text = fold(label)
+    # In "Cancers except skin (C00-C43, C45-C97)" the word comes before any code, and excludes none.
+    first = match.start() if (match := _ICD.search(text)) else len(text)
+    if _EXCEPT.search(text[:first]) and "(" not in _EXCEPT.split(text[:first])[-1]:
+        return set()
+    included, *excluded = _EXCEPT.split(text[first:], maxsplit=1)
+    return _codes(included) - _codes(" ".join(excluded))
 
 
 def overlapping_codes(labels: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs of labels that share codes, the wider first. One for "other causes" may name the range that it fills up."""
+    """Pairs of labels that share codes, the wider first. One for all the rest may name the range that it fills."""
     codes = {label: icd_codes(label) for label in labels[:_MOST_LABELS]}
     pairs = combinations(sorted(filter(codes.get, codes), key=lambda label: -len(codes[label])), 2)
     return [
         (wider, other)
         for wider, other in pairs
         if not codes[wider].isdisjoint(codes[other])
-        and not (codes[wider] != codes[other] and _is_the_rest(wider))
-        and (codes[wider] != codes[other] or not _is_the_rest(wider + " " + other))
+        and not (codes[wider] != codes[other] and _is_the_rest(wider, codes[wider]))
+        and (codes[wider] != codes[other] or not _starts_as_the_rest(wider + " " + other))
     ]
 
 
-def _is_the_rest(label: str) -> bool:
+def _starts_as_the_rest(label: str) -> bool:
     text = fold(label)
     return bool(_THE_REST.match(text.lstrip("#").removeprefix("all ")) or re.search("residual|remainder|rest of", text))
+
+
+def _is_the_rest(label: str, codes: set[int]) -> bool:
+    """The blocks of the ICD have names such as "Other heart diseases" too, but none of those spans half a chapter."""
+    is_a_block = fold(label).lstrip("#").startswith("other") and len(codes) < _CODES_IN_A_LETTER / 2
+    return _starts_as_the_rest(label) and (not is_a_block or bool(re.search("residual|remainder|rest of", fold(label))))
 
 
 def _words(label: str) -> set[str]:
@@ -72,16 +84,36 @@ def _words(label: str) -> set[str]:
 
 def overlapping_words(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Pairs whose first label reads as holding the second, as "Cancer" or "Sites, all" holds "Lung cancer"."""
-    words = {label: _words(label) for label in labels[:_MOST_LABELS]}
-    plain = {label: fold(label).replace("_", " ") for label in words}
+    terms = {label: _words(label) for label in labels[:_MOST_LABELS]}
+    plain = {label: fold(label).replace("_", " ") for label in terms}
     wholes = {label for label, text in plain.items() if _ALL.search(text) and not _THE_REST.search(text)}
     negations = _words(_NOT_A_PART)
-    for wider, other in permutations(words, 2):
+    for wider, other in permutations(terms, 2):
         says_all = wider in wholes and other not in wholes
-        added = {word for word in words[other] - words[wider] if not word.isdecimal()}
-        is_special = words[wider] and words[wider] < words[other] and added and not added & negations
+        added = {word for word in terms[other] - terms[wider] if not word.isdecimal()}
+        is_special = terms[wider] and terms[wider] < terms[other] and added and not added & negations
         if says_all or is_special:
             yield wider, other
+
+
+def _is_by_mention(axis: Axis) -> bool:
+    return len(axis) > 1 and bool(_ANY_MENTION.search(words(axis.name)))
+
+
+def _causes(axis: Axis) -> list[str]:
+    return [label for label in axis.labels if not is_aside(label) or _ALL.search(fold(label))]
+
+
+def _sharing_codes(rows: Rows, axis: Axis) -> list[tuple[str, str]]:
+    """A value called "other" that somewhere has fewer cases than a value within its range is the rest of that range."""
+    pairs = overlapping_codes(_causes(axis))
+    borne_out = _borne_out(rows, axis, [pair for pair in pairs if _starts_as_the_rest(pair[0])])
+    return [pair for pair in pairs if pair in borne_out or not _starts_as_the_rest(pair[0])]
+
+
+def must_overlap(rows: Rows, axis: Axis) -> bool:
+    """Whether `check_overlaps` refuses the values of an axis."""
+    return not (axis.spans or splits_people(axis.name)) and (_is_by_mention(axis) or bool(_sharing_codes(rows, axis)))
 
 
 def check_overlaps(rows: Rows, request: TableRequest) -> None:
@@ -89,8 +121,16 @@ def check_overlaps(rows: Rows, request: TableRequest) -> None:
     for axis in rows.having(Role.SUMMED, Role.STRATUM) if not request.keep_totals else ():
         if axis.spans or splits_people(axis.name):
             continue
-        labels = [label for label in axis.labels if not is_aside(label) or _ALL.search(fold(label))]
-        if pairs := overlapping_codes(labels):
+        if _is_by_mention(axis):
+            rows.refuse(
+                f"by its name, {axis.name!r} counts a death under every cause that is mentioned for it, so a sum of "
+                f"its values would count deaths several times. Choose one, as with --where "
+                f"{shlex.quote(f'{axis.name}={axis.labels[0]}')}, or give the column to --by. For all deaths, export "
+                "the table without it. If each case has only one of the values, give --keep-totals."
+            )
+            continue
+        labels = _causes(axis)
+        if pairs := _sharing_codes(rows, axis):
             rows.refuse(
                 f"by their ICD codes, values of {axis.name!r} overlap, so their sum would count cases twice: "
                 f"{_shown(pairs)}. Choose values that do not, as with {_choice(axis, pairs)}. If the labels are no "

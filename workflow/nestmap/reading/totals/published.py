@@ -18,6 +18,7 @@ from nestmap.reading.conditions import Column, meeting
 from nestmap.reading.log import NOT_CHOSEN, TOTALS
 from nestmap.reading.opening import open_other
 from nestmap.reading.periods.study import OUTSIDE
+from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows
 from nestmap.reading.tables.table import Table, read_cells
@@ -127,7 +128,7 @@ def totals_in_file(cells: Cells, request: TableRequest) -> tuple[str, list[Publi
     ]
     keys = [levels[level].name, *time, *age]
     table = read_cells(opened, [*keys, *grouping, *(each.column for each in conditions)], numeric=[counted])
-    if not len(table := _chosen_totals(table, conditions)):
+    if not len(table := _chosen_totals(recoded(table, request.recodings_of(None)), conditions)):
         return f"{opened.name}, for {listing(conditions)}", []
     # A row that says Total is the whole region's, and takes the position after the areas'.
     whole = {id_key(label): levels[level].size for label in table[levels[level].name] if says_total(label)}

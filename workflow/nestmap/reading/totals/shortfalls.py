@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nestmap.datasets.ledger import NO_PART
 from nestmap.errors import listing
 from nestmap.geography.ids import id_key
 from nestmap.reading.log import TOTALS, Log, matters
@@ -12,8 +13,6 @@ from nestmap.reading.rows import Axis, Rows
 
 Totals = dict[int, np.ndarray]
 """For each label that is a total, a mask of the labels that it holds."""
-
-_NO_PART = "in a total but in none of its parts"
 
 
 class Shortfall(NamedTuple):
@@ -77,4 +76,4 @@ def tell_shortfalls(log: Log) -> None:
                 matters(lost, whole),
             )
             log.leave_out(TOTALS, -lost.sum())
-            log.leave_out(_NO_PART, lost.sum())
+            log.leave_out(NO_PART, lost.sum())

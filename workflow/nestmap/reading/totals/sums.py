@@ -14,6 +14,8 @@ SIZE_SLACK = 0.03
 UNPLACED = 0.05
 """A total may hold this share of cases whose part is not known."""
 
+# A total that was compiled on another day may lack a few of its parts' cases.
+_MISCOUNTED = 0.001
 _WIDEST_SLACK = 0.1
 _MOST_COLUMNS = 24
 
@@ -59,7 +61,7 @@ class Sums:
         return self.upper.sum(axis=1)
 
     @cached_property
-    def _size_grain(self) -> float:
+    def size_grain(self) -> float:
         return _grain(self.sizes)
 
     @cached_property
@@ -69,14 +71,14 @@ class Sums:
         return 0.0 if 1 <= grain < 3 or grain > 10 else grain
 
     @cached_property
-    def _one_rate(self) -> bool:
+    def has_one_rate(self) -> bool:
         """With the same rate throughout, as in made-up tables, cases add up whenever people do."""
         due = self.size * self.lower.sum(axis=0) / np.maximum(self.size.sum(axis=0), 1e-300)
         return bool(np.mean(np.abs(self.lower - due) <= 0.5) > 0.9 and self.lower.max() > 2)
 
     def slack(self, size: np.ndarray | float, parts: np.ndarray | int) -> np.ndarray:
         """How far the size of a total may be from that of so many parts."""
-        rounding = math.gcd(round(self._size_grain), 1000) * (self._size_grain >= 1) * (parts + 1) / 2
+        rounding = math.gcd(round(self.size_grain), 1000) * (self.size_grain >= 1) * (parts + 1) / 2
         return np.clip(rounding, SIZE_SLACK * size, _WIDEST_SLACK * size)
 
     def chance(self, totals: np.ndarray, parts: np.ndarray, times: float = 1, scale: float | None = None) -> float:
@@ -92,9 +94,13 @@ class Sums:
         fewest, most = self.lower[parts].sum(axis=0), self.upper[parts].sum(axis=0)
         over, under = np.maximum(lower - most, 0), np.maximum(fewest - upper, 0)
         rounding = np.minimum(self._case_grain * (len(parts) + 1) / 2, _WIDEST_SLACK * lower) + 1e-6
-        if not size.sum() or (under > rounding).any() or over.sum() > UNPLACED * lower.sum() + rounding.sum():
+        if (
+            not size.sum()
+            or (under - rounding).clip(0).sum() > _MISCOUNTED * lower.sum()
+            or over.sum() > UNPLACED * lower.sum() + rounding.sum()
+        ):
             return math.inf
-        of_size = min(1, (2 * abs(gaps.sum()) + self._size_grain) / (scale or times * self.sizes[totals].min()))
+        of_size = min(1, (2 * abs(gaps.sum()) + self.size_grain) / (scale or times * self.sizes[totals].min()))
         leeway = 2 * (over + under) + (upper - lower) + (most - fewest) + 1
         of_cases = np.minimum(leeway / np.maximum(2.5 * np.sqrt(lower), 1), 1).prod()
-        return float(of_size * (1 if self._one_rate else of_cases) if self.has_sizes else of_cases)
+        return float(of_size * (1 if self.has_one_rate else of_cases) if self.has_sizes else of_cases)

@@ -1,6 +1,7 @@
 """Totals that only their numbers give away: a state among its counties, or sex 0 beside sexes 1 and 2."""
 
 import math
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from nestmap.errors import listing
 from nestmap.geography.ids import id_key
 from nestmap.reading.log import TOTALS
 from nestmap.reading.rows import Axis, Role, Rows
-from nestmap.reading.totals import candidates
+from nestmap.reading.totals import candidates, remainder
 from nestmap.reading.totals.sums import SIZE_SLACK, Sums
 
 # How small the chance of a coincidence must be to leave a row out, to do so though it is on the map, and to warn.
@@ -86,7 +87,10 @@ class _Search:
         return self.sums.chance(np.array([family.total]), family.parts, 1, family.scale) * max(family.trials, 1)
 
     def single_totals(self, labels: np.ndarray) -> list[Found]:
-        families = candidates.families(self.sums, labels, self.columns)
+        families = [
+            *candidates.families(self.sums, labels, self.columns),
+            *candidates.sums_of_others(self.sums, labels),
+        ]
         return [Found([family.total], self._chance(family) * _KINDS_OF_FAMILY) for family in families]
 
     def parents(self, ids: np.ndarray) -> list[Found]:
@@ -137,7 +141,16 @@ def without_hidden_totals(
         totals, labels = [*totals, *sure], np.setdiff1d(labels, list(sure))
         if not sure or is_sure(peeling):
             break
-    if not sure and is_sure(first_step) and first_step.chance < _SURE:
+    free = labels if mapped is None else labels[~mapped[labels]]
+    left = (
+        _remainder(rows, search, labels, free, totals, is_sure(peeling))
+        if axis.role is Role.AREA
+        else remainder.Remainder()
+    )
+    totals, labels, sure = [*totals, *left.totals], np.setdiff1d(labels, left.totals), sure | set(left.totals)
+    if left.suspects:
+        _refuse(rows, axis, left, totals)
+    elif not sure and is_sure(first_step) and first_step.chance < _SURE:
         rows.refuse(
             f"{axis.name} {listing(axis.labels[first_step.labels])} holds everyone, but the other rows hold everyone "
             "several times over, so there are further totals among them. Keep only the finest areas, as with --where "
@@ -160,6 +173,29 @@ def without_hidden_totals(
         rows.log.in_blanks = float(whole - parts) if is_whole else rows.log.in_blanks
     rows.log.totals.update((_kind(axis), id_key(label)) for label in axis.labels[totals])
     return rows.without(np.isin(axis.codes, totals), TOTALS)
+
+
+def _remainder(
+    rows: Rows, search: _Search, labels: np.ndarray, free: np.ndarray, totals: list[int], is_settled: bool
+) -> remainder.Remainder:
+    """Hold the areas that remain against the best total that is known."""
+    if (whole := rows.log.whole) and whole[0] == frozenset(rows.area.labels):
+        return remainder.beyond_a_labelled_total(search.sums, labels, free, search.columns, whole[1:])
+    if totals:
+        return remainder.beyond_a_found_total(search.sums, labels, free, search.columns, totals, is_settled)
+    return remainder.beyond_the_largest(search.sums, labels, free, search.columns)
+
+
+def _refuse(rows: Rows, axis: Axis, left: remainder.Remainder, totals: list[int]) -> None:
+    names = axis.labels[list(left.suspects)]
+    without = f"even without {listing(axis.labels[totals], 3)}, " if totals else ""
+    choices = " ".join(f"--where {shlex.quote(f'{axis.name}!={name}')}" for name in names[:3])
+    rows.refuse(
+        f"{without}the rows hold {left.times:.2f} times the people and cases of the largest total, so some are totals "
+        f"of others. The suspects are {listing(map(repr, names))}. Leave out every row that is a nation or a region "
+        f"of other rows, as with {choices}, or give a map of the finest areas as --boundaries. If none is a total, "
+        "give --keep-totals."
+    )
 
 
 def _kind(axis: Axis) -> str | None:

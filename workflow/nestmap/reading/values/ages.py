@@ -108,7 +108,10 @@ def read_ages(table: Table, column: str) -> dict[str, AgeGroup | NotAGroup | Non
     """The meaning of each label in a table's column, all of which must have one."""
     meanings = parse_ages(dict.fromkeys(table[column]))
     unread = np.array([meanings[label] is None for label in table[column]])
-    table.complain(unread, column, "not an age group", "Write ages such as <1, 1-4 and 85+, or 'Unknown'.")
+    remedy = (
+        f"Write ages such as <1, 1-4 and 85+, or 'Unknown'. --recode '{column}:OLD=NEW' can do that for each label."
+    )
+    table.complain(unread, column, "not an age group", remedy)
     table.check()
     if set(meanings.values()) == {NotAGroup.TOTAL}:
         return dict.fromkeys(meanings, AgeGroup(0, math.inf))

@@ -54,6 +54,14 @@ class CountRanges:
 def _distinct(table: Table, column: str) -> tuple[np.ndarray, list[str]]:
     codes, values = pd.factorize(table[column])
     texts = values.tolist()
+    if coding := table.codings.get(column):
+        # The label of a missing code may say more, as "Suppressed" and "<5" do.
+        texts = [
+            "missing"
+            if text in coding.missing and not (_SUPPRESSED.fullmatch(fold(text)) or parse_range(text))
+            else text
+            for text in texts
+        ]
     joined = "".join(texts)
     if joined.isascii():
         return codes, texts if joined == joined.lower() else [text.lower() for text in texts]
@@ -209,7 +217,8 @@ def parse_counts(
         "not a count": (
             unknown,
             "Write a whole number, or a range such as <5 or 1-4. If it is a mark, say what its publisher means by it: "
-            "--zero=MARK for no cases, or --missing=MARK for an unknown count.",
+            f"--recode '{column}:MARK=1-4' for a suppressed count in that range, --zero=MARK for no cases, or "
+            "--missing=MARK for an unknown count. Either of the last two biases the rates if the count was suppressed.",
         ),
         "a negative count": (lower < 0, "Correct it. If it is a code for missing, name it with --missing."),
         "a fractional count": (

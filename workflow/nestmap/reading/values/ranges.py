@@ -5,15 +5,15 @@ import re
 from nestmap.text import fold
 
 _MONTH_NAMES = (
-    "jan ene gen, feb fev fév, mar mär mrz, apr abr avr, may mai mag mei, jun giu, jul lug, aug ago aoû, sep set, "
-    "oct okt ott out, nov, dec dez dic déc"
+    "jan ene gen, feb fev fév, mar mär mrz, apr abr avr, may mai mag mei, jun giu juin, jul lug juil, aug ago aoû, "
+    "sep set, oct okt ott out, nov, dec dez dic déc"
 )
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 
 
 def month_number(name: str) -> int | None:
     """From a month's name in lower case, whole or shortened."""
-    return _MONTHS.get(name[:3])
+    return _MONTHS.get(name[:3]) or _MONTHS.get(name[:4])
 
 
 def range_from_date(text: str) -> tuple[int, int] | None:
