@@ -150,7 +150,7 @@ CASES = [
         "blank-id-rows",
         "fit",
         f"cases: deaths.csv, {COUNTIES}",
-        ("population_file: people.csv", used(230), "7  Left out: place unknown"),
+        ("population_file: people.csv", used(230), "7  Left out: place unknown", "Warning: 3.0% of the cases"),
     ),
     *cases(
         "blank-means-suppressed",

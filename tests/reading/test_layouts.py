@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 import nestmap
 from nestmap.errors import InputError
+from nestmap.reading.places.region import BEYOND_THE_MAP
 from nestmap.reading.values.periods import parse_periods
 
 
@@ -199,7 +200,7 @@ def test_a_national_table_with_one_states_map():
     table = frame("id,n,pop 01001,Suppressed,50 01003,900,10 04001,7,70 13001,2,100 13003,6,300 13999,1,")
     counts = fit(table, population="pop", boundaries=strip(["13001", "13003"]))
     assert counts.expected.tolist() == [2, 6]
-    assert dict(counts.origin.ledger.left_out) == {"areas that are not on the map": 907, "place unknown": 1}
+    assert dict(counts.origin.ledger.left_out) == {BEYOND_THE_MAP: 907, "place unknown": 1}
     slip = frame("id,n,pop 13001,2,100 13003,6,300 13030,4,200")
     with pytest.raises(InputError, match=r"no id 13030.*--only-mapped, which leaves their cases out"):
         fit(slip, population="pop", boundaries=strip(["13001", "13003", "13005"]))
@@ -302,7 +303,7 @@ def test_no_message_shows_binary_garbage(tmp_path_factory, content, role):
 
 def test_a_row_of_data_is_not_offered_as_the_header(tmp_path):
     (tmp_path / "t.tsv").write_text("freq,indic,geo\\TIME\t2001\t2002\nA,DEATH,X1\t12\t13\nA,JAN,X1\t1100\t1110\n")
-    with pytest.raises(InputError, match=r"no column 'JAN'. Choose from: freq,indic,geo\\TIME, 2001, 2002"):
+    with pytest.raises(InputError, match=r"no column 'JAN'. Choose from: freq, indic, geo\\TIME, 2001, 2002"):
         read(tmp_path / "t.tsv", id="geo", observed="2002", population="JAN")
 
 

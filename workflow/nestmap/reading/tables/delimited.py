@@ -23,7 +23,7 @@ def text_layouts(text: str, name: str, table_format: TableFormat, notes: list[st
     declared = re.match(r'"?sep=(.)"?\s', text)
     stated = table_format.delimiter or (declared and declared[1])
     if stated in (None, "\t") and (packed := eurostat_layout(text, name, notes)):
-        return [packed]
+        return [packed, FileLayout(partial(_delimited_rows, text, "\t", name), "\t", notes=notes)]
     return [
         FileLayout(partial(_delimited_rows, text, separator, name), separator, notes=notes)
         for separator in ([stated] if stated else _SEPARATORS)

@@ -8,10 +8,11 @@ import numpy as np
 from nestmap.reading.totals import candidates
 from nestmap.reading.totals.sums import SIZE_SLACK, Sums
 
-_SURE = 1e-3
+_SURE = 1e-4
 # The rows may exceed a total by this share for other reasons, such as rounding or a part that it leaves out.
 _CLEARLY_MORE = 0.1
-_MOST_SUSPECTS = 8
+_EXACTLY = 1.001
+_MOST_SUSPECTS, _MOST_TWINS = 8, 4
 _FEWEST_PARTS = 5
 _MOST_EXCLAVES = 8
 
@@ -30,6 +31,11 @@ def _sets_to_try(
     """Sets of labels, each with the number of such sets to a unit of size."""
     largest = labels[np.argsort(-sums.sizes[labels], kind="stable")[: candidates.LARGEST]]
     yield from candidates.subsets_near(sums, largest, size, cases)
+    by_size = labels[np.lexsort((sums.fewest[labels], sums.sizes[labels]))]
+    # A region that has a single area repeats its numbers.
+    twins = by_size[1:][(np.diff(sums.sizes[by_size]) == 0) & (np.diff(sums.fewest[by_size]) == 0)]
+    if 0 < len(twins) <= _MOST_TWINS:
+        yield from candidates.subsets_near(sums, np.union1d(largest[: -len(twins)], twins), size, cases)
     for tier, trials in candidates.tiers(sums, labels, columns) if len(labels) > 2 else ():
         yield tier, trials / sums.sizes[tier].min() if len(tier) else np.inf
 
@@ -69,7 +75,7 @@ def beyond_a_labelled_total(
     """
     size, cases = shares[0] * sums.sizes.sum(), shares[1] * sums.fewest.sum()
     times = min(sums.sizes[labels].sum() / size, sums.fewest[labels].sum() / cases)
-    if times <= 1 + SIZE_SLACK or not len(free):
+    if times <= _EXACTLY or not len(free):
         return Remainder()
     if (found := _excess(sums, labels, free, columns, (size, cases, cases))) is not None:
         return Remainder(totals=found.tolist())
@@ -106,7 +112,7 @@ def beyond_a_found_total(
     """
     largest, *others = sorted(totals, key=lambda label: -sums.sizes[label])
     size, remaining = sums.sizes[largest], sums.sizes[labels].sum()
-    if (times := remaining / size) <= 1 + SIZE_SLACK or not len(free):
+    if (times := remaining / size) <= _EXACTLY or not len(free):
         return Remainder()
     distinct = np.array([label for label in others if not _is_the_same_region(sums, largest, label, labels)], dtype=int)
     beside = candidates.subsets_near(sums, distinct[: candidates.LARGEST], remaining - size, 0)
@@ -115,10 +121,10 @@ def beyond_a_found_total(
     found = _excess(sums, labels, free, columns, _whole(sums, largest))
     if found is not None and abs(times - 2) < SIZE_SLACK:
         return Remainder(totals=found.tolist())
-    is_multiple = 2 <= round(times) <= candidates.MOST_TIERS and abs(times - round(times)) < 2 * _CLEARLY_MORE
-    if found is not None and (others or is_multiple) and sums.sizes[found].min() > np.median(sums.sizes[labels]):
+    is_twice = abs(times - 2) < 2 * _CLEARLY_MORE
+    if found is not None and (others or is_twice) and sums.sizes[found].min() > np.median(sums.sizes[labels]):
         return Remainder(suspects=found.tolist(), times=times)
-    return _unsettled(sums, free, remaining - size, times) if is_multiple and not len(distinct) else Remainder()
+    return _unsettled(sums, free, remaining - size, times) if is_twice and not len(distinct) else Remainder()
 
 
 def beyond_the_largest(sums: Sums, labels: np.ndarray, free: np.ndarray, columns: Sequence[np.ndarray]) -> Remainder:

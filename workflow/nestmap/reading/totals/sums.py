@@ -14,8 +14,8 @@ SIZE_SLACK = 0.03
 UNPLACED = 0.05
 """A total may hold this share of cases whose part is not known."""
 
-# A total that was compiled on another day may lack a few of its parts' cases.
-_MISCOUNTED = 0.001
+# A total that is exact in nearly every period may lack this share of its parts' cases in the others.
+_MISCOUNTED, _NEARLY_EVERY = 0.001, 0.8
 _WIDEST_SLACK = 0.1
 _MOST_COLUMNS = 24
 
@@ -94,11 +94,12 @@ class Sums:
         fewest, most = self.lower[parts].sum(axis=0), self.upper[parts].sum(axis=0)
         over, under = np.maximum(lower - most, 0), np.maximum(fewest - upper, 0)
         rounding = np.minimum(self._case_grain * (len(parts) + 1) / 2, _WIDEST_SLACK * lower) + 1e-6
-        if (
-            not size.sum()
-            or (under - rounding).clip(0).sum() > _MISCOUNTED * lower.sum()
-            or over.sum() > UNPLACED * lower.sum() + rounding.sum()
-        ):
+        is_nearly_exact = (
+            np.mean(over + under <= rounding) >= _NEARLY_EVERY and under.sum() <= _MISCOUNTED * lower.sum()
+        )
+        if (under > rounding).any() and not is_nearly_exact:
+            return math.inf
+        if not size.sum() or over.sum() > UNPLACED * lower.sum() + rounding.sum():
             return math.inf
         of_size = min(1, (2 * abs(gaps.sum()) + self.size_grain) / (scale or times * self.sizes[totals].min()))
         leeway = 2 * (over + under) + (upper - lower) + (most - fewest) + 1

@@ -130,8 +130,11 @@ def without_hidden_totals(
         return found.chance < (_SURE_THOUGH_MAPPED if mapped[found.labels].any() else _UNLIKELY)
 
     totals: list[int] = []
+    holding_everyone: list[int] = []
     for _ in range(candidates.MOST_TIERS + 1):
         peeling, first_step = search.whole_tiers(labels)
+        if is_sure(first_step) and first_step.chance < _SURE:
+            holding_everyone = first_step.labels
         if mapped is not None and is_sure(unmapped := search.unmapped(labels, mapped[labels])):
             peeling = unmapped
         singles = (
@@ -141,6 +144,13 @@ def without_hidden_totals(
         totals, labels = [*totals, *sure], np.setdiff1d(labels, list(sure))
         if not sure or is_sure(peeling):
             break
+    if (
+        (whole := _labelled_whole(rows))
+        and axis.role is Role.AREA
+        and sums.sizes[labels].sum() < 0.9 * whole[0] * sums.sizes.sum() < 0.93 * sums.sizes.sum()
+    ):
+        # The rows that remain fall short of the labelled total, so some that were taken for totals are none.
+        totals, labels = [], np.flatnonzero(sums.sizes > 0)
     free = labels if mapped is None else labels[~mapped[labels]]
     left = (
         _remainder(rows, search, labels, free, totals, is_sure(peeling))
@@ -150,9 +160,9 @@ def without_hidden_totals(
     totals, labels, sure = [*totals, *left.totals], np.setdiff1d(labels, left.totals), sure | set(left.totals)
     if left.suspects:
         _refuse(rows, axis, left, totals)
-    elif not sure and is_sure(first_step) and first_step.chance < _SURE:
+    elif not is_sure(peeling) and not left.totals and set(holding_everyone) & set(labels.tolist()):
         rows.refuse(
-            f"{axis.name} {listing(axis.labels[first_step.labels])} holds everyone, but the other rows hold everyone "
+            f"{axis.name} {listing(axis.labels[holding_everyone])} holds everyone, but the other rows hold everyone "
             "several times over, so there are further totals among them. Keep only the finest areas, as with --where "
             "COLUMN=VALUE."
         )
@@ -175,26 +185,37 @@ def without_hidden_totals(
     return rows.without(np.isin(axis.codes, totals), TOTALS)
 
 
+def _labelled_whole(rows: Rows) -> tuple[float, float] | None:
+    """The size and the cases of the row that said "Total", over the sums of all these areas."""
+    whole = rows.log.whole
+    return whole[1:] if whole and whole[0] == frozenset(rows.area.labels) else None
+
+
 def _remainder(
     rows: Rows, search: _Search, labels: np.ndarray, free: np.ndarray, totals: list[int], is_settled: bool
 ) -> remainder.Remainder:
     """Hold the areas that remain against the best total that is known."""
-    if (whole := rows.log.whole) and whole[0] == frozenset(rows.area.labels):
-        return remainder.beyond_a_labelled_total(search.sums, labels, free, search.columns, whole[1:])
-    if totals:
+    if whole := _labelled_whole(rows):
+        return remainder.beyond_a_labelled_total(search.sums, labels, free, search.columns, whole)
+    if totals and search.sums.sizes[totals].max() >= search.sums.sizes[labels].max():
         return remainder.beyond_a_found_total(search.sums, labels, free, search.columns, totals, is_settled)
-    return remainder.beyond_the_largest(search.sums, labels, free, search.columns)
+    return (
+        remainder.Remainder() if is_settled else remainder.beyond_the_largest(search.sums, labels, free, search.columns)
+    )
+
+
+def _leaving_out(axis: Axis, labels: Sequence[int]) -> str:
+    return " ".join(f"--where {shlex.quote(f'{axis.name}!={name}')}" for name in axis.labels[list(labels)][:5])
 
 
 def _refuse(rows: Rows, axis: Axis, left: remainder.Remainder, totals: list[int]) -> None:
-    names = axis.labels[list(left.suspects)]
     without = f"even without {listing(axis.labels[totals], 3)}, " if totals else ""
-    choices = " ".join(f"--where {shlex.quote(f'{axis.name}!={name}')}" for name in names[:3])
+    otherwise = f"{_leaving_out(axis, totals)} --keep-totals".strip()
     rows.refuse(
-        f"{without}the rows hold {left.times:.2f} times the people and cases of the largest total, so some are totals "
-        f"of others. The suspects are {listing(map(repr, names))}. Leave out every row that is a nation or a region "
-        f"of other rows, as with {choices}, or give a map of the finest areas as --boundaries. If none is a total, "
-        "give --keep-totals."
+        f"{without}the rows hold {left.times:.2f} times the people and cases of the largest total, so some seem to be "
+        f"totals of others. The suspects are {listing(map(repr, axis.labels[list(left.suspects)]))}. Leave out every "
+        f"row that is a nation or a region of other rows, as with {_leaving_out(axis, left.suspects)}, or give a map "
+        f"of the finest areas as --boundaries. If no suspect is a total, give {otherwise}."
     )
 
 

@@ -41,10 +41,11 @@ class SourceStore:
         return Path(self.results, "sources", sources()[source].file)
 
     def receipt(self, source: str) -> str:
-        return str(Path(self.results, "sources", f"{source}.json"))
+        """Snakemake matches paths as text, so they have forward slashes on Windows too."""
+        return Path(self.results, "sources", f"{source}.json").as_posix()
 
     def dataset(self, name: str) -> str:
-        return str(Path(self.results, "data", f"{name}.npz"))
+        return Path(self.results, "data", f"{name}.npz").as_posix()
 
     def obtain(self, name: str) -> None:
         """Keep a verified copy of a source, if one can be had, and write its receipt."""
