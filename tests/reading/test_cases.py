@@ -51,6 +51,7 @@ AREAS = "id: area, observed: cases, population: population"
 COUNTIES = "id: fips, observed: deaths, population: population, boundaries: us-counties"
 CAUSES = "cases: deaths.csv, id: county, age: age, observed: deaths, population: population"
 WONDER = "cases: wonder.txt, time: Year, observed: Deaths, population: Population"
+DEATHS = "cases: deaths.csv, id: area, observed: deaths, population: people"
 YEARLY = "521.5 per 100,000 a year, among 38,353 person-years"
 WEEKLY = "10.0 per 100,000 a week, among 2,000,000 person-weeks"
 
@@ -278,6 +279,147 @@ CASES = [
         ("where: [year!=2017]", used(435)),
     ),
     *cases("zipped-table", "detect", AREAS, ("cases: export.zip", used(27))),
+    *cases(
+        "ages-in-another-language",
+        "rates",
+        f"{DEATHS}, age: age",
+        ("", "Error: .*--recode 'age:OLD=NEW'"),
+        ("recode: ['age:0 - 44 anos=0-44', 'age:45 - 84 anos=45-84', 'age:85 e mais anos=85+']", used(169), "21,590"),
+    ),
+    *cases(
+        "any-mention-causes",
+        "detect",
+        DEATHS,
+        ("", "Error: deaths.csv: by its name.*several times"),
+        ("strata: [MCD - ICD Chapter]", "Error: .*several times"),
+        ("where: [MCD - ICD Chapter=Tumours C00-D48]", "Areas: 6"),
+    ),
+    *cases(
+        "area-without-outline",
+        "fit",
+        "cases: cases.csv, id: area, observed: cases, population: people, boundaries: map.geojson",
+        ("", "Error: .*no polygon for A9.*--only-mapped"),
+        ("only_mapped: true", used(44), "6,500  People used", "Warning: 2.2% of the cases"),
+    ),
+    *cases(
+        "city-reported-apart",
+        "fit",
+        "cases: visits.csv, id: state, observed: cases, population: visits, likelihood: binomial, "
+        "boundaries: us-states",
+        ("only_mapped: true", "Warning: 59.4% of the people"),
+        ("only_mapped: true, expect_cases: 1413", "Error: .*gives 560 cases.*853 as 'areas that are not on the map'"),
+        (
+            "expect_cases: 1413, recode: ['state:New York City=New York', "
+            "'state:Virgin Islands=United States Virgin Islands']",
+            used("1,413"),
+            "among 66,190",
+        ),
+    ),
+    *cases(
+        "days-without-a-year",
+        "detect",
+        "cumulative: true",
+        (
+            "cases: deaths.csv, id: county, observed: 'Deaths*', wide: time, population: people, start: '2020-03-10'",
+            used(5),
+            "2020-03-10 to 2020-03-11",
+        ),
+        (
+            "cases: deces.csv, id: zone, time: jour, observed: deces_2020, population: habitants",
+            used(22),
+            "2020-01-02 to 2020-01-03",
+        ),
+    ),
+    *cases(
+        "icd-exclusion-misread",
+        "detect",
+        "cases: cases.csv, id: fips, observed: cases, population: people",
+        ("strata: [site]", used(830)),
+    ),
+    *cases(
+        "icd-other-parent-counted-twice",
+        "detect",
+        "cases: deaths.csv, id: fips, observed: deaths, population: people",
+        ("", "Error: deaths.csv: by their ICD codes"),
+        ("strata: [cause]", "Error: .*overlap"),
+        ("where: ['cause!=Heart failure (I50)']", used(600)),
+    ),
+    *cases(
+        "marked-range",
+        "detect",
+        "cases: lead.csv, id: tract, observed: raised, population: tested",
+        ("", "Error: .*--recode 'raised:MARK=1-4'"),
+        (
+            "recode: ['raised:*1-4=1-4'], expect_cases: 27",
+            used(22),
+            "cells: 2, which hold a further 2 to 8",
+            "among 2,010",
+        ),
+    ),
+    *cases(
+        "middle-tier-kept",
+        "detect",
+        "cases: deaths.csv, id: code, observed: deaths, population: people",
+        ("time: year", used("55,934"), "Areas: 21", "among 28,091,868"),
+    ),
+    *cases(
+        "nation-and-some-regions",
+        "detect",
+        DEATHS,
+        ("", "Error: .*suspects are 'Dorvania', 'Cold Coast', 'Eastmarch'"),
+        ("keep_totals: true, expect_cases: 15458", "Error: .*2.5 times as many"),
+        ("where: [area!=Dorvania, area!=Cold Coast, area!=Eastmarch]", used("15,458"), "Areas: 30"),
+    ),
+    *cases(
+        "one-sex-cases",
+        "rates",
+        "cases: cases.csv, id: area, age: age, observed: cases, population_file: people.csv, population: people",
+        ("", "Error: .*give --where sex=Male"),
+        ("absent_rows: zero", "Warning: .*give --where sex=Male"),
+        ("where: [sex=Male]", used(209), "459.4 per 100,000, among 45,499"),
+    ),
+    *cases(
+        "packed-dimensions-tsv",
+        "detect",
+        "cases: table.tsv, population_file: table.tsv, id: 'geo\\time', observed: '20*', population: '20*', wide: time",
+        ("where: ['cases:measure=DEAD', 'population:measure=POP']", used("2,057"), "among 205,000", "Warning: 17.9%"),
+    ),
+    *cases(
+        "rolling-twelve-months",
+        "detect",
+        DEATHS,
+        ("time: [year, month]", "Warning: .*--time 'year' --where 'month=12' --period-unit year"),
+        (
+            "time: year, where: [month=12], period_unit: year",
+            r"20\.\d per 100,000 a year, among 32,704,620 person-years",
+        ),
+    ),
+    *cases(
+        "season-weeks-reordered",
+        "detect",
+        "cases: flu.csv, id: area, observed: cases, population: people",
+        ("time: week, where: [season=2022-23]", "52 ISO weeks, 2022-W40 to 2023-W39"),
+        ("time: [season, week]", "104 ISO weeks, 2021-W40 to 2023-W39"),
+    ),
+    *cases(
+        "stray-footer-area",
+        "detect",
+        "id: code, observed: register, population: list",
+        ("cases: register.csv", r"Areas: 3\."),
+    ),
+    *cases(
+        "total-short-by-one",
+        "detect",
+        "cases: deaths.csv, id: region, observed: deaths, population: people",
+        ("time: month", used("22,095"), "Areas: 12", "among 44,815,200"),
+    ),
+    *cases(
+        "years-wide-ages-wide",
+        "detect",
+        "cases: deaths.csv, id: code, observed: '20*', wide: time, population_file: people.csv, population: 'Age*'",
+        ("", used(26), "2 years", "among 57,100 person-years"),
+        ("population_wide: sum", used(26), "among 57,100 person-years"),
+    ),
 ]
 
 

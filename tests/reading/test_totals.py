@@ -204,3 +204,50 @@ def test_a_column_that_totals_the_others_is_refused():
     assert read(table, observed=["n_m", "n_f"]).observed.tolist() == [4, 7]
     with pytest.raises(InputError, match="'n_mf' is the total of 'n_m', 'n_f'"):
         read(table, observed="n_*")
+
+
+def skewed(random, areas, years):
+    people = np.repeat(random.lognormal(10, 1.2, areas) + 50, years) * random.uniform(0.98, 1.02, areas * years)
+    names = np.repeat([f"n{at}x" for at in random.permutation(areas)], years)
+    table = pd.DataFrame({"area": names, "year": np.tile(2000 + np.arange(years), areas), "people": np.rint(people)})
+    return table.assign(cases=random.poisson(table["people"] * 4e-3))
+
+
+@pytest.mark.parametrize("years", [1, 8])
+@pytest.mark.parametrize("nation", ["Total", "Freedonia", None])
+def test_an_irregular_hierarchy_is_sorted_out_or_refused_and_a_plain_table_is_left_alone(nation, years):
+    outcomes = []
+    for random in map(np.random.default_rng, range(20)):
+        table = finest = skewed(random, 40, years)
+        if nation:
+            regions = finest.assign(area=np.repeat(random.choice(list("PQRST"), 40), years)).query("area < 'S'")
+            above = pd.concat([finest.assign(area=nation), regions]).groupby(["area", "year"], as_index=False).sum()
+            table = pd.concat([above, finest]).sample(frac=1, random_state=0)
+        try:
+            outcomes.append(by_area(read(table, time="year")) == finest.groupby("area")["cases"].sum().to_dict())
+        except InputError as error:
+            assert nation and "--where" in str(error)
+    # Over many such tables, about one in a hundred is misread.
+    assert outcomes.count(False) <= bool(nation) and (len(outcomes) >= 18 or nation == "Freedonia")
+
+
+@pytest.mark.parametrize("window", [1, 4, 12])
+@pytest.mark.parametrize("mean", [6, 300])
+def test_sums_over_a_moving_window_draw_a_warning_and_separate_counts_do_not(window, mean):
+    for random in map(np.random.default_rng, range(5)):
+        months = pd.period_range("2019-01", periods=36, freq="M").astype(str)
+        new = pd.DataFrame(random.poisson(mean, (36 + window - 1, 5)), columns=list("abcde"))
+        table = new.rolling(window).sum().dropna().set_axis(months).rename_axis("month").reset_index()
+        table = table.melt("month", var_name="area", value_name="cases")
+        table["people"] = table["area"].map(dict(zip("abcde", [9e4, 9.1e4, 9.3e4, 9.7e4, 1.05e5], strict=True)))
+        assert ("sum of several periods" in "".join(read(table, time="month").origin.warnings)) == (window > 1)
+
+
+def test_a_total_off_the_map_is_no_loss_but_a_place_off_it_is():
+    table = pd.DataFrame(
+        {"area": ["Ohio", "Iowa", "Utah", "Reno"], "cases": [90, 41, 37, 5], "people": [9e4, 4e4, 3e4, 4e3]}
+    )
+    options = {"boundaries": "us-states", "only_mapped": True}
+    assert "2.4% of the people" in read(table, **options).origin.warnings[-1]
+    table.loc[3] = "USA", 168, 1.6e5
+    assert not read(table, **options).origin.warnings
