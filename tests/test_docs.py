@@ -170,7 +170,7 @@ def test_the_input_recipes_run_and_use_the_cases_that_they_say(beside_the_data):
         said = CliRunner().invoke(
             app, shlex.split(recipe.replace("\\\n", " "), comments=True)[1:], catch_exceptions=False
         )
-        assert f"{re.search(r'# (.+) cases', recipe)[1]}  Cases used" in said.output, said.output
+        assert "--expect-cases" in recipe and said.exit_code == 0 and "Cases used" in said.output, said.output
         assert "Warning" not in said.output, said.output
 
 

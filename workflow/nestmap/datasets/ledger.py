@@ -23,6 +23,7 @@ _ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata
 
 NO_PLACE, NO_PART = "place unknown", "in a total but in none of its parts"
 OFF_THE_MAP, NO_POPULATION = "areas that are not on the map", "areas that are not in the population table"
+ROUNDED = "fractions lost in rounding"
 UNPLACED = (NO_PLACE, NO_PART, "age unknown", "period unknown")
 """The reasons for leaving out cases that belong to the region, and that the source's own total will include."""
 

@@ -55,7 +55,8 @@ def _pairs(node: Any, depth: int) -> dict[str, RObject]:
 
 
 def _converted(node: Any, depth: int = 0) -> RObject:
-    kind, values = node.info.type.name, None
+    kind = node.info.type.name
+    values: Any
     if depth > _MOST_DEPTH or kind not in ("LGL", "INT", "REAL", "STR", "VEC", "LIST"):
         return RObject(None, {})
     if kind == "LIST":

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nestmap.datasets.expected import bounded_rates
-from nestmap.datasets.ledger import CARRIED_OVER, TOLERATED
+from nestmap.datasets.ledger import CARRIED_OVER, ROUNDED, TOLERATED
 from nestmap.errors import listing
 from nestmap.reading.log import matters
 from nestmap.reading.measures import UNBOUNDED
@@ -242,5 +242,5 @@ def whole_numbers(rows: Rows, how: str) -> Rows:
             told,
             bias="That biases the rates, most where cases are few." if matters(abs(change.sum()), before) else None,
         )
-    rows.log.leave_out("fractions lost in rounding", -change.sum())
+    rows.log.leave_out(ROUNDED, -change.sum())
     return replace(rows, counted=whole, lower=np.rint(rows.lower + change), upper=np.rint(rows.upper + change))

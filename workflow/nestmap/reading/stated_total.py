@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from nestmap.datasets.ledger import UNPLACED, Ledger
+from nestmap.datasets.ledger import ROUNDED, UNPLACED, Ledger
 from nestmap.errors import InputError, listing
 from nestmap.reading.request import TableRequest
 
@@ -19,7 +19,8 @@ def check_stated_total(request: TableRequest, ledgers: Sequence[Ledger]) -> None
     used = sum(each.used for each in ledgers)
     fewest, most = (used + sum(each.hidden[side] for each in ledgers) for side in (0, 1))
     unplaced = sum(cases for each in ledgers for reason, cases in each.left_out if reason in UNPLACED)
-    if any(fewest + more - 0.5 <= stated <= most + more + 0.5 for more in (0, unplaced)):
+    rounded = sum(cases for each in ledgers for reason, cases in each.left_out if reason == ROUNDED)
+    if any(fewest + more - 0.5 <= stated <= most + more + 0.5 for more in (0, rounded, rounded + unplaced)):
         return
     found = f"{used:,.0f} cases" + (
         f", or {fewest:,.0f} to {most:,.0f} with the suppressed cells" if most > used else ""

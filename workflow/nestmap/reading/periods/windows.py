@@ -24,8 +24,8 @@ def scatter(counts: np.ndarray, people: np.ndarray) -> tuple[float, int]:
     changes, sums = np.diff(counts, axis=1), counts[:, 1:] + counts[:, :-1]
     share = np.nan_to_num(sums / np.maximum(people[:, 1:] + people[:, :-1], 1e-300))
     variance = sums * np.where(share <= 1, 1 - share, 1)
-    turns = (changes > 0).any(axis=1) & (changes < 0).any(axis=1)
-    used = turns[:, None] & (variance >= 20)
+    turns = (changes > 0).any(axis=1, keepdims=True) & (changes < 0).any(axis=1, keepdims=True)
+    used = turns & (variance >= 20)
     return float(np.mean(changes[used] ** 2 / variance[used])) if used.any() else 1.0, int(used.sum())
 
 

@@ -23,18 +23,7 @@ Spelling = Callable[[Sequence[str]], str]
 def area_axis(table: Table, parts: Sequence[Axis], known: Callable[[], set[str]]) -> tuple[Axis, dict[str, str]]:
     """The areas, spelt as the keys in `known` are if that can be done, and any names that their labels held."""
     if len(parts) > 1:
-        # Labels cannot be joined into a map's code, as a state's number and a county's can.
-        codes = [
-            part.renamed([table.codings[part.name].codes.get(label, label) for label in part.labels])
-            if part.name in table.codings
-            else part
-            for part in parts
-        ]
-        keys = known()
-        choices = [_combined(each, keys) for each in ([parts, codes] if table.codings else [parts])]
-        return max(
-            choices, key=lambda area: sum(id_key(label) in keys for label in area.labels) if table.codings else 0
-        ), {}
+        return _combined(_as_they_match(table, parts, keys := known()), keys), {}
     (area,) = parts
     if (coding := table.codings.get(area.name)) and coding.codes:
         return _by_code(table, area, coding, known())
@@ -63,6 +52,14 @@ def _by_code(table: Table, area: Axis, coding: Coding, known: set[str]) -> tuple
         return area, {}
     table.notes.append(f"{table.source}: the codes in {area.name!r} are the ids, and their value labels the names.")
     return area.renamed(codes), {code: label for code, label in zip(codes, area.labels, strict=True) if code != label}
+
+
+def _as_they_match(table: Table, parts: Sequence[Axis], known: set[str]) -> Sequence[Axis]:
+    """The parts of an id with their codes in place of any value labels, if those make more of the known areas."""
+    if not (codes := {part.name: table.codings[part.name].codes for part in parts if part.name in table.codings}):
+        return parts
+    coded = [part.renamed([codes.get(part.name, {}).get(label, label) for label in part.labels]) for part in parts]
+    return max(parts, coded, key=lambda each: sum(id_key(label) in known for label in _combined(each, known).labels))
 
 
 def _combined(parts: Sequence[Axis], known: set[str]) -> Axis:

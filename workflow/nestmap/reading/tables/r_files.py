@@ -113,7 +113,7 @@ def _row_count(frame: RObject) -> int:
 
 def _data_frame(frame: RObject) -> pd.DataFrame:
     """A column that is no plain vector, such as a matrix of several columns, is left out."""
-    rows, names, columns, codings = _row_count(frame), [], [], {}
+    rows, names, columns, codings = _row_count(frame), [], [], dict[str, Coding]()
     if row_names := frame.texts("row.names"):
         names, columns = [FIRST_COLUMN], [pd.Series(row_names)]
     for name, member in frame.members:

@@ -84,7 +84,7 @@ def _period_writer(kind: str, shown_as: str) -> Callable[[float], str] | None:
 def _unbroken_weeks(numbers: pd.Series) -> Callable[[float], str] | None:
     """A writer for Stata's weeks if they pass the end of a year with a week 53, which they would seem to skip."""
     first, last = numbers.min(), numbers.max()
-    years = range(1960 + int(first // 52), 1960 + int(last // 52)) if -52_000 < first <= last < 52_000 else ()
+    years = range(1960 + int(first // 52), 1960 + int(last // 52)) if -52_000 < first <= last < 52_000 else range(0)
     if not any(datetime.date(year, 12, 28).isocalendar().week == 53 for year in years):
         return None
     start = datetime.date(years[0], 1, 1) + datetime.timedelta(weeks=int(first % 52))
