@@ -136,7 +136,12 @@ def _polygons(
         parts = shapely.get_parts(shapes[position])
         shapes[position] = shapely.union_all(parts[shapely.area(parts) > 0])
     members = pd.Series(labels).groupby(labels).indices
-    split = {area: rows for area, rows in members.items() if len(rows) > 1}
+    # A long table, as by age and sex, repeats each area's outline on every row.
+    split = {
+        area: rows
+        for area, rows in members.items()
+        if len(rows) > 1 and not shapely.equals_exact(shapes[rows], shapes[rows[0]]).all()
+    }
     merged = {area: shapes[rows[0]] for area, rows in members.items()}
     merged |= {area: shapely.union_all(shapes[rows]) for area, rows in split.items()}
     polygons = np.array([merged[area] for area in ids], dtype=object)

@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain
 
 from nestmap.errors import InputError
-from nestmap.reading.tables.eurostat import eurostat_layout
+from nestmap.reading.tables.eurostat import eurostat_layouts
 from nestmap.reading.tables.layout import check_length
 from nestmap.reading.tables.sources import FileLayout, Row, TableFormat
 
@@ -22,12 +22,11 @@ def text_layouts(text: str, name: str, table_format: TableFormat, notes: list[st
     check_length(text.count("\n") - text.count("\n\n") - text.count("\n\r\n") - 1, name)
     declared = re.match(r'"?sep=(.)"?\s', text)
     stated = table_format.delimiter or (declared and declared[1])
-    if stated in (None, "\t") and (packed := eurostat_layout(text, name, notes)):
-        return [packed, FileLayout(partial(_delimited_rows, text, "\t", name), "\t", notes=notes)]
-    return [
+    layouts = [
         FileLayout(partial(_delimited_rows, text, separator, name), separator, notes=notes)
         for separator in ([stated] if stated else _SEPARATORS)
     ]
+    return [*eurostat_layouts(text, layouts, name), *layouts]
 
 
 def _lines(text: str) -> Iterator[str]:

@@ -2,11 +2,13 @@ r"""Eurostat's tables, whose first column packs several dimensions under a headi
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from nestmap.reading.tables.sources import FileLayout, Row
 
-_HEADER = re.compile(r"[^\t\n]*\\[^\t\n,]*\t")
+_HEADING = re.compile(r'^"?(?:\w+,)*\w+\\(?:time|geo)\w*"?([\t;,])', re.IGNORECASE | re.MULTILINE)
+_TOP = 2000
 _FLAGGED = re.compile(r"(:|[-\d.]+) *([a-z]*)(?:\|?[A-Z@]*)")
 _NOTE = (
     "{} was read as a table of Eurostat's. The first column was split at its commas, the letters after a number were "
@@ -25,14 +27,16 @@ def _value(cell: str) -> str:
     return match[1] if match[1] != ":" else "Suppressed" if "c" in cell.lower() else "Missing"
 
 
-def _rows(text: str) -> Iterator[Row]:
-    for number, line in enumerate(text.splitlines(), 1):
-        packed, *cells = line.split("\t")
-        yield number, [*packed.split(","), *(cells if number == 1 else map(_value, cells))]
+def _unpacked(layout: FileLayout) -> Iterator[Row]:
+    in_the_body = False
+    for number, (packed, *cells) in (row for row in layout.rows() if row[1]):
+        yield number, [*packed.split(","), *(map(_value, cells) if in_the_body else cells)]
+        in_the_body = in_the_body or "\\" in packed
 
 
-def eurostat_layout(text: str, name: str, notes: list[str]) -> FileLayout | None:
-    """None unless the text starts with such a heading."""
-    if not _HEADER.match(text) or text.startswith('"'):
-        return None
-    return FileLayout(partial(_rows, text), "\t", notes=[*notes, _NOTE.format(name)])
+def eurostat_layouts(text: str, layouts: list[FileLayout], name: str) -> list[FileLayout]:
+    """The layout in which some row near the top starts with such a heading, if any does, with that column split."""
+    if not (match := _HEADING.search(text[:_TOP])):
+        return []
+    own = [layout for layout in layouts if layout.separator == match[1] and (match[1] != "," or match[0][0] == '"')]
+    return [replace(each, rows=partial(_unpacked, each), notes=[*each.notes, _NOTE.format(name)]) for each in own]
