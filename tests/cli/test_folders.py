@@ -178,6 +178,13 @@ def test_an_atlas_replaces_no_group_until_all_are_ready(run, monkeypatch):
     assert nestmap.load("out")["Con"].counts.cases.sum() == 318 and snapshot().keys() == before.keys()
 
 
+def test_another_analysis_in_a_groups_place_is_noticed(run):
+    run(rates("old", "--by site --no-report"))
+    run(rates("new", out="out/groups/lung"))
+    with pytest.raises(InputError, match="groups/lung came from another run"):
+        nestmap.load("out")
+
+
 _KILLED = """
 import os, sys
 from nestmap import cli, staging

@@ -82,12 +82,43 @@ def test_an_area_keeps_its_description_and_a_new_one_needs_its_own():
         read(table, recode=["area:a=ab", "area:b=ab"], levels=["zone"])
 
 
-def test_a_merged_part_without_a_row_draws_a_warning():
+@pytest.mark.parametrize(("meaning", "bounds"), [("zero", [7, 7]), ("suppressed", [8, 11]), ("empty", [7, 7])])
+@pytest.mark.parametrize("absent_rows", [1, 3])
+def test_a_merged_part_without_a_row_is_an_absent_row(meaning, bounds, absent_rows):
     people = pd.DataFrame({"area": list("abc"), "people": [4000, 2500, 7100]})
-    table = CAUSES.assign(year=[2019, 2020, 2021] * 3)[1:].drop(columns=["people", "site"])
-    options = {"time": "year", "population_file": people, "recode": ["area:a=b"]}
-    assert "those sums may be too low" in read(table, **options).origin.warnings[0]
-    assert not read(table, absent_rows="zero", **options).origin.warnings
+    table = CAUSES.assign(year=[2019, 2020, 2021] * 3)[absent_rows:].drop(columns=["people", "site"])
+    options = {"time": "year", "population_file": people, "recode": ["area:a=b"], "suppressed": "1-4"}
+    with pytest.raises(InputError, match="merges have no row for b in 2019"):
+        read(table, **options)
+    counts = read(table, absent_rows=meaning, where=["year=2019"], **options)
+    assert [counts.observed[0], (counts.observed if counts.upper is None else counts.upper)[0]] == bounds
+
+
+def test_counties_that_merged_are_not_due_beside_their_successor():
+    table = pd.DataFrame({"area": list("abcdd"), "year": [2019, 2019, 2020, 2019, 2020], "cases": [4, 7, 13, 21, 18]})
+    counts = read(table.assign(people=[900, 1500, 2450, 5000, 5100]), time="year", recode=["area:a=c", "area:b=c"])
+    assert counts.observed.tolist() == [24, 39] and not counts.origin.warnings
+
+
+def test_causes_that_overlap_are_not_merged():
+    table = CAUSES.replace({"colon": "Bowel (C18-C20)", "rectum": "Rectum (C20)"})
+    with pytest.raises(InputError, match="by their ICD codes"):
+        read(table, recode=["site:Bowel (C18-C20)=x", "site:Rectum (C20)=x"], where=["site=x"])
+
+
+def test_columns_of_people_for_each_year_go_with_the_cases_of_that_year():
+    table = CAUSES.assign(year=[2019, 2020, 2021] * 3).drop(columns=["people", "site"])
+    people = pd.DataFrame({"area": list("abc"), "p2019": [400, 250, 710], "p2020": 500, "p2021": 600})
+    options = {"population_file": people, "population": "p*"}
+    assert read(table, time="year", **options).origin.ledger.size == 1360 + 1500 + 1800
+    with pytest.raises(InputError, match="only the column of that period"):
+        read(table, where=["year=2020"], **options)
+
+
+def test_totals_for_the_season_to_date_start_again():
+    table = timed("week", [51, 52, 1] * 2, season=["2021-22"] * 3 + ["2022-23"] * 3)
+    table["cases"] = [10, 30, 60, 5, 20, 45, 8, 19, 33, 2, 11, 27]
+    assert read(table, time=["season", "week"], cumulative=True).origin.ledger.used == 50 + 45 + 25 + 27
 
 
 def test_a_mistaken_recoding_is_never_passed_over():
@@ -146,6 +177,12 @@ WINTER = [*range(48, 53), 1, 2]
         (timed("week", range(1, 53)), {"start": "2022-W40", "end": "2022-W52"}, "2022-W40", "2022-W52"),
         (timed("week", sorted(WINTER), season="2022/2023"), {}, "2022-W48", "2023-W02"),
         (timed("week", range(1, 9), season="2022-23"), {}, "1", "8"),
+        (
+            timed("week", range(1, 9), season="2022-23"),
+            {"time": ["season", "week"], "start": "2023-W01"},
+            "2023-W01",
+            "2023-W08",
+        ),
         (timed("month", ["Nov", "Dec", "Jan"]), {"start": "2019-11"}, "2019-11", "2020-01"),
         (
             timed("month", range(1, 13), fiscal="2019-20"),
@@ -169,6 +206,7 @@ def test_a_year_that_the_labels_lack_rolls_over_at_new_year(table, options, firs
         (timed("week", range(1, 53)), {"start": "2022-W40"}, "Give --end too"),
         (timed("week", range(1, 53), season="2022-23"), {"time": ["season", "week"]}, "as --start"),
         (timed("day", ["1/2", "2/1"]), {"start": "2020-01-02"}, "--date-order"),
+        (timed("week", WINTER, season=2022), {"time": ["season", "week"]}, "only one of each season's two years"),
         (timed("day", ["30/12", "31/12"]), {}, "lack their year"),
     ],
 )

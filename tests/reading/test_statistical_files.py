@@ -77,6 +77,9 @@ def test_ids_with_value_labels_are_joined_by_whichever_matches(write, tmp_path):
         == list("abc")
     )
     assert ids(["a", "b", "c"], recode=["area:10003=a"]) == ["a", "c"]
+    assert (
+        ids(["a", "b", "c"], recode=["area:10003=10001"]) == ids(["a", "b", "c"], where=["area!=10003"]) == ["a", "c"]
+    )
 
 
 def spss_seconds(months):

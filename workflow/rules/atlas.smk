@@ -2,7 +2,7 @@ rule analyse_group:
     input:
         unpack(FILES.analysed),
     output:
-        directory(f"{RESULTS}/atlases/{{dataset}}/{{analysis}}/groups/{{group}}"),
+        update(directory(f"{RESULTS}/atlases/{{dataset}}/{{analysis}}/groups/{{group}}")),
     log:
         f"{RESULTS}/logs/analyse_group/{{dataset}}/{{analysis}}/{{group}}.log",
     benchmark:

@@ -27,7 +27,8 @@ rule analyse_dataset:
     input:
         unpack(FILES.analysed),
     output:
-        directory(f"{RESULTS}/analyses/{{dataset}}/{{analysis}}"),
+        # Without `update`, Snakemake would delete the folder before a rerun, with any files of the user's in it.
+        update(directory(f"{RESULTS}/analyses/{{dataset}}/{{analysis}}")),
     log:
         f"{RESULTS}/logs/analyse_dataset/{{dataset}}/{{analysis}}.log",
     benchmark:

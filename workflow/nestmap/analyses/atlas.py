@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from nestmap.analyses.folders import ATLAS_FILE, GROUPS, writing
+from nestmap.analyses.folders import ATLAS_FILE, GROUPS, analysis_digest, writing
 from nestmap.analyses.result import Viewable
 from nestmap.errors import InputError, suggestion
 from nestmap.reading.groups import check_total_of_groups, group_labels, of_group
@@ -122,8 +122,11 @@ class Atlas(Viewable):
             "title": self.title,
             "failures": dict(self.failures),
         }
+        digests = {names[label]: analysis_digest(Path(folder) / GROUPS / names[label]) for label in self}
         with writing(Path(folder), ATLAS_FILE) as scratch:
-            write_json(scratch / ATLAS_FILE, described | {GROUPS: {label: names[label] for label in self}})
+            write_json(
+                scratch / ATLAS_FILE, described | {GROUPS: {label: names[label] for label in self}, "digests": digests}
+            )
 
     def save(self, folder: str | Path) -> None:
         names = folder_names(self)

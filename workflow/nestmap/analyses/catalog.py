@@ -6,7 +6,17 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from nestmap.analyses.folders import ATLAS_FILE, BOOKKEEPING, GROUPS, RUN_FILE, check_finished, own_record
+from nestmap.analyses.folders import (
+    ATLAS_FILE,
+    BOOKKEEPING,
+    GROUPS,
+    RUN_FILE,
+    analysis_digest,
+    check_finished,
+    mixed,
+    own_record,
+    prepare,
+)
 from nestmap.errors import InputError, suggestion
 from nestmap.progress import Progress
 from nestmap.threads import using_cores
@@ -132,6 +142,7 @@ def analyse_into(
         data, settings, inputs = chosen.data.load(prepared), chosen.settings(**options), None
     else:
         request, settings = chosen.split(options)
+        prepare(Path(folder), chosen.files_for(settings), request.files)
         data, inputs = chosen.read(request, settings), request.settings()
         data = replace(data, origin=data.origin.about(subject))
     with running():
@@ -159,5 +170,10 @@ def load_results(folder: Path) -> Any:
     from nestmap.storage import read_json
 
     record = {key: value for key, value in read_json(folder / ATLAS_FILE).items() if key not in BOOKKEEPING}
+    digests = record.pop("digests", {})
+    if others := [
+        f"{GROUPS}/{name}" for name, own in digests.items() if analysis_digest(folder / GROUPS / name) != own
+    ]:
+        raise mixed(folder, others)
     results = {label: load_results(folder / GROUPS / name) for label, name in record.pop(GROUPS).items()}
     return Atlas(results=results, **record)

@@ -241,6 +241,13 @@ def check_whole(folder: Path, record: dict[str, Any], names: Iterable[str]) -> N
         raise mixed(folder, wrong)
 
 
+def analysis_digest(folder: Path) -> str:
+    """What an atlas keeps of each group's counts and settings, so that it notices another analysis in its place."""
+    record = own_record(folder / RUN_FILE) or {}
+    identity = record.get("contents", {}).get("counts.npz"), record.get("settings")
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
+
+
 def remarks_on(folder: Path, record_name: str) -> tuple[list[str], list[str]]:
     """Notes and warnings about the files that a run has left as they were."""
     record = own_record(folder / record_name) or {}

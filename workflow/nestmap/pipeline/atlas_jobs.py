@@ -36,6 +36,7 @@ def analyse_group(folder: str, name: str, options: Mapping[str, Any]) -> None:
     from nestmap.reporting.render import add_report
 
     label, own = group_options(name, options)[Path(folder).name]
+    (Path(folder) / _FAILURE).unlink(missing_ok=True)
     try:
         warnings = analyse_into(folder, name, own, None, None).warnings
     except (MemoryError, OSError):

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,11 +60,18 @@ class Column:
     source: str
     labels: list[str]
     conventions: Conventions
+    codes: Mapping[str, str] = field(default_factory=dict)
+    """The code behind each value label, by which a condition may name it too."""
 
     @classmethod
     def of(cls, table: Table, column: str, conventions: Conventions | None = None) -> "Column":
         own = replace(conventions or Conventions(), name=column, unit=None, are_periods=False, are_events=True)
-        return cls(table.source, restore_ids(pd.unique(table[column]).tolist()), own)
+        return cls(
+            table.source,
+            restore_ids(pd.unique(table[column]).tolist()),
+            own,
+            table.codings[column].codes if column in table.codings else {},
+        )
 
     @cached_property
     def _keys(self) -> np.ndarray:
@@ -87,6 +94,16 @@ class Column:
         """The labels that a condition names, be it to keep them or to leave them out."""
         if condition.sign in ("=", "!="):
             if (same := self._keys == id_key(restore_ids([condition.value])[0])).any():
+                return same
+            if (
+                same := np.array(
+                    [
+                        id_key(self.codes.get(label, label)) == id_key(condition.value)
+                        for label in self.labels
+                        if self.codes
+                    ]
+                )
+            ).any():
                 return same
             if len(values := condition.value.split(",")) > 1:
                 each = [self.having(condition._replace(value=value.strip())) for value in values]

@@ -16,6 +16,7 @@ from nestmap.reading.conditions import meeting
 from nestmap.reading.opening import open_tables
 from nestmap.reading.request import TableRequest
 from nestmap.reading.stated_total import check_stated_total
+from nestmap.reading.values.labels import says_total, suggests_total
 from nestmap.text import fold
 
 _Request = TypeVar("_Request", bound=TableRequest)
@@ -52,7 +53,10 @@ def of_group(request: _Request, column: str, label: str) -> _Request:
 def _ledgers(request: TableRequest, columns: Sequence[str]) -> list[Ledger]:
     if not columns:
         return [ledger for ledger in [gather_cells(request, need_graph=False).accounted({}).ledger] if ledger]
-    groups = (of_group(request, columns[0], label) for label in group_labels(request, columns[0]))
+    labels = group_labels(request, columns[0])
+    # A group such as "Both sexes" has no cases of its own.
+    parts = [label for label in labels if not (says_total(label) or suggests_total(label))] or labels
+    groups = (of_group(request, columns[0], label) for label in parts)
     return [ledger for group in groups for ledger in _ledgers(group, columns[1:])]
 
 

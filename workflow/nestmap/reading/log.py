@@ -46,6 +46,8 @@ class Log:
     """The cases that a total has beyond its parts, where some of those are blank."""
 
     recoded: list[Recoded] = field(default_factory=list)
+    merges: set[frozenset[str]] = field(default_factory=set)
+    """The sets of values that `--recode` has summed in some cell of the population table, by their `id_key`."""
     whole: tuple[frozenset[str], float, float] | None = None
     """The areas of a table with a row that says "Total", and that row's size and cases over the sums of theirs."""
 

@@ -11,7 +11,14 @@ from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Table
 from nestmap.reading.tables.wide import varying_parts
 from nestmap.reading.values.labels import says_total
-from nestmap.reading.values.numbers import MAX_COUNT, CountRanges, is_missing, parse_counts, parse_numbers
+from nestmap.reading.values.numbers import (
+    MAX_COUNT,
+    CountRanges,
+    is_missing,
+    parse_counts,
+    parse_numbers,
+    with_their_labels,
+)
 
 UNBOUNDED = MAX_COUNT - 1
 """The upper end of a suppressed count whose range was not stated, which only `rates` allows."""
@@ -53,24 +60,29 @@ def measure(table: Table, observed: Sequence[str], sizes: Sequence[str], request
 def _counts(table: Table, column: str, request: TableRequest) -> CountRanges:
     """A faulty cell counts as 0, so that it draws no second complaint."""
     suppressed = request.suppressed or (f"0-{UNBOUNDED}" if request.for_rates else None)
+    missing, zero = (with_their_labels(table, column, marks) for marks in (request.missing, request.zero))
     counts = parse_counts(
         table,
         column,
         suppressed,
-        request.missing,
-        zero=request.zero,
+        missing,
+        zero=zero,
         allow_fractions=bool(request.fractional),
         blank=request.blank,
     )
     if not counts.missing.any():
         return counts
-    faulty = counts.missing & ~is_missing(table, column, request.missing)
+    faulty = counts.missing & ~is_missing(table, column, missing)
     return CountRanges(np.where(faulty, 0, counts.lower), np.where(faulty, 0, counts.upper))
 
 
 def _sizes(table: Table, column: str, request: TableRequest) -> np.ndarray:
     """NaN where blank. A faulty cell counts as 1."""
-    marks = (*request.missing, *_WITHHELD_SIZES, *(["unreliable"] if request.crude_rate else []))
+    marks = (
+        *with_their_labels(table, column, request.missing),
+        *_WITHHELD_SIZES,
+        *(["unreliable"] if request.crude_rate else []),
+    )
     whole = not (request.size_is_expected or request.crude_rate)
     sizes = parse_numbers(
         table, column, whole=whole, allow_missing=True, allow_negative=False, missing=marks, zero=request.zero

@@ -80,7 +80,11 @@ def recoded(table: Table, recodings: Sequence[Recoding], columns: Sequence[str] 
         if not (own := [each for each in recodings if _is_for(each, column, table.header)]):
             continue
         codes, values = pd.factorize(table[column])
-        found = _matches(values.tolist(), own, dict(table.codings[column].codes) if column in table.codings else {})
+        labelled = dict(table.codings[column].codes) if column in table.codings else {}
+        labels = {id_key(code): label for label, code in labelled.items()}
+        found = _matches(
+            values.tolist(), [each._replace(new=labels.get(id_key(each.new), each.new)) for each in own], labelled
+        )
         new = np.array([tidy(found[value].new) if value in found else value for value in values], dtype=object)
         rows = np.bincount(codes)
         done += [

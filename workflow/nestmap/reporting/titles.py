@@ -7,13 +7,16 @@ from nestmap.reporting.places import level_noun
 WHAT = {"fit": "Relative risks", "rates": "Age-adjusted rates", "detect": "Uneven risk", "scan": "Cluster scan"}
 
 
-def where_and_when(counts: Any) -> str:
-    topic, ledger, levels = counts.origin.topic, counts.origin.ledger, counts.hierarchy.levels
+def _periods(counts: Any) -> tuple[str, ...]:
+    return tuple(counts.periods or (counts.origin.ledger.periods if counts.origin.ledger else ()))
+
+
+def where_and_when(counts: Any, dated: bool = True) -> str:
+    topic, periods, levels = counts.origin.topic, _periods(counts), counts.hierarchy.levels
     areas = level_noun(counts.hierarchy.level_names, levels[0].name).counted(levels[0].size)
     place = topic.place or (levels[-1].labels[0] if len(levels) > 1 and levels[-1].size == 1 else "")
-    periods = counts.periods or (ledger.periods if ledger else ())
     time = " to ".join(dict.fromkeys([periods[0], periods[-1]])) if periods else topic.time
-    return areas + (f" of {place}" if place else "") + (f", {time}" if time else "")
+    return areas + (f" of {place}" if place else "") + (f", {time}" if time and dated else "")
 
 
 def title(result: Any) -> str:
@@ -34,4 +37,6 @@ def atlas_title(atlas: Any) -> str:
     widest = max(
         atlas.results.values(), key=lambda result: len(result.counts.periods) * result.counts.hierarchy.finest.size
     )
-    return atlas.title or f"{WHAT[atlas.command]} by {atlas.column} in {where_and_when(widest.counts)}"
+    # Groups such as seasons each have a time of their own.
+    dated = all(set(_periods(own.counts)) <= set(_periods(widest.counts)) for own in atlas.results.values())
+    return atlas.title or f"{WHAT[atlas.command]} by {atlas.column} in {where_and_when(widest.counts, dated)}"

@@ -12,6 +12,7 @@ from nestmap.errors import InputError, listing
 from nestmap.geography.ids import code_and_name, id_key, restore_ids
 from nestmap.options.checks import parse_conditions, parse_filters
 from nestmap.reading.columns import Sheet, has_column, roles, sheet_of, wide_axis
+from nestmap.reading.periods.conventions import named_unit
 from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Opened, Table, read_cells
@@ -64,6 +65,10 @@ def population_sheet(opened: Opened, request: TableRequest, cases: Table, notes:
     return replace(sheet, where=tuple(where), counterparts=names, recodings=tuple(dict.fromkeys(recodings)))
 
 
+def _are_periods(headings: Sequence[str]) -> bool:
+    return bool(periods_if_all(period_parts(headings)))
+
+
 def _layout(request: TableRequest, sizes: Sequence[str], source: str, notes: list[str]) -> str | None:
     """What a population table's columns are. Unless that is stated, they are as the cases' are, if they can be."""
     wide = request.population_wide or request.wide
@@ -73,8 +78,19 @@ def _layout(request: TableRequest, sizes: Sequence[str], source: str, notes: lis
         )
     if len(sizes) < 2 or wide == "sum":
         return None
+    if not wide and _are_periods(sizes):
+        if request.time:
+            notes.append(f"{source}: the columns {listing(sizes, 3)} were read as the people of each period.")
+            return "time"
+        chosen = [condition for condition in parse_conditions(request.where) if named_unit(condition.column)]
+        if len(chosen) == 1 and chosen[0].sign == "=" and chosen[0].value in period_parts(sizes):
+            raise InputError(
+                f"{source} has a column of people for each of several periods, and the cases are of only one. Give "
+                "--population only the column of that period, or give --population-wide time and name the cases' "
+                "periods with --time."
+            )
     are_ages = all(parse_ages(parts := varying_parts(sizes)).values()) and not all(map(str.isdecimal, parts))
-    if not request.population_wide and wide == "time" and are_ages and not periods_if_all(period_parts(sizes)):
+    if not request.population_wide and wide == "time" and are_ages and not _are_periods(sizes):
         notes.append(f"{source}: the columns {listing(sizes, 3)} are age groups, and not periods as the cases' are.")
         return "age" if request.age else None
     return wide

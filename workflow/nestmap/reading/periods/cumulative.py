@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import bdtr, chdtr
@@ -66,6 +67,17 @@ def _year(period: Period) -> int:
     return datetime.date.fromordinal(period.middle).year
 
 
+def _fresh_starts(totals: np.ndarray) -> list[int]:
+    """The columns in which most series fall, and their sum by over half, as at the start of a season."""
+    filled = np.flatnonzero(~np.isnan(totals).all(axis=0)).tolist()
+    found = []
+    for before, at in pairwise(filled):
+        earlier, later = totals[~np.isnan(totals[:, before] + totals[:, at])][:, [before, at]].T
+        if later.sum() < earlier.sum() / 2 and (later < earlier).sum() > max((earlier > 0).sum() / 2, 1):
+            found.append(at)
+    return found
+
+
 def differences(rows: Rows, request: TableRequest) -> Rows:
     """Each period's new cases. The first period has none to show, and is left out."""
     if not (axis := rows.time) or len(axis.periods) < 2:
@@ -76,7 +88,7 @@ def differences(rows: Rows, request: TableRequest) -> Rows:
         # Where a row is absent, no case is new.
         given = np.where(series.of(rows.absent) == 1, 0, np.arange(series.shape[1]))
         lower, upper = (np.take_along_axis(bound, np.maximum.accumulate(given, axis=1), 1) for bound in (lower, upper))
-    restarts = series.restarts(lower)
+    restarts = sorted({*series.restarts(lower), *_fresh_starts(lower)})
     runs = zip(*(np.split(bound, restarts, axis=1) for bound in (lower, upper)), strict=True)
     parts = [_new_cases(least, most, from_zero=bool(at)) for at, (least, most) in enumerate(runs)]
     fewest, most, taken_back = (np.hstack(part)[series.row, series.column] for part in zip(*parts, strict=True))
@@ -86,7 +98,8 @@ def differences(rows: Rows, request: TableRequest) -> Rows:
     labels = list(axis.periods)
     rows.tell(
         f"differences of the running totals were taken, from {labels[1]} on. The {counted[first].sum():,.0f} cases up "
-        f"to {labels[0]} have no period of their own." + (" The totals start again with each year." if restarts else "")
+        f"to {labels[0]} have no period of their own."
+        + (" The totals start again with each year or season." if restarts else "")
     )
     if (corrected := taken_back > 0).any():
         rows.tell(

@@ -33,6 +33,7 @@ _NUMBER = re.compile(r"(?:w|wk|week|month)? ?(\d\d?)")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
 # Days are numbered as in a leap year.
 _LEAP_YEAR = 2000
+_EXAMPLES = {"week": "{}-W40", "month": "{}-07", "day": "{}-10-01"}
 _IN_A_YEAR = {"week": 52, "month": 12, "day": 365}
 
 
@@ -168,21 +169,32 @@ def _tell(table: Table, column: str, labels: np.ndarray, source: str) -> None:
 
 def with_seasons(table: Table, columns: Sequence[str], request: TableRequest) -> np.ndarray | None:
     """Each row's period, if `--time` names a column of seasons and one of their weeks or months."""
-    seasons = [column for column in columns if _first_years(table[column].tolist())]
+    seasons = [column for column in columns if _first_years(table[column].tolist()) or _SEASON.search(words(column))]
     if len(columns) != 2 or len(seasons) != 1:
         return None
     (column,) = set(columns) - set(seasons)
     values, labels = _plain_labels(table[column])
     if not labels or not (within := _weeks_or_months(labels, column, request) or _days(labels, table, column, request)):
         return None
-    start = within.place_of(request.start, request)
-    if (first := within.first_place(_series(values, table[seasons[0]])) or (start and start[1])) is None:
-        example = within.label(
-            max(within.places, key=within.places.__getitem__), min(_first_years(table[seasons[0]].tolist()).values())
+    first, years = within.first_place(_series(values, table[seasons[0]])), _first_years(table[seasons[0]].tolist())
+    if not years:
+        if first and are_years(own := pd.unique(table[seasons[0]]).tolist()):
+            raise InputError(
+                f"{table.source}: the {within.unit}s run over New Year, and {seasons[0]!r} names only one of each "
+                f"season's two years. Give both, as with --recode '{seasons[0]}:{own[0]}=FIRST-SECOND'."
+            )
+        return None
+    if first is None and (start := within.place_of(request.start, request)):
+        # A table that starts after New Year, and ends by the summer, lies wholly in its seasons' second years.
+        is_all_spring = (
+            start[0] > min(years.values()) and 2 * max(within.places.values()) <= _IN_A_YEAR[within.unit] + 2
         )
+        first = 2 * _IN_A_YEAR[within.unit] if is_all_spring else start[1]
+    if first is None:
         raise InputError(
             f"{table.source}: nothing shows with which {within.unit} each of the seasons in {seasons[0]!r} starts. "
-            f"Give the first {within.unit} of the first season as --start, written like {example}."
+            f"Give the first {within.unit} of the first season with its year as --start, as in "
+            f"{_EXAMPLES[within.unit].format(min(years.values()))}."
         )
     _tell(table, column, dated := _in_seasons(values, table[seasons[0]], within, first), repr(seasons[0]))
     return dated

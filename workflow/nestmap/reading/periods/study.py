@@ -110,7 +110,11 @@ def _bound(side: str, axis: Axis, request: TableRequest, conventions: Convention
     period = axis.spans.get(text) or read_periods([text], conventions).periods[text]
     are_steps = unit_of(axis.periods.values()) == "step"
     if period is None or isinstance(period, Step) != are_steps:
-        dates = "" if are_steps else ", a year, or a date such as 2021-03-31"
+        dates = (
+            ", or give the periods their year with a dated --start"
+            if are_steps
+            else ", a year, or a date such as 2021-03-31"
+        )
         raise InputError(f"--{side} is {text!r}. Give a period such as {next(iter(axis.periods))}{dates}.")
     return float(getattr(period, side))
 

@@ -79,7 +79,8 @@ def _is_the_rest(label: str, codes: set[int]) -> bool:
 
 
 def _words(label: str) -> set[str]:
-    return {word.removesuffix("s") for word in re.findall(r"[^\W\d_]{2,}|\d+", re.sub(r"\(.*\)", "", fold(label)))}
+    found = re.findall(r"[^\W\d_]+|\d+", re.sub(r"\(.*\)", "", fold(label)))
+    return {word.removesuffix("s") for word in found} - {""}
 
 
 def overlapping_words(labels: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -116,10 +117,13 @@ def must_overlap(rows: Rows, axis: Axis) -> bool:
     return not (axis.spans or splits_people(axis.name)) and (_is_by_mention(axis) or bool(_sharing_codes(rows, axis)))
 
 
-def check_overlaps(rows: Rows, request: TableRequest) -> None:
-    """Refuse causes whose codes overlap. Warn of those whose words say so, if their counts bear it out."""
+def check_overlaps(rows: Rows, request: TableRequest, only: str | None = None) -> None:
+    """Refuse causes whose codes overlap. Warn of those whose words say so, if their counts bear it out.
+
+    `only` names the one axis to look at.
+    """
     for axis in rows.having(Role.SUMMED, Role.STRATUM) if not request.keep_totals else ():
-        if axis.spans or splits_people(axis.name):
+        if axis.spans or splits_people(axis.name) or only not in (None, axis.name):
             continue
         if _is_by_mention(axis):
             rows.refuse(

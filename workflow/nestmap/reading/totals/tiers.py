@@ -166,7 +166,7 @@ def without_hidden_totals(
             "several times over, so there are further totals among them. Keep only the finest areas, as with --where "
             "COLUMN=VALUE."
         )
-    elif not sure:
+    elif not sure and not (whole and np.isclose(sums.sizes[labels].sum(), whole[0] * sums.sizes.sum(), rtol=1e-3)):
         doubts = {label for found in (peeling, *singles) if found.chance < _DOUBTFUL for label in found.labels}
         doubts |= _outweighing(sums, labels, axis.labels) if axis.role is Role.AREA and not totals else set()
         _warn(rows, axis, [label for label in sorted(doubts) if mapped is None or not mapped[label]])

@@ -121,6 +121,12 @@ def _number(value: str, mark: str) -> float:
     return float(value.translate(_TO_PLAIN[mark])) if _NOTATIONS[mark].fullmatch(value) else np.nan
 
 
+def with_their_labels(table: Table, column: str, marks: Sequence[str]) -> list[str]:
+    """Some marks, and the value labels of those that are codes in a column."""
+    codes = table.codings[column].codes if column in table.codings else {}
+    return [*marks, *(label for label, code in codes.items() if code in marks)]
+
+
 def _with_zeros(values: list[str], zero: Sequence[str]) -> list[str]:
     marks = set(map(fold, zero))
     return ["0" if value in marks else value for value in values] if marks else values
