@@ -59,3 +59,13 @@ verdicts:
     serial: *series
     shock: *series
     season: *series
+    straight: &of_counts {replicates: 1000}
+    straight-serial: *of_counts
+    straight-shock: *of_counts
+    turn-3: *of_counts
+    turn-6: *of_counts
+    baseline-years: *of_counts
+    baseline-months: *of_counts
+    baseline-weeks: *of_counts
+    baseline-sparse: *of_counts
+    baseline-outbreak: *of_counts

@@ -4,12 +4,14 @@ from dataclasses import replace
 from functools import partial
 
 from nestmap.aliases import moved_from
+from nestmap.analyses.baseline_design import baseline_length
 from nestmap.analyses.comparisons import check_reference
 from nestmap.analyses.fit_result import STORED_FILES, FitResult
 from nestmap.analyses.fit_settings import FitSettings
 from nestmap.analyses.fit_tables import joint_tables, model_tables
 from nestmap.analyses.model_remarks import idle_option_notes, season_warnings
 from nestmap.analyses.slope_parts import slope_parts
+from nestmap.analyses.time_tables import time_tables
 from nestmap.assessment.cross_validation import cross_validate
 from nestmap.assessment.trends import published_over_time
 from nestmap.datasets.counts import Counts
@@ -41,6 +43,8 @@ def _check(counts: Counts, settings: FitSettings) -> None:
         )
     if settings.cross_validate and counts.outcomes:
         raise InputError("--cross-validate does not work with --outcome. Compare the models by their criteria instead.")
+    if settings.baseline_until is not None:
+        baseline_length(counts, settings.baseline_until)
     check_reference(settings.reference_outcome, counts.outcomes)
     if settings.per and counts.population is None:
         raise InputError("--per is for rates, which need --population. Leave it out with --expected.")
@@ -79,7 +83,7 @@ def fit_models(
     engines = [choose_engine(settings.engine, spec, counts) for spec in specs]
     announce_memory(counts, engines)
     published = partial(published_over_time, forecast=bool(settings.forecast)) if counts.periods else None
-    posteriors, parts = {}, []
+    posteriors, parts, over_time = {}, [], time_tables(counts, settings)
     for spec, engine in zip(specs, engines, strict=True):
         validation = None
         if settings.cross_validate:
@@ -94,7 +98,7 @@ def fit_models(
             else model_tables(posterior, settings, validation, task, assessed=assessed)
         )
     slopes = slope_parts(posteriors[specs[0].name], derive_seed(settings.seed, "slopes")) if assessed else None
-    return FitResult.of(settings, posteriors, parts, slopes)
+    return FitResult.of(settings, posteriors, parts, slopes, **over_time)
 
 
 __getattr__ = moved_from(__name__)

@@ -18,6 +18,7 @@ from nestmap.analyses.layers import write_layer
 from nestmap.analyses.result import ResultOfModels, in_period
 from nestmap.analyses.risk_tables import SIDES
 from nestmap.analyses.slope_parts import slope_warnings
+from nestmap.analyses.time_tables import TABLES as OF_COUNTS
 from nestmap.assessment.out_of_line import out_of_line, outlier_table
 from nestmap.assessment.verdicts import HIGH_OR_LOW, is_borderline, share_error
 from nestmap.datasets.counts import Counts
@@ -28,7 +29,7 @@ from nestmap.models.checks import steadier
 from nestmap.models.spec import ModelSpec
 
 MAP_FILE = "risks.gpkg"
-_TABLES = (*TABLES, *TIME_TABLES, "avoidable", "slopes", "correlations", "disparities")
+_TABLES = (*TABLES, *TIME_TABLES, "avoidable", "slopes", "correlations", "disparities", *OF_COUNTS)
 STORED_FILES = (
     *(f"{name}.csv" for name in (*_TABLES, "outliers")),
     *INPUT_FILES,
@@ -53,7 +54,7 @@ class FitResult(ResultOfModels):
     command = "fit"
     counts_type, settings_type = Counts, FitSettings
     table_files: ClassVar = {name: name for name in _TABLES}
-    text_columns = ("covariate", "part")
+    text_columns = ("covariate", "part", "start", "end")
 
     counts: Counts
     settings: FitSettings
@@ -74,6 +75,9 @@ class FitResult(ResultOfModels):
     siblings: tuple[str, ...] = ()
     avoidable: pd.DataFrame = field(default_factory=pd.DataFrame)
     folder: Path | None = None
+    turns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    excess: pd.DataFrame = field(default_factory=pd.DataFrame)
+    baseline: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def of(
@@ -82,8 +86,9 @@ class FitResult(ResultOfModels):
         posteriors: Mapping[str, Posterior],
         parts: Sequence[Mapping[str, pd.DataFrame]],
         slopes: pd.DataFrame | None = None,
+        **of_counts: Any,
     ) -> "FitResult":
-        """Gather the results from each model's posterior and its `model_tables`."""
+        """Gather the results from each model's posterior and its `model_tables`, and any tables that need no model."""
         return cls(
             next(iter(posteriors.values())).counts,
             settings,
@@ -92,6 +97,7 @@ class FitResult(ResultOfModels):
             seconds={name: posterior.convergence.seconds for name, posterior in posteriors.items()},
             posteriors=posteriors,
             slopes=pd.DataFrame() if slopes is None else slopes,
+            **of_counts,
         )
 
     def _view(self, position: int) -> "FitResult":

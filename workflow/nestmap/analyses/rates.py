@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from nestmap.analyses.baseline_design import baseline_length
 from nestmap.analyses.comparisons import check_reference, compared_outcomes, in_all_outcomes, separate_scores
 from nestmap.analyses.fit_tables import parameter_table
 from nestmap.analyses.model_remarks import idle_prior_notes, season_warnings
@@ -20,12 +21,15 @@ from nestmap.analyses.rate_tables import (
 )
 from nestmap.analyses.rates_result import STORED_FILES, RateSettings, RatesResult
 from nestmap.analyses.result import with_blank_verdicts
+from nestmap.analyses.sir_tables import sir_table, with_sirs
 from nestmap.analyses.smoothed_rates import avoidable_table, log_rates, of_all_outcomes, smoothed_tables
+from nestmap.analyses.time_tables import time_tables
 from nestmap.analyses.trend_table import direct_trends, has_trend, trends_from_draws
 from nestmap.assessment.criteria import level_criteria
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.ages import ALL_AGES
 from nestmap.datasets.counts import Counts
-from nestmap.datasets.standards import Standard
+from nestmap.datasets.standards import CRUDE, Standard
 from nestmap.errors import InputError
 from nestmap.inference.engine import Published
 from nestmap.inference.fitting import fit_model
@@ -47,7 +51,7 @@ from nestmap.rates.checks import (
     unbounded_age_warnings,
     withheld_warnings,
 )
-from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED, Methods
+from nestmap.rates.methods import CLASSICAL, INDIRECT, MODEL_OF, NESTED, Methods
 from nestmap.rates.nested import AgeAdjustment
 from nestmap.rates.spatial import semivariogram_of
 from nestmap.reading.age_counts import RatesRequest, read_age_counts
@@ -88,6 +92,9 @@ def _check_options(counts: AgeCounts, settings: RateSettings, chosen: list[str])
         "--prior": settings.priors,
         "--season": settings.spec.season,
     }
+    if settings.baseline_until is not None:
+        baseline_length(counts.by_outcome[0].totals(), settings.baseline_until)
+        del of_the_model["--crosswalk"], of_the_model["--season"]
     if NESTED not in chosen and (flags := [flag for flag, given in of_the_model.items() if given]):
         has_neighbours = counts.hierarchy.finest.graph is not None
         remedy = "Add --method nested" if has_neighbours else "Give --boundaries or --neighbours for it"
@@ -98,6 +105,21 @@ def _check_options(counts: AgeCounts, settings: RateSettings, chosen: list[str])
         raise InputError("--outcome needs the usual kind of prior on the effects. Leave out --prior effects.")
 
 
+def _standard_for(counts: AgeCounts, settings: RateSettings) -> Standard:
+    """Rates without ages are crude. An SIR needs no standard, so ages that fit none are no reason to refuse it."""
+    if counts.ages == (ALL_AGES,):
+        if settings.standard != RateSettings.standard:
+            raise InputError("--standard needs the cases by age. Give --age, or leave out --standard for crude rates.")
+        return Standard(CRUDE, counts.ages, np.ones(1))
+    standard = load_standard(settings.standard)
+    if settings.standard == RateSettings.standard and choose_methods(counts, settings.methods)[0] == [INDIRECT]:
+        try:
+            standard.match(counts)
+        except InputError:
+            return Standard("study population's own", counts.ages, np.maximum(counts.population.sum(axis=0), 1))
+    return standard
+
+
 def on_the_standard(
     counts: AgeCounts, settings: RateSettings, standard: Standard | None = None
 ) -> tuple[AgeCounts, np.ndarray, str]:
@@ -105,7 +127,7 @@ def on_the_standard(
 
     Returns the regrouped counts with any warnings, the standard's weights and its title.
     """
-    standard = standard or load_standard(settings.standard)
+    standard = standard or _standard_for(counts, settings)
     counts, weights = standard.match(counts)
     for own in counts.by_outcome:
         check_counts(own)
@@ -128,8 +150,11 @@ def read_for(request: RatesRequest, settings: RateSettings) -> AgeCounts:
 
 
 def _compared(methods: Methods, method: str, posteriors: Mapping[str, Posterior], seed: int) -> list[pd.DataFrame]:
-    """The rows of one of the paper's methods, by level. One that goes by distance or a model has only the finest."""
+    """The rows of any method but nested, by level. One that goes by distance or a model has only the finest."""
     counts = methods.base
+    if method == INDIRECT:
+        direct = _compared(methods, "direct", posteriors, seed)
+        return [with_sirs(rows, counts, level) for level, rows in enumerate(direct)]
     if method in CLASSICAL:
         tables = [
             direct_ranks(closed_form_rows(methods, method, level), methods, level, random_stream(seed, "ranks", level))
@@ -151,6 +176,7 @@ def _unsmoothed(methods: Methods, chosen: list[str], posteriors: Mapping[str, Po
         ],
         "region_rates": [closed_form_region(counts, methods.weights, methods.limits)],
         "trends": list(direct_trends(counts, methods.weights)) if has_trend(counts) else [],
+        "sirs": [sir_table(counts)] if INDIRECT in chosen else [],
         "age_rates": [],
         "avoidable": [],
     }
@@ -240,11 +266,14 @@ def compare_rates(
     notes += age_pattern_notes(counts) if models else []
     finest = replace(counts, hierarchy=counts.hierarchy.finest_only())
     posteriors = {model: _fit(named_model(model), finest.totals(), settings.seed, progress) for model in models}
-    parts, tables = [_unsmoothed(own, chosen, posteriors, settings.seed) for own in methods], {}
+    parts, tables = (
+        [_unsmoothed(own, chosen, posteriors, settings.seed) for own in methods],
+        time_tables(counts, settings, weights),
+    )
     if NESTED in chosen:
         adjustments = [AgeAdjustment(own, weights) for own in counts.by_outcome]
         posteriors[NESTED] = _fit_nested(counts, adjustments, settings, progress)
-        tables = _add_smoothed(parts, adjustments, posteriors[NESTED], settings)
+        tables |= _add_smoothed(parts, adjustments, posteriors[NESTED], settings)
         if counts.outcomes and assessed:
             tables["leave_one_out"] = _joint_scores(posteriors[NESTED], settings.seed)
     tables |= {name: _joined(parts, name, counts, settings) for name in parts[0]}

@@ -15,7 +15,9 @@ from nestmap.analyses.layers import write_layer
 from nestmap.analyses.rate_tables import CERTAINTY
 from nestmap.analyses.rate_tables import ESTIMATES as ESTIMATES
 from nestmap.analyses.result import ResultOfModels, in_period
+from nestmap.analyses.time_tables import TABLES as OF_COUNTS
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.standards import CRUDE
 from nestmap.errors import InputError, suggestion
 from nestmap.inference.convergence import divergence_warnings
 from nestmap.models.options import resolve_model
@@ -24,7 +26,7 @@ from nestmap.options.declaration import built_by_position
 from nestmap.options.settings import ModelOptions, RateChoices
 from nestmap.provenance import checksum
 from nestmap.rates.adjustment import LIMITS, Interval
-from nestmap.rates.methods import METHODS, MODEL_OF, NESTED
+from nestmap.rates.methods import ALL_METHODS, INDIRECT, MODEL_OF, NESTED
 from nestmap.rates.spatial import Semivariogram
 
 if TYPE_CHECKING:
@@ -41,6 +43,8 @@ _TABLES = {
     "disparities": "disparities",
     "leave_one_out": "leave_one_out",
     "avoidable": "avoidable",
+    "sirs": "sirs",
+    **{name: name for name in OF_COUNTS},
 }
 STORED_FILES = (
     *(f"{name}.csv" for name in _TABLES.values()),
@@ -63,8 +67,8 @@ class RateSettings(RateChoices):
         given = (self.methods,) if isinstance(self.methods, str) else self.methods or ()
         object.__setattr__(self, "methods", tuple(given))
         object.__setattr__(self, "standard", str(self.standard))
-        unknown = [method for method in self.methods if method not in METHODS]
-        problems = [f"There is no method {method!r}. {suggestion(method, METHODS)}" for method in unknown]
+        unknown = [method for method in self.methods if method not in ALL_METHODS]
+        problems = [f"There is no method {method!r}. {suggestion(method, ALL_METHODS)}" for method in unknown]
         if self.limits not in LIMITS:
             problems.append(f"There are no rate limits {self.limits!r}. {suggestion(self.limits, LIMITS)}")
         if not self.min_population >= 0:
@@ -96,7 +100,7 @@ class RatesResult(ResultOfModels):
     command = "rates"
     counts_type, settings_type = AgeCounts, RateSettings
     table_files = _TABLES
-    text_columns, unloaded_columns = ("age",), ("caveat",)
+    text_columns, unloaded_columns = ("age", "start", "end"), ("caveat",)
 
     counts: AgeCounts
     settings: RateSettings
@@ -117,6 +121,10 @@ class RatesResult(ResultOfModels):
     outcome: str | None = None
     avoidable: pd.DataFrame = field(default_factory=pd.DataFrame)
     folder: Path | None = None
+    sirs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    turns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    excess: pd.DataFrame = field(default_factory=pd.DataFrame)
+    baseline: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _view(self, position: int) -> "RatesResult":
         return self._of_one_outcome(position)
@@ -180,8 +188,15 @@ class RatesResult(ResultOfModels):
     @property
     def leading(self) -> str:
         """The method that summaries speak from."""
+        if self.counts.reference is not None:
+            return INDIRECT
         sound = [method for method in self.methods if method not in self.unconverged] or self.methods
         return next((method for method in (NESTED, "overlap") if method in sound), sound[0])
+
+    @property
+    def is_crude(self) -> bool:
+        """Whether the cases had no ages, so that the rates are not adjusted."""
+        return self.standard == CRUDE
 
     @property
     def has_ratios(self) -> bool:

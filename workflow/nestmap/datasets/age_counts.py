@@ -39,7 +39,7 @@ class AgeCounts:
     all together; everything else is for each of `by_outcome`, whose `joint_ages` are the whole's `counted_ages`.
     `regions` are a further geography to give results for. `published_totals` are by the position of a level, with
     rows like those of `cases`, and with a column for each age group or else one for all ages together.
-    `is_published` is as in `Counts`.
+    `is_published` is as in `Counts`. `reference` has each cell's expected cases at rates from outside.
     """
 
     hierarchy: Hierarchy
@@ -56,6 +56,7 @@ class AgeCounts:
     joint_ages: np.ndarray | None = None
     published_totals: Totals = field(default_factory=dict)
     is_published: bool = False
+    reference: np.ndarray | None = None
 
     @cached_property
     def axes(self) -> Axes:
@@ -80,6 +81,7 @@ class AgeCounts:
         return replace(
             each[0],
             published_totals=totals,
+            reference=None if each[0].reference is None else np.vstack([np.asarray(own.reference) for own in each]),
             cases=cases,
             population=people,
             upper=most if parts else None,
@@ -100,7 +102,8 @@ class AgeCounts:
             self, cases=cases, population=people, upper=None, parts=None, outcomes=(), joint_ages=self.counted_ages
         )
         totals = {level: np.split(each, len(self.outcomes))[position] for level, each in self.published_totals.items()}
-        own = replace(own, published_totals=totals)
+        reference = None if self.reference is None else np.split(self.reference, len(self.outcomes))[position]
+        own = replace(own, published_totals=totals, reference=reference)
         if self.upper is None or (cases == most).all():
             return own
         if self.parts is None:
@@ -221,7 +224,7 @@ class AgeCounts:
         """The counts on age groups that each hold some of these."""
         places = np.array([next(at for at, whole in enumerate(ages) if whole.holds(group)) for group in self.ages])
         starts = np.searchsorted(places, np.arange(len(ages)))
-        arrays = {name: getattr(self, name) for name in ("cases", "population", "with_withheld", "upper")}
+        arrays = {name: getattr(self, name) for name in ("cases", "population", "with_withheld", "upper", "reference")}
         pooled: dict[str, Any] = {
             name: np.add.reduceat(values, starts, axis=1, dtype=float)
             for name, values in arrays.items()
@@ -240,6 +243,7 @@ class AgeCounts:
         arrays, header = self.hierarchy.to_arrays()
         arrays |= {"ages": np.array(self.ages, dtype=float), "cases": self.cases, "population": self.population}
         arrays |= {} if self.upper is None else {"upper": self.upper}
+        arrays |= {} if self.reference is None else {"reference": self.reference}
         arrays |= {} if self.parts is None else {f"parts/{key}": part for key, part in self.parts._asdict().items()}
         arrays |= {f"totals/{level}": values for level, values in self.published_totals.items()}
         arrays |= self.regions.to_arrays() if self.regions else {}
@@ -256,6 +260,7 @@ class AgeCounts:
             Origin.from_header(header),
             periods=tuple(header.get("periods", ())),
             upper=arrays.get("upper"),
+            reference=arrays.get("reference"),
             parts=Parts(*(arrays[f"parts/{key}"] for key in Parts._fields)) if "parts/units" in arrays else None,
             outcomes=tuple(header.get("outcomes", ())),
             regions=Regions.from_arrays(arrays),

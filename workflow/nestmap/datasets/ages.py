@@ -25,6 +25,9 @@ class AgeGroup(NamedTuple):
         return self.start <= other.start and other.end <= self.end
 
 
+ALL_AGES = AgeGroup(0, math.inf)
+
+
 def groups_starting_at(starts: Iterable[int]) -> tuple[AgeGroup, ...]:
     """Consecutive groups, the last one open.
 

@@ -18,7 +18,7 @@ TOLERATED = 0.01
 
 LEFT_OUT, ESTIMATED, CARRIED_OVER, CONVERTED = "Left out", "Estimated", "Carried over", "Converted"
 
-_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata", "recoded")
+_ADDED_LATER = ("people_read", "people_changes", "calendar", "rate_per", "strata", "recoded", "reference")
 
 
 NO_PLACE, NO_PART = "place unknown", "in a total but in none of its parts"
@@ -90,6 +90,7 @@ class Ledger:
     expected cases if `size_is_expected`. `periods` are those of the `calendar` that have cells. A rate refers to the
     time `rate_per`, such as "year" or "week". That is None where the tables do not say what time they cover.
     `strata` are the columns that expected counts were standardised by, with their numbers of groups; None if unknown.
+    `reference` names the table that their rates came from, unless those are the region's own.
     """
 
     read: float
@@ -108,12 +109,13 @@ class Ledger:
     rate_per: str | None = None
     strata: tuple[tuple[str, int], ...] | None = None
     recoded: tuple[Recoded, ...] = ()
+    reference: str | None = None
 
     def to_header(self) -> dict[str, Any]:
         """Earlier releases refuse a key in `ledger` that they do not know, but pass over one beside it."""
         stored = asdict(self)
         later = {name: stored.pop(name) for name in _ADDED_LATER}
-        later = {name: value for name, value in later.items() if value or name != "recoded"}
+        later = {name: value for name, value in later.items() if value or name not in ("recoded", "reference")}
         return {"ledger": stored, "people_and_time": later}
 
     @classmethod

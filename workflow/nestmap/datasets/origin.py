@@ -48,6 +48,11 @@ class Origin:
         return self.ledger.calendar if self.ledger else None
 
     @property
+    def reference(self) -> str | None:
+        """The table of rates from outside that the expected counts were made from, if there is one."""
+        return self.ledger.reference if self.ledger else None
+
+    @property
     def out_of_trend(self) -> tuple[str, ...]:
         """The partial and provisional periods that no trend rests on."""
         return self.calendar.out_of_trend(len(self.ledger.periods)) if self.ledger and self.calendar else ()

@@ -18,6 +18,9 @@ TITLES = {
     "segi": "Segi world",
     "europe2013": "European 2013",
 }
+CRUDE = "none"
+"""The title of the standard of rates that have no ages to be adjusted for."""
+
 _USUAL_TOP = 85
 
 

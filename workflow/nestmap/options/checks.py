@@ -94,8 +94,6 @@ def _lacking(options: Mapping[str, Any], for_rates: bool) -> Iterator[str]:
         yield "No column of cases is named. Give --observed or, with a row a case, --line-list and --population-file."
     if options["population_file"] is None and options["line_list"]:
         yield "A list of cases says nothing of the people at risk. With --line-list, give --population-file."
-    if for_rates and not (options["age"] or options["wide"] == "age"):
-        yield "No column of ages is named. Give --age or, if each age has its own column, --wide age."
     sizes = [f"--{name.replace('_', '-')}" for name in ("expected", "population", "crude_rate") if options[name]]
     if len(sizes) > 1:
         yield f"Give either {sizes[0]} or {sizes[1]}, and not both."
@@ -136,6 +134,8 @@ def _clashes(options: Mapping[str, Any]) -> Iterator[str]:
         yield "--blank suppressed needs the counts that are hidden. Add them, such as --suppressed 0-9."
     if options["crude_rate"] and options["population_file"] is not None:
         yield "--crude-rate stands in for a population table. Leave out one of it and --population-file."
+    if options["reference_rates"] is not None and options["expected"]:
+        yield "--reference-rates are for working out expected counts. Give --population in place of --expected."
     if options["crude_per"] is not None and not (options["crude_rate"] and 0 < options["crude_per"] < math.inf):
         yield "--crude-per is the positive number of people that the column in --crude-rate refers to. Check both."
     if options["wide"] == "area" and len(as_columns(options["id"])) > 1:

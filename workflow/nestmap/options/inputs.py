@@ -146,6 +146,10 @@ class OtherTables:
     area_file: Annotated[
         Source | None, Option("FILE", "A table with a row for each area: its name, levels, covariates or coordinates.")
     ] = None
+    reference_rates: Annotated[
+        Source | None,
+        Option("FILE", "Yearly rates from outside, or cases and people, by age and stratum, for the expected counts."),
+    ] = None
     join: Annotated[
         Sequence[str], Option("COL=COL", "A column of the cases, and its name in the other tables where that differs.")
     ] = ()

@@ -44,6 +44,14 @@ _Season = Annotated[
         schema=_whole(0, 26),
     ),
 ]
+_BaselineUntil = Annotated[
+    str | int | None,
+    Option(
+        "PERIOD",
+        "Learn from the periods up to this one, and compare the later counts with what those predict.",
+        schema=_whole(0, 99_999_999),
+    ),
+]
 
 
 def _per_node(text: str, low: float, high: float) -> Option:
@@ -153,6 +161,7 @@ class FitChoices(Seeded, ModelOptions):
         ),
     ] = "auto"
     reference_outcome: _ReferenceOutcome = None
+    baseline_until: _BaselineUntil = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -195,7 +204,8 @@ class RateChoices(Seeded):
         Sequence[str],
         Option(
             "NAME",
-            "nested, direct, overlap, overlap-normal, spatial, bcm, uh or bcm-credible; all that apply unless given.",
+            "nested, direct, overlap, overlap-normal, spatial, bcm, uh or bcm-credible, which all run unless given; "
+            "or indirect, for SIRs.",
             "--method",
         ),
     ] = ()
@@ -205,6 +215,7 @@ class RateChoices(Seeded):
     reference_outcome: _ReferenceOutcome = None
     priors: _Priors = field(default_factory=dict)
     season: _Season = "auto"
+    baseline_until: _BaselineUntil = None
 
 
 @dataclass(frozen=True, kw_only=True)

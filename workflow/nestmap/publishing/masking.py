@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from nestmap.analyses.baseline_tables import ALL_PERIODS
 from nestmap.assessment.verdicts import VERDICT_COLUMNS
 from nestmap.detection.tree import ROOT
 from nestmap.publishing.count_table import KEYS
 from nestmap.reporting.estimates.record import (
+    BASELINE,
+    EXCESS,
     HIDDEN,
     NOT_KNOWN,
     RATE,
@@ -102,6 +105,43 @@ def _trends(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFr
     return _without(_without(rows, [*TREND, "verdict"], shown), ["against_region"], shown & region)
 
 
+def _totals_shown(released: Released, rows: pd.DataFrame, *keys: str) -> np.ndarray:
+    """Whether every count at all ages is shown that shares these keys with a row."""
+    return replace(released, cells=released.cells[released.cells["age"] == ""]).wholly_shown(rows, *keys)
+
+
+def _turns(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
+    return rows[_totals_shown(released, rows, "level", "id")]
+
+
+def _excess(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
+    """A count is compared only if it is shown, and a total only if all its periods are."""
+    counted, is_total = released.counted(rows), (rows["period"] == ALL_PERIODS).to_numpy()
+    is_shown = (counted["count_status"] == SHOWN) & rows["cases"].notna()
+    needed = rows["in_total"].astype(bool) & rows["baseline"].notna()
+    is_whole = (is_shown | ~needed).groupby([rows["level"], rows["id"]]).transform("all") & rows["cases"].notna()
+    counted.loc[is_total, "cases"] = rows["cases"].round().where(is_whole)
+    counted.loc[is_total, "count_status"] = np.where(is_whole[is_total], SHOWN, NOT_KNOWN)
+    kept = np.where(is_total, is_whole, is_shown)
+    counted = _without(counted.assign(unusual=rows["unusual"].astype(object)), [*EXCESS, "p_value", "unusual"], kept)
+    return _without(counted, BASELINE, kept | released.may_have_estimate(rows, "level", "id"))
+
+
+def _baseline(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
+    counted = released.counted(rows.assign(used=rows["used"].astype(object)))
+    counted = _without(counted, ["used", "verdict"], (counted["count_status"] == SHOWN).to_numpy())
+    return _without(counted, BASELINE, released.may_have_estimate(rows, *KEYS[2:]))
+
+
+def _sirs(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
+    """An SIR rests on the area's total. Unless its rates are from outside, it also rests on the region's counts."""
+    counted, region = released.counted(rows), released.wholly_shown(rows.assign(level=ROOT), "level")
+    has_rates = (rows["compared_with"] == "expected").to_numpy() | region
+    kept = has_rates & np.isclose(counted["cases"], rows["cases"], atol=0.01)
+    counted = _without(counted, ["expected", "cases_for_high", "detectable_ratio"], has_rates)
+    return _without(counted, [*RATIO, "verdict", "p_value"], kept)
+
+
 def _disparities(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     return _withheld(rows, released.may_have_estimate(rows, *KEYS[2:], outcomes=rows["reference"][:1].tolist()))
 
@@ -120,6 +160,10 @@ def _as_they_are(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.D
 MASKS: dict[str, Callable[[Estimates, Released, pd.DataFrame], pd.DataFrame]] = {
     "age_rates": _age_rates,
     "trends": _trends,
+    "turns": _turns,
+    "excess": _excess,
+    "baseline": _baseline,
+    "sirs": _sirs,
     "disparities": _disparities,
     "clusters": _clusters,
     "correlations": _as_they_are,
@@ -145,4 +189,5 @@ def masked(own: Estimates, cells: pd.DataFrame, without_any: Mapping[str, str]) 
         for name, table in own.tables.items()
         if name in MASKS and name not in left_out
     }
+    further = {name: table for name, table in further.items() if len(table) or name != "turns"}
     return replace(own, tables={"estimates": rows, **further})

@@ -15,6 +15,8 @@ from nestmap.analyses.detection import DetectionResult, detect_anomalies
 from nestmap.analyses.fit import FitResult, fit_models
 from nestmap.analyses.rates import RatesResult, compare_rates
 from nestmap.analyses.scan import ScanResult, scan_for_clusters, with_cluster_verdicts
+from nestmap.analyses.time_tables import TABLES, time_tables
+from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.standards import Standard
 from nestmap.inference.choice import by_mcmc, choose_engine
@@ -22,7 +24,7 @@ from nestmap.progress import Progress
 from nestmap.publishing import stand_ins, without_ages
 from nestmap.publishing.published_counts import PublishedCounts
 from nestmap.rates.exact_limits import exact_limits
-from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
+from nestmap.rates.methods import CLOSED_FORM, INDIRECT, MODEL_OF, NESTED
 from nestmap.reporting.estimates.record import UNSMOOTHED, Estimates
 from nestmap.reporting.estimates.sources import estimates_of
 from nestmap.reporting.rates import methods, summary
@@ -36,6 +38,9 @@ _FILLED_IN = (
 _LEAST_FAVOURABLE = (
     "Only the published counts were used. A cluster that holds a hidden count was judged by the count that speaks "
     "least for it, so a cluster among hidden counts can be missed."
+)
+_NO_BASELINE = (
+    "The baseline rests on the counts by age, so the copy has no comparison with it. Leave out --without-ages for one."
 )
 _POISSON_SCAN = "The strata's counts are not published, so the copy has a Poisson scan of the expected counts."
 
@@ -76,16 +81,22 @@ def _crude_rates(filled: Counts, per: float, is_binomial: bool) -> dict[str, np.
     return dict(zip(UNSMOOTHED, rates, strict=True))
 
 
+def _over_time(filled: Counts | AgeCounts, settings: Any, weights: np.ndarray | None = None) -> dict[str, Any]:
+    """The turns and the baseline, which need a number for every count. `masking` shows what rests on shown ones."""
+    return dict.fromkeys(TABLES, pd.DataFrame()) | time_tables(filled, settings, weights)
+
+
 def _of_fit(result: FitResult, published: PublishedCounts, progress: Progress) -> Refit:
     # Ranges may fail the Laplace approximation's checks where the counts passed them, and `auto` then samples.
     engine = "mcmc" if result.settings.engine == "mcmc" else "auto"
     settings = replace(result.settings, models=result.models[:1], cross_validate=False, forecast=0, engine=engine)
+    settings = replace(settings, baseline_until=None)
     spec, filled = result.spec(), stand_ins.filled_in(result.counts, published)
     counts = stand_ins.with_ranges(filled, published)
     if spec.outliers or choose_engine(engine, spec, filled) is not by_mcmc:
         # These take no totals, which then only narrow the ranges.
         counts = replace(counts, totals={})
-    fit = fit_models(counts, settings, progress, assessed=False)
+    fit = replace(fit_models(counts, settings, progress, assessed=False), **_over_time(filled, result.settings))
     if filled.population is not None:
         fit = replace(
             fit,
@@ -96,6 +107,8 @@ def _of_fit(result: FitResult, published: PublishedCounts, progress: Progress) -
 
 def _method_for(result: RatesResult, has_ranges: bool) -> tuple[str, tuple[str, ...]]:
     """The method that leads the copy, and a note if that is a substitute. How the internal fits fared has no say."""
+    if result.counts.reference is not None:
+        return INDIRECT, ()
     asked = next((method for method in (NESTED, "overlap") if method in result.methods), result.methods[0])
     if not has_ranges or asked not in (*MODEL_OF, "spatial"):
         return asked, ()
@@ -107,14 +120,22 @@ def _of_rates(result: RatesResult, published: PublishedCounts, progress: Progres
     counts, standard = result.counts, Standard(result.standard, result.counts.ages, result.weights)
     by_age = bool((published.finest["age"] != "").any())
     method, notes = _method_for(result, not by_age or not (published.finest["count_status"] == "shown").all())
-    plain = replace(result.settings, reference_outcome=None, priors={}, season="auto")
+    plain = replace(result.settings, reference_outcome=None, priors={}, season="auto", baseline_until=None)
     # Without ages, the unsmoothed figures come from the counts by age, which are not published.
     source = stand_ins.filled_in_by_age(counts, published) if by_age else replace(counts, published_totals={})
+    over_time = _over_time(
+        replace(source, regions=counts.regions), result.settings if by_age else plain, result.weights
+    )
+    if not by_age:
+        # A baseline would rest on the hidden counts of the earlier periods.
+        over_time["baseline"] = pd.DataFrame()
+        notes += (_NO_BASELINE,) * (result.settings.baseline_until is not None)
 
     def unsmoothed(name: str) -> RatesResult:
-        return compare_rates(replace(source, regions=None), replace(plain, methods=(name,)), standard=standard)
+        found = compare_rates(replace(source, regions=None), replace(plain, methods=(name,)), standard=standard)
+        return replace(found, **over_time)
 
-    if method in CLASSICAL:
+    if method in CLOSED_FORM:
         return Refit(estimates_of(unsmoothed(method)), notes=notes)
     direct = unsmoothed("direct")
     digits = summary.rate_digits(direct)
@@ -125,10 +146,10 @@ def _of_rates(result: RatesResult, published: PublishedCounts, progress: Progres
     )
     if ranges is None:
         note = "Too few unsmoothed rates are shown to smooth them without ages, so the copy has the method overlap."
-        return Refit(estimates_of(unsmoothed("overlap")), notes=(note,))
+        return Refit(estimates_of(unsmoothed("overlap")), notes=(*notes, note))
     fit = compare_rates(
         replace(ranges, regions=counts.regions),
-        replace(result.settings, methods=(method,)),
+        replace(result.settings, methods=(method,), baseline_until=None),
         progress,
         standard=standard if by_age else Standard(result.standard, ranges.ages, np.ones(1)),
         assessed=False,
@@ -138,6 +159,7 @@ def _of_rates(result: RatesResult, published: PublishedCounts, progress: Progres
         fit,
         rates=pd.concat([fit.rates, direct.rates], ignore_index=True),
         region_rates=pd.concat([direct.region_rates, smoothed_region], ignore_index=True),
+        **over_time,
     )
     refit = _described(both, published, _AS_RANGES, method)._replace(notes=notes)
     if by_age:

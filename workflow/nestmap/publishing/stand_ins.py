@@ -55,13 +55,18 @@ def _adding_up_to(cases: np.ndarray, sizes: np.ndarray, sets: np.ndarray) -> np.
     return np.asarray(sizes * (total / size)[sets])
 
 
+def _is_supplied(counts: Counts) -> bool:
+    """Whether the expected counts were given or rest on rates from outside, so that no count has a say in them."""
+    return counts.population is None or bool(counts.origin.reference)
+
+
 def listed_expected(counts: Counts, published: PublishedCounts) -> np.ndarray | None:
     """The expected counts that the copy must list, since they rest on strata whose counts it does not show.
 
     Each is rounded to a power of ten that is at most a tenth of its root. That is nothing beside a count's own noise,
     and blurs what the single cases of a stratum add to it. Unstratified and supplied ones need no listing.
     """
-    if counts.population is None:
+    if counts.population is None or _is_supplied(counts):
         return None
     sets = _sharing_a_rate(counts)
     if np.allclose(_adding_up_to(counts.expected, counts.population, sets), counts.expected, rtol=1e-9, atol=0):
@@ -79,13 +84,13 @@ def listed_expected(counts: Counts, published: PublishedCounts) -> np.ndarray | 
 
 def filled_in(counts: Counts, published: PublishedCounts) -> Counts:
     """The counts with the most even ones in place of the hidden, and with expected counts that follow from them."""
-    sizes = counts.expected if counts.population is None else listed_expected(counts, published)
+    sizes = counts.expected if _is_supplied(counts) else listed_expected(counts, published)
     sizes = np.asarray(counts.population if sizes is None else sizes)
     cases = published.filled_in(sizes)
     return Counts(
         counts.hierarchy,
         cases,
-        sizes if counts.population is None else _adding_up_to(cases, sizes, _sharing_a_rate(counts)),
+        sizes if _is_supplied(counts) else _adding_up_to(cases, sizes, _sharing_a_rate(counts)),
         covariates=counts.covariates,
         origin=_without_counts(counts.origin),
         coarse_expected=counts.coarse_expected,
@@ -119,6 +124,7 @@ def _by_age(counts: AgeCounts, lower: np.ndarray, upper: np.ndarray | None) -> A
         upper=None if upper is None else _as_table(upper, counts),
         outcomes=counts.outcomes,
         is_published=True,
+        reference=counts.reference,
     )
 
 

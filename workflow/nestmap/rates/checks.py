@@ -11,7 +11,7 @@ from nestmap.datasets.counts import MAX_FITTED_CELLS
 from nestmap.datasets.ledger import Ledger
 from nestmap.errors import InputError, listing, plural
 from nestmap.rates.adjustment import adjust
-from nestmap.rates.methods import COMPARED, METHODS, MODEL_OF, NESTED, possible_methods
+from nestmap.rates.methods import COMPARED, INDIRECT, METHODS, MODEL_OF, NESTED, possible_methods
 
 _LARGE_CELL = 5
 _MOST_DISPERSION = 1.5
@@ -58,7 +58,9 @@ def _obstacles(counts: AgeCounts, asked: Sequence[str]) -> Iterator[tuple[list[s
 
 def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], list[str]]:
     """The methods to run, and notes on those that cannot be."""
-    chosen, notes = [method for method in (NESTED, *COMPARED) if not asked or method in asked], []
+    if counts.reference is not None and INDIRECT not in (asked := asked or [INDIRECT]):
+        raise InputError("Only the method indirect uses --reference-rates. Add --method indirect, or leave them out.")
+    chosen, notes = [method for method in (NESTED, *COMPARED, INDIRECT) if method in (asked or METHODS)], []
     for methods, when, remedy in _obstacles(counts, asked):
         if lacking := [method for method in chosen if method in methods]:
             if asked:
@@ -68,6 +70,12 @@ def choose_methods(counts: AgeCounts, asked: Sequence[str]) -> tuple[list[str], 
     counted = ((counts.population > 0) & ~np.isnan(counts.cases)).reshape(counts.axes.layers, -1, len(counts.ages))
     has_cases = np.nansum(counts.most) > 0
     if counted.any(axis=(0, 2)).sum() < 2 or not has_cases:
+        if counts.reference is not None:
+            return [INDIRECT], []
+        if INDIRECT in chosen and has_cases:
+            raise InputError(
+                "There is only one area, so the method indirect needs rates from outside. Give --reference-rates."
+            )
         reason = "There is only one area" if has_cases else "There are no cases"
         return ["direct"], [f"{reason}, so there are rates but no ratios to compare."]
     return chosen, notes
@@ -96,7 +104,7 @@ def empty_age_shares(counts: AgeCounts, weights: np.ndarray, level: int = 0) -> 
 def empty_age_warnings(counts: AgeCounts, weights: np.ndarray, chosen: Sequence[str]) -> Iterator[str]:
     """Warn of the rates that an empty age group lowers, unless the nested model leads and fills such groups in."""
     shares = empty_age_shares(counts, weights).ravel()
-    if NESTED in chosen or not (understated := shares > EMPTY_AGES_MATTER).any():
+    if NESTED in chosen or chosen == [INDIRECT] or not (understated := shares > EMPTY_AGES_MATTER).any():
         return
     ids = np.tile(counts.hierarchy.finest.labels, counts.period_count)
     empty = np.argwhere((counts.population == 0) & understated[:, None] & (counts.bounded_rates > 0))

@@ -17,6 +17,11 @@ COMPARED = (*CLASSICAL, *MODEL_OF)
 
 NESTED = "nested"
 METHODS = (*COMPARED, NESTED)
+"""The methods that compare directly adjusted rates. Unless others are named, all of them that apply are run."""
+
+INDIRECT = "indirect"
+CLOSED_FORM = (*CLASSICAL, INDIRECT)
+ALL_METHODS = (*METHODS, INDIRECT)
 
 
 def possible_methods(hierarchy: Hierarchy) -> tuple[str, ...]:

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from nestmap.datasets.age_counts import AgeCounts
-from nestmap.datasets.ages import finest_groups
+from nestmap.datasets.ages import ALL_AGES, finest_groups
 from nestmap.datasets.ranges import MAX_RANGE_WIDTH
 from nestmap.errors import InputError, listing
 from nestmap.reading.by_period import Grid
 from nestmap.reading.cell_table import Cells
 from nestmap.reading.cells import gather_cells
+from nestmap.reading.counts import reference_warnings
 from nestmap.reading.gaps import UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED
 from nestmap.reading.places.crosswalk import read_crosswalk
@@ -40,7 +41,7 @@ def read_age_counts(request: RatesRequest) -> AgeCounts:
 def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
     """Sum each area's cells by period and age. Unless `keep_gaps`, an area with a withheld cell is left out."""
     ids, grid = cells.hierarchy.finest.ids, Grid(cells, by_period=True)
-    ages = finest_groups(filter(None, cells.ages), source)
+    ages = finest_groups(filter(None, cells.ages), source) if cells.ages else (ALL_AGES,)
     if len(ages) < len(cells.ages):
         raise InputError(f"{source}: some age groups hold others. Leave them out with --where, or drop --keep-totals.")
     gapped = (cells.by_area(cells.lower != cells.upper) > 0) & (not keep_gaps)
@@ -66,9 +67,20 @@ def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
         origin = replace(origin, caveat=f"{origin.caveat}; {remark}" if origin.caveat else f"Incomplete data: {remark}")
     fewest, most = (np.where((people == 0) & ~missing, 0, bound) for bound in (fewest, most))
     counts = AgeCounts(cells.hierarchy, ages, fewest, people, origin, periods=grid.periods)
+    if cells.reference is not None:
+        counts = _with_reference(counts, most, grid.sum(np.where(kept, cells.reference, 0), cells.age).T)
     if gapped.any():
         return _without_gapped(counts, cells, source, ids[gapped])
     return _with_ranges(counts, most, cells, grid) if (fewest != most).any() else counts
+
+
+def _with_reference(counts: AgeCounts, most: np.ndarray, expected: np.ndarray) -> AgeCounts:
+    source, known = str(counts.origin.reference), ~np.isnan(counts.cases)
+    if (impossible := (expected.sum(axis=1) == 0) & (counts.cases.sum(axis=1) > 0)).any():
+        ids = np.tile(counts.hierarchy.finest.ids, counts.period_count)[impossible]
+        raise InputError(f"{source} has the rate 0 for everyone in {listing(np.unique(ids))}. Use broader strata.")
+    warnings = reference_warnings(counts.cases[known].sum(), most[known].sum(), expected[known].sum(), source)
+    return replace(counts, reference=expected, origin=counts.origin.adding(warnings=warnings))
 
 
 def _with_ranges(counts: AgeCounts, most: np.ndarray, cells: Cells, grid: Grid) -> AgeCounts:

@@ -11,6 +11,7 @@ from nestmap.geography.ids import PARTS
 from nestmap.reading import gaps
 from nestmap.reading.cell_table import Cells
 from nestmap.reading.places.hierarchy import Located
+from nestmap.reading.reference.matching import expected_at_reference
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
 from nestmap.reading.topic import topic_of
@@ -42,10 +43,16 @@ def assemble(
     none = Axis("", Role.SUMMED, np.zeros(len(rows), dtype=np.int64), np.array([]))
     time, age = ((*rows.having(role), none)[0] for role in (Role.TIME, Role.AGE))
     strata = {axis.name: len(np.unique(axis.codes)) for axis in rows.having(Role.AGE, Role.STRATUM)}
-    if not request.size_is_expected and not request.for_rates:
-        names = listing(strata)
+    if log.reference:
+        strata = dict(log.reference[1])
+    if log.reference or request.standardises:
+        names, whose = (
+            listing(strata),
+            f"the rate of {log.reference[0]}" if log.reference else "the whole region's rate",
+        )
         by = f" in each stratum of {names}" if names else ""
-        log.notes.append(f"Expected counts apply the whole region's rate{by} to {request.size_column!r}.")
+        log.notes.append(f"Expected counts apply {whose}{by} to {request.size_column!r}.")
+    expected = expected_at_reference(rows, rate_per) if log.reference else None
     caveat = f"Incomplete data: {'; '.join(dict.fromkeys(log.caveats))}" if log.caveats else None
     left_out = tuple(LeftOut(reason, cases) for reason, cases in log.left_out.items() if abs(cases) > 1e-9)
     changes = tuple(
@@ -65,6 +72,7 @@ def assemble(
         rate_per=rate_per,
         strata=None if request.size_is_expected else tuple(strata.items()),
         recoded=tuple(dict.fromkeys(log.recoded)),
+        reference=log.reference[0] if log.reference else None,
     )
     if request.suppressed and not (rows.lower < rows.upper).any() and not request.option("withheld"):
         log.notes.append(
@@ -91,6 +99,7 @@ def assemble(
         replace(origin.adding(warnings=filter(None, [*log.warnings, caveat])), ledger=ledger),
         rows.groups(rows.having(Role.SUMMED)) if apart else None,
         tuple(map(calendar.position, dated.values())) if calendar else (),
+        reference=expected,
     )
 
 

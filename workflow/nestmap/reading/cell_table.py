@@ -39,7 +39,7 @@ class Cells:
     only once those whom several strata share, as the stages of a disease do. A covariate has a value for each area
     or, if it changes, a row of them for each period. Where a count is suppressed, rows that would be summed stay apart,
     and `part` numbers their labels. `positions` are those of the periods on the ledger's calendar, if there is one.
-    `totals` are the table's own rows for coarser areas.
+    `totals` are the table's own rows for coarser areas. `reference` has the expected cases at rates from outside.
     """
 
     hierarchy: Hierarchy
@@ -61,6 +61,7 @@ class Cells:
     part: np.ndarray | None = None
     positions: tuple[int, ...] = ()
     totals: tuple[PublishedTotal, ...] = ()
+    reference: np.ndarray | None = None
 
     def parts(self, units: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Parts:
         """The cells as parts of the counts `units`. Each is expected to have its own stratum's regional rate."""
@@ -75,7 +76,7 @@ class Cells:
 
     def by_age(self, values: np.ndarray) -> np.ndarray:
         """Sums with a row for each area and a column for each age."""
-        shape = self.hierarchy.finest.size, len(self.ages)
+        shape = self.hierarchy.finest.size, max(len(self.ages), 1)
         return np.bincount(self.area * shape[1] + self.age, values, shape[0] * shape[1]).reshape(shape)
 
     def accounted(self, unused: Mapping[str, np.ndarray]) -> Origin:

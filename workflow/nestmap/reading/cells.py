@@ -35,6 +35,8 @@ from nestmap.reading.places.attributes import Described
 from nestmap.reading.places.geography import Places
 from nestmap.reading.places.hierarchy import locate
 from nestmap.reading.recoding import unused_recodings
+from nestmap.reading.reference.matching import with_reference_rates
+from nestmap.reading.reference.table import Reference, read_reference
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
 from nestmap.reading.same_people import check_summed_sizes, counted_once, with_shared_axes, with_sizes_of_siblings
@@ -58,7 +60,9 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     request, cases, people = _start(request)
     region_table = people or cases
     places = Places.open(request, pd.unique(region_table.table[region_table.sheet.ids[0]]).tolist(), cases.log)
-    rows, tables, study, pooling = _from_two_tables(cases, people, places) if people else _from_one_table(cases, places)
+    reference = None if request.reference_rates is None else read_reference(request, cases.log)
+    read = _from_two_tables(cases, people, places, reference) if people else _from_one_table(cases, places)
+    rows, tables, study, pooling = read
     if most_areas and len(rows.area) > most_areas:
         raise InputError(
             f"{rows.table.source} has {len(rows.area):,} areas; a model can be fitted to {most_areas:,}. "
@@ -81,6 +85,8 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     gaps.check_people(rows, request)
     located = locate(rows, tables, whole, places, request, need_graph)
     rows = with_chosen_period(rows, cases)
+    if reference and rows.reference_rate is None:
+        rows = with_reference_rates(rows, reference)
     rows, rate_per = at_risk(rows, study, pooling, request, unit_within_periods(rows, cases, people or cases))
     rows, covariates = pooling.pooled(rows, located.covariates)
     calendar = calendar_of(rows, study, request)
@@ -164,7 +170,7 @@ def _from_one_table(reading: Reading, places: Places) -> _Read:
     return _Read(rows, [Described(rows.table.select(at), rows.area.codes, periods)], study, pooling)
 
 
-def _from_two_tables(cases: Reading, people: Reading, places: Places) -> _Read:
+def _from_two_tables(cases: Reading, people: Reading, places: Places, reference: Reference | None) -> _Read:
     request, everyone = cases.request, people.rows(lambda: places.keys)
     counted = cases.rows(lambda: set(map(id_key, everyone.area.labels)))
     mapped = region.within_the_map(everyone, places, request.only_mapped)
@@ -187,7 +193,7 @@ def _from_two_tables(cases: Reading, people: Reading, places: Places) -> _Read:
     cases.log.check()
     for own in (counted, finest):
         strata.tell_sums(own)
-    rows = gaps.without_unknown_spans(joined(counted, finest, request, study), request)
+    rows = gaps.without_unknown_spans(joined(counted, finest, request, study, reference), request)
     rows = absent.settle_absent(gaps.with_nearest_populations(rows, request), request, has_sizes=True)
     rows, pooling = _in_whole_periods(counted_once(rows), request)
     rows = _without_area_totals(gaps.without_unpopulated_spans(rows, request), None, places, request)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from nestmap.errors import InputError
+from nestmap.errors import InputError, listing
 from nestmap.geography.ids import PARTS
 from nestmap.options.checks import as_columns, parse_conditions, parse_filters
 from nestmap.options.recodings import Recoding
@@ -149,6 +149,21 @@ def sheet_of(
     )
 
 
+def _labels_of_cases(request: TableRequest, header: Sequence[str], source: str) -> list[str]:
+    """Where the rates come from outside, only the people need to have the ages and the strata."""
+    optional = [request.age, *request.strata] if request.wide != "age" else request.strata
+    lacking = [name for name in optional if name and request.has_population_table and not has_column(header, name)]
+    if request.reference_rates is not None:
+        return [name for name in roles(request) if name not in lacking]
+    if request.age in lacking and not any("age" in fold(name) for name in header):
+        own = "" if request.for_rates else ", or your own expected counts with --expected"
+        raise InputError(
+            f"{source} has no column {request.age!r}; it has {listing(map(repr, header))}. If the cases have no ages, "
+            f"give rates by age from outside with --reference-rates{own}. Without --age, nothing is adjusted for age."
+        )
+    return list(roles(request))
+
+
 def case_sheet(opened: Opened, request: TableRequest) -> Sheet:
     dictionary = Dictionary.read(request.dictionary_file) if request.dictionary_file else None
     if dictionary and not dictionary.has_header and not isinstance(request.cases, pd.DataFrame):
@@ -163,6 +178,6 @@ def case_sheet(opened: Opened, request: TableRequest) -> Sheet:
         for column, _, _, table in parse_conditions(request.where)
         if table == "cases" or (table is None and (not joins or column == stacks or has_column(header, column)))
     ]
-    names = {name: name for name in (*roles(request), *filters)}
+    names = {name: name for name in (*_labels_of_cases(request, header, opened.name), *filters)}
     sheet = sheet_of(opened, request, header, names, request.id_columns, observed, sizes, request.wide)
     return replace(sheet, dictionary=dictionary, recodings=request.recodings_of("cases"))

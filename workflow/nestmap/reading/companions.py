@@ -18,6 +18,7 @@ _FILE_OPTIONS = (
     "recode_file",
     "population_file",
     "area_file",
+    "reference_rates",
     "boundaries",
     "neighbours",
     "extra_links",

@@ -27,6 +27,7 @@ __all__ = ["CountsRequest", "read_counts"]
 
 # From this share of the people on, the Poisson variance is over a tenth too large.
 _COMMON = 0.1
+_IMPLAUSIBLE = 3
 
 
 def read_counts(
@@ -59,6 +60,8 @@ def read_cells_for(request: CountsRequest, need_graph: bool, binomial: bool) -> 
         raise InputError(
             "Under --likelihood binomial the results are proportions, with no unit of time. Leave out --rate-per."
         )
+    if binomial and request.reference_rates is not None:
+        raise InputError("--reference-rates are yearly rates, and not proportions. Leave out --likelihood binomial.")
     return gather_cells(request, need_graph, MAX_FITTED_AREAS if need_graph else None)
 
 
@@ -74,7 +77,8 @@ def counts_of(
     """The second half of `read_counts`. `expected` replaces the cells' own expected counts."""
     counts = area_counts(cells, by_period, binomial, ranges, expected)
     _check(counts, request, ranges)
-    counts = with_published_totals(counts, cells, request, own_rate=expected is None) if totals else counts
+    own_rate = expected is None and cells.reference is None
+    counts = with_published_totals(counts, cells, request, own_rate) if totals else counts
     if request.crosswalk is None:
         return counts
     return replace(counts, regions=read_crosswalk(counts.hierarchy, counts.expected, request))
@@ -97,7 +101,9 @@ def area_counts(
     upper = np.where(nobody[grid.units], cells.lower, cells.upper)
     lower, upper = (np.where(unpopulated[grid.units], np.nan, bound) for bound in (cells.lower, upper))
     strata = pd.factorize(cells.age * (cells.stratum.max() + 1) + cells.stratum, sort=True)[0]
-    if expected is None:
+    if cells.reference is not None:
+        expected = cells.reference
+    elif expected is None:
         by_strata = partial(expected_counts, np.arange(len(strata)), strata, cells.size, lower, upper)
         expected = cells.size if cells.size_is_expected else by_strata()
     # Only where no other cell has a count is the sum missing.
@@ -164,6 +170,17 @@ def _places(counts: Counts, mask: np.ndarray) -> Iterator[str]:
     return (" in ".join(column[cell] for column in columns) for cell in np.flatnonzero(mask))
 
 
+def reference_warnings(fewest: float, most: float, expected: float, source: str) -> Iterator[str]:
+    """A count that is far from the expected one more often shows a mistake in the units than a real difference."""
+    least_mean, greatest_mean = max(np.sqrt(fewest) - 1, 0) ** 2, (np.sqrt(most + 1) + 1) ** 2
+    if least_mean > _IMPLAUSIBLE * expected or _IMPLAUSIBLE * greatest_mean < expected:
+        yield (
+            f"There are {most:,.0f} cases where {expected:,.1f} are expected at the rates of {source}. Check that it "
+            "is for the same disease, that its rates are yearly and per 100,000, and that the populations are "
+            "person-years if the cases cover more than a year."
+        )
+
+
 def _warnings(
     counts: Counts, ledger: Ledger | None, homeless: np.ndarray, lopsided: np.ndarray, binomial: bool
 ) -> Iterator[str]:
@@ -178,6 +195,8 @@ def _warnings(
                 "counts; populations go in --population."
             )
         return
+    if ledger and ledger.reference:
+        yield from reference_warnings(counts.observed[known].sum(), cases, due, ledger.reference)
     if lopsided.any():
         yield (
             f"The crude rates of {listing(_places(counts, lopsided))} cover only the strata that have a count, which "
@@ -205,16 +224,20 @@ def _check(counts: Counts, request: TableRequest, fitting: bool) -> None:
     level, known = counts.cells.finest, ~np.isnan(counts.observed)
     source, problems = request.source_name, []
     if counts.hierarchy.finest.size < 2:
-        raise InputError(f"{source} has only one area, {level.ids[0]}. Supply at least two to compare.")
+        raise InputError(
+            f"{source} has only one area, {level.ids[0]}. Supply at least two, or compare it with rates from outside: "
+            "nestmap rates --method indirect --reference-rates FILE."
+        )
     if not known.any():
         raise InputError(f"{source}: every area's count in {request.observed_column!r} is missing. Supply some counts.")
     if not (counts.expected[known] > 0).any():
         cause = f"{request.size_column!r} is 0" if request.size_is_expected else "there are no cases or no people"
         raise InputError(f"{source}: {cause} in every area, so there are no risks to compare. Check the columns.")
     if (impossible := (counts.expected == 0) & (counts.observed > 0)).any():
+        where = f"in {counts.origin.reference}" if counts.origin.reference else "anywhere"
         problems.append(
             f"{source}: {level.name} {listing(np.unique(level.ids[impossible]))} have cases, but people only in "
-            "strata that have no cases anywhere. Use broader strata."
+            f"strata that have no cases {where}. Use broader strata."
         )
     if fitting and counts.upper is not None and (wide := counts.upper - counts.observed > MAX_RANGE_WIDTH).any():
         problems.append(

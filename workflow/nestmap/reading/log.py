@@ -45,6 +45,8 @@ class Log:
     in_blanks: float | None = None
     """The cases that a total has beyond its parts, where some of those are blank."""
 
+    reference: tuple[str, tuple[tuple[str, int], ...]] | None = None
+    """The table of reference rates, and the columns that those differ by, each with its number of groups."""
     recoded: list[Recoded] = field(default_factory=list)
     merges: set[frozenset[str]] = field(default_factory=set)
     """The sets of values that `--recode` has summed in some cell of the population table, by their `id_key`."""

@@ -67,11 +67,10 @@ def _with_satscan_columns(request: TableRequest, width: int, population_width: i
     given = len(request.strata) + bool(request.age)
     covariates = given if population_width is None else population_width - 3
     has_time = width - 2 - covariates
-    if has_time not in (bool(request.time), 1) or given > covariates or (request.for_rates and not request.age):
+    if has_time not in (bool(request.time), 1) or given > covariates:
         raise InputError(
             f"{name} has {width} fields, which should be an id, the cases, perhaps a time, and the population file's "
-            f"{covariates} covariates. Check both files. --age and then --strata name the covariates in their order, "
-            "and rates need --age."
+            f"{covariates} covariates. Check both files. --age and then --strata name the covariates in their order."
         )
     changes: dict[str, Any] = {
         "id": request.id or "location",

@@ -144,7 +144,11 @@ def read_outcomes(request: CountsRequest, binomial: bool = False, compared: bool
     people = [part.by_area(part.people) for part in cells.values()]
     same_people = not request.size_is_expected and all(np.allclose(each, people[0]) for each in people)
     notes = []
-    if not request.size_is_expected and (compared or not same_people):
+    if compared and request.reference_rates is not None:
+        raise InputError(
+            "--reference-outcome compares the outcomes at their common rates. Leave out --reference-rates."
+        )
+    if not request.size_is_expected and request.reference_rates is None and (compared or not same_people):
         parts = counted(_at_common_rates(list(cells.values())))
         notes = [COMMON_RATES]
     return replace(stacked(parts), origin=_origin(parts, request, same_people).adding(notes))

@@ -113,6 +113,7 @@ class Rows:
 
     The measures are those of `Cells`, but a blank `size` is NaN. `names` are those found within the areas' labels.
     `shared` names the axes, such as the cause, whose rows each repeat the `size` of the same people.
+    `reference_rate` is each row's yearly rate from outside, once that is known. A sum of rows has their mean.
     """
 
     table: Table
@@ -126,6 +127,7 @@ class Rows:
     people: np.ndarray
     names: Mapping[str, str] = field(default_factory=dict)
     shared: tuple[str, ...] = ()
+    reference_rate: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.at)
@@ -170,6 +172,7 @@ class Rows:
 
     def take(self, rows: np.ndarray) -> "Rows":
         measures = {name: getattr(self, name)[rows] for name in _MEASURES}
+        measures["reference_rate"] = None if self.reference_rate is None else self.reference_rate[rows]
         return replace(self, at=self.at[rows], axes=tuple(axis.take(rows) for axis in self.axes), **measures)
 
     def without(self, mask: np.ndarray, reason: str, doubtful: bool = False) -> "Rows":
@@ -207,6 +210,10 @@ class Rows:
         codes = self.groups(axes)
         first = first_rows(codes)
         measures: dict[str, Any] = {name: np.bincount(codes, getattr(self, name)) for name in _MEASURES}
+        if self.reference_rate is not None:
+            sizes = np.where(np.isnan(self.reference_rate), 0, np.nan_to_num(self.size))
+            people, cases = (np.bincount(codes, sizes * each) for each in (1, np.nan_to_num(self.reference_rate)))
+            measures["reference_rate"] = cases / np.where(people > 0, people, np.nan)
         return replace(self, at=self.at[first], axes=tuple(axis.take(first) for axis in axes), **measures)
 
     def followed_by(self, more: "Rows") -> "Rows":
@@ -219,6 +226,9 @@ class Rows:
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), getattr(more, name)]) for name in ("at", *_MEASURES)
         }
+        if self.reference_rate is not None:
+            further = np.full(len(more), np.nan) if more.reference_rate is None else more.reference_rate
+            joined["reference_rate"] = np.concatenate([self.reference_rate, further])
         return replace(self, axes=tuple(axes), **joined)
 
     def describe(self, mask: np.ndarray, axes: Sequence[Axis] | None = None, most: int = 5) -> str:

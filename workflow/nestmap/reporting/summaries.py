@@ -48,12 +48,13 @@ def _on_one_line(sentences: Sequence[str]) -> list[str]:
 
 def _in_full(result: Any) -> list[str]:
     """All that the shared sections say of one outcome, at every level."""
-    from nestmap.reporting.estimates import area_sentences, trend_sentences
+    from nestmap.reporting.estimates import answer, area_sentences, trend_sentences
     from nestmap.reporting.estimates.sources import estimates_of
 
     [own] = estimates_of(result)
     return [
         area_sentences.region_sentence(own),
+        *answer.of_the_counts(own),
         *trend_sentences.change_statements(own),
         *trend_sentences.forecast_statements(own),
         own.rule,
@@ -109,8 +110,10 @@ def _of_rates(result: Any) -> Summary:
     ]
     alike = set(bases.values())
     closing = list(alike) if len(alike) == 1 else [f"{outcome}: {text}" for outcome, text in bases.items()]
-    answer = [*_shared_answer(result), " ".join([*gain_statements(result), *closing])]
-    return Summary(answer, [*(f"Note: {note}" for note in result.notes), *details, *joint_statements(result)])
+    answer = [*_shared_answer(result), *filter(None, [" ".join([*gain_statements(result), *closing]).strip()])]
+    return Summary(
+        answer, [*(f"Note: {note}" for note in result.notes), *filter(None, details), *joint_statements(result)]
+    )
 
 
 def rates_headline(result: Any) -> str:

@@ -33,7 +33,7 @@ OWN_MODELS = {
     "rate_ratios": ("classical", "bcm", "uh", *BY_AGE),
     "space_time": ("nested", *(f"nested+type-{name}" for name in (*INTERACTIONS, "none")), ALONE),
     "outcomes": (JOINT, SEPARATE),
-    "verdicts": ("nested", "nested+outliers", "nested+nb", "scan"),
+    "verdicts": ("nested", "nested+outliers", "nested+nb", "scan", "counts"),
 }
 _CLOSED_FORM = ("detection", "classical")
 _BY_AGE_COST = 10

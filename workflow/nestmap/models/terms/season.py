@@ -12,9 +12,9 @@ from nestmap.models.priors import TIME, Normal, Parameter, Values
 from nestmap.models.spec import ModelSpec
 from nestmap.models.terms.regression import Regression
 
-_USUAL_HARMONICS = 2
+USUAL_HARMONICS = 2
 # 104 weeks fall short of two years by two days.
-_TWO_YEARS = 1.99
+TWO_YEARS = 1.99
 
 
 def possible_harmonics(counts: Counts) -> int:
@@ -26,13 +26,13 @@ def possible_harmonics(counts: Counts) -> int:
 
 def covers_two_years(counts: Counts) -> bool:
     calendar = counts.origin.calendar
-    return bool(calendar and (calendar.step_in_years or 0) * counts.period_count >= _TWO_YEARS)
+    return bool(calendar and (calendar.step_in_years or 0) * counts.period_count >= TWO_YEARS)
 
 
 def harmonics(spec: ModelSpec, counts: Counts) -> int:
     if spec.season is not None:
         return spec.season
-    return min(_USUAL_HARMONICS, possible_harmonics(counts)) if covers_two_years(counts) else 0
+    return min(USUAL_HARMONICS, possible_harmonics(counts)) if covers_two_years(counts) else 0
 
 
 def waves(counts: Counts, harmonic: int, horizon: int = 0) -> np.ndarray:

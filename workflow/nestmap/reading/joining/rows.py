@@ -13,6 +13,8 @@ from nestmap.reading.joining.alignment import aligned
 from nestmap.reading.log import EVERY_PERIOD
 from nestmap.reading.periods.study import StudyPeriod
 from nestmap.reading.places.region import is_nowhere, without_unplaced
+from nestmap.reading.reference.matching import with_reference_rates
+from nestmap.reading.reference.table import Reference
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
 from nestmap.reading.strata import is_time
@@ -20,10 +22,17 @@ from nestmap.reading.values.labels import says_total, splits_people, suggests_to
 from nestmap.text import fold
 
 
-def joined(cases: Rows, people: Rows, request: TableRequest, study: StudyPeriod | None = None) -> Rows:
+def joined(
+    cases: Rows,
+    people: Rows,
+    request: TableRequest,
+    study: StudyPeriod | None = None,
+    reference: Reference | None = None,
+) -> Rows:
     """A row for each cell of the population table, whether or not the cases have one.
 
-    Cases whose cell has no population follow, with a blank size.
+    Cases whose cell has no population follow, with a blank size. Ages and strata that only the people have are summed,
+    once their rates have been found in the `reference`.
     """
     study = study or StudyPeriod.of(cases)
     cases, people = (_without_whole_axes(rows) for rows in (cases, people))
@@ -38,13 +47,22 @@ def joined(cases: Rows, people: Rows, request: TableRequest, study: StudyPeriod 
             f"{lacking[0]}=COLUMN, or use a table that has it."
             + (" If each age has a column of its own, give --population-wide age." if request.age in lacking else "")
         )
-    _check_summed(people, shared, request)
-    people = people.summed([people.area, *map(people.axis, shared)])
+    rated = [
+        axis.name
+        for axis in people.splits
+        if reference and axis.name not in shared and (axis.role is Role.AGE or axis.name in reference.strata)
+    ]
+    _check_summed(people, [*shared, *rated], request)
+    people = people.summed([people.area, *map(people.axis, [*shared, *rated])])
     for name in shared:
         cases, people = aligned(cases, people, name, request, study)
     cases.log.check()
     people = people.summed(people.axes)
-    return _placed(cases, _spread(people, cases, [cases.axis(axis.name) for axis in own], request, study))
+    grid = _spread(people, cases, [cases.axis(axis.name) for axis in own], request, study)
+    if reference and rated:
+        grid = with_reference_rates(grid, reference)
+        grid = grid.summed([grid.axis(axis.name) for axis in cases.axes])
+    return _placed(cases, replace(grid, axes=tuple(grid.axis(axis.name) for axis in cases.axes)))
 
 
 def _without_lone_ages(cases: Rows, people: Rows, request: TableRequest) -> Rows:
@@ -154,7 +172,7 @@ def _by_name(cases: Rows, people: Rows) -> dict[str, str]:
 
 
 def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest, study: StudyPeriod) -> Rows:
-    """The population's cells, split further by the axes that only the cases have, and in the order of theirs."""
+    """The population's cells, split further by the axes that only the cases have."""
     dated = next((axis for axis in own if axis is cases.dated), None)
     others = [axis for axis in own if axis is not dated]
     first = first_rows(cases.groups(others))
@@ -162,7 +180,6 @@ def _spread(people: Rows, cases: Rows, own: list[Axis], request: TableRequest, s
     if dated:
         labels = np.array(list(study.periods), dtype=object)
         grid = _repeated(grid, [Axis(dated.name, dated.role, np.arange(len(labels)), labels, study.periods)])
-    grid = replace(grid, axes=tuple(grid.axis(axis.name) for axis in cases.axes))
     if request.size_is_expected:
         return replace(grid, size=grid.size * len(people) / len(grid), people=grid.people * len(people) / len(grid))
     if dated:

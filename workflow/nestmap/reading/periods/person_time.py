@@ -26,6 +26,10 @@ _FINANCIAL = re.compile(r"\d{4}([-/]\d\d|/\d{4})")
 _PERSON_YEARS = re.compile(r"person ?y(ea)?rs?|\bp ?y(ea)?rs?\b|\bpyar\b")
 
 
+def names_person_years(heading: str) -> bool:
+    return bool(_PERSON_YEARS.search(words(heading)))
+
+
 def lengths_in_years(periods: Mapping[str, Period], step_unit: str | None = None) -> dict[str, float] | None:
     """A month is a twelfth of a year, and a day is a 365th or 366th. None for steps of unknown length."""
     unit = unit_of(periods.values())
@@ -95,7 +99,7 @@ def at_risk(
             f"{rows.table.source}: --rate-per year needs the length of a step. Give it with --period-unit."
         )
     is_spread = rows.log.rates_per == "year"
-    are_person_years = not is_spread and bool(_PERSON_YEARS.search(words(request.size_column)))
+    are_person_years = not is_spread and names_person_years(request.size_column)
     per = request.rate_per or ("year" if years and (is_spread or are_person_years) else "period")
     name: str | None = "year" if per == "year" else within or _name(periods, request)
     factors, reason = dict.fromkeys(periods, 1.0), "to the days of the study"

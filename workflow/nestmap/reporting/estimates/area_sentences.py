@@ -56,7 +56,8 @@ def region_sentence(own: Estimates) -> str:
         had.append(_regional_rate(own, row))
     if not had:
         return f"The total of the {areas} is {cases}{own.when}."
-    return f"The {areas} had {' and '.join(had)}{own.when}{'' if has_rate else _against_expected(row)}."
+    compared = _against_expected(row) if own.compared or not has_rate else ""
+    return f"The {areas} had {' and '.join(had)}{own.when}{compared}."
 
 
 def _figures(own: Estimates, found: pd.DataFrame) -> list[str]:

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from nestmap.detection.tree import ROOT
-from nestmap.reporting.estimates import answer, area_sentences, explorer, figures, wording
+from nestmap.reporting.estimates import answer, area_sentences, baseline, explorer, figures, sirs, wording
 from nestmap.reporting.estimates.record import Estimates
+from nestmap.reporting.estimates.sir_sentences import is_inquiry
 from nestmap.reporting.formatting import decimals, plural
 from nestmap.reporting.page import MOST_AREA_ROWS, Page
 from nestmap.reporting.places import area_labels
@@ -25,9 +26,15 @@ _NOT_SAFE = "An area that is not listed is not thereby safe, since few cases can
 def overview(page: Page, own: Estimates, further: Sequence[str] = ()) -> None:
     """The answer and its figure. A command may add `further` sentences."""
     caption = f"Estimated{own.in_model}. {own.how_made}" if own.in_model else own.how_made
-    page.overview(
-        dict.fromkeys([*answer.sentences(own), *further, *own.cautions]), figures.first_figure([own]), caption
-    )
+    sentences = dict.fromkeys([*answer.sentences(own), *further, *own.cautions])
+    if "excess" in own.tables:
+        page.overview(sentences, baseline.band_figure(own), baseline.band_caption(own))
+        if figures.has_map(own):
+            page.figure("map", figures.first_map(own), caption)
+    elif is_inquiry(own):
+        page.overview(sentences, sirs.chance_figure(own), sirs.CHANCE_CAPTION)
+    else:
+        page.overview(sentences, figures.first_figure([own]), caption)
 
 
 def findings(page: Page, own: Estimates) -> None:
@@ -58,7 +65,7 @@ def low_areas(page: Page, own: Estimates) -> None:
 
 
 def high_and_low(page: Page, own: Estimates) -> None:
-    if own.has("ratio_lower") or own.state:
+    if (own.has("ratio_lower") or own.state) and not is_inquiry(own):
         page.heading("High and low areas", 2)
         findings(page, own)
         high_areas(page, own)
@@ -84,6 +91,8 @@ def every_area(page: Page, own: Estimates) -> None:
 
 
 def look_up(page: Page, own: Estimates) -> None:
+    if is_inquiry(own):
+        return
     page.heading("Look up an area", 2)
     explorer.interactive_map(page, own)
     page.text(*filter(None, [wording.verdict_key([own])]))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nestmap.detection.tree import ROOT
 from nestmap.reporting import style
-from nestmap.reporting.estimates import figures
+from nestmap.reporting.estimates import figures, turns
 from nestmap.reporting.estimates import trend_sentences as said
 from nestmap.reporting.estimates.record import RATIO, Estimates, Quantity
 from nestmap.reporting.estimates.wording import (
@@ -44,6 +44,7 @@ def _draw_series(axes: Axes, own: Estimates, rows: pd.DataFrame, most_ticks: int
         axes.plot(steps[part], estimate[part], line, color=style.LOW, label=label)
     if (raw := shown.raw(rows)).notna().any():
         axes.plot(steps, raw, "o", color="#222", mfc="none", ms=4, mew=0.8, label="Raw value")
+    turns.draw_segments(axes, own, rows)
     if fitted < len(rows) and upper.max() > (room := 4 * upper[:fitted].max()):
         # A forecast that soars would flatten all that was fitted.
         axes.set_ylim(0, room)
@@ -56,7 +57,7 @@ def course(page: Page, own: Estimates) -> None:
         return
     _draw_series(axes := figure.subplots(), own, rows, 14)
     axes.set_ylabel(own.course.label)
-    figure.legend(loc="outside lower center", ncols=3)
+    figure.legend(loc="outside lower center", ncols=4)
     unit = "" if own.course.per else " At 1, there are as many cases as expected."
     page.figure(
         "region-over-time",
@@ -112,7 +113,8 @@ def departing_series(page: Page, own: Estimates) -> None:
         _draw_series(axes, own, series[series["id"] == area], 5)
         axes.plot(said.region_rows(own)[own.course.columns[0]].to_numpy(), color=style.HIGH, label=own.region.label)
     figure.supylabel(own.course.label, fontsize="medium")
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    keys = {label: key for each in figure.axes for key, label in zip(*each.get_legend_handles_labels(), strict=True)}
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=5)
     caption = (
         f"The areas whose trends are furthest from {own.region.possessive}, and clearly so. Each panel has its own "
         "scale."
@@ -191,6 +193,7 @@ def sections(page: Page, own: Estimates) -> None:
         return
     page.heading(f"{capitalised(own.region.name)} over time", 2)
     course(page, own)
+    turns.section(page, own)
     if figures.has_map(own) and own.has("ratio"):
         maps_by_period(page, own)
     if has_area_trends(own):

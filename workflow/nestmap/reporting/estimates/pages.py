@@ -10,13 +10,15 @@ from nestmap.aliases import moved_from
 from nestmap.detection.tree import ROOT
 from nestmap.reporting import interactive
 from nestmap.reporting.document import html_document
-from nestmap.reporting.estimates import answer, areas, explorer, figures, outcomes, over_time, wording
+from nestmap.reporting.estimates import answer, areas, baseline, explorer, figures, outcomes, over_time, sirs, wording
 from nestmap.reporting.estimates.record import Estimates, publishable
 from nestmap.reporting.page import Page
 
 SECTIONS: list[Callable[[Page, Estimates], None]] = [
     areas.clusters,
     areas.flags,
+    baseline.section,
+    sirs.section,
     over_time.sections,
     areas.high_and_low,
     areas.look_up,

@@ -20,6 +20,7 @@ PLACE = ["level", "id", "name", "period"]
 RATE, RATIO, RISK, UNSMOOTHED, TREND = (
     [name, f"{name}_lower", f"{name}_upper"] for name in ("rate", "ratio", "relative_risk", "unsmoothed_rate", "trend")
 )
+BASELINE, EXCESS, RECENT = ([name, f"{name}_lower", f"{name}_upper"] for name in ("baseline", "excess", "recent_trend"))
 COLUMNS = {
     "estimates": [
         *(*PLACE, "cases", "count_status", *RATE, *RATIO, "verdict", "reliable", *UNSMOOTHED),
@@ -27,6 +28,16 @@ COLUMNS = {
     ],
     "age_rates": [*PLACE, "age", "cases", "count_status", *RATE, *RATIO, "reliable"],
     "trends": [*PLACE[:3], *TREND, "trend_per", "verdict", "against_region", "allows_for_scatter", "in_waves"],
+    "turns": [
+        *(*PLACE[:3], "start", "end", *TREND, "verdict", "probability_turn", "turned"),
+        *(*RECENT, "fitted_start", "fitted_end"),
+    ],
+    "excess": [*PLACE, "cases", "count_status", *BASELINE, *EXCESS, "p_value", "unusual", "in_total"],
+    "baseline": [*PLACE, "cases", "count_status", *BASELINE, "used", "verdict", "carries"],
+    "sirs": [
+        *(*PLACE[:3], "cases", "count_status", "expected", *RATIO, "verdict"),
+        *("p_value", "cases_for_high", "detectable_ratio", "compared_with"),
+    ],
     "disparities": [*PLACE, "reference", *RATIO, "verdict", "against_region", "since_first_period"],
     "correlations": ["level", "outcome_a", "outcome_b", "correlation", "lower", "upper", "mostly_prior"],
     "flags": [*PLACE[:3]],
@@ -86,6 +97,9 @@ class Estimates:
 
     `rate_label` and `rate_unit` are empty where there are no rates. `quotes_rates` says that the areas' rates can be
     compared with each other, and `maps_rates` that the first map shows them in place of the ratios.
+
+    `compared` says what any SIRs' expected counts are, and `study_span` names all the periods together, as in " from
+    2011 to 2020". `period_years` has the calendar year of each period, where periods are shorter than that.
     """
 
     title: str
@@ -127,6 +141,9 @@ class Estimates:
     restricted: bool = False
     region: RegionName = field(default_factory=RegionName)
     source: str = ""
+    compared: str = ""
+    study_span: str = ""
+    period_years: tuple[str, ...] = ()
 
     @property
     def label(self) -> str:
@@ -135,6 +152,11 @@ class Estimates:
     @property
     def rows(self) -> pd.DataFrame:
         return self.tables["estimates"]
+
+    @property
+    def has_direct_rates(self) -> bool:
+        """Whether the series over time is of rates from `nestmap rates`, and not of a fit's risks or proportions."""
+        return self.course.noun.endswith("rate")
 
     @cached_property
     def levels(self) -> list[str]:
@@ -189,7 +211,7 @@ class Estimates:
     def labels(self, rows: pd.DataFrame) -> list[str]:
         """The names of some rows of one level, with the id where two of its areas share a name."""
         areas = self.areas(rows["level"].iloc[0] if len(rows) else None)
-        return list(rows["id"].map(dict(zip(areas["id"], area_labels(areas), strict=True))))
+        return list(rows["id"].map(dict(zip(areas["id"], area_labels(areas), strict=True))).fillna(rows["name"]))
 
     def values(self, rows: pd.DataFrame) -> pd.DataFrame | None:
         """What to file beside a table of these rows. A release copy files only the rounded text that it shows."""
@@ -233,6 +255,8 @@ def is_narrow(rates: np.ndarray) -> np.ndarray:
 def _rounded(own: Estimates, name: str) -> pd.DataFrame:
     digits = dict.fromkeys([*RATIO, *RISK, *TREND, "correlation", "lower", "upper"], 2)
     digits |= dict.fromkeys([*RATE, *UNSMOOTHED], own.rate_digits) | {"p_value": 5}
+    digits |= dict.fromkeys([*BASELINE, *EXCESS, *RECENT, "expected", "detectable_ratio", "probability_turn"], 2)
+    digits |= dict.fromkeys(["fitted_start", "fitted_end"], own.rate_digits if own.has_direct_rates else 3)
     rows = own.tables[name].round(digits)
     for columns, rule in ((RATIO, sides_of_one), (RATE, is_narrow)):
         if columns[1] in rows and (rule is sides_of_one or own.has("reliable")):

@@ -11,7 +11,7 @@ from nestmap.analyses.atlas import Atlas
 from nestmap.analyses.result import with_blank_verdicts
 from nestmap.detection.tree import ROOT
 from nestmap.rates.exact_limits import exact_limits
-from nestmap.rates.methods import CLASSICAL, NESTED
+from nestmap.rates.methods import CLOSED_FORM, INDIRECT, NESTED
 from nestmap.reporting import titles
 from nestmap.reporting.estimates.record import COLUMNS, RATE, RATIO, RISK, UNSMOOTHED, Estimates, Quantity
 from nestmap.reporting.formatting import joined
@@ -39,7 +39,8 @@ def _tables(result: Any, rows: pd.DataFrame, leading: str = "", **further: pd.Da
     """The main `rows`, and the `leading` model's or method's part of every further table that a section shows."""
     for name, table in result.tables.items() if leading else ():
         if name in (*COLUMNS, "avoidable") and name not in further and len(table):
-            further[name] = table[table["method" if "method" in table else "model"] == leading]
+            maker = next((column for column in ("method", "model") if column in table), None)
+            further[name] = table[table[maker] == leading] if maker else table
     # The correlations are about all the outcomes, and go with the first.
     if len(pairs := further.get("correlations", ())) and pairs["outcome_a"].iloc[0] != result.outcome:
         del further["correlations"]
@@ -48,6 +49,7 @@ def _tables(result: Any, rows: pd.DataFrame, leading: str = "", **further: pd.Da
 
 def _over_time(counts: Any, spec: Any, remark: str = "") -> Mapping[str, Any]:
     """What the sentences on trends need to know. `spec` is the model, if the trends come from one."""
+    from nestmap.analyses.years import calendar_years
     from nestmap.models.terms.season import harmonics
 
     calendar = counts.origin.calendar
@@ -56,6 +58,7 @@ def _over_time(counts: Any, spec: Any, remark: str = "") -> Mapping[str, Any]:
         "period_unit": ("period" if calendar.length > 1 else calendar.period_name) if is_numbered else "",
         "trend_periods": tuple(np.array(counts.periods)[counts.in_trend].tolist()) if counts.periods else (),
         "trend_remark": remark + (", apart from the season" if spec and harmonics(spec, counts) else ""),
+        "period_years": tuple(map(str, calendar_years(counts)[1:-1])) if calendar and calendar.has_dates else (),
         "trends_can_differ": not spec or spec.interaction != "none",
     }
 
@@ -98,6 +101,7 @@ def _of_fit(result: Any, model: str | None) -> Estimates:
         in_model=statements.in_model(result, model),
         how_made="The estimates are smoothed: each area borrows from the others, which steadies the small ones.",
         trend_method=methods.trend_method(result, spec) if result.periods else "",
+        compared=methods.expected_text(result) if result.counts.origin.reference else "",
         **_over_time(result.counts, spec, ", relative to its size" if is_binomial else ""),
     )
     if "rate" not in areas:
@@ -118,11 +122,12 @@ def _rows_of_rates(result: Any, method: str) -> pd.DataFrame:
     regions, rates = dict(list(result.region_rates.groupby("method"))), result.rates
     region = regions[NESTED if method == NESTED else "direct"]
     areas = rates[rates["method"] == method].assign(compared_with="region")
-    if method in CLASSICAL:
+    if method in CLOSED_FORM:
+        areas = areas.assign(compared_with="expected") if method == INDIRECT else areas
         return pd.concat([areas, region], ignore_index=True)
     region = region if method == NESTED else region.drop(columns=[*RATE, "reliable"])
     keys = [key for key in ("level", "id", "period") if key in areas]
-    direct = pd.concat([rates[rates["method"].isin(CLASSICAL)], regions["direct"]]).drop_duplicates(keys)
+    direct = pd.concat([rates[rates["method"].isin(CLOSED_FORM)], regions["direct"]]).drop_duplicates(keys)
     direct = direct[[*keys, *RATE]].set_axis([*keys, *UNSMOOTHED], axis=1)
     return pd.concat([areas, region], ignore_index=True).merge(direct, "left", keys)
 
@@ -130,12 +135,14 @@ def _rows_of_rates(result: Any, method: str) -> pd.DataFrame:
 def _of_rates(result: Any, method: str | None) -> Estimates:
     from nestmap.reporting.rates import methods, summary
 
-    method, region = method or result.leading, region_of(result)
+    method, region, kind = method or result.leading, region_of(result), summary.kind_of_rate(result)
     label, unit, digits = summary.rate_label(result), f" {summary.rate_unit(result)}", summary.rate_digits(result)
     # All the methods in closed form share the trends of the direct rates.
-    tables = _tables(result, _rows_of_rates(result, method), "direct" if method in CLASSICAL else method)
+    tables = _tables(result, _rows_of_rates(result, method), "direct" if method in CLOSED_FORM else method)
+    if result.is_crude:
+        tables.pop("age_rates", None)
     is_understated = (tables["estimates"]["ratio_upper"] < 1) & (tables["estimates"]["verdict"] == "")
-    return Estimates(
+    own = Estimates(
         titles.title(result),
         result.counts.hierarchy,
         tables,
@@ -143,24 +150,38 @@ def _of_rates(result: Any, method: str | None) -> Estimates:
         f"An area is high or low if the whole 95% interval of its ratio to {region.name} is above or below 1"
         f"{_UNLESS_UNDERSTATED if is_understated.any() else ''}. {summary.reliable_rule(result)}",
         methods.methods_paragraph(result),
-        smoothed=method not in CLASSICAL,
+        smoothed=method not in CLOSED_FORM,
         rate_label=label,
         rate_digits=digits,
         caveats=(_UNCONVERGED,) if method in result.unconverged else (),
         rate_unit=unit,
-        rate_noun=f"an age-adjusted rate{summary.ages_covered(result)}",
+        rate_noun=f"{'a' if result.is_crude else 'an'} {kind}{summary.ages_covered(result)}",
         quotes_rates=True,
         maps_rates=True,
-        measure="age-adjusted rate",
+        measure=kind,
         baseline=f"{region.possessive} rate",
         sides=("probability_above", "probability_below") if method == NESTED else (),
         certainty=result.certainty,
         model=method,
-        how_made=summary.how_made(method),
+        how_made=summary.how_made(method, result.is_crude),
         area_count=int((result.of(method)["population"] > 0).sum()),
-        course=Quantity("age-adjusted rate", label, unit, RATE, 100_000, digits),
+        course=Quantity(kind, label, unit, RATE, 100_000, digits),
         trend_method=summary.trend_method(result),
+        compared=summary.what_was_expected(result) if "sirs" in tables else "",
+        study_span=titles.span(result.counts),
         **_over_time(result.counts.totals(), result.settings.spec if method == NESTED else None),
+    )
+    if method != INDIRECT:
+        return replace(own, rule=f"{own.rule} {summary.CRUDE_RATES}") if result.is_crude else own
+    return replace(
+        own,
+        ratio_label=_SIR,
+        rule=f"An area is high or low if both exact 95% limits of its SIR are above or below 1. {own.compared}",
+        quotes_rates=False,
+        maps_rates=False,
+        measure="number of cases",
+        baseline="the expected",
+        how_made="The SIRs are not smoothed, so those of small areas are unsteady.",
     )
 
 
@@ -175,9 +196,10 @@ def _adjustment(result: Any) -> str:
     """What the expected counts allow for, if they were made from a population."""
     if (strata := result.ledger.strata if result.ledger else None) is None:
         return ""
+    source = f" at the rates of {result.ledger.reference}, and are" if result.ledger.reference else ""
     if names := [name for name, groups in strata if groups > 1]:
-        return f" The expected cases are adjusted for {joined(names)} and nothing else."
-    return " The expected cases are not adjusted for age."
+        return f" The expected cases are{source} adjusted for {joined(names)} and nothing else."
+    return f" The expected cases are{source} not adjusted for age."
 
 
 def _of_detection(result: Any, _: str | None) -> Estimates:

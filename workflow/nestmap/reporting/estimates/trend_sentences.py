@@ -7,7 +7,9 @@ from nestmap.assessment.verdicts import ABOVE_OR_BELOW, ROSE_OR_FELL
 from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.estimates.area_sentences import as_counted, false_alarm_text
+from nestmap.reporting.estimates.baseline_sentences import has_unusual_periods
 from nestmap.reporting.estimates.record import Estimates
+from nestmap.reporting.estimates.turn_sentences import no_turn, region_turn
 from nestmap.reporting.estimates.wording import change_text, is_one_sided_only, per_cent
 from nestmap.reporting.formatting import decimals
 from nestmap.reporting.region_name import RegionName, capitalised
@@ -15,6 +17,7 @@ from nestmap.reporting.region_name import RegionName, capitalised
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
 _TOO_SHORT = "So few periods give the forecast no trend to carry on, and it may even turn back towards their mean."
 _WAVES = "Trends count the quiet periods as much as the peaks, so they do not say whether the waves grew."
+_SWAYED = "The unusual counts weigh on that trend."
 _ABOVE, _BELOW, _NEARLY_ABOVE, _NEARLY_BELOW, _ = ABOVE_OR_BELOW
 _ROSE, _FELL, _NEARLY_ROSE, _NEARLY_FELL, _ = ROSE_OR_FELL
 
@@ -50,10 +53,12 @@ def _extremes(own: Estimates, subject: str) -> list[str]:
 
 
 def region_statement(own: Estimates) -> str:
-    """State the whole region's trend, with its cautions. The statement is empty where there is nothing to say."""
+    """State the whole region's trend with its cautions or, if it turned, its segments. There may be nothing to say."""
     if "trends" not in own.tables:
         return ""
     trend, subject = region_trend(own), f"{own.region.whole_possessive} {own.course.noun}"
+    if turn := region_turn(own, subject):
+        return " ".join([turn, *_extremes(own, "It")])
     if not trend["verdict"]:
         return " ".join(_extremes(own, capitalised(subject)))
     verdict = region_verdict(own)
@@ -63,6 +68,8 @@ def region_statement(own: Estimates) -> str:
     lines = [
         f"From {first} to {last} {subject} {verdict}: {change_text(trend)} a {trend['trend_per']}{own.trend_remark}.",
         *_extremes(own, "It"),
+        _SWAYED if trend["verdict"] in (_ROSE, _FELL) and has_unusual_periods(own) else "",
+        no_turn(own),
         "" if trend["allows_for_scatter"] else _NO_SCATTER,
         _WAVES if trend["in_waves"] else "",
     ]

@@ -159,6 +159,8 @@ def facts(own: Estimates, rows: pd.DataFrame, low: bool = False) -> dict[str, li
     columns = {"Cases": cases_text(rows)}
     if own.has("sir") and not is_against_region(own):
         columns |= {"Expected": list(map(number, rows["expected"])), "SIR": list(map(decimals, rows["sir"]))}
+    elif own.has("expected") and own.compared and not own.smoothed:
+        columns["Expected"] = list(map(number, rows["expected"])) if "expected" in rows else ["–"] * len(rows)
     for heading, names, digits in (
         (own.rate_label, RATE, own.rate_digits),
         (own.ratio_label, RATIO, 2),

@@ -66,15 +66,12 @@ def expected_text(result: FitResult) -> str:
         return ""
     pooled = " over all periods" if result.periods else ""
     pooled += " (all outcomes together)" if COMMON_RATES in result.counts.origin.notes else ""
+    rates, crude = f"the whole region's own rates{pooled}", f"the whole region's crude rate{pooled}"
+    if reference := result.ledger.reference:
+        rates = crude = f"the rates in {reference}"
     if groups := [f"{name} ({count:,} groups)" for name, count in strata if count > 1]:
-        return (
-            f"Expected counts were indirectly standardised by {joined(groups)} to the whole region's own rates"
-            f"{pooled}. Rates are fitted cases over the population: they are smoothed, and not age-adjusted."
-        )
-    return (
-        f"Expected counts applied the whole region's crude rate{pooled} to each population, so neither risks nor rates "
-        "are adjusted for age."
-    )
+        return f"Expected counts were indirectly standardised by {joined(groups)} to {rates}. Rates are fitted cases over the population: they are smoothed, and not age-adjusted."
+    return f"Expected counts applied {crude} to each population, so neither risks nor rates are adjusted for age."
 
 
 def model_text(result: FitResult, model: str | None = None) -> str:

@@ -156,7 +156,8 @@ def qualifications(result: FitResult) -> list[str]:
 
 def threshold_advice(result: FitResult) -> list[str]:
     """Where the region as a whole is off its expected count, say how to compare the areas with the region instead."""
-    if result.counts.population is not None or is_against_region(result) or result.settings.threshold != 1:
+    is_own_rate = result.counts.population is not None and not result.counts.origin.reference
+    if is_own_rate or is_against_region(result) or result.settings.threshold != 1:
         return []
     region = result.region.iloc[0]
     sir = region["mean"] if pd.isna(region["sir"]) else region["sir"]

@@ -43,10 +43,13 @@ def adjustment_statements(result: FitResult) -> list[str]:
     if strata is None:
         return []
     names = [name for name, groups in strata if groups > 1]
+    source = result.counts.origin.reference
+    reference = [f"The expected cases are at the rates in {source}."] if source else []
     if not names:
-        return ["The risks are not adjusted for age, so an area that is high may merely have older people."]
+        return [*reference, "The risks are not adjusted for age, so an area that is high may merely have older people."]
     return [
-        f"The relative risks are adjusted for {joined(names)} and nothing else. The smoothed rates are not adjusted."
+        *reference,
+        f"The relative risks are adjusted for {joined(names)} and nothing else. The smoothed rates are not adjusted.",
     ]
 
 

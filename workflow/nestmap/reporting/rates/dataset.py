@@ -12,7 +12,7 @@ from nestmap.aliases import moved_from
 from nestmap.analyses.rates import RatesResult
 from nestmap.datasets.origin import Origin
 from nestmap.rates.adjustment import PER
-from nestmap.rates.methods import CLASSICAL, MODEL_OF, NESTED
+from nestmap.rates.methods import CLASSICAL, CLOSED_FORM, INDIRECT, MODEL_OF, NESTED
 from nestmap.reporting import titles
 from nestmap.reporting.estimates import pages, wording
 from nestmap.reporting.estimates.areas import overview
@@ -23,7 +23,7 @@ from nestmap.reporting.outcomes import sections
 from nestmap.reporting.page import Page
 from nestmap.reporting.rates import figures
 from nestmap.reporting.rates.methods import methods_paragraph
-from nestmap.reporting.rates.summary import basis, count_sides, rate_digits, rate_unit, when
+from nestmap.reporting.rates.summary import basis, count_sides, kind_of_rate, rate_digits, rate_unit, when
 from nestmap.reporting.summaries import rates_headline, small_counts_notice
 
 QUESTIONS = {
@@ -35,7 +35,24 @@ QUESTIONS = {
     "uh": "What ratio might new counts show, if areas resemble the region?",
     "bcm-credible": "What is the area's underlying ratio, if areas resemble their neighbours?",
     "nested": "What is its underlying ratio, if areas resemble their neighbours at each age?",
+    "indirect": "How do its cases compare with the number expected of its people?",
 }
+_ADVICE = (
+    "To publish, map or rank rates, use nested, which needs neighbours. It borrows from them, so it is steadier, and "
+    "right on average over areas rather than for an area that is truly unlike its neighbours. It alone estimates rates "
+    "where counts are withheld.",
+    "To say whether one area differs from the region on its own cases, use overlap, or indirect if they are few.",
+    "bcm-credible also smooths, but gives an area the same relative risk at every age.",
+    "To say what a further period might show, use bcm or uh. They add the noise of new counts, and are too wide to "
+    "test a difference with.",
+    "overlap-normal and spatial need many cases. An area with none gets the limits of overlap from both.",
+    "The methods are those compared by Jiang et al. (2019), Frontiers in Public Health 7, doi "
+    "10.3389/fpubh.2019.00144, "
+    "with formulas derived from that paper's prose. nested, indirect, overlap-normal and bcm-credible are additions.",
+)
+_ADJUSTED = (
+    "An age-adjusted rate is the one that an area would have if its people's ages were those of a standard population."
+)
 FEW_CASES = 16
 _EXTREMES = 5
 
@@ -44,7 +61,7 @@ def opening(page: Page, result: RatesResult) -> None:
     """Open the report of one outcome. The opening of several has given the warnings already."""
     page.warnings(*() if result.outcome else (result.counts.origin.caveat, *result.warnings))
     overview(page, estimates_of(result)[0])
-    page.text(basis(result), *() if result.outcome else small_counts_notice(result))
+    page.text(*filter(None, [basis(result)]), *() if result.outcome else small_counts_notice(result))
 
 
 @dataclass(frozen=True)
@@ -84,7 +101,21 @@ class DatasetReport:
         return (replace(self, result=own, plain_page=page) for page, own in sections.each(self.plain_page, self.result))
 
     def methods_to_cite(self) -> None:
-        self.page.text(methods_paragraph(self.result))
+        self.page.text(*() if self.result.is_crude else (_ADJUSTED,), methods_paragraph(self.result))
+
+    def side_by_side(self) -> None:
+        """Compare the methods that were run. SIRs alone have had all their sections already."""
+        if self.result.methods == [INDIRECT]:
+            return
+        self.page.heading("The methods side by side", 2)
+        self.page.bullets(_ADVICE)
+        for own in self.by_outcome():
+            own.methods()
+            own.maps("rate")
+            own.maps("ratio")
+            own.caterpillar()
+            own.areas()
+            own.lengths()
 
     def published(self) -> None:
         """Write the sections that a health department publishes from."""
@@ -102,7 +133,7 @@ class DatasetReport:
         result, page = self.result, self.page
         if result.notes:
             page.bullets(result.notes)
-        if few := int((result.of(result.leading)["count_upper"] < FEW_CASES).sum()):
+        if result.leading != INDIRECT and (few := int((result.of(result.leading)["count_upper"] < FEW_CASES).sum())):
             page.text(f"Areas with fewer than {FEW_CASES} cases, whose unsmoothed rates are unstable: {few}.")
 
     def data(self) -> None:
@@ -110,6 +141,8 @@ class DatasetReport:
         describe_input(self.page, counts.origin if counts.origin.ledger else Origin(), counts.hierarchy)
 
     def ages(self) -> None:
+        if self.result.is_crude:
+            return
         counts = self.result.counts
         fewest, most = (np.nansum(bound, axis=0) for bound in (counts.cases, counts.most))
         people = np.where(np.isnan(counts.cases), 0, counts.population).sum(axis=0)
@@ -129,7 +162,10 @@ class DatasetReport:
 
     def maps(self, column: str, title: str = "") -> None:
         """Map `rate` or `ratio`: the direct estimate, the model's, and their difference."""
-        result, quantity = self.result, "Age-adjusted rates" if column == "rate" else "Rate ratios"
+        result, quantity = (
+            self.result,
+            f"{kind_of_rate(self.result).capitalize()}s" if column == "rate" else "Rate ratios",
+        )
         if result.counts.hierarchy.polygons is None or result.rates[column].isna().all():
             return
         model = [method for method in (NESTED, *MODEL_OF) if method in result.methods][:1]
@@ -180,12 +216,15 @@ class DatasetReport:
         leading = pd.DataFrame({"Rank": ranks, "Area": first["name"].to_numpy(), "Cases": wording.cases_text(first)})
         values = pd.concat(rows.values()).reset_index()
         # The classical methods share one rate and its gamma limits.
-        rates = {"direct" if method in CLASSICAL else method: table for method, table in rows.items()}
-        shown = [("rates", "rate", rates, rate_digits(result), f"Age-adjusted rates {rate_unit(result)}")]
+        rates = {"direct" if method in CLOSED_FORM else method: table for method, table in rows.items()}
+        shown = [
+            ("rates", "rate", rates, rate_digits(result), f"{kind_of_rate(result).capitalize()}s {rate_unit(result)}")
+        ]
+        against = "region" if INDIRECT not in rows else "region, or for indirect to the expected cases,"
         for stem, fitted, how in (("ratios", False, "in closed form"), ("model-ratios", True, "from the models")):
-            tables = {method: table for method, table in rows.items() if (method not in CLASSICAL) == fitted}
+            tables = {method: table for method, table in rows.items() if (method not in CLOSED_FORM) == fitted}
             if tables and result.has_ratios:
-                shown.append((stem, "ratio", tables, 2, f"Ratios to the region {how}"))
+                shown.append((stem, "ratio", tables, 2, f"Ratios to the {against} {how}"))
         for stem, column, tables, digits, meaning in shown:
             cells = leading.assign(**{key: wording.with_limits(table, column, digits) for key, table in tables.items()})
             text = f"{caption}. {meaning}, with 95% limits."

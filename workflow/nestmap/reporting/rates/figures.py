@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 
 from nestmap.aliases import moved_from
 from nestmap.analyses.rates import RatesResult
-from nestmap.rates.methods import METHODS
+from nestmap.rates.methods import ALL_METHODS, INDIRECT, METHODS
 from nestmap.reporting import maps, style
-from nestmap.reporting.rates.summary import rate_label, rate_unit
+from nestmap.reporting.rates.summary import kind_of_rate, rate_label, rate_unit
 
-COLOURS = {method: style.PALETTE[at] for method, at in zip(METHODS, (0, 1, 2, 3, 4, 9, 7, 5), strict=True)}
+COLOURS = {method: style.PALETTE[at] for method, at in zip(ALL_METHODS, (0, 1, 2, 3, 4, 9, 7, 5, 6), strict=True)}
 SIDES = {"Above the region": style.HIGH, "Not clearly either": style.PLAIN, "Below the region": style.LOW}
 MOST_NAMED = 160
 _TITLES = {"direct": "direct (unsmoothed)", "nested": "nested (smoothed)"}
@@ -28,7 +28,7 @@ def estimate_maps(result: RatesResult, column: str, methods: Sequence[str]) -> F
     if column == "rate":
         scale = maps.rate_scale(rate_label(result), np.concatenate(values))
     else:
-        scale = maps.ratio_scale("Ratio to the region's age-adjusted rate", *values)
+        scale = maps.ratio_scale(f"Ratio to the region's {kind_of_rate(result)}", *values)
     panels = [maps.Panel(_TITLES.get(method, method), mapped) for method, mapped in zip(methods, values, strict=True)]
     return maps.map_grid(result.counts.hierarchy, panels, scale)
 
@@ -68,7 +68,8 @@ def caterpillar(result: RatesResult, methods: Sequence[str]) -> Figure:
         cut = (rows["ratio_upper"] > edge).to_numpy()
         axes.scatter(np.full(cut.sum(), edge), positions[cut], c="#555", s=12, marker=">", clip_on=False)
         axes.axvline(1, color="#222", linewidth=0.7)
-        axes.set(title=method, xlabel="Ratio to the region's rate", ylim=(-1, len(order)))
+        label = "Cases over expected cases" if method == INDIRECT else "Ratio to the region's rate"
+        axes.set(title=method, xlabel=label, ylim=(-1, len(order)))
         axes.set_xlim(right=edge)
         axes.grid(axis="x", color="#eee")
     if named:

@@ -117,9 +117,9 @@ OUTCOMES = StudyDesign(
 VERDICTS = StudyDesign(
     "To learn how often each verdict of a report is wrong, also where the model's assumptions fail.",
     "Counts on small grids: maps that are flat, smooth, overdispersed, split or have a hot spot, and series with "
-    "scatter, serial correlation, a shock or a season.",
+    "scatter, serial correlation, a shock, a season, a turn or outbreaks.",
     "Whether each verdict is true of the risks from which the counts were drawn.",
-    "nested, nested+outliers and the scan, with the verdicts made as a report makes them.",
+    "nested, nested+outliers, the scan and the rules on the counts alone, with the verdicts made as in a report.",
     "Each verdict's error rate beside the stated one, and its power; MSE and coverage of the risks.",
     ("generator",),
     risk_panels("mse", "all"),

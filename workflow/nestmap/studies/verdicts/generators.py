@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nestmap.datasets.calendar import Calendar
+from nestmap.datasets.calendar import MEAN_DAYS, Calendar
 from nestmap.datasets.counts import Counts
 from nestmap.datasets.ledger import Ledger
 from nestmap.datasets.origin import Origin
@@ -18,6 +18,7 @@ RATE = 0.002
 
 # Of every six series, four have no trend, one rises and one falls.
 _DIRECTIONS = (0, 0, 0, 0, 1, -1)
+_SINCE_THE_TURN = 6
 
 
 def one_map(
@@ -82,7 +83,55 @@ def series(
     return drawn | {"direction": np.array(direction)}
 
 
-GENERATORS = {"map": one_map, "series": series}
+def _outbreak(periods: int, start: int, length: int) -> np.ndarray:
+    """A course that rises to 1 and falls again, as a column."""
+    inside = (np.arange(periods) - start + 0.5) / length
+    return np.where((inside > 0) & (inside < 1), np.sin(np.pi * inside), 0)[:, None]
+
+
+def surveillance(
+    hierarchy: Hierarchy,
+    number: int,
+    random: np.random.Generator,
+    *,
+    periods: int,
+    later: int,
+    unit: str,
+    cases: float,
+    trend: float,
+    turn: float,
+    season: float,
+    scatter: float,
+    correlation: float,
+    dispersion: float,
+    shock: float,
+    past_outbreaks: int,
+    outbreak: float,
+) -> Replicate:
+    """The areas differ in their sizes, risks, trends and seasons. The `extra` cases are those of a later outbreak.
+
+    At its peak, a past outbreak doubles or triples the cases of half of the areas. The later one is in one area.
+    """
+    size, steps, lasting = hierarchy.finest.size, periods + later, {"week": 6, "month": 2, "year": 1}[unit]
+    years = (np.arange(steps)[:, None] - steps / 2) * MEAN_DAYS[unit] / MEAN_DAYS["year"]
+    log_risk = 0.2 * unit_fields(hierarchy.finest, 1, 0.8, random) + trend * years * random.normal(1, 0.3, size)
+    log_risk += turn * np.maximum(years - years[-_SINCE_THE_TURN - 1], 0)
+    log_risk += season * random.uniform(0.7, 1.3, size) * np.cos(2 * np.pi * (years + random.random()))
+    log_risk += scatter * _scatter(steps, 1, correlation, random)
+    log_risk[random.integers(periods)] += np.log(shock)
+    expected = np.tile(cases * random.lognormal(-0.125, 0.5, size), (steps, 1))
+    means = (
+        expected * np.exp(log_risk) * (random.gamma(dispersion**-2, dispersion**2, log_risk.shape) if dispersion else 1)
+    )
+    for _ in range(past_outbreaks):
+        course = _outbreak(steps, int(random.integers(periods - lasting + 1)), lasting)
+        means *= 1 + course * random.uniform(1, 2) * (random.random(size) < 0.5)
+    course = _outbreak(steps, periods + int(random.integers(max(later - lasting, 0) + 1)), lasting)
+    extra = random.poisson(means * (outbreak - 1) * course * (np.arange(size) == random.integers(size)))
+    return {"observed": (random.poisson(means) + extra).ravel(), "expected": expected.ravel(), "extra": extra.ravel()}
+
+
+GENERATORS = {"map": one_map, "series": series, "surveillance": surveillance}
 
 
 def counts_of(hierarchy: Hierarchy, replicate: Replicate, unit: str = "year") -> Counts:

@@ -22,10 +22,17 @@ ERRORS = {
     "reliable": "the share of reliable rates whose interval misses the truth; the power is the share called reliable",
     "cluster": "the share of maps with one risk everywhere on which the scan finds a cluster",
     "not sound": "the share of fits of a right model that are to be treated with care",
+    "the region turned": "the share of straight trends that are said to have turned",
+    "an area turned": "the share of the areas' straight trends that are said to have turned",
+    "a period is far out of line": "the share of regions without a shock in which some period is named",
+    "the region's excess": "the share of 95% intervals of the region's total excess that miss the true one",
+    "an area's excess": "the share of 95% intervals of an area's total excess that miss the true one",
+    "the region's count is unusual": "the mean share of a data set's alarms for the region that are false",
+    "an area's count is unusual": "the mean share of a data set's alarms for its areas that are false",
 }
 """Each verdict, and what its error rate is."""
 
-_LEADING, _ROBUST = ("nested", "scan"), "nested+outliers"
+_LEADING, _ROBUST = ("nested", "scan", "counts"), "nested+outliers"
 
 
 def _rate(run: Run, model: str, verdict: str, part: str, whole: str) -> tuple[float, float]:

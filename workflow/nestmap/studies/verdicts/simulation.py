@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,30 +21,12 @@ from nestmap.studies.detection.finding_cells import SIGNIFICANT, scanned_cells
 from nestmap.studies.recovery import INTERVALS, sampled_intervals
 from nestmap.studies.scenario import Replicate, Scenario, Scores
 from nestmap.studies.scoring import Measures, convergence_scores
+from nestmap.studies.verdicts import of_counts
 from nestmap.studies.verdicts.generators import GENERATORS, counts_of
+from nestmap.studies.verdicts.tally import Tally, of_a_test
 
 # The parameters' values at which a generator keeps to the model.
 _AS_ASSUMED = {"dispersion": 0, "border": 1, "hot_spot": 1, "shock": 1, "outbreak": 1}
-
-
-class Tally(NamedTuple):
-    """`wrong` over `chances` is the measured error rate, and `stated` over `chances` the one that nestmap states.
-
-    `found` over `due` is the power.
-    """
-
-    wrong: float
-    chances: float
-    stated: float
-    found: float
-    due: float
-
-
-def _of_a_test(fired: Any, should: Any, level: float, should_not: Any = None) -> Tally:
-    """For a verdict whose error rate is among the cases in which it should not fire."""
-    fired, should = np.atleast_1d(fired), np.atleast_1d(should)
-    null = ~should if should_not is None else np.broadcast_to(should_not, fired.shape)
-    return Tally((fired & null).sum(), null.sum(), level * null.sum(), (fired & should).sum(), should.sum())
 
 
 def _sides(result: FitResult, risk: np.ndarray) -> Iterator[tuple[str, Tally]]:
@@ -72,9 +54,9 @@ def _trends(result: FitResult, direction: int) -> Iterator[tuple[str, Tally]]:
         ("rose", "above", 1, rising, outpacing),
         ("fell", "below", -1, 1 - rising, 1 - outpacing),
     ):
-        yield verdict, _of_a_test(of_region >= line, direction == sign, 1 - line, not direction)
+        yield verdict, of_a_test(of_region >= line, direction == sign, 1 - line, not direction)
         due = is_first & (direction == sign)
-        yield f"{side} the region's trend", _of_a_test(of_areas >= line, due, 1 - line, not direction)
+        yield f"{side} the region's trend", of_a_test(of_areas >= line, due, 1 - line, not direction)
 
 
 def _out_of_line(result: FitResult, outlier: np.ndarray) -> Tally:
@@ -93,7 +75,7 @@ def _tallies(result: FitResult, truth: Replicate, parameters: Mapping[str, Any])
     spec = result.spec()
     allowed = {"hot_spot": spec.outliers, "outbreak": spec.outliers, "dispersion": spec.likelihood != "poisson"}
     misfit = any(parameters.get(name, usual) != usual and not allowed.get(name) for name, usual in _AS_ASSUMED.items())
-    yield "not sound", _of_a_test(bool(doubts(result)), misfit, FALSE_DOUBTS)
+    yield "not sound", of_a_test(bool(doubts(result)), misfit, FALSE_DOUBTS)
 
 
 def _accuracy(result: FitResult, truth: Replicate, number: int) -> Measures:
@@ -130,7 +112,7 @@ def _scanned(scenario: Scenario, numbers: range, data_sets: Sequence[Counts]) ->
     uneven = bool(parameters["sd"]) or (parameters["border"], parameters["hot_spot"]) != (1, 1)
     for number, counts in zip(numbers, data_sets, strict=True):
         found = scanned_cells(counts, scenario.stream("scan", number)).any()
-        yield _scores("scan", {"cluster": _of_a_test(found, uneven, SIGNIFICANT)})
+        yield _scores("scan", {"cluster": of_a_test(found, uneven, SIGNIFICANT)})
 
 
 def analyse(
@@ -141,6 +123,11 @@ def analyse(
     if model == "scan":
         return _scanned(scenario, numbers, data_sets)
     seeds = [scenario.seed_for("fit", model, number) for number in numbers]
+    if model == "counts":
+        each = zip(data_sets, replicates, seeds, strict=True)
+        return (
+            _scores(model, dict(of_counts.tallies(own, truth, scenario.parameters, seed))) for own, truth, seed in each
+        )
 
     def score(position: int, posterior: Posterior) -> Scores:
         settings, truth = FitSettings(models=[model], seed=seeds[position]), replicates[position]

@@ -1,0 +1,1 @@
+"""What earlier periods predict of later counts. docs/baseline.md has the method."""

@@ -1,0 +1,1 @@
+"""Rates from outside, at which the expected counts are worked out."""
