@@ -18,6 +18,9 @@ nav:
       - docs/tutorial.md
       - docs/guide-rates.md
       - docs/guide-trends.md
+      - docs/guide-turns.md
+      - docs/guide-baseline.md
+      - docs/guide-town.md
       - docs/guide-clusters.md
       - docs/guide-comparisons.md
       - docs/guide-own-study.md
@@ -32,8 +35,10 @@ nav:
       - docs/fit.md
       - docs/models.md
       - docs/time.md
+      - docs/baseline.md
       - docs/outcomes.md
       - docs/rates.md
+      - docs/sirs.md
       - docs/scan.md
       - docs/detection.md
       - docs/verdicts.md

@@ -23,6 +23,31 @@ SITES = {
 }
 WOMEN = np.array([0.5, 0.52, 0.54, 0.6])
 CLUSTER_CENTRE, CLUSTER_SIZE, CLUSTER_RISK = "13175", 9, 2.5
+OUTBREAK = "Southeast (Waycross)"
+
+
+def series(districts: pd.Series, out: Path) -> None:
+    """Write a weekly and a yearly series for the `districts`, which are given with their populations."""
+    random, people = np.random.default_rng(2027), districts.to_numpy()
+    weeks = pd.date_range("2021-01-04", periods=208, freq="7D")
+    years = np.arange(len(weeks))[:, None] / 52.18
+    # The cases peak in late summer. One district has an outbreak in 2022, and another in the last four weeks.
+    means = people * 5e-6 * np.exp(0.03 * years - 0.5 * np.cos(2 * np.pi * (years - 0.15)))
+    means *= random.lognormal(0, 0.2, len(people)) * random.lognormal(0, 0.05, years.shape)
+    means[70:75, people.argmax()] *= 8
+    means[-4:, list(districts.index).index(OUTBREAK)] *= np.array([2, 5, 9, 12])
+    weekly = pd.DataFrame(random.poisson(means * random.gamma(50, 1 / 50, means.shape)), columns=districts.index)
+    weekly.set_axis(weeks.strftime("%G-W%V").rename("week")).to_csv(out / "weekly.csv")
+    districts.rename("people").rename_axis("district").to_csv(out / "district_people.csv")
+
+    # The rate falls by 3% a year up to 2015, and then rises by 5%.
+    cells = pd.MultiIndex.from_product([districts.index, range(2004, 2024), ["0-44", "45+"]]).to_frame(index=False)
+    cells.columns = ["district", "year", "age"]
+    old, since = cells["age"] == "45+", cells["year"] - 2015
+    share = np.where(old, 0.39 + 0.003 * since, 0.61 - 0.003 * since)
+    cells["people"] = np.rint(cells["district"].map(districts) * share).astype(int)
+    rates = np.where(old, 30e-5, 10e-5) * np.where(since > 0, 1.05, 0.97) ** since
+    cells.assign(deaths=random.poisson(cells["people"] * rates)).to_csv(out / "yearly.csv", index=False)
 
 
 def main() -> None:
@@ -81,6 +106,7 @@ def main() -> None:
         for at, county in enumerate(finest.ids[nearest(seat)[:28]])
     ]
     pd.DataFrame(rows, columns=["county", "catchment", "weight"]).to_csv(out / "catchments.csv", index=False)
+    series(pd.Series(counts.population).groupby(districts).sum().astype(int), out)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
 
 
+def write_files_of(page):
+    for name, content in re.findall(r"```text (\S+)\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL):
+        Path(name).write_text(content)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -162,8 +167,7 @@ def test_a_registry_s_table_becomes_a_released_atlas_in_two_commands(beside_the_
 
 
 def test_the_input_recipes_run_and_use_the_cases_that_they_say(beside_the_data):
-    for name, content in re.findall(r"```text (\S+)\n(.*?)```", (PROJECT / "docs/input.md").read_text(), re.DOTALL):
-        Path(name).write_text(content)
+    write_files_of("docs/input.md")
     recipes = blocks("docs/input.md", "sh")
     assert len(recipes) > 10
     for recipe in recipes:
@@ -178,3 +182,19 @@ def test_the_example_is_the_bundled_data():
     example, bundled = (pd.read_csv(PROJECT / "data" / f"{name}.csv") for name in ("example", "georgia_deaths"))
     columns = {"county": "id", "deaths": "deaths_2019", "population": "population_2019"}
     assert (example[list(columns)].to_numpy() == bundled[list(columns.values())].to_numpy()).all()
+
+
+def test_the_guide_to_a_baseline_finds_the_outbreak_that_was_simulated(beside_the_data):
+    result = assert_guide_runs("guide-baseline")
+    assert set(result.excess.query("unusual and level == 'district'")["id"]) == {"Southeast (Waycross)"}
+    assert result.baseline.query("not used")["period"].str.startswith("2022").sum() >= 5
+
+
+def test_the_guide_to_turns_runs(beside_the_data):
+    assert assert_guide_runs("guide-turns").turns.query("turned and level == 'district'")["id"].nunique() == 6
+
+
+@pytest.mark.parametrize("position", range(2))
+def test_the_guide_to_one_town_runs(beside_the_data, position):
+    write_files_of("docs/guide-town.md")
+    assert list(assert_guide_runs("guide-town", position).sirs["verdict"]) == ["high", "high"]

@@ -96,5 +96,9 @@ def terms_of(counts: Counts, region: Series, periods: slice, season: str | int, 
     if calendar and (calendar.unit, calendar.stride) == ("day", 1) and length >= _FEWEST_FOR_WEEKDAYS:
         parts.append((np.eye(7)[steps % 7, 1:] - 1 / 7, 2.0, 0.1))
         words.append("the days of the week")
+    if calendar and calendar.has_dates and calendar.period_name == "month" and harmonics > 0:
+        # February is short of days, unless the source has evened that out.
+        days = np.array([calendar.period(position).length for position in steps])
+        parts.append((np.log(days / days.mean())[:, None], 1.0, 0.1))
     of_region, of_areas = (np.concatenate([np.full(part[0].shape[1], part[at]) for part in parts]) for at in (1, 2))
     return Terms(np.hstack([part[0] for part in parts]), of_region, of_areas, " and ".join(words))

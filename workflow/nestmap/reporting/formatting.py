@@ -111,7 +111,7 @@ def ratio_text(ratio: float) -> str:
     >>> ratio_text(1.236), ratio_text(1.004)
     ('1.24', '1.004')
     """
-    return decimals(ratio, 3 if abs(ratio - 1) < 0.005 or ratio < 0.005 else 2)
+    return decimals(ratio, 3 if abs(ratio - 1) < 0.005 or 0 < ratio < 0.005 else 2)
 
 
 def probability_text(probability: float) -> str:

@@ -58,8 +58,7 @@ def _mixed(cases: np.ndarray, log_medians: np.ndarray, variances: np.ndarray) ->
     return np.asarray(np.minimum(np.tensordot(_SCORE_WEIGHTS, each, 1), 1))
 
 
-def _limits(means: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    counts = random.poisson(np.minimum(means, _LARGEST_MEAN))
+def _limits(counts: np.ndarray) -> np.ndarray:
     return np.asarray(np.quantile(counts, TAILS, axis=0, method="inverted_cdf"))
 
 
@@ -72,7 +71,10 @@ def predicted(
     """
     draws = means * np.exp(np.minimum(unknown.errors, 50))
     log_means = np.log(np.maximum(means, 1e-300))
-    singly = means, *_limits(draws, random), _mixed(cases, log_means - unknown.scatter / 2, unknown.variances)
+    counts = random.poisson(np.minimum(draws, _LARGEST_MEAN))
+    singly = means, *_limits(counts), _mixed(cases, log_means - unknown.scatter / 2, unknown.variances)
+    if summed.sum() == 1:
+        return np.array([np.vstack([each, each[summed]]) for each in singly])
 
     sums = draws[:, summed].sum(axis=1)
     logs, spreads = np.log(np.maximum(sums, 1e-300)), unknown.variances.mean(axis=1)
@@ -80,5 +82,5 @@ def predicted(
     variances = (logs.var(axis=0) + 1e-12) * spreads / (_SCORE_WEIGHTS @ spreads)
     total = np.nansum(cases[summed], axis=0)
     chance = _mixed(total, np.broadcast_to(logs.mean(axis=0), variances.shape), variances)
-    together = means[summed].sum(axis=0), *_limits(sums, random), chance
+    together = means[summed].sum(axis=0), *_limits(counts[:, summed].sum(axis=1)), chance
     return np.array([np.vstack(pair) for pair in zip(singly, together, strict=True)])

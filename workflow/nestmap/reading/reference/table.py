@@ -11,7 +11,7 @@ from nestmap.datasets.ages import AgeGroup
 from nestmap.datasets.calendar import Period
 from nestmap.datasets.ledger import PER
 from nestmap.errors import InputError, listing
-from nestmap.options.checks import as_columns, parse_conditions, parse_filters
+from nestmap.options.checks import as_columns, parse_conditions
 from nestmap.reading.columns import has_column
 from nestmap.reading.conditions import meeting
 from nestmap.reading.log import Log
@@ -203,6 +203,6 @@ def read_reference(request: TableRequest, log: Log) -> Reference:
     if time:
         cells[PERIOD] = list(map(periods.get, table[time]))
         cells[YEARS] = _person_years(cells[YEARS].to_numpy(), measures[1], table[time], periods) if weighted else 1.0
-    used = {age, time, *strata.values(), *parse_filters(request.where, "=")}
+    used = {age, time, *strata.values()}
     _check_repeats(table, cells, [name for name in labels if name not in used], weighted, log)
     return Reference(opened.name, cells, tuple(strata), weighted)

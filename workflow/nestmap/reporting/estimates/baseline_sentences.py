@@ -129,7 +129,9 @@ def area_alarms(own: Estimates, level: str, most: int = 3) -> str:
         lines = [f"None of {areas} had an unusually high count{'' if is_single else ' in any one period'}."]
     if len(totals) and not is_single:
         named = [f"{label} ({text})" for label, text in zip(own.labels(totals), _against(totals), strict=True)]
-        lines.append(f"The total over the periods was unusually high in {len(totals):,}: {listing(named, most)}.")
+        lines.append(
+            f"The total over the periods was unusually high in {noun.counted(len(totals))}: {listing(named, most)}."
+        )
     if unseen := int(rows["p_value"].isna().sum()):
         lines.append(f"Counts that are hidden or missing ({unseen:,} of {len(rows):,}) were not compared.")
     return " ".join(lines)

@@ -31,7 +31,7 @@ def comparison(own: Estimates, rows: pd.DataFrame, subject: str) -> str:
     limits = with_limits(rows, RATIO, 2)[0].split("(")[1].rstrip(")")
     times = f"the SIR has the 95% limits {limits}"
     if pd.notna(row["ratio"]):
-        times = f"{ratio_text(row['ratio']) if row['ratio'] else 0} times as many (the SIR; 95% limits {limits})"
+        times = f"{ratio_text(row['ratio'])} times as many (the SIR; 95% limits {limits})"
     return f"{had}, where {amount(row['expected'])} were expected: {times}."
 
 

@@ -169,7 +169,11 @@ def _of_rates(result: Any, method: str | None) -> Estimates:
         trend_method=summary.trend_method(result),
         compared=summary.what_was_expected(result) if "sirs" in tables else "",
         study_span=titles.span(result.counts),
-        **_over_time(result.counts.totals(), result.settings.spec if method == NESTED else None),
+        **_over_time(
+            result.counts.totals(),
+            result.settings.spec if method == NESTED else None,
+            summary.trend_remark(result, method),
+        ),
     )
     if method != INDIRECT:
         return replace(own, rule=f"{own.rule} {summary.CRUDE_RATES}") if result.is_crude else own

@@ -70,7 +70,10 @@ def expected_text(result: FitResult) -> str:
     if reference := result.ledger.reference:
         rates = crude = f"the rates in {reference}"
     if groups := [f"{name} ({count:,} groups)" for name, count in strata if count > 1]:
-        return f"Expected counts were indirectly standardised by {joined(groups)} to {rates}. Rates are fitted cases over the population: they are smoothed, and not age-adjusted."
+        return (
+            f"Expected counts were indirectly standardised by {joined(groups)} to {rates}. Rates are fitted cases over "
+            "the population: they are smoothed, and not age-adjusted."
+        )
     return f"Expected counts applied {crude} to each population, so neither risks nor rates are adjusted for age."
 
 

@@ -7,6 +7,7 @@ from nestmap.analyses.rates import RatesResult
 from nestmap.datasets import ledger
 from nestmap.datasets.ages import AgeGroup
 from nestmap.intervals import TAILS
+from nestmap.models.terms.season import possible_harmonics
 from nestmap.rates.methods import CLASSICAL, INDIRECT, NESTED
 from nestmap.reporting.formatting import joined
 from nestmap.reporting.places import noun as noun
@@ -61,6 +62,12 @@ def how_made(method: str, is_crude: bool = False) -> str:
     return _SMOOTHING.get(method, "The rates are not smoothed, so those of small areas are unsteady.")
 
 
+def trend_remark(result: RatesResult, method: str) -> str:
+    """What follows a direct trend through periods that are shorter than a year."""
+    is_seasonal = possible_harmonics(result.counts.totals()) and result.settings.season != "none"
+    return ", without allowing for a season" if is_seasonal and method != NESTED else ""
+
+
 def trend_method(result: RatesResult) -> str:
     if result.leading == NESTED:
         return (
@@ -90,7 +97,7 @@ def what_was_expected(result: RatesResult) -> str:
             + ("They are not adjusted for age." if result.is_crude else "They are adjusted for nothing else.")
         )
     names = [name for name, groups in ledger.strata or () if groups > 1]
-    adjusted = f"They are adjusted for {joined(names)} and nothing else." if names else "They are not adjusted for age."
+    adjusted = f"They are adjusted only for {joined(names)}." if names else "They are not adjusted for age."
     people = f"{counts.population[~np.isnan(counts.cases).any(axis=1)].sum():,.0f}"
     time = f"over {people} {ledger.size_unit}"
     if not ledger.rate_per:
