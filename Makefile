@@ -7,7 +7,7 @@ BIN := .venv/bin
 LOCK := envs/requirements.txt
 BENCH_LOCK := envs/requirements-bench.txt
 BENCHMARKS := speed laplace scale detection reading space_time rates scan
-LONG_BENCHMARKS := laplace scale space_time rates laplace_accuracy forecasts joint_fits release_copy
+LONG_BENCHMARKS := laplace scale space_time rates laplace_accuracy forecasts alarms joint_fits release_copy
 COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
 	--extra dev --extra slurm
 

@@ -25,6 +25,7 @@ NESTED = {"age": "age", "methods": ["nested", "direct"]}
 WALK = pd.DataFrame({"area": list("aabcdef"), "ward": list("WXWXXYY"), "weight": [0.5, 0.5, 1, 1, 1, 1, 1]})
 WARDS = {("ward", "Y"): ["e", "f"]}
 YEARS, SEXES = {"year": [2020, 2021, 2022]}, {"sex": ["F", "M"]}
+DECADE, OUTSIDE = {"year": range(2014, 2023)}, pd.DataFrame({"age": ["0-64", "65+"], "rate": [15, 25]})
 COLUMNS = {"year": "period", "age": "age", "sex": "outcome", "site": "group"}
 
 DESIGNS = {
@@ -39,6 +40,9 @@ DESIGNS = {
     "atlas": ("rates", {"site": ["lung", "colon"]}, NESTED | {"by": "site"}),
     "scan": ("scan", YEARS, {"time": "year", "replicates": 99}),
     "detect": ("detect", {}, {}),
+    "a fit's baseline": ("fit", DECADE, {"time": "year", "baseline_until": 2020}),
+    "a baseline by age": ("rates", DECADE, NESTED | {"time": "year", "baseline_until": 2020}),
+    "reference rates": ("rates", {}, {"age": "age", "reference_rates": OUTSIDE}),
 }
 
 
@@ -76,7 +80,10 @@ def test_two_data_sets_with_the_same_published_counts_give_the_same_copy(design,
     twin = twin_of(table, released_counts(tmp_path / "one"))
     nestmap.publish(analyse(twin, **MAP, **options), 10, tmp_path / "other")
     assert files_of(tmp_path / "one") == files_of(tmp_path / "other")
-    assert pd.read_csv(tmp_path / "one" / "estimates.csv")["ratio"].notna().any() or design == "unsmoothed"
+    assert pd.read_csv(tmp_path / "one" / "estimates.csv")["ratio"].notna().any() or design in (
+        "unsmoothed",
+        "reference rates",
+    )
 
 
 def test_that_holds_for_the_sampler_and_the_figures_too_and_the_analyst_alone_learns_the_cost(tmp_path):

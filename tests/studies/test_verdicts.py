@@ -33,3 +33,13 @@ def test_the_scan_is_seen_to_fail_under_overdispersion_alone(tmp_path):
     rows = report.findings(runs)
     assert rows["fails"].tolist() == [False, True, False]
     assert rows["stated"].tolist() == pytest.approx([0.05, 0.05, np.nan], nan_ok=True) and rows["power"].iloc[2] > 0.9
+
+
+def test_turns_and_outbreaks_are_counted_as_found_and_straight_lines_as_chances_to_err(tmp_path):
+    runs = {name: run(name, "counts", tmp_path) for name in ("straight", "turn-6")}
+    runs["outbreak"] = run("baseline-months", "counts", tmp_path, 3, outbreak=8)
+    rows = report.findings(runs).set_index(["verdict", "scenario"])
+    assert rows.loc["an area turned", "chances"].tolist() == [96, 0] and not rows["fails"]["an area turned"].any()
+    assert rows["power"]["the region turned", "turn-6"] == 1
+    assert rows["power"]["an area's count is unusual", "baseline-months"] == 1
+    assert "excess" in shown(tmp_path, report.show, runs)

@@ -7,7 +7,7 @@ import numpy as np
 from nestmap.analyses.series import Series
 from nestmap.analyses.turn_table import lines_through
 from nestmap.analyses.years import step_in_years, years_of
-from nestmap.assessment.baseline.regression import Design
+from nestmap.assessment.baseline.regression import SeriesDesign
 from nestmap.assessment.turns import line_columns
 from nestmap.datasets.counts import Counts
 from nestmap.errors import InputError, suggestion
@@ -30,9 +30,9 @@ class Terms(NamedTuple):
     areas: np.ndarray
     words: str
 
-    def design(self, periods: slice, of_areas: bool) -> Design:
+    def design(self, periods: slice, of_areas: bool) -> SeriesDesign:
         learnt = of_areas & (np.arange(len(self.areas)) > 0)
-        return Design(self.columns[periods], self.areas if of_areas else self.region, learnt)
+        return SeriesDesign(self.columns[periods], self.areas if of_areas else self.region, learnt)
 
 
 def baseline_length(counts: Counts, until: str | int) -> int:
@@ -88,7 +88,7 @@ def terms_of(counts: Counts, region: Series, periods: slice, season: str | int, 
         times = (steps - (periods.start + periods.stop - 1) / 2) * (step if step and is_long else 1 / length)
         parts.append((line_columns(times, np.interp([at for at, _ in knots], steps, times))[:, 1:], 10.0, 0.02))
         words = [f"the trend since {knots[-1][1]}" if knots else "a straight trend"]
-    harmonics = int(season) if str(season).isdecimal() else USUAL_HARMONICS * (season == "auto" and is_long)
+    harmonics = int(season) if str(season).isdecimal() else USUAL_HARMONICS if season == "auto" and is_long else 0
     harmonics = min(harmonics, possible_harmonics(counts), (length - FEWEST_PERIODS) // 2)
     parts += [(waves(counts, harmonic), 2 / harmonic, 0.1) for harmonic in range(1, harmonics + 1)]
     words += ["the season"] if harmonics > 0 else []
@@ -98,7 +98,7 @@ def terms_of(counts: Counts, region: Series, periods: slice, season: str | int, 
         words.append("the days of the week")
     if calendar and calendar.has_dates and calendar.period_name == "month" and harmonics > 0:
         # February is short of days, unless the source has evened that out.
-        days = np.array([calendar.period(position).length for position in steps])
+        days = np.array([calendar.period(position).length for position in range(len(steps))])
         parts.append((np.log(days / days.mean())[:, None], 1.0, 0.1))
     of_region, of_areas = (np.concatenate([np.full(part[0].shape[1], part[at]) for part in parts]) for at in (1, 2))
     return Terms(np.hstack([part[0] for part in parts]), of_region, of_areas, " and ".join(words))

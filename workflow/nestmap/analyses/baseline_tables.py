@@ -9,7 +9,7 @@ import pandas as pd
 from nestmap.analyses.baseline_design import Terms, baseline_length, learning_periods, terms_of
 from nestmap.analyses.series import CountsOverTime, Series
 from nestmap.analyses.years import step_in_years
-from nestmap.assessment.baseline.course import Course, course_of_many, course_of_one
+from nestmap.assessment.baseline.course import FittedCourse, course_of_many, course_of_one
 from nestmap.assessment.baseline.prediction import Uncertainty, predicted
 from nestmap.assessment.baseline.regression import without_outbreaks
 from nestmap.assessment.verdicts import adjusted_p_values
@@ -34,7 +34,7 @@ class _Region:
     series: Series
     terms: Terms
     periods: slice
-    course: Course
+    course: FittedCourse
     used: np.ndarray
     outlying: np.ndarray
 
@@ -86,7 +86,7 @@ def usual_course(over_time: CountsOverTime, season: str | int, random: np.random
     return _usual_course(counts, region, random)
 
 
-def _course_of_areas(series: Series, region: _Region) -> Course:
+def _course_of_areas(series: Series, region: _Region) -> FittedCourse:
     """Each area's ratio to the region's count as it was, so that whatever moved all areas at once cancels."""
     periods, whole = region.periods, region.series
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -142,7 +142,7 @@ def _of_areas(
     cases: np.ndarray,
     means: np.ndarray,
     summed: np.ndarray,
-    course: Course,
+    course: FittedCourse,
     columns: np.ndarray,
     whole: Uncertainty,
     random: np.random.Generator,

@@ -42,7 +42,8 @@ def sir_table(counts: AgeCounts) -> pd.DataFrame:
     The whole region has a row only if it is compared with rates from outside.
     """
     tables, due, from_outside = [], indirect.expected_cases(counts), counts.reference is not None
-    for position, level in [*[(None, WHOLE_REGION)] * from_outside, *enumerate(counts.hierarchy.levels)]:
+    region = [(None, WHOLE_REGION)] if from_outside else []
+    for position, level in [*region, *enumerate(counts.hierarchy.levels)]:
         fewest, most, expected, people = (each.sum(axis=0) for each in _sums(counts, due, position))
         fewest, most = (np.where(people > 0, bound, np.nan) for bound in (fewest, most))
         needed, smallest = indirect.detectable(expected)

@@ -129,7 +129,7 @@ def _of_rates(result: RatesResult, published: PublishedCounts, progress: Progres
     if not by_age:
         # A baseline would rest on the hidden counts of the earlier periods.
         over_time["baseline"] = pd.DataFrame()
-        notes += (_NO_BASELINE,) * (result.settings.baseline_until is not None)
+        notes += () if result.settings.baseline_until is None else (_NO_BASELINE,)
 
     def unsmoothed(name: str) -> RatesResult:
         found = compare_rates(replace(source, regions=None), replace(plain, methods=(name,)), standard=standard)

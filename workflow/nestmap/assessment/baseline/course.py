@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy.special import softmax
 
-from nestmap.assessment.baseline.regression import Regression
+from nestmap.assessment.baseline.regression import SeriesFit
 from nestmap.assessment.scatter import CORRELATIONS
 
 _SIZES = np.geomspace(0.001, 4, 56)
@@ -20,7 +20,7 @@ _POOLING_ROUNDS, _PRIOR_SERIES = 6, 2
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class FittedCourse:
     """Each series' `weights` of the grid's points, with the mean and covariance of its coefficients at each point.
 
     A point is a `variance` of the log rate's scatter and a `correlation` between one period and the next. The last
@@ -33,11 +33,11 @@ class Course:
     variance: np.ndarray
     correlation: np.ndarray
 
-    def of(self, series: slice) -> "Course":
+    def of(self, series: slice) -> "FittedCourse":
         own = self.weights[series], self.coefficients[series], self.covariances[series]
-        return Course(*own, self.variance, self.correlation)
+        return FittedCourse(*own, self.variance, self.correlation)
 
-    def forgetting(self) -> "Course":
+    def forgetting(self) -> "FittedCourse":
         """The same course with its scatter starting afresh, wherever the last periods were."""
         coefficients, covariances = self.coefficients.copy(), self.covariances.copy()
         coefficients[..., -1] = covariances[..., -1, :] = covariances[..., -1] = 0
@@ -83,7 +83,7 @@ class Course:
         return np.asarray(logs - self.log_ratios(columns))
 
 
-def _weighed(fit: Regression, series: np.ndarray, sizes: np.ndarray, correlations: np.ndarray) -> list[np.ndarray]:
+def _weighed(fit: SeriesFit, series: np.ndarray, sizes: np.ndarray, correlations: np.ndarray) -> list[np.ndarray]:
     """By series and point, the log likelihood and the coefficients' mean and covariance, from Kalman's filter."""
     means, columns = fit.means[:, series], fit.design.columns
     working = columns @ fit.coefficients[series].T + fit.cases[:, series] / means - 1
@@ -115,13 +115,13 @@ def _weighed(fit: Regression, series: np.ndarray, sizes: np.ndarray, correlation
     return [log_likelihood / (1 + kurtosis / 2), coefficients, covariances]
 
 
-def _on_the_grid(fit: Regression, series: np.ndarray, sizes: np.ndarray, correlations: np.ndarray) -> list[np.ndarray]:
+def _on_the_grid(fit: SeriesFit, series: np.ndarray, sizes: np.ndarray, correlations: np.ndarray) -> list[np.ndarray]:
     at_once = max(1, _SERIES_AT_ONCE * 10_000 // (len(sizes) * len(fit.cases)))
     parts = [_weighed(fit, series[at : at + at_once], sizes, correlations) for at in range(0, len(series), at_once)]
     return [np.concatenate(each) for each in zip(*parts, strict=True)]
 
 
-def _size_prior(fit: Regression, sizes: np.ndarray) -> np.ndarray:
+def _size_prior(fit: SeriesFit, sizes: np.ndarray) -> np.ndarray:
     """This is flat in the log of the counts' whole variance, until the scatter is as large as the mean."""
     counting = max(fit.used.sum(), 1) / max((fit.used * fit.means / fit.counting).sum(), 1e-9)
     prior = sizes**2 / (sizes**2 + counting) * np.exp(-sizes)
@@ -137,15 +137,15 @@ def _pooled(log_likelihood: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return np.asarray(softmax(log_likelihood + np.log(learnt), axis=-1))
 
 
-def course_of_one(fit: Regression) -> Course:
+def course_of_one(fit: SeriesFit) -> FittedCourse:
     """For the whole region's series, which has the grid of correlations to itself."""
     sizes, correlations = np.array(list(product(_SIZES, CORRELATIONS))).T
     log_likelihood, coefficients, covariances = _on_the_grid(fit, np.arange(1), sizes, correlations)
     weights = softmax(log_likelihood + np.log(np.outer(_size_prior(fit, _SIZES), _CORRELATION_PRIOR).ravel()), axis=1)
-    return Course(weights, coefficients, covariances, np.log1p(sizes**2), correlations)
+    return FittedCourse(weights, coefficients, covariances, np.log1p(sizes**2), correlations)
 
 
-def course_of_many(fit: Regression) -> Course:
+def course_of_many(fit: SeriesFit) -> FittedCourse:
     """For the areas of a level, which share one correlation. That is estimated from those with the most cases."""
     sizes, count = _SIZES[::2], fit.cases.shape[1]
     prior, largest = _size_prior(fit, sizes), np.argsort(-fit.cases.sum(axis=0))[:_SERIES_FOR_CORRELATION]
@@ -156,4 +156,4 @@ def course_of_many(fit: Regression) -> Course:
         evidence.append(np.logaddexp.reduce(log_likelihood + np.log(learnt + 1e-300), axis=1).sum())
     correlations = np.full(len(sizes), softmax(evidence + np.log(_CORRELATION_PRIOR)) @ CORRELATIONS)
     log_likelihood, coefficients, covariances = _on_the_grid(fit, np.arange(count), sizes, correlations)
-    return Course(_pooled(log_likelihood, prior), coefficients, covariances, np.log1p(sizes**2), correlations)
+    return FittedCourse(_pooled(log_likelihood, prior), coefficients, covariances, np.log1p(sizes**2), correlations)

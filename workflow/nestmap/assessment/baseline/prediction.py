@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincinv, ndtr
 
-from nestmap.assessment.baseline.course import Course
+from nestmap.assessment.baseline.course import FittedCourse
 from nestmap.intervals import TAILS
 
 _SCORES = np.linspace(-3, 3.75, 10)
@@ -26,7 +26,7 @@ class Uncertainty(NamedTuple):
     scatter: np.ndarray
 
     @classmethod
-    def of(cls, course: Course, columns: np.ndarray, draws: int, random: np.random.Generator) -> "Uncertainty":
+    def of(cls, course: FittedCourse, columns: np.ndarray, draws: int, random: np.random.Generator) -> "Uncertainty":
         return cls(course.errors(columns, draws, random), *course.spreads(columns, ndtr(_SCORES)))
 
     def within(self, whole: "Uncertainty") -> "Uncertainty":

@@ -21,7 +21,7 @@ _CERTAIN = 12
 _PRIOR_SERIES = 2
 
 
-class Design(NamedTuple):
+class SeriesDesign(NamedTuple):
     """The `columns`, with the standard deviations of their coefficients' normal priors.
 
     The priors of the columns that are `learnt` follow how much the series differ, but stay at least half as wide.
@@ -33,13 +33,13 @@ class Design(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
+class SeriesFit:
     """A fit to the counts that are `used`. Under the null regression, the counts would have the means `offsets`."""
 
     cases: np.ndarray
     offsets: np.ndarray
     counting: np.ndarray
-    design: Design
+    design: SeriesDesign
     used: np.ndarray
     coefficients: np.ndarray
     scatter: np.ndarray
@@ -54,7 +54,7 @@ class Regression:
         products = (columns[:, :, None] * columns[:, None]).reshape(len(columns), -1)
         return np.asarray((weights.T @ products).reshape(-1, *2 * columns.shape[1:]) + np.diag(self.prior_sds**-2.0))
 
-    def improved(self, robust: bool) -> "Regression":
+    def improved(self, robust: bool) -> "SeriesFit":
         """One step of Fisher's scoring, for the coefficients and then for the scatter and the priors."""
         means = self.means
         variances = self.counting / means + self.scatter
@@ -79,7 +79,7 @@ class Regression:
         prior_sds = np.where(self.design.learnt, np.maximum(np.sqrt(spread), stated / 2), stated)
         return replace(self, coefficients=coefficients, scatter=scatter, prior_sds=prior_sds)
 
-    def settled(self, robust: bool = False, rounds: int = _ROUNDS) -> "Regression":
+    def settled(self, robust: bool = False, rounds: int = _ROUNDS) -> "SeriesFit":
         fit = self
         for _ in range(rounds):
             fit = fit.improved(robust)
@@ -113,8 +113,8 @@ def _with_adjoining(outlying: np.ndarray, surprises: np.ndarray) -> np.ndarray:
 
 
 def without_outbreaks(
-    cases: np.ndarray, offsets: np.ndarray, design: Design, counting: np.ndarray | float = 1.0
-) -> tuple[Regression, np.ndarray]:
+    cases: np.ndarray, offsets: np.ndarray, design: SeriesDesign, counting: np.ndarray | float = 1.0
+) -> tuple[SeriesFit, np.ndarray]:
     """Fit the counts that are not NaN, and return the fit with the mask of those that are far out of line.
 
     A robust fit names the suspects. Each is taken back unless the fit to the other counts makes it very improbable.
@@ -124,7 +124,7 @@ def without_outbreaks(
     start = np.zeros((cases.shape[1], design.columns.shape[1]))
     start[:, 0] = np.log((cases.sum(axis=0) + 0.5) / ((offsets * known).sum(axis=0) + 0.5))
     noise, no_scatter = np.broadcast_to(counting, cases.shape), np.zeros(len(start))
-    whole = Regression(cases, offsets, noise, design, known, start, no_scatter, design.prior_sds).settled()
+    whole = SeriesFit(cases, offsets, noise, design, known, start, no_scatter, design.prior_sds).settled()
     outlying = known & (np.abs(whole.settled(True, 2 * _ROUNDS).surprises()) > _SUSPECT)
     left_out, fit = outlying, whole
     for _ in range(_MOST_READMISSIONS):

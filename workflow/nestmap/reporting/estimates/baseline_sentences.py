@@ -80,7 +80,7 @@ def _excess(row: pd.Series) -> str:
     limits = f"({decimals(lower, 0)} to {decimals(upper, 0)})"
     if lower > 0:
         return f"That is an excess of {amount(cases)} cases {limits}."
-    return f"That is no clear excess or shortfall: a difference of {'+' * bool(cases > 0)}{amount(cases)} {limits}."
+    return f"That is no clear excess or shortfall: a difference of {'+' if cases > 0 else ''}{amount(cases)} {limits}."
 
 
 def total_sentence(own: Estimates) -> str:

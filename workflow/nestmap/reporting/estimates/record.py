@@ -211,7 +211,8 @@ class Estimates:
     def labels(self, rows: pd.DataFrame) -> list[str]:
         """The names of some rows of one level, with the id where two of its areas share a name."""
         areas = self.areas(rows["level"].iloc[0] if len(rows) else None)
-        return list(rows["id"].map(dict(zip(areas["id"], area_labels(areas), strict=True))).fillna(rows["name"]))
+        known = dict(zip(areas["id"], area_labels(areas), strict=True))
+        return [known.get(area, name) for area, name in zip(rows["id"], rows["name"], strict=True)]
 
     def values(self, rows: pd.DataFrame) -> pd.DataFrame | None:
         """What to file beside a table of these rows. A release copy files only the rounded text that it shows."""

@@ -58,7 +58,8 @@ def inquiry(own: Estimates) -> list[str]:
     found = comparison(own, rows, rows["name"][0])
     if pd.isna((row := rows.iloc[0])["ratio_lower"]):
         return [found]
-    return [f"{found} {_verdict(row)}", own.compared, detectable(row), *([_NOT_A_CAUSE] * (row["verdict"] == "high"))]
+    caution = [_NOT_A_CAUSE] if row["verdict"] == "high" else []
+    return [f"{found} {_verdict(row)}", own.compared, detectable(row), *caution]
 
 
 def of_many(own: Estimates) -> list[str]:
