@@ -66,6 +66,6 @@ verdicts:
     turn-6: *of_counts
     baseline-years: *of_counts
     baseline-months: *of_counts
-    baseline-weeks: *of_counts
-    baseline-sparse: *of_counts
-    baseline-outbreak: *of_counts
+    baseline-weeks: &of_weeks {replicates: 400}
+    baseline-sparse: *of_weeks
+    baseline-outbreak: *of_weeks

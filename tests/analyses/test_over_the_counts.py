@@ -173,3 +173,22 @@ def test_a_copy_has_the_turns_and_the_excess_of_the_counts_that_it_shows(tmp_pat
     assert set(turns["id"]) == {"all", *"cdef"} and "From 2016 to 2022" in (tmp_path / "report.html").read_text()
     assert excess.loc[excess["id"].isin(["a", "b"]), ["cases", "excess", "p_value", "unusual"]].isna().all(axis=None)
     assert excess.query("id == 'all'")["cases"].iloc[-1] == table.query("when > 2020")["cases"].sum()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_two_bad_years_at_the_end_are_no_trend_to_carry_on(seed):
+    table = table_of(YEARS, lambda rows: np.where(rows["step"].isin([14, 15]), 1300, 1000), seed)
+    total = direct(table, baseline_until=2020).excess.query("level == 'all' and period == 'all'").iloc[0]
+    assert total["baseline"] == pytest.approx(12_000, rel=0.04)
+    summary = said(direct(table[table["when"] <= 2020]))
+    assert "unusually high in 2019 to 2020" in summary and "no clear turn up to 2018" in summary
+
+
+def test_an_area_that_starts_or_stops_reporting_is_no_excess_and_no_turn():
+    table = table_of(YEARS, lambda rows: np.where(rows["area"] == "f", 3000, 300))
+    late = direct(
+        table.assign(cases=table["cases"].mask((table["area"] == "f") & (table["when"] < 2021))), baseline_until=2020
+    )
+    assert not late.excess["unusual"].any() and "Both figures leave out the areas" in said(late)
+    gone = direct(table.assign(cases=table["cases"].mask((table["area"] == "f") & (table["when"] > 2016))))
+    assert not gone.turns["turned"].any() and "lowest in" not in said(gone)

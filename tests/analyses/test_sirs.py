@@ -133,4 +133,57 @@ def test_a_copy_shows_the_sir_of_a_total_that_it_shows(tmp_path):
     nestmap.publish(nestmap.rates(table, **COLUMNS, reference_rates=RATES), 10, tmp_path)
     sirs = pd.read_csv(tmp_path / "sirs.csv").set_index("id")
     assert sirs.loc["Cole", ["cases", "ratio", "p_value"]].isna().all()
+    assert pd.read_csv(tmp_path / "estimates.csv").set_index("id")["ratio"]["Belham"] == sirs["ratio"]["Belham"]
     assert sirs["ratio"].notna().equals(sirs["cases"].notna()) and sirs["ratio"]["all"] == round(211 / 163.6, 2)
+
+
+def test_a_missing_stratum_takes_only_its_own_expected_cases():
+    table = pd.concat(
+        [PEOPLE.assign(sex="F", cases=[27, 28, 21, 82]), PEOPLE.assign(sex="M", cases=[54, None, 42, 165])]
+    )
+    reference = pd.concat([RATES.assign(sex="F"), RATES.assign(sex="M", rate=RATES["rate"] * 2)])
+    assert expected(reference, table, None, strata=["sex"]) == pytest.approx([54.5 + 54, 3 * 103.5])
+
+
+def test_a_town_that_is_chosen_by_any_column_is_not_its_own_reference():
+    table = PEOPLE.assign(cases=[9, 30, 23, 58], town=PEOPLE["area"].str.upper())
+    assert expected(table, table, None, where=["town=ASHBY"]) == pytest.approx([40])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Age group,Rate per 1000\n0-64,3\n65+,25\n",
+        'Rates in the state\n\nAge group,"rate per 1,000"\n0-64 years,3\n65+ years,25\n',
+        "age;rate (%)\n0-64;0,3\n65+;2,5\n",
+    ],
+)
+def test_headings_may_have_spaces_and_units(text, tmp_path):
+    (file := tmp_path / "rates.csv").write_text(text)
+    assert expected(file) == pytest.approx(EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("cases", "reference", "options", "message"),
+    [
+        (CASES, RATES.assign(sex="Male"), {}, "only for sex 'Male'"),
+        (CASES.assign(sex="M"), RATES, {"where": ["sex=M"]}, "has no column 'sex'"),
+        (CASES, PEOPLE[:2].assign(cases=[27, 27], years="2010-2014"), {}, "taken for person-years"),
+        (
+            pd.DataFrame({"area": "Ashby", "date": ["2019-03-01", "2021-05-02"] * 30}),
+            RATES,
+            {"line_list": True, "observed": None},
+            "spans several years",
+        ),
+        (CASES.assign(year=2020), RATES.assign(year="2010-2014"), {"where": ["year=2020"]}, None),
+    ],
+)
+def test_rates_that_may_be_of_other_people_or_another_time_draw_a_warning(cases, reference, options, message):
+    warnings = nestmap.rates(cases, **COLUMNS | options, population_file=PEOPLE, reference_rates=reference).warnings
+    assert any(message in text for text in warnings) if message else not warnings
+
+
+def test_a_copy_without_ages_has_no_sirs_from_which_the_ages_would_follow(tmp_path):
+    result = nestmap.rates(PEOPLE.assign(cases=[5, 57, 3, 142]), **COLUMNS, methods=["indirect"])
+    nestmap.publish(result, 10, tmp_path, without_ages=True)
+    assert not (tmp_path / "sirs.csv").exists() and "Expected" not in (tmp_path / "report.html").read_text()

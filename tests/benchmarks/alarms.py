@@ -74,7 +74,7 @@ def weekly_run():
     shares = pd.read_csv(folder / "areas.csv", dtype={"id": str}).set_index("id")["population_share"]
     with tempfile.TemporaryDirectory() as scratch:
         table.assign(people=(2.3e7 * table["id"].map(shares)).round()).to_csv(file := f"{scratch}/flu.csv", index=False)
-        options = "--id id --observed value --population people --time week --period-unit week --method direct"
+        options = "--id id --observed value --population people --time week --period-unit week --method overlap"
         command = [Path(sys.executable).with_name("nestmap"), "rates", file, *options.split()]
         started = time.perf_counter()
         subprocess.run(

@@ -131,10 +131,15 @@ def _excess_rows(
     observed = np.where(fewest == most, fewest, np.nan)
     columns = {"observed": observed, **dict(zip(BASELINE, (baseline, lower, upper), strict=True))}
     columns |= dict(zip(EXCESS, (observed - baseline, fewest - upper, most - lower), strict=True))
-    columns |= {"p_value": p_values, "adjusted_p_value": adjusted, "unusual": adjusted <= FALSE_ALARMS}
+    columns |= {
+        "p_value": p_values,
+        "adjusted_p_value": adjusted,
+        "unusual": (adjusted <= FALSE_ALARMS) & (fewest > upper).ravel(),
+    }
     place = {"id": np.resize(level.ids, fewest.size), "name": np.resize(level.labels, fewest.size)}
     rows = pd.DataFrame({"level": level.name, **place, "period": np.repeat([*labels, ALL_PERIODS], level.size)})
     columns |= {"count_lower": fewest, "count_upper": most, "in_total": np.repeat([*summed, False], level.size)}
+    columns["missing_counts"] = np.vstack([series.lacking[later], series.lacking[later][summed].sum(axis=0)])
     return rows.assign(**{name: values.ravel() for name, values in columns.items()})
 
 
@@ -162,7 +167,8 @@ def against_the_baseline(
     counts = over_time.counts
     periods = learning_periods(counts, baseline_length(counts, until))
     later, steps = slice(periods.stop, None), np.arange(counts.period_count)
-    levels = list(over_time.series(counts.in_trend & (periods.start <= steps) & (steps < periods.stop)))
+    learnt = counts.in_trend & (periods.start <= steps) & (steps < periods.stop)
+    levels = list(over_time.without_newcomers(learnt).series(learnt))
     if not np.nansum(levels[0].cases[periods]):
         raise InputError(f"There are no cases up to {until}, so no baseline can be learnt. Supply a longer series.")
     region = _Region.of(counts, levels[0], periods, terms_of(counts, levels[0], periods, season))

@@ -1,7 +1,7 @@
 """The counts of the whole region and of every area as series over time, for the methods that need no model."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ class Series(NamedTuple):
 
     A count lies from `fewest` to `most`. `cases` has its most likely value, and `is_known` says where that is close
     enough to stand for it. All three counts are NaN where nothing was counted. `expected` is for the people who were.
-    `members` gives each area's share of each finest area.
+    `members` gives each area's share of each finest area, and `lacking` the number of those that were not counted.
     """
 
     level: Level
@@ -33,6 +33,7 @@ class Series(NamedTuple):
     cases: np.ndarray
     is_known: np.ndarray
     expected: np.ndarray
+    lacking: np.ndarray
 
 
 def geographies(counts: Counts) -> Iterator[tuple[Level, sparse.csr_array, int | None]]:
@@ -82,6 +83,14 @@ class CountsOverTime:
         cases, doubt = (counts.axes.shaped(values)[0] for values in _filled(counts))
         return cls(counts, cases, doubt, source)
 
+    def without_newcomers(self, learnt: np.ndarray) -> "CountsOverTime":
+        """The same, with all counts missing of the areas that have none in the `learnt` periods."""
+        has_past = ~np.isnan(self.cases[learnt]).all(axis=(0, 1))
+        if has_past.all():
+            return self
+        counts = replace(self.counts.withholding(np.resize(~has_past, self.cases.size)), totals={})
+        return replace(self, counts=counts, cases=np.where(has_past, self.cases, np.nan))
+
     def _bounds(self, members: sparse.csr_array, position: int | None) -> list[np.ndarray]:
         finest = self.counts.at(0)
         if position is None or not self.counts.totals:
@@ -117,7 +126,8 @@ class CountsOverTime:
             is_known = has_count & ((fewest == most) | (doubt <= _TOLERATED_DOUBT * cases))
             fewest, most, cases = (np.where(has_count, each, np.nan) for each in (fewest, most, cases))
             share = np.divide(of_counted, usual, out=np.ones(usual.shape), where=has_count)
-            yield Series(level, members, fewest, most, cases, is_known, whole * share)
+            lacking = ((members > 0).astype(int) @ (~counted & (expected > 0)).any(axis=1).T).T
+            yield Series(level, members, fewest, most, cases, is_known, whole * share, lacking)
 
 
 def _summed(members: sparse.csr_array, values: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from nestmap.analyses.series import CountsOverTime
 from nestmap.analyses.turn_table import turn_table
 from nestmap.datasets.age_counts import AgeCounts
 from nestmap.datasets.counts import Counts
+from nestmap.errors import InputError
 from nestmap.options.settings import FitChoices, RateChoices
 from nestmap.seeds import random_stream
 
@@ -36,6 +37,8 @@ def time_tables(
     each: Sequence[Counts | AgeCounts] = counts.by_outcome
     for outcome, own in zip(counts.outcomes or [""], each, strict=True):
         has_cases = not isinstance(own, AgeCounts) or np.nansum(own.most) > 0
+        if not has_cases and settings.baseline_until is not None:
+            raise InputError("There are no cases, so no baseline can be learnt. Leave out --baseline-until.")
         for name, rows in _of_one(own, settings, weights).items() if has_cases else ():
             if len(rows):
                 found.setdefault(name, []).append(rows.assign(outcome=outcome) if outcome else rows)

@@ -8,9 +8,17 @@ import pandas as pd
 from nestmap.analyses.series import CountsOverTime, Series
 from nestmap.analyses.trend_table import TREND
 from nestmap.analyses.years import Years, years_of
-from nestmap.assessment.turns import FEWEST_PERIODS, TURN_CERTAINTY, BrokenLine, broken_lines
+from nestmap.assessment.turns import (
+    FEWEST_PERIODS,
+    JUMP_PERIODS,
+    TURN_CERTAINTY,
+    BrokenLine,
+    broken_lines,
+    ends_in_a_jump,
+)
 from nestmap.assessment.verdicts import ROSE_OR_FELL, by_limits
 from nestmap.datasets.age_counts import AgeCounts
+from nestmap.datasets.ledger import TOLERATED
 from nestmap.rates.adjustment import adjust
 
 RECENT = [f"recent_{name}" for name in TREND]
@@ -21,7 +29,7 @@ _COLUMNS = ["level", "id", "name", "start", "end", *TREND, "probability_turn", *
 
 
 def lines_through(cases: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, np.ndarray, BrokenLine]]:
-    """For each column of yearly `values` that can have one: its position, the rows that are not NaN, and its line."""
+    """For each column of yearly `values` that can have one: its position, the rows that were used, and its line."""
     known = ~np.isnan(values)
     usable = (known.sum(axis=0) >= FEWEST_PERIODS) & ~(known & ~(values > 0)).any(axis=0)
     usable &= np.where(known, cases, 0).sum(axis=0) >= FEWEST_CASES * known.sum(axis=0)
@@ -29,11 +37,18 @@ def lines_through(cases: np.ndarray, values: np.ndarray) -> Iterator[tuple[int, 
     for kind, pattern in enumerate(patterns.T):
         steps, columns = np.flatnonzero(pattern), np.flatnonzero(usable)[kinds.ravel() == kind]
         for column, line in zip(columns, broken_lines(steps, np.log(values[pattern][:, columns])), strict=True):
-            yield column, steps, line
+            logs = np.log(values[steps, column])
+            if not ends_in_a_jump(steps, logs, line):
+                yield column, steps, line
+            elif len(before := steps[:-JUMP_PERIODS]) >= FEWEST_PERIODS:
+                yield column, before, next(broken_lines(before, logs[: len(before), None]))
 
 
 def _adjusted_rates(over_time: CountsOverTime, series: Series, years: Years, weights: np.ndarray) -> np.ndarray:
-    """As for any direct rate, an area that lacks a count at some age is left out in that period."""
+    """As for any direct rate, an area that lacks a count at some age is left out in that period.
+
+    A year in which that leaves out more of a series' people than usual has no rate, since it would be of other people.
+    """
     source = over_time.source
     assert isinstance(source, AgeCounts)
     counted = ~np.isnan(over_time.cases).any(axis=1, keepdims=True)
@@ -42,7 +57,10 @@ def _adjusted_rates(over_time: CountsOverTime, series: Series, years: Years, wei
         np.stack([years.sum((series.members @ at_age.T).T) for at_age in values.swapaxes(0, 1)], axis=2)
         for values in by_age
     )
-    return adjust(cases, people, weights[source.counted_ages]).value
+    everyone = years.sum((series.members @ source.on_axes(source.population).sum(axis=1).T).T)
+    shares = people.sum(axis=2) / everyone
+    rates = adjust(cases, people, weights[source.counted_ages]).value
+    return np.where(shares >= (1 - TOLERATED) * np.fmax.reduce(shares, axis=0), rates, np.nan)
 
 
 def _rows(series: Series, values: np.ndarray, years: Years) -> Iterator[tuple[object, ...]]:
@@ -53,7 +71,8 @@ def _rows(series: Series, values: np.ndarray, years: Years) -> Iterator[tuple[ob
     for area, steps, line in sorted(lines_through(cases, values), key=lambda found: found[0]):
         changes, fitted = 100 * np.expm1(np.minimum(line.slopes / years.step, 50)), np.exp(line.fitted)
         ends = [years.labels[steps[end]] for end in line.ends]
-        recent = changes[-1] if years.step == 1 and steps[-1] - steps[-5] == 4 else np.full(3, np.nan)
+        is_recent = years.step == 1 and steps[-5] == np.flatnonzero(years.members.any(axis=1))[-1] - 4
+        recent = changes[-1] if is_recent else np.full(3, np.nan)
         place = series.level.name, series.level.ids[area], series.level.labels[area]
         for at, change in enumerate(changes[:-1]):
             yield (*place, *ends[at : at + 2], *change, line.probability, *recent, *fitted[at : at + 2])

@@ -18,9 +18,12 @@ TURN_CERTAINTY = 0.8
 """A trend is said to have turned if that has at least this probability."""
 
 RECENT_PERIODS = 5
+JUMP_PERIODS = 2
 
 _KNOT_PRIOR = (0.5, 0.3, 0.2)
 _SHORTEST_SEGMENT = 3
+# Twice the log of a likelihood ratio of 20.
+_JUMP_EVIDENCE = 6
 _CORRELATIONS = np.arange(10) / 10
 _VALUES_AT_ONCE = 2_000_000
 
@@ -114,6 +117,21 @@ def _of_some(kinds: Sequence[_Lines], whitening: np.ndarray, logs: np.ndarray) -
     for at, count in enumerate(counts):
         best, fitted, slopes = (part[at] for part in summaries[count])
         yield BrokenLine(float(turned[at]), kinds[count].ends[best], fitted + level[at], slopes)
+
+
+def ends_in_a_jump(steps: np.ndarray, logs: np.ndarray, line: BrokenLine) -> bool:
+    """Whether the last two periods' being out of line explains a series far better than its last turn does.
+
+    A jump in those periods would otherwise be taken for a steep segment that began a period or two before it.
+    """
+
+    def squares(length: int, knots: Sequence[int]) -> float:
+        columns = line_columns(steps[:length], steps[list(knots)])
+        return float(((logs[:length] - columns @ np.linalg.lstsq(columns, logs[:length])[0]) ** 2).sum()) + 1e-10
+
+    knots = line.ends[1:-1]
+    ratio = squares(len(steps), knots) / squares(len(steps) - JUMP_PERIODS, knots[:-1])
+    return bool(knots and (len(steps) - 2 - JUMP_PERIODS) * np.log(ratio) > _JUMP_EVIDENCE)
 
 
 def broken_lines(steps: np.ndarray, logs: np.ndarray) -> Iterator[BrokenLine]:

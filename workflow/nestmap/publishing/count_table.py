@@ -122,8 +122,11 @@ def _finest_cells(result: Any) -> tuple[list[np.ndarray], list[str]]:
         people = np.full(len(counts.observed), np.nan) if counts.population is None else counts.population
         return [counts.observed, counts.observed if counts.upper is None else counts.upper, people], []
     shape = counts.axes.layers, -1, len(counts.ages)
-    by_area = counts.cases, counts.most, counts.population
-    return [values.reshape(shape).swapaxes(1, 2).ravel() for values in by_area], list(map(str, counts.ages))
+    by_area, ages = (
+        (counts.cases, counts.most, counts.population),
+        [] if result.is_crude else list(map(str, counts.ages)),
+    )
+    return [values.reshape(shape).swapaxes(1, 2).ravel() for values in by_area], ages
 
 
 def _extended(table: CountTable, cells: pd.DataFrame, sums: Any) -> CountTable:

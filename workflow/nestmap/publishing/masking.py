@@ -11,6 +11,7 @@ from nestmap.analyses.baseline_tables import ALL_PERIODS
 from nestmap.assessment.verdicts import VERDICT_COLUMNS
 from nestmap.detection.tree import ROOT
 from nestmap.publishing.count_table import KEYS
+from nestmap.rates.methods import INDIRECT
 from nestmap.reporting.estimates.record import (
     BASELINE,
     EXCESS,
@@ -90,7 +91,11 @@ def _main_rows(own: Estimates, released: Released) -> pd.DataFrame:
         rows = _without(rows, UNSMOOTHED, rests_on_shown)
         in_all = released.may_have_estimate(rows, *KEYS[2:], outcomes=released.cells["outcome"].unique().tolist())
         return _withheld(_without(rows, ["verdict_in_all"], in_all), released.may_have_estimate(rows, *KEYS[2:]))
-    rows = _without(_without(rows, [*RATE, "reliable"], rests_on_shown), RATIO, rests_on_shown & region)
+    has_ratio = rests_on_shown & region
+    if "sirs" in own.tables and own.model == INDIRECT:
+        # An SIR needs only the area's total, and the rates that it is compared with.
+        has_ratio = (rows["count_status"] == SHOWN).to_numpy() & (region | (rows["compared_with"] == "expected"))
+    rows = _without(_without(rows, [*RATE, "reliable"], rests_on_shown), RATIO, has_ratio)
     return rows if own.state else _without(rows, ["verdict"], rows["ratio"].notna().to_numpy())
 
 
@@ -117,7 +122,7 @@ def _turns(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFra
 def _excess(own: Estimates, released: Released, rows: pd.DataFrame) -> pd.DataFrame:
     """A count is compared only if it is shown, and a total only if all its periods are."""
     counted, is_total = released.counted(rows), (rows["period"] == ALL_PERIODS).to_numpy()
-    is_shown = (counted["count_status"] == SHOWN) & rows["cases"].notna()
+    is_shown = (counted["count_status"] == SHOWN) & np.isclose(counted["cases"], rows["cases"], atol=0.01)
     needed = rows["in_total"].astype(bool) & rows["baseline"].notna()
     is_whole = (is_shown | ~needed).groupby([rows["level"], rows["id"]]).transform("all") & rows["cases"].notna()
     counted.loc[is_total, "cases"] = rows["cases"].round().where(is_whole)

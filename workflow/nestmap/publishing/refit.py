@@ -42,6 +42,7 @@ _LEAST_FAVOURABLE = (
 _NO_BASELINE = (
     "The baseline rests on the counts by age, so the copy has no comparison with it. Leave out --without-ages for one."
 )
+_NO_SIRS = "The SIRs would give away the region's counts by age, so the copy has the method overlap."
 _POISSON_SCAN = "The strata's counts are not published, so the copy has a Poisson scan of the expected counts."
 
 
@@ -116,10 +117,17 @@ def _method_for(result: RatesResult, has_ranges: bool) -> tuple[str, tuple[str, 
     return method, (f"The method {asked} needs every count, so the copy has the method {method}.",)
 
 
+def _has_every_age(result: RatesResult, published: PublishedCounts) -> bool:
+    """Whether the copy has the counts by all the age groups of the results. Crude rates have but one."""
+    return result.is_crude or bool((published.finest["age"] != "").any())
+
+
 def _of_rates(result: RatesResult, published: PublishedCounts, progress: Progress) -> Refit:
     counts, standard = result.counts, Standard(result.standard, result.counts.ages, result.weights)
-    by_age = bool((published.finest["age"] != "").any())
+    by_age = _has_every_age(result, published)
     method, notes = _method_for(result, not by_age or not (published.finest["count_status"] == "shown").all())
+    if method == INDIRECT and not by_age and counts.reference is None:
+        method, notes = "overlap", (_NO_SIRS,)
     plain = replace(result.settings, reference_outcome=None, priors={}, season="auto", baseline_until=None)
     # Without ages, the unsmoothed figures come from the counts by age, which are not published.
     source = stand_ins.filled_in_by_age(counts, published) if by_age else replace(counts, published_totals={})
@@ -213,7 +221,7 @@ def _is_all_published(result: Any, published: PublishedCounts) -> bool:
     if np.less(*published.bounds).any():
         return False
     if result.command == "rates":
-        return bool((published.finest["age"] != "").any())
+        return _has_every_age(result, published)
     return result.counts.strata is None and stand_ins.listed_expected(result.counts, published) is None
 
 

@@ -12,7 +12,7 @@ from nestmap.reading.by_period import Grid
 from nestmap.reading.cell_table import Cells
 from nestmap.reading.cells import gather_cells
 from nestmap.reading.counts import reference_warnings
-from nestmap.reading.gaps import UNPOPULATED
+from nestmap.reading.gaps import UNCOUNTED, UNPOPULATED
 from nestmap.reading.measures import UNBOUNDED
 from nestmap.reading.places.crosswalk import read_crosswalk
 from nestmap.reading.request import RatesRequest
@@ -57,7 +57,7 @@ def age_counts(cells: Cells, source: str, keep_gaps: bool = False) -> AgeCounts:
     unused = {
         "areas with a suppressed or missing cell": ~kept,
         UNPOPULATED: homeless[grid.units, cells.age],
-        "age groups in which a count is missing": missing[grid.units, cells.age],
+        "age groups in which a count is missing" if cells.ages else UNCOUNTED: missing[grid.units, cells.age],
     }
     origin = cells.accounted(unused)
     if homeless.any():
@@ -79,7 +79,9 @@ def _with_reference(counts: AgeCounts, most: np.ndarray, expected: np.ndarray) -
     if (impossible := (expected.sum(axis=1) == 0) & (counts.cases.sum(axis=1) > 0)).any():
         ids = np.tile(counts.hierarchy.finest.ids, counts.period_count)[impossible]
         raise InputError(f"{source} has the rate 0 for everyone in {listing(np.unique(ids))}. Use broader strata.")
-    warnings = reference_warnings(counts.cases[known].sum(), most[known].sum(), expected[known].sum(), source)
+    warnings = list(reference_warnings(counts.cases[known].sum(), most[known].sum(), expected[known].sum(), source))
+    if counts.hierarchy.finest.size == 1 and np.isclose(counts.cases[known].sum(), expected[known].sum(), rtol=1e-9):
+        warnings.append(f"The area expects exactly its own cases. Check that {source} is for a wider region.")
     return replace(counts, reference=expected, origin=counts.origin.adding(warnings=warnings))
 
 

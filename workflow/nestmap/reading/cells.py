@@ -35,7 +35,7 @@ from nestmap.reading.places.attributes import Described
 from nestmap.reading.places.geography import Places
 from nestmap.reading.places.hierarchy import locate
 from nestmap.reading.recoding import unused_recodings
-from nestmap.reading.reference.matching import with_reference_rates
+from nestmap.reading.reference.matching import check_for_unused_dates, with_reference_rates
 from nestmap.reading.reference.table import Reference, read_reference
 from nestmap.reading.request import TableRequest
 from nestmap.reading.rows import Role, Rows, first_rows
@@ -85,8 +85,9 @@ def gather_cells(request: TableRequest, need_graph: bool, most_areas: int | None
     gaps.check_people(rows, request)
     located = locate(rows, tables, whole, places, request, need_graph)
     rows = with_chosen_period(rows, cases)
-    if reference and rows.reference_rate is None:
-        rows = with_reference_rates(rows, reference)
+    if reference:
+        check_for_unused_dates(rows, cases)
+        rows = with_reference_rates(rows, reference) if rows.reference_rate is None else rows
     rows, rate_per = at_risk(rows, study, pooling, request, unit_within_periods(rows, cases, people or cases))
     rows, covariates = pooling.pooled(rows, located.covariates)
     calendar = calendar_of(rows, study, request)

@@ -223,7 +223,10 @@ def without_missing_parts(rows: Rows, request: TableRequest) -> Rows:
     scale = np.where(dropped, 1, (kept(due) / kept(rows.size))[cells])
     rows.log.leave_out(UNCOUNTED, 0, (rows.people * (1 - scale)).sum(), doubtful=True)
     rows.tell(f"rows without a count were left out, with their part of the expected cases: {rows.describe(dropped)}.")
-    return replace(rows, size=rows.size * scale, people=rows.people * scale).without(dropped, UNCOUNTED, doubtful=True)
+    # The rows that stay still expect as many cases at rates from outside.
+    rates = None if rows.reference_rate is None else rows.reference_rate / scale
+    rows = replace(rows, size=rows.size * scale, people=rows.people * scale, reference_rate=rates)
+    return rows.without(dropped, UNCOUNTED, doubtful=True)
 
 
 def whole_numbers(rows: Rows, how: str) -> Rows:

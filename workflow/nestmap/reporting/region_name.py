@@ -36,7 +36,9 @@ class RegionName(NamedTuple):
 
 
 def region_of(result: Any) -> RegionName:
-    return RegionName(result.counts.origin.topic.region)
+    """A region of one area goes by that area's name, unless it was given another."""
+    finest = result.counts.hierarchy.finest
+    return RegionName(result.counts.origin.topic.region or (str(finest.labels[0]) if finest.size == 1 else ""))
 
 
 def capitalised(text: str) -> str:

@@ -18,6 +18,8 @@ _SUSPECT, _ADJOINING = 2.5, 2.0
 _FALSE_OUTBREAKS = 0.02
 # Beyond this residual a count is left out, however few the others are.
 _CERTAIN = 12
+# From these lengths on, a series can spare its last period, and its last two.
+_LENGTHS_FOR_LAST = (5, 7)
 _PRIOR_SERIES = 2
 
 
@@ -126,7 +128,9 @@ def without_outbreaks(
     noise, no_scatter = np.broadcast_to(counting, cases.shape), np.zeros(len(start))
     whole = SeriesFit(cases, offsets, noise, design, known, start, no_scatter, design.prior_sds).settled()
     outlying = known & (np.abs(whole.settled(True, 2 * _ROUNDS).surprises()) > _SUSPECT)
-    left_out, fit = outlying, whole
+    # An outbreak in the last periods draws even a robust line towards itself, so those are always suspects.
+    outlying[len(cases) - np.searchsorted(_LENGTHS_FOR_LAST, len(cases), "right") :] = True
+    left_out, fit = (outlying := outlying & known), whole
     for _ in range(_MOST_READMISSIONS):
         fit = replace(fit, used=known & ~left_out).settled(rounds=_ROUNDS // 2)
         freedom, surprises = np.maximum(fit.used.sum(axis=0) - start.shape[1], 1), fit.surprises()

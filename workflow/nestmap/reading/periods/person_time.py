@@ -3,7 +3,7 @@
 import calendar as gregorian
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +28,11 @@ _PERSON_YEARS = re.compile(r"person ?y(ea)?rs?|\bp ?y(ea)?rs?\b|\bpyar\b")
 
 def names_person_years(heading: str) -> bool:
     return bool(_PERSON_YEARS.search(words(heading)))
+
+
+def are_long(periods: Iterable[Period]) -> bool:
+    """Whether some are of several years, so that their population may be people or person-years."""
+    return any(period.length > 1.5 * MEAN_DAYS["year"] for period in periods)
 
 
 def lengths_in_years(periods: Mapping[str, Period], step_unit: str | None = None) -> dict[str, float] | None:

@@ -1,6 +1,6 @@
 """The reference rate of each of a user's rows, by its age, its strata and its period."""
 
-from collections.abc import Sequence
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -10,19 +10,19 @@ import pandas as pd
 from nestmap.datasets.ages import AgeGroup, tiles
 from nestmap.datasets.calendar import MEAN_DAYS, Period
 from nestmap.errors import InputError, listing
-from nestmap.geography.ids import match_ids
-from nestmap.reading.reference.table import AGE, CASES, PERIOD, YEARS, Reference
+from nestmap.reading.labelling import Reading
+from nestmap.reading.periods.meaning import periods_if_all
+from nestmap.reading.periods.person_time import are_long, names_person_years
+from nestmap.reading.reference.table import AGE, CASES, PERIOD, YEARS, Reference, spelling_among
 from nestmap.reading.rows import Axis, Role, Rows, first_rows
 from nestmap.text import fold
 
+_MOST_DATES = 2000
+
 
 def _of_stratum(reference: Reference, axis: Axis, label: str) -> np.ndarray:
-    """A single letter stands for the one label that starts with it, as M does for Male."""
     column = reference.cells[axis.name]
-    theirs = column.unique().tolist()
-    short = [other for other in theirs if 1 in (len(other), len(label)) and fold(other)[:1] == fold(label)[:1]]
-    match = match_ids([label], theirs).get(label) or (short[0] if len(short) == 1 and label.isalpha() else None)
-    if match is None:
+    if (match := spelling_among(label, theirs := column.unique().tolist())) is None:
         raise InputError(
             f"{reference.source} has no rate for {axis.name} {label!r}, but only for {listing(theirs)}. Add it, or "
             "write the two alike with --recode."
@@ -122,7 +122,7 @@ def expected_at_reference(rows: Rows, rate_per: str | None) -> np.ndarray:
     """Each row's expected cases. One that took its people from another period has its area's mean rate."""
     assert rows.reference_rate is not None
     rates, sizes = pd.Series(rows.reference_rate), np.nan_to_num(rows.size)
-    if rate_per is None and rows.dated and _are_long(list(rows.dated.periods.values())):
+    if rate_per is None and rows.dated and are_long(rows.dated.periods.values()):
         rows.tell(
             "each period is several years long, and its population was taken for person-years in the expected counts. "
             "If it is people, give --rate-per year, or the expected counts are several times too low.",
@@ -132,5 +132,18 @@ def expected_at_reference(rows: Rows, rate_per: str | None) -> np.ndarray:
     return np.asarray(sizes * rates.to_numpy() * years_at_risk(rate_per))
 
 
-def _are_long(periods: Sequence[Period]) -> bool:
-    return any(period.length > 1.5 * MEAN_DAYS["year"] for period in periods)
+def check_for_unused_dates(rows: Rows, cases: Reading) -> None:
+    """Warn of cases whose dates span several years, where their people were taken to be at risk for one."""
+    if rows.dated or names_person_years(cases.request.size_column):
+        return
+    for name, values in cases.sheet.other_columns.items():
+        is_time = re.search(r"date|year|month|week|onset|diagnos", fold(name)) and not re.search(
+            "birth|born", fold(name)
+        )
+        periods = periods_if_all(filter(None, values.unique()[:_MOST_DATES]), name).values() if is_time else ()
+        if periods and are_long([Period(min(periods).start, max(periods).end)]):
+            rows.tell(
+                f"the cases' {name!r} spans several years, but the expected cases are those of one. Name that column "
+                "with --time, unless the populations are person-years already.",
+                serious=True,
+            )

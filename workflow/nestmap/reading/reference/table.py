@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,21 +13,22 @@ from nestmap.datasets.ages import AgeGroup
 from nestmap.datasets.calendar import Period
 from nestmap.datasets.ledger import PER
 from nestmap.errors import InputError, listing
-from nestmap.options.checks import as_columns, parse_conditions
+from nestmap.geography.ids import match_ids
+from nestmap.options.checks import as_columns, parse_conditions, parse_filters
 from nestmap.reading.columns import has_column
 from nestmap.reading.conditions import meeting
 from nestmap.reading.log import Log
 from nestmap.reading.opening import open_other
 from nestmap.reading.periods.conventions import named_unit, words
 from nestmap.reading.periods.meaning import periods_if_all
-from nestmap.reading.periods.person_time import lengths_in_years, names_person_years
+from nestmap.reading.periods.person_time import are_long, lengths_in_years, names_person_years
 from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
 from nestmap.reading.tables.table import Opened, Table, read_cells
 from nestmap.reading.values.ages import read_ages
-from nestmap.reading.values.labels import says_total, suggests_total
+from nestmap.reading.values.labels import says_total, splits_people, suggests_total
 from nestmap.reading.values.numbers import parse_numbers
-from nestmap.text import column_positions, fold
+from nestmap.text import column_positions, fold, tidy
 
 CASES, YEARS, AGE, PERIOD = "\0cases", "\0years", "\0age", "\0period"
 """The names of a reference's own columns, which no stratum of a user's can have."""
@@ -37,6 +40,8 @@ _RATE = re.compile(r"\brates?\b")
 _NOT_A_RATE = re.compile(r"\b(adjusted|standardi[sz]ed|lower|upper|error|se|ci)\b")
 _PER = re.compile(r"per ?((?:\d{1,3}(?:[ ,.]?000)+|\d+)\b|million|thousand|cent)")
 _NUMBER_WORDS = {"million": 1e6, "thousand": 1e3, "cent": 100.0}
+_NOT_YEARLY = re.compile(r"\b(monthly|weekly|daily|quarterly|(per|a) (month|week|day|quarter))\b")
+_MOST_TITLE_ROWS = 50
 _FORMS = "Give it a header with the columns 'cases' and 'population', or with a column 'rate' per 100,000 a year."
 
 
@@ -64,13 +69,18 @@ def _column(header: Sequence[str], given: Sequence[str], pattern: re.Pattern[str
 
 
 def _header(opened: Opened, request: TableRequest) -> list[str]:
-    """That of the first row which names a column that the reference is likely to have."""
-    for known in (request.age, *request.strata, *as_columns(request.observed), "age", "cases", "rate"):
-        try:
-            if known and has_column(header := opened.header([known]), known):
-                return header
-        except InputError:
-            continue
+    """The first row that names the cases and the people, or the rates. Headings may hold spaces, so those come last."""
+    if isinstance(opened.content, pd.DataFrame):
+        return opened.header([])
+    layouts = sorted(opened.content, key=lambda layout: layout.separator == " ")
+    tops = [
+        [[tidy(cell) for cell in cells] for _, cells in islice(layout.rows(), _MOST_TITLE_ROWS)] for layout in layouts
+    ]
+    for cells, below in (pair for rows in tops for pair in pairwise(rows)):
+        with suppress(InputError):
+            measures = _measures(cells, request, opened.name)
+            if len(below) == len(cells) and (len(cells) > len(measures) or re.search(r"\d", below[0])):
+                return cells
     return opened.header([])
 
 
@@ -84,39 +94,78 @@ def _measures(header: Sequence[str], request: TableRequest, source: str) -> list
         return [cases, people]
     if len(rates := [name for name in rates if not _NOT_A_RATE.search(words(name))]) != 1:
         raise InputError(f"{source} is not a table of reference rates: it has {listing(map(repr, header))}. {_FORMS}")
+    if _NOT_YEARLY.search(words(rates[0])):
+        raise InputError(f"{source}: {rates[0]!r} is not a yearly rate. Convert it, or give the cases and the people.")
     return rates
 
 
 def _per(heading: str) -> float:
     """The number of people that a column of rates refers to.
 
-    >>> [_per(heading) for heading in ("rate", "Rate per 1,000", "rate_per_million")]
-    [100000.0, 1000.0, 1000000.0]
+    >>> [_per(heading) for heading in ("rate", "Rate per 1,000", "rate_per_million", "rate_per_10k", "rate (%)")]
+    [100000.0, 1000.0, 1000000.0, 10000.0, 100.0]
     """
-    found = _PER.search(fold(heading).replace("_", " ").replace("100k", "100000"))
+    found = _PER.search(re.sub(r"(?<=\d)k\b", "000", fold(heading).replace("_", " ").replace("%", " per cent")))
     return _NUMBER_WORDS.get(found[1]) or float(re.sub(r"\D", "", found[1])) if found else float(PER)
 
 
+def spelling_among(label: str, theirs: Sequence[str]) -> str | None:
+    """The reference's own way to write a label. A single letter stands for the one word that starts with it.
+
+    >>> spelling_among("M", ["Female", "Male"])
+    'Male'
+    """
+    short = [other for other in theirs if 1 in (len(other), len(label)) and fold(other)[:1] == fold(label)[:1]]
+    return match_ids([label], list(theirs)).get(label) or (short[0] if len(short) == 1 and label.isalpha() else None)
+
+
+def _places(table: Table, request: TableRequest) -> set[str]:
+    """The columns that say where a row is: those that options name so, and any that has one value in each area."""
+    named = {fold(name) for name in (*request.id_columns, *request.option("levels", ()), request.name or "")}
+    ids = [name for name in table.cells if fold(name) in map(fold, request.id_columns)]
+    if not ids or len(table.cells[ids].drop_duplicates()) < 2:
+        return named
+    constant = table.cells.groupby(ids).nunique().max() == 1
+    return named | set(map(fold, constant.index[constant]))
+
+
 def _chosen(table: Table, request: TableRequest, log: Log) -> Table:
-    """Apply `--where`, but not to places, since the reference may be the very table that holds the town."""
-    places = {fold(name) for name in (*request.id_columns, *request.option("levels", ()), request.name or "")}
-    conditions = [each for each in parse_conditions(request.where) if not each.table]
-    own = [
-        str(each._replace(column=table.header[column_positions(each.column, table.header)[0]]))
-        for each in conditions
-        if has_column(table.header, each.column) and fold(each.column) not in places
-    ]
-    for column in filter(None, (request.by, request.option("outcome"))):
-        if not has_column(table.header, column) and fold(column) not in places:
-            log.tell(
-                f"{table.source} has no column {column!r}, so every value of that is compared with the same rates. "
-                "That suits groups of people. For several diseases, add the column.",
-                True,
+    """Apply `--where`, but not to places, since the reference may be the very table that holds the town.
+
+    Ages are matched row by row instead, and a reference of one period serves for any.
+    """
+    places, groups, own = _places(table, request), (request.by, request.option("outcome")), []
+    for each in parse_conditions(request.where):
+        if each.table or fold(each.column) in (*places, fold(request.age or "")):
+            continue
+        is_time = bool(named_unit(each.column))
+        if positions := column_positions(each.column, table.header):
+            if len(set(table[column := table.header[positions[0]]])) == 1 and is_time:
+                continue
+            value = spelling_among(each.value, pd.unique(table[column]).tolist()) if each.value.isalpha() else None
+            own.append(str(each._replace(column=column, value=value or each.value)))
+        elif each.column in groups or (splits_people(each.column) and not is_time):
+            log.warnings.append(
+                f"{table.source} has no column {each.column!r}, so the rows that are chosen by that are compared with "
+                "its rates as they are. If it has rates of their own, give that column the same name."
             )
     if not own:
         return table
     log.notes.append(f"{table.source}: only the rows with {listing(own)} were used.")
     return table.select(meeting(table, own))
+
+
+def _check_coverage(table: Table, others: Sequence[str], request: TableRequest, log: Log) -> None:
+    """Warn of rates that are of one sex or the like, where no option says that the cases are too."""
+    chosen = set(map(fold, parse_filters(request.where)))
+    for column in (
+        name for name in others if splits_people(name) and not named_unit(name) and fold(name) not in chosen
+    ):
+        if len(labels := set(table[column])) == 1 and not (says_total(label := labels.pop()) or suggests_total(label)):
+            log.warnings.append(
+                f"{table.source} has rates only for {column} {label!r}. Check that your cases and people are of that "
+                "group too."
+            )
 
 
 def _without_totals(table: Table, columns: Sequence[str]) -> Table:
@@ -204,5 +253,11 @@ def read_reference(request: TableRequest, log: Log) -> Reference:
         cells[PERIOD] = list(map(periods.get, table[time]))
         cells[YEARS] = _person_years(cells[YEARS].to_numpy(), measures[1], table[time], periods) if weighted else 1.0
     used = {age, time, *strata.values()}
-    _check_repeats(table, cells, [name for name in labels if name not in used], weighted, log)
+    _check_repeats(table, cells, others := [name for name in labels if name not in used], weighted, log)
+    _check_coverage(table, others, request, log)
+    if weighted and not names_person_years(measures[1]) and are_long(periods.values()):
+        log.warnings.append(
+            f"{opened.name} covers several years at once, and {measures[1]!r} was taken for person-years. If it is, "
+            "call it person_years. If it is one year's people, multiply it by the years, or the rates are too high."
+        )
     return Reference(opened.name, cells, tuple(strata), weighted)

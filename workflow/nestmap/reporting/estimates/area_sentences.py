@@ -57,7 +57,8 @@ def region_sentence(own: Estimates) -> str:
     if not had:
         return f"The total of the {areas} is {cases}{own.when}."
     compared = _against_expected(row) if own.compared or not has_rate else ""
-    return f"The {areas} had {' and '.join(had)}{own.when}{compared}."
+    subject = own.region.label if own.hierarchy.finest.size == 1 else f"The {areas}"
+    return f"{subject} had {' and '.join(had)}{own.when}{compared}."
 
 
 def _figures(own: Estimates, found: pd.DataFrame) -> list[str]:

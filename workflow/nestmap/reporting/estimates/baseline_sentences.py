@@ -14,7 +14,8 @@ RULE = (
     "A count is unusual if the baseline makes so many cases improbable, allowing for the number of counts that were "
     "looked at on its level. If nothing has changed, the chance of any alarm on a level is at most "
     f"{FALSE_ALARMS:.0%}. "
-    "A count can therefore lie above its 95% limits and not be unusual. Totals over the periods are judged apart."
+    "An unusual count lies above its 95% limits, but not every such count is unusual. Totals over the periods are "
+    "judged apart."
 )
 _NO_SEASON = "The baseline is only a level, since it is under two years long, so a season or a trend can look unusual."
 
@@ -58,7 +59,7 @@ def amount(cases: float) -> str:
     >>> [amount(cases) for cases in (1234.4, 12.34, 0.04)]
     ['1,234', '12.3', '0.04']
     """
-    return decimals(cases, 0 if abs(cases) >= 100 else 1) if abs(cases) >= 0.1 else number(cases, 1)
+    return number(cases, 1) if 1e-4 <= abs(cases) < 0.1 else decimals(cases, 0 if abs(cases) >= 100 else 1)
 
 
 def _against(rows: pd.DataFrame) -> list[str]:
@@ -80,7 +81,9 @@ def _excess(row: pd.Series) -> str:
     limits = f"({decimals(lower, 0)} to {decimals(upper, 0)})"
     if lower > 0:
         return f"That is an excess of {amount(cases)} cases {limits}."
-    return f"That is no clear excess or shortfall: a difference of {'+' if cases > 0 else ''}{amount(cases)} {limits}."
+    return (
+        f"That is no clear excess or shortfall: a difference of {'+' if cases >= 1e-4 else ''}{amount(cases)} {limits}."
+    )
 
 
 def total_sentence(own: Estimates) -> str:
@@ -95,6 +98,8 @@ def total_sentence(own: Estimates) -> str:
         return f"{when}, {predicts} cases in {own.region.whole}. The number that there were is not shown."
     lacking = len(rows) - len(summed)
     left_out = f" That leaves out {plural(lacking, 'partial or uncounted period')}." if lacking else ""
+    if row["missing_counts"]:
+        left_out += " Both figures leave out the areas whose counts are missing, then or throughout the baseline."
     [cases] = cases_text(total)
     had = f"{cases} {'case' if cases == '1' else 'cases'}"
     return f"{when} {own.region.whole} had {had}, where {predicts}. {_excess(row)}{left_out}"
@@ -133,7 +138,9 @@ def area_alarms(own: Estimates, level: str, most: int = 3) -> str:
             f"The total over the periods was unusually high in {noun.counted(len(totals))}: {listing(named, most)}."
         )
     if unseen := int(rows["p_value"].isna().sum()):
-        lines.append(f"Counts that are hidden or missing ({unseen:,} of {len(rows):,}) were not compared.")
+        lines.append(
+            f"{unseen:,} of the {len(rows):,} counts are hidden or missing, or have no baseline, and were not compared."
+        )
     return " ".join(lines)
 
 

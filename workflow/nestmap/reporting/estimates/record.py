@@ -32,7 +32,7 @@ COLUMNS = {
         *(*PLACE[:3], "start", "end", *TREND, "verdict", "probability_turn", "turned"),
         *(*RECENT, "fitted_start", "fitted_end"),
     ],
-    "excess": [*PLACE, "cases", "count_status", *BASELINE, *EXCESS, "p_value", "unusual", "in_total"],
+    "excess": [*PLACE, "cases", "count_status", *BASELINE, *EXCESS, "p_value", "unusual", "in_total", "missing_counts"],
     "baseline": [*PLACE, "cases", "count_status", *BASELINE, "used", "verdict", "carries"],
     "sirs": [
         *(*PLACE[:3], "cases", "count_status", "expected", *RATIO, "verdict"),

@@ -67,7 +67,9 @@ def of_many(own: Estimates) -> list[str]:
     if "sirs" not in own.tables:
         return []
     rows, whole, noun = own.series(table="sirs"), own.series(ROOT, "sirs"), own.noun()
-    lines = [comparison(own, whole, f"the {noun.counted(len(rows))} together")] if len(whole) else []
+    counted = int((rows["expected"] > 0).sum())
+    subject = f"the {noun.counted(counted)} " + ("together" if counted == len(rows) else "with counts")
+    lines = [comparison(own, whole, subject)] if len(whole) else []
     if own.when:
         high = rows[rows["verdict"] == "high"].sort_values("ratio_lower", ascending=False, kind="stable")
         named = [f"{label}, {text}" for label, text in zip(own.labels(high), with_limits(high, RATIO, 2), strict=True)]

@@ -55,5 +55,7 @@ def section(page: Page, own: Estimates) -> None:
             f"each area's SIR{own.study_span}, with exact limits. The detectable SIR is the true one at which the area "
             "would be called high four times in five."
         )
+        if own.series(table="sirs")["expected"].eq(0).any():
+            caption += " A larger area leaves out its parts that have no count."
         caption = own.by_level(level, caption)
         page.table(f"sirs-{level}", pd.DataFrame(table), caption, values=own.values(rows), most_rows=MOST_AREA_ROWS)

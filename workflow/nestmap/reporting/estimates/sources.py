@@ -123,7 +123,11 @@ def _rows_of_rates(result: Any, method: str) -> pd.DataFrame:
     region = regions[NESTED if method == NESTED else "direct"]
     areas = rates[rates["method"] == method].assign(compared_with="region")
     if method in CLOSED_FORM:
-        areas = areas.assign(compared_with="expected") if method == INDIRECT else areas
+        areas = (
+            areas.assign(compared_with="expected")
+            if method == INDIRECT and result.counts.reference is not None
+            else areas
+        )
         return pd.concat([areas, region], ignore_index=True)
     region = region if method == NESTED else region.drop(columns=[*RATE, "reliable"])
     keys = [key for key in ("level", "id", "period") if key in areas]

@@ -8,7 +8,7 @@ from nestmap.detection.tree import ROOT
 from nestmap.errors import listing
 from nestmap.reporting.estimates.area_sentences import as_counted, false_alarm_text
 from nestmap.reporting.estimates.baseline_sentences import has_unusual_periods
-from nestmap.reporting.estimates.record import Estimates
+from nestmap.reporting.estimates.record import NOT_KNOWN, Estimates
 from nestmap.reporting.estimates.turn_sentences import no_turn, region_turn
 from nestmap.reporting.estimates.wording import change_text, is_one_sided_only, per_cent
 from nestmap.reporting.formatting import decimals
@@ -17,6 +17,7 @@ from nestmap.reporting.region_name import RegionName, capitalised
 _NO_SCATTER = "These limits do not allow for chance differences between periods, so the change may not last."
 _TOO_SHORT = "So few periods give the forecast no trend to carry on, and it may even turn back towards their mean."
 _WAVES = "Trends count the quiet periods as much as the peaks, so they do not say whether the waves grew."
+_OTHER_AREAS = "Some areas lack counts in some periods, so the rate as counted is not always that of the same people."
 _SWAYED = "The unusual counts weigh on that trend."
 _ABOVE, _BELOW, _NEARLY_ABOVE, _NEARLY_BELOW, _ = ABOVE_OR_BELOW
 _ROSE, _FELL, _NEARLY_ROSE, _NEARLY_FELL, _ = ROSE_OR_FELL
@@ -42,12 +43,21 @@ def region_verdict(own: Estimates) -> str:
     return verdict if verdict in (_ROSE, _FELL) else f"had {'' if verdict == ROSE_OR_FELL.neither else 'a '}{verdict}"
 
 
+def _has_changing_areas(own: Estimates) -> bool:
+    """Whether the region's counted rate leaves out some area in some periods only, because its count is missing."""
+    rows = own.series()
+    missing = rows["count_lower"].isna() if "count_lower" in rows else rows["count_status"] == NOT_KNOWN
+    return bool(own.has_direct_rates and (missing.groupby(rows["id"]).nunique() > 1).any())
+
+
 def _extremes(own: Estimates, subject: str) -> list[str]:
     """Name the periods in which the region was lowest and highest, if it has a figure for each of them."""
     rows = as_counted(own).set_index("period").reindex(list(own.trend_periods))
     values = rows[own.course.columns[0]]
     if values.isna().any() or not values.min() < values.max():
         return []
+    if _has_changing_areas(own):
+        return [_OTHER_AREAS]
     lowest, highest = (f"{own.named(at)} ({own.course.text(values[at])})" for at in (values.idxmin(), values.idxmax()))
     return [f"{subject} was lowest in {lowest} and highest in {highest}."]
 

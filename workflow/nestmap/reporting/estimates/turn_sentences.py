@@ -49,7 +49,9 @@ def no_turn(own: Estimates) -> str:
     """Say that the region's trend did not clearly turn, if a turn was sought."""
     if (rows := own.series(ROOT, "turns")).empty:
         return ""
-    return f"The trend had no clear turn (probability of one: {probability_text(rows['probability_turn'][0])})."
+    end, last = rows["end"][0], own.period_years[-1] if own.period_years else own.trend_periods[-1]
+    until = f" up to {end}" if end not in (last, own.trend_periods[-1]) else ""
+    return f"The trend had no clear turn{until} (probability of one: {probability_text(rows['probability_turn'][0])})."
 
 
 def recent_change(own: Estimates) -> list[str]:
