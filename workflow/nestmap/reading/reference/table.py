@@ -24,6 +24,7 @@ from nestmap.reading.periods.meaning import periods_if_all
 from nestmap.reading.periods.person_time import are_long, lengths_in_years, names_person_years
 from nestmap.reading.recoding import recoded
 from nestmap.reading.request import TableRequest
+from nestmap.reading.tables.layout import FileLayout
 from nestmap.reading.tables.table import Opened, Table, read_cells
 from nestmap.reading.values.ages import read_ages
 from nestmap.reading.values.labels import says_total, splits_people, suggests_total
@@ -68,20 +69,23 @@ def _column(header: Sequence[str], given: Sequence[str], pattern: re.Pattern[str
     return found[0] if found else None
 
 
-def _header(opened: Opened, request: TableRequest) -> list[str]:
-    """The first row that names the cases and the people, or the rates. Headings may hold spaces, so those come last."""
-    if isinstance(opened.content, pd.DataFrame):
-        return opened.header([])
-    layouts = sorted(opened.content, key=lambda layout: layout.separator == " ")
-    tops = [
-        [[tidy(cell) for cell in cells] for _, cells in islice(layout.rows(), _MOST_TITLE_ROWS)] for layout in layouts
-    ]
-    for cells, below in (pair for rows in tops for pair in pairwise(rows)):
+def _header_in(layout: FileLayout, request: TableRequest) -> list[str]:
+    """The first row that names the cases and the people, or the rates, and that has a row of numbers under it."""
+    for (_, cells), (_, below) in pairwise(islice(layout.rows(), _MOST_TITLE_ROWS)):
         with suppress(InputError):
-            measures = _measures(cells, request, opened.name)
-            if len(below) == len(cells) and (len(cells) > len(measures) or re.search(r"\d", below[0])):
-                return cells
-    return opened.header([])
+            _measures(header := [tidy(cell) for cell in cells], request, "")
+            if len(below) == len(header) and re.search(r"\d", "".join(below)):
+                return header
+    return []
+
+
+def _header(opened: Opened, request: TableRequest) -> list[str]:
+    """The widest that any separator gives. Headings may hold spaces, so those separate only if nothing else does."""
+    layouts = [] if isinstance(opened.content, pd.DataFrame) else opened.content
+    widest = max((_header_in(each, request) for each in layouts if each.separator != " "), key=len, default=[])
+    spaced = max((_header_in(each, request) for each in layouts if each.separator == " "), key=len, default=[])
+    is_spaced = len(widest) < 2 and any(_AGE.search(words(name)) for name in spaced)
+    return spaced if is_spaced else widest or opened.header([])
 
 
 def _measures(header: Sequence[str], request: TableRequest, source: str) -> list[str]:
