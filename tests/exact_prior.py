@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
+from quick_programs import quick_jit
 from scipy import special, stats
 
 from nestmap.inference.mcmc.runtime import sampling_runtime
@@ -43,7 +44,7 @@ def priors_at_random_scales(design, counts, quantities=("log_risk/0",)):
             likelihood = jnp.sum(counts.observed * log_risk - counts.expected * jnp.exp(log_risk))
             return energy + likelihood, (jnp.concatenate([values[name].ravel() for name in quantities]), chosen)
 
-        program = jax.jit(jax.value_and_grad(prior_energy, has_aux=True))
+        program = quick_jit(jax.value_and_grad(prior_energy, has_aux=True))
 
         def at(point, scales):
             (energy, (effects, values)), gradient = jax.device_get(program(point, scales))

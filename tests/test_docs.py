@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import yaml
+from synthetic_fits import without_sampling
 from typer.testing import CliRunner
 
 import nestmap
@@ -161,7 +162,12 @@ def test_the_guides_to_groups_totals_and_catchments_run(beside_the_data, positio
     assert assert_guide_runs("guide-comparisons", position).converged
 
 
-def test_a_registry_s_table_becomes_a_released_atlas_in_two_commands(beside_the_data):
+@pytest.mark.parametrize("sampled", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_a_registry_s_table_becomes_a_released_atlas_in_two_commands(beside_the_data, monkeypatch, sampled):
+    """The lines that the page quotes are counted, so they hold without the eight fits and their figures."""
+    if not sampled:
+        without_sampling(monkeypatch, draws=100)
+        monkeypatch.setattr("nestmap.reporting.page.Page._figure", lambda *_: "")
     assert list(assert_guide_runs("publishing")) == ["Lung", "Colorectal", "Melanoma", "Larynx"]
     assert not pd.read_csv("results/public/counts.csv")["cases"].between(1, 9).any()
 

@@ -54,6 +54,7 @@ def test_results_survive_storage(result, tmp_path):
         "disparities.csv",
         "trends.csv",
         "leave_one_out.csv",
+        *(f"{name}.csv" for name in ("turns", "excess", "baseline", "sirs")),
     }
     pd.testing.assert_frame_equal(loaded.rates, result.rates, check_dtype=False)
     assert (loaded.settings, loaded.semivariogram, loaded.notes) == (

@@ -47,8 +47,7 @@ def test_the_integrals_are_those_of_a_fine_grid(kind):
     np.testing.assert_allclose(predicted, [mean, 1 - below, up_to, np.sqrt(square - mean**2)], rtol=0.04)
 
 
-@pytest.mark.parametrize("model", ["nested", "bym"])
-@pytest.mark.long
+@pytest.mark.parametrize("model", ["nested", pytest.param("bym", marks=pytest.mark.long)])
 def test_it_agrees_with_refitting_without_each_area(model):
     spec, counts = resolve_model(model), with_gaps(counts_on(two_levels(), mean=30))
     criteria = level_criteria(fit_model(spec, counts), 0, np.random.default_rng(0))

@@ -48,8 +48,9 @@ def draw_from_prior(hierarchy, nested, random):
     return truth, log_risk, replace(counts, observed=np.append(observed[:-1], np.nan))
 
 
-@pytest.mark.parametrize(("model", "hierarchy"), [("aggregated", two_levels), ("nested", archipelago)])
-@pytest.mark.long
+@pytest.mark.parametrize(
+    ("model", "hierarchy"), [pytest.param("aggregated", two_levels, marks=pytest.mark.long), ("nested", archipelago)]
+)
 def test_ranks_are_uniform(model, hierarchy):
     random = np.random.default_rng(0)
     truths, log_risks, datasets = zip(

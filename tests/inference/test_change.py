@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 from exact_prior import priors_at_random_scales, textbook_hyperprior
+from quick_programs import quick_jit
 from small_maps import archipelago, counts_over_time, icar_covariance
 
 from nestmap.geography import spectrum
@@ -103,7 +104,7 @@ def test_an_epidemic_may_skip_a_period():
     energy = partial(potential, design.layout, *jax.device_put((design.geometry, design.data)))
     position = {name: np.full(shape, 0.5) for name, shape in site_shapes(design).items()}
     assert design.epidemic
-    assert all(np.isfinite(part).all() for part in jax.tree.leaves(jax.jit(jax.grad(energy, has_aux=True))(position)))
+    assert all(np.isfinite(part).all() for part in jax.tree.leaves(quick_jit(jax.grad(energy, has_aux=True))(position)))
 
 
 def test_a_mild_season_or_a_skipped_period_is_no_epidemic():

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
+from quick_programs import quick_jit
 from scipy import integrate, special, stats
 from small_maps import archipelago, counts_on, icar_covariance, three_levels, with_gaps
 
@@ -108,7 +109,7 @@ def density_gaps(spec, counts, predictors, points=4):
             energy, values = potential(design.layout, design.geometry, design.data, unravel(point))
             return ravel_pytree({k: v for k, v in values.items() if not k.startswith("log_risk")})[0], (energy, values)
 
-        evaluate = jax.jit(parameters)
+        evaluate = quick_jit(parameters)
         for _ in range(points):
             point = random.normal(scale=0.7, size=len(origin))
             steps = 1e-6 * np.eye(len(point))

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 from numpyro.infer.util import log_density
+from quick_programs import quick_jit
 from small_maps import archipelago, counts_on, two_levels
 
 from nestmap.geography import spectrum
@@ -43,9 +44,9 @@ def test_sparse_field_has_the_icar_covariance(hierarchy, model, monkeypatch):
             return density, drawn[0]
 
         gradient = jax.grad(lambda point: evaluate(point)[0])
-        program = jax.jit(lambda: (gradient(origin), jax.jacrev(gradient)(origin), jax.jacrev(evaluate)(origin)[1]))
+        program = quick_jit(lambda: (gradient(origin), jax.jacrev(gradient)(origin), jax.jacrev(evaluate)(origin)[1]))
         score, hessian, linear = map(np.asarray, program())
-        centre = np.asarray(jax.jit(evaluate)(np.linalg.solve(-hessian, score))[1])
+        centre = np.asarray(quick_jit(evaluate)(np.linalg.solve(-hessian, score))[1])
 
     precision = field.rough.weights[:, None] * graph.laplacian.toarray() + np.diag(
         (graph.degrees == 0) * (model == "nested")

@@ -46,7 +46,6 @@ def test_agrees_with_a_plain_numpyro_model():
     assert_same_posterior(np.dstack(ours), numpyro_nuts([counts])[1][0][0])
 
 
-@pytest.mark.long
 def test_nuts_samples_the_textbook_model_and_finds_the_same_posterior():
     spec, counts = named_model("nested"), with_gaps(counts_on(two_levels().finest_only(), covariates=1))
     sampler = MCMC(

@@ -15,6 +15,7 @@ from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.infer import init_to_uniform
 from numpyro.infer.util import log_density
+from quick_programs import quick_jit
 from small_maps import archipelago, counts_on, counts_over_time, three_levels, with_gaps
 
 from nestmap.datasets.calendar import Calendar
@@ -67,7 +68,7 @@ def density_gaps(model, counts, textbook=None):
                 errors.append(outlook(model, counts, sites) - values["outlook"])
             return ravel_pytree(sites)[0], -energy - density, jnp.abs(jnp.concatenate(errors)).max()
 
-        return gaps_at_random_points(jax.jit(translated), len(origin), random)
+        return gaps_at_random_points(quick_jit(translated), len(origin), random)
 
 
 def gaps_at_random_points(evaluate, size, random):
@@ -208,7 +209,7 @@ def joint_density_gaps(model, counts):
             errors = [trace[key]["value"] - values[key] for key in values if key.startswith("log_risk")]
             return ravel_pytree(sites)[0], -energy - density, jnp.abs(jnp.concatenate(errors)).max()
 
-        return gaps_at_random_points(jax.jit(translated), len(origin), random)
+        return gaps_at_random_points(quick_jit(translated), len(origin), random)
 
 
 @pytest.mark.parametrize(("outcomes", "periods"), [(3, 1), (2, 3)])

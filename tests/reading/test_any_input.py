@@ -125,4 +125,34 @@ def test_no_table_ends_in_a_traceback_or_loses_a_case_or_a_person(seed):
 
 
 def test_many_of_those_tables_are_read():
-    assert sum(map(attempt, range(100))) > 10
+    assert sum(map(attempt, range(100))) >= 18
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**9))
+def test_every_sound_table_is_read_whole_however_it_is_laid_out(seed):
+    """With or without rows of totals, in any order, and as one table, as two, or as a list of cases."""
+    random = np.random.default_rng(seed)
+    labels = {"id": list("abcd"), "age": ["0-64", "65+"], "year": ["2019", "2020"], "sex": ["F", "M"]}
+    columns = [name for name in labels if name == "id" or random.random() < 0.6]
+    cells = pd.MultiIndex.from_product([labels[name] for name in columns], names=columns).to_frame(index=False)
+    table = cells = cells.assign(n=random.integers(1, 30, len(cells)), pop=random.integers(2000, 9000, len(cells)))
+    for name, total in {"id": "Total", "age": "All ages", "sex": "Persons"}.items():
+        if name in columns and random.random() < 0.4:
+            others = [table[other] for other in columns if other != name] or np.zeros(len(table))
+            sums = table.groupby(others)[["n", "pop"]].sum().reset_index().assign(**{name: total})
+            table = pd.concat([table, sums[list(table)]], ignore_index=True)
+    table, layout = table.sample(frac=1, random_state=random), random.choice(["one", "two", "list"])
+    roles = {"age": "age", "time": "year", "strata": "sex"}
+    options = {option: column for option, column in roles.items() if column in columns} | {"observed": "n"}
+    if layout != "one":
+        table, options = table.drop(columns="pop"), options | {"population_file": table.drop(columns="n")}
+    if layout == "list":
+        table, options = (
+            cells.loc[cells.index.repeat(cells["n"]), columns],
+            options | {"observed": None, "line_list": True},
+        )
+    command = nestmap.rates if random.random() < 0.5 else nestmap.detect
+    result = command(table, id="id", population="pop", dry_run=True, **options)
+    assert (result.ledger.used, result.ledger.areas, result.warnings) == (cells["n"].sum(), 4, [])
+    assert result.ledger.size == pytest.approx(cells["pop"].sum())

@@ -4,7 +4,7 @@ suppressMessages(library(surveillance))
 arguments <- commandArgs(trailingOnly = TRUE)
 counts <- as.matrix(read.csv(arguments[1]))
 later <- as.integer(arguments[2])
-# The settings of Noufaily et al. (2013), with as many years back as there are, and no least number of cases.
+# The settings of Noufaily et al. (2012), with as many years back as there are, and no least number of cases.
 control <- list(
   range = (nrow(counts) - later + 1):nrow(counts), b = (nrow(counts) - later - 3) %/% 52, w = 3, noPeriods = 10,
   weightsThreshold = 2.58, pastWeeksNotIncluded = 26, pThresholdTrend = 1, thresholdMethod = "nbPlugin",

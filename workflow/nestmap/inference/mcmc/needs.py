@@ -31,7 +31,8 @@ def check_memory(counts: Counts, models: int = 1, announce: bool = False) -> Non
 def announce_time(seconds: float) -> None:
     if seconds > _LONG_SECONDS:
         logger.warning(
-            "Sampling should take about %s more. Chains that have not converged by then are doubled, up to three "
-            "times. If the fit is stopped, the same command takes it up again.",
+            "Sampling should take about %s more for this attempt. Whether that is the last cannot be known yet: chains "
+            "that have not converged are doubled up to three times, and then start again with smaller steps, so the "
+            "whole fit can take many times as long. If it is stopped, the same command takes it up again.",
             f"{seconds / 60:.0f} minutes" if seconds > 90 else f"{round(seconds, -1):.0f} seconds",
         )
