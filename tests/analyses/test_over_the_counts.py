@@ -1,8 +1,12 @@
 """Baselines, periods that are far out of line, and turns, as a user meets them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from synthetic_fits import without_sampling
 
 import nestmap
@@ -192,3 +196,36 @@ def test_an_area_that_starts_or_stops_reporting_is_no_excess_and_no_turn():
     assert not late.excess["unusual"].any() and "Both figures leave out the areas" in said(late)
     gone = direct(table.assign(cases=table["cases"].mask((table["area"] == "f") & (table["when"] > 2016))))
     assert not gone.turns["turned"].any() and "lowest in" not in said(gone)
+
+
+def odd_series(seed):
+    """Any mixture of tiny and huge counts, epidemics, constants, gaps and suppression."""
+    random = np.random.default_rng(seed)
+    periods = [YEARS[: random.integers(6, 19)], WEEKS[: random.integers(6, 120)]][random.integers(2)]
+    level, swing = 10 ** random.uniform(-2, 5), random.choice([0, 0.1, 4])
+    table = table_of(periods, lambda rows: level * np.exp(swing * np.sin(rows["step"] / 3)), seed)
+    table = table[table["area"].isin(list(AREAS)[: random.choice([1, 2, 6])])].assign(people=10**9)
+    cases = table["cases"] * (table["area"] != "b") if random.random() < 0.8 else table["cases"].clip(12, 12)
+    texts = cases.astype(str).mask(cases.between(1, 9) & (random.random() < 0.3), "1-9")
+    table = table.assign(cases=texts.mask(random.random(len(table)) < random.choice([0, 0, 0.3]), ""))
+    return table, {"levels": ["zone"], "baseline_until": [None, periods[-2]][random.integers(2)]}
+
+
+def check_odd_series(seed):
+    table, options = odd_series(seed)
+    with warnings.catch_warnings(action="error"):
+        try:
+            result = direct(table, **options)
+        except InputError as error:
+            assert "no cases" in str(error) or "whole periods" in str(error)
+            return
+        assert "nan" not in said(result)
+    for rows in (result.baseline, result.excess.dropna(subset="count_lower") if len(result.excess) else []):
+        assert (
+            not len(rows) or (np.isfinite(rows["baseline"]) & (rows["baseline_lower"] <= rows["baseline_upper"])).all()
+        )
+
+
+@given(st.integers(0, 10**6))
+def test_no_series_ends_in_a_traceback_or_in_limits_that_are_no_numbers(seed):
+    check_odd_series(seed)

@@ -107,10 +107,8 @@ def _adding_up(means: list[np.ndarray], levels: list[Series], depth: int, later:
         parents = (levels[above].members @ levels[at].members.T).T.argmax(axis=1)
         counted = np.where(np.isnan(levels[at].cases[later]), 0, means[at])
         sums = np.array([np.bincount(parents, row, means[above].shape[1]) for row in counted])
-        means[at], above = (
-            means[at] * np.divide(means[above], sums, out=np.ones(sums.shape), where=sums > 0)[:, parents],
-            at,
-        )
+        factors = np.divide(means[above], sums, out=np.ones(sums.shape), where=sums > 0)
+        means[at], above = means[at] * factors[:, parents], at
     for at in range(depth + 1, len(levels)):
         means[at] = (levels[at].members @ np.where(np.isnan(levels[1].cases[later]), 0, means[1]).T).T
     return means
@@ -184,15 +182,8 @@ def against_the_baseline(
     means = [np.where(np.isnan(series.cases[later]), 0, own) for series, own in zip(levels, means, strict=True)]
 
     whole = region.uncertainty(later, _REGION_DRAWS, random)
-    tables = [
-        _excess_rows(
-            levels[0],
-            labels,
-            later,
-            summed,
-            regional := predicted(levels[0].fewest[later], means[0], summed, whole, random),
-        )
-    ]
+    regional = predicted(levels[0].fewest[later], means[0], summed, whole, random)
+    tables = [_excess_rows(levels[0], labels, later, summed, regional)]
     for series, own, course in zip(levels[1:], means[1:], courses, strict=True):
         if series.level.size == 1 and series.members.sum() == levels[0].members.sum():
             figures = regional
