@@ -121,6 +121,8 @@ def area_alarms(own: Estimates, level: str, most: int = 3) -> str:
     """Say which of a level's areas had an unusual count and when, and which had an unusual total."""
     rows, noun = later_rows(own, level), own.noun(level)
     found, totals, areas = unusual(rows), unusual(total_rows(own, level)), noun.counted(rows["id"].nunique())
+    if rows["p_value"].isna().all():
+        return f"None of {areas} can be compared with its baseline here, since their counts are hidden or not known."
     worst = found.drop_duplicates("id")
     described = [
         f"{label} in {own.named(period)} ({text})"
