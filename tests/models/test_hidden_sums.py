@@ -1,6 +1,7 @@
 from dataclasses import replace
 from itertools import product
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -26,14 +27,44 @@ def test_a_worked_value():
     assert log_likelihood([0.5, 2, 6], 10) == pytest.approx(-3.078583, abs=1e-6)
 
 
-@given(st.lists(st.floats(0.01, 40), min_size=1, max_size=60), st.floats(0, 1))
-def test_any_reachable_total_has_the_probability_of_plain_convolution(means, share):
-    excess, sums = round(8 * share * len(means)), np.zeros(1)
-    for terms in stats.poisson.logpmf(VALUES, np.array(means)[:, None]):
+def convolved(log_terms):
+    """The log weight of each possible sum of the parts, from the least upwards."""
+    sums = np.zeros(1)
+    for terms in log_terms:
         sums = logsumexp(
             [np.pad(sums + term, (at, 8 - at), constant_values=-np.inf) for at, term in enumerate(terms)], axis=0
         )
+    return sums
+
+
+@given(st.lists(st.floats(0.01, 40), min_size=1, max_size=60), st.floats(0, 1))
+def test_any_reachable_total_has_the_probability_of_plain_convolution(means, share):
+    excess, sums = round(8 * share * len(means)), convolved(stats.poisson.logpmf(VALUES, np.array(means)[:, None]))
     assert log_likelihood(means, len(means) + excess) == pytest.approx(sums[excess], abs=1e-6)
+
+
+@pytest.mark.parametrize(("double", "tolerance"), [(True, 1e-6), (False, 2e-4)])
+def test_the_gradient_is_that_of_plain_convolution(double, tolerance):
+    """The sums have unequal numbers of parts, and some ranges are short. Totals reach both of their bounds."""
+    random, parts = np.random.default_rng(0), np.split(np.arange(18), [1, 3, 8])
+    widths = np.resize([8, 8, 3, 1, 8], 18)
+    spans = np.array([widths[own].sum() for own in parts])
+
+    def exact(terms, excess):
+        chances = terms - logsumexp(terms, axis=1, keepdims=True)
+        return sum(convolved(chances[own])[at] for own, at in zip(parts, excess, strict=True))
+
+    with jax.enable_x64(double):
+        both = jax.jit(jax.value_and_grad(lambda terms, sums: log_probabilities(sums, terms).sum()))
+        for share in (0, 0.1, 0.5, 0.9, 1):
+            excess = np.round(share * spans).astype(int)
+            terms = stats.poisson.logpmf(VALUES, np.exp(random.uniform(-3, 3.5, (18, 1))))
+            terms[np.arange(9) > widths[:, None]] = -np.inf
+            value, gradient = both(terms, lay_out(parts, excess, widths, np.zeros(18, bool)))
+            assert value == pytest.approx(exact(terms, excess), abs=tolerance)
+            for direction in random.normal(size=(4, *terms.shape)):
+                slope = (exact(terms + 1e-5 * direction, excess) - exact(terms - 1e-5 * direction, excess)) / 2e-5
+                assert np.sum(gradient * direction) == pytest.approx(slope, abs=tolerance)
 
 
 @pytest.mark.parametrize("name", ["nested", "nested+nb", "nested+zi", "nested+binomial"])

@@ -1,5 +1,6 @@
 """Lets one formula serve NumPy's arrays and JAX's. JAX is imported only by those who bring its arrays."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -23,6 +24,23 @@ def log_expit(logit: Array) -> Array:
 
 def without_gradient(values: Array) -> Array:
     return values if isinstance(values, np.ndarray) else import_module("jax.lax").stop_gradient(values)
+
+
+def repeated(step: Callable[[Array], tuple[Array, Array]], start: Array, most: int) -> Array:
+    """Apply `step` until it says that its value has settled, but at most so often. JAX compiles the step once."""
+
+    def goes_on(state: tuple[Array, Array, Array]) -> Array:
+        return ~state[2] & (state[0] < most)
+
+    def advanced(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        return state[0] + 1, *step(state[1])
+
+    state = 0, start, np.False_
+    if not isinstance(start, np.ndarray):
+        return import_module("jax.lax").while_loop(goes_on, advanced, state)[1]
+    while goes_on(state):
+        state = advanced(state)
+    return state[1]
 
 
 def sums_by(positions: Array, values: Array, size: int) -> Array:
