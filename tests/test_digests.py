@@ -1,8 +1,10 @@
 import ast
 import re
+from functools import cache
 
 import pytest
 
+from nestmap import digests
 from nestmap.digests import bare_code, files_used
 from nestmap.resources import PROJECT
 from nestmap.studies.plan import SIMULATIONS, study_module
@@ -56,3 +58,23 @@ def test_every_rule_that_computes_has_its_code_as_a_parameter():
         if "script:" in rule and "code=" not in rule
     }
     assert without == {"download_source", "check_atlases", "update_docs"}
+
+
+def test_only_the_files_asked_for_are_parsed_and_only_until_they_change(tmp_path, monkeypatch):
+    parsed, parse, sources = [], digests._parsed, dict(digests._sources())
+    monkeypatch.setattr(digests, "_parsed", lambda source: parsed.append(source) or parse(source))
+    monkeypatch.setattr(digests, "_sources", lambda: sources)
+    monkeypatch.setattr(digests, "cache_folder", lambda name: tmp_path)
+
+    def in_a_new_process():
+        parsed.clear()
+        monkeypatch.setattr(digests, "_modules", cache(digests._ParsedFiles))
+        return digests.code_digest.__wrapped__("studies.scenario"), len(parsed)
+
+    digest, files = in_a_new_process()
+    assert files == 2 and in_a_new_process() == (digest, 0)
+    sources["seeds.py"] += b"\nANOTHER = 1\n"
+    changed, files = in_a_new_process()
+    assert changed != digest and files == 1
+    next(tmp_path.glob("*.json")).write_text("{")
+    assert in_a_new_process() == (changed, 2)

@@ -81,23 +81,39 @@ def _parsed(source: bytes) -> _Module:
 
 
 @cache
-def _modules() -> dict[str, _Module]:
-    """Every file of the library by its path. Parsing them all takes seconds, so the outcome is kept on disk."""
-    sources = {path.relative_to(_PACKAGE).as_posix(): path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))}
-    sources = {name: source for name, source in sources.items() if not name.startswith("_project/")}
-    folder = cache_folder("digests")
-    store = folder and folder / f"{digest_of([str(_PACKAGE), sys.version, sources['digests.py'], *sources])}.json"
-    known: dict[str, _Module] = {}
-    with suppress(OSError, ValueError, TypeError, AttributeError):
-        known = {name: _Module(*entry) for name, entry in json.loads(store.read_text()).items()} if store else {}
-    modules = {
-        name: known[name] if name in known and known[name].content == digest_of([source]) else _parsed(source)
-        for name, source in sources.items()
-    }
-    if store and modules != known:
-        with suppress(OSError), atomic_file(store) as scratch:
-            scratch.write_text(json.dumps(modules))
-    return modules
+def _sources() -> dict[str, bytes]:
+    """Every file of the library by its path."""
+    paths = {path.relative_to(_PACKAGE).as_posix(): path for path in sorted(_PACKAGE.rglob("*.py"))}
+    return {name: path.read_bytes() for name, path in paths.items() if not name.startswith("_project/")}
+
+
+class _ParsedFiles:
+    """Parsing the whole library takes seconds, so a file is parsed when it is first needed and then kept on disk."""
+
+    def __init__(self) -> None:
+        sources, folder = _sources(), cache_folder("digests")
+        name = digest_of([str(_PACKAGE), sys.version, sources["digests.py"], *sources])
+        self.store = folder and folder / f"{name}.json"
+        self.known: dict[str, _Module] = {}
+        self.unsaved = False
+        with suppress(OSError, ValueError, TypeError, AttributeError, KeyError):
+            stored = json.loads(self.store.read_text()) if self.store else {}
+            modules = {file: _Module(*entry) for file, entry in stored.items()}
+            self.known = {file: kept for file, kept in modules.items() if kept.content == digest_of([sources[file]])}
+
+    def __getitem__(self, file: str) -> _Module:
+        if file not in self.known:
+            self.known[file], self.unsaved = _parsed(_sources()[file]), True
+        return self.known[file]
+
+    def save(self) -> None:
+        if self.store and self.unsaved:
+            self.unsaved = False
+            with suppress(OSError), atomic_file(self.store) as scratch:
+                scratch.write_text(json.dumps(dict(self.known)))
+
+
+_modules = cache(_ParsedFiles)
 
 
 def files_used(*names: str) -> list[str]:
@@ -108,7 +124,7 @@ def files_used(*names: str) -> list[str]:
     """
     modules, waiting, used = _modules(), [], set()
     for stem in (name.replace(".", "/") for name in names):
-        if not (files := [file for file in modules if file == f"{stem}.py" or file.startswith(f"{stem}/")]):
+        if not (files := [file for file in _sources() if file == f"{stem}.py" or file.startswith(f"{stem}/")]):
             raise ModuleNotFoundError(f"The library has no module {stem}.")
         waiting += files
     while waiting:
@@ -116,6 +132,7 @@ def files_used(*names: str) -> list[str]:
         if file not in used and file.removesuffix(".py") not in _IGNORED:
             used.add(file)
             waiting += modules[file].imports
+    modules.save()
     return sorted(used)
 
 
@@ -123,4 +140,6 @@ def files_used(*names: str) -> list[str]:
 def code_digest(*names: str) -> str:
     """The digest of the `files_used` by the named modules and packages. With no name, it is the whole library's."""
     modules = _modules()
-    return digest_of(modules[file].code for file in (files_used(*names) if names else modules))
+    digest = digest_of(modules[file].code for file in (files_used(*names) if names else _sources()))
+    modules.save()
+    return digest
