@@ -4,6 +4,8 @@ All take the same number of leapfrog steps, so a batch of gradients is a few mat
 runs one block of iterations; random numbers, tuning and thinning stay outside it, so it serves every level of effort.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -96,34 +98,46 @@ def _kinetic(momentum: Position) -> Array:
     return 0.5 * jnp.stack([jnp.sum(values**2) for values in momentum.values()]).sum()
 
 
-def _transition(
-    evaluate: Any, patched: Patched, tuning: Tuning, steps: Array, state: State, noise: Noise
-) -> tuple[State, Array, Any]:
-    """One chain's move. Returns its new state, the energy error, and the quantities at the proposal."""
-    step = jnp.exp(tuning.log_step) * (0.7 + 0.5 * noise.jitter)
+class _Phase(NamedTuple):
+    position: Position
+    momentum: Position
+    gradient: Position
 
-    def kick(momentum: Position, gradient: Position, share: Array) -> Position:
-        force = _times(tuning.root, with_patch_sums(gradient, patched, momentum), transpose=True)
-        return _moved(momentum, -share * step, force)
 
-    kicks, drifts = jnp.array(THREE_STAGE, dtype=step.dtype)
+@dataclass(frozen=True)
+class _Trajectory:
+    """One chain's move, in three parts. `evaluate` gives the energy and the quantities at a position."""
 
-    def stage(count: Array, phase: Any) -> Any:
-        position, momentum, gradient = phase
-        momentum = kick(momentum, gradient, kicks[count % len(kicks)])
-        velocity = with_patches_spread(_times(tuning.root, momentum), patched)
-        position = _moved(position, step * drifts[count % len(drifts)], velocity)
-        return position, momentum, jax.grad(evaluate, has_aux=True)(position)[0]
+    evaluate: Callable[[Position], tuple[Array, dict[str, Array]]]
+    patched: Patched
+    root: Position
+    step: Array
 
-    # Half a kick back and half a kick forward close the ends of the trajectory, with one gradient to compile.
-    start = state.position, kick(noise.momenta, state.gradient, -kicks[0] / 2), state.gradient
-    position, momentum, gradient = jax.lax.fori_loop(0, steps, stage, start)
-    energy, values = evaluate(position)
-    error = (energy - state.energy) + (_kinetic(kick(momentum, gradient, kicks[0] / 2)) - _kinetic(noise.momenta))
-    error = jnp.where(jnp.isnan(error), jnp.inf, error)
-    accepted = jnp.log(noise.accept) < -error
-    state = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), State(position, energy, gradient), state)
-    return state, error, (accepted, values)
+    def _kick(self, phase: _Phase, share: Array | float) -> Position:
+        force = _times(self.root, with_patch_sums(phase.gradient, self.patched, phase.momentum), transpose=True)
+        return _moved(phase.momentum, -share * self.step, force)
+
+    def start(self, state: State, noise: Noise) -> _Phase:
+        """Half a kick back here and half a kick forward at the end leave only one gradient to compile."""
+        phase = _Phase(state.position, noise.momenta, state.gradient)
+        return phase._replace(momentum=self._kick(phase, -THREE_STAGE.kicks[0] / 2))
+
+    def stage(self, phase: _Phase, count: Array) -> _Phase:
+        kicks, drifts = jnp.array(THREE_STAGE, dtype=self.step.dtype)
+        momentum = self._kick(phase, kicks[count % len(kicks)])
+        velocity = with_patches_spread(_times(self.root, momentum), self.patched)
+        position = _moved(phase.position, self.step * drifts[count % len(drifts)], velocity)
+        return _Phase(position, momentum, jax.grad(self.evaluate, has_aux=True)(position)[0])
+
+    def finish(self, phase: _Phase, state: State, noise: Noise) -> tuple[State, Array, Array, dict[str, Array]]:
+        """The new state, the energy error, whether the proposal was accepted, and the quantities at the proposal."""
+        energy, values = self.evaluate(phase.position)
+        momentum = self._kick(phase, THREE_STAGE.kicks[0] / 2)
+        error = (energy - state.energy) + (_kinetic(momentum) - _kinetic(noise.momenta))
+        error = jnp.where(jnp.isnan(error), jnp.inf, error)
+        accepted = jnp.log(noise.accept) < -error
+        proposal = State(phase.position, energy, phase.gradient)
+        return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposal, state), error, accepted, values
 
 
 def _run_block(
@@ -143,21 +157,31 @@ def _run_block(
     """
 
     observations = (observations[0]._replace(variances=tuning.variances), *observations[1:])
+    patched = patched_sites(geometry, layout.model.outcomes)
 
-    def advance(data: Any, state: State, tuning: Tuning, noise: Noise, plan: Schedule) -> tuple[Any, Trace]:
-        def evaluate(position: Position) -> tuple[Array, dict[str, Array]]:
-            energy, values = potential(layout, geometry, data, unpack(position, scalars))
-            return energy, reported(values, layout, data)
+    def in_every_chain(part: Callable[..., Any], step_sizes: Array, *arguments: Any) -> Any:
+        """Each part is mapped over the chains by itself, since JAX traces a mapped loop several times over."""
 
-        state, error, (accepted, values) = jax.vmap(
-            partial(_transition, evaluate, patched_sites(geometry, layout.model.outcomes), tuning, plan.steps)
-        )(state, noise)
-        log_step = tuning.log_step + plan.gain * (jnp.exp(-jnp.maximum(error, 0)).mean() - plan.target)
+        def in_one_chain(data: Any, root: Position, step: Array, own: tuple[Any, ...]) -> Any:
+            def evaluate(position: Position) -> tuple[Array, dict[str, Array]]:
+                energy, values = potential(layout, geometry, data, unpack(position, scalars))
+                return energy, reported(values, layout, data)
+
+            return part(_Trajectory(evaluate, patched, root, step), *own)
+
+        return jax.vmap(jax.vmap(in_one_chain, (None, None, 0, 0)))(observations, tuning.root, step_sizes, arguments)
+
+    def iteration(carried: tuple[State, Array], inputs: tuple[Noise, Schedule]) -> tuple[Any, Trace]:
+        (state, log_step), (noise, plan) = carried, inputs
+        step_sizes = jnp.exp(log_step)[:, None] * (0.7 + 0.5 * noise.jitter)
+
+        def stage(count: Array, phase: _Phase) -> Any:
+            return in_every_chain(partial(_Trajectory.stage, count=count), step_sizes, phase)
+
+        phase = jax.lax.fori_loop(0, plan.steps, stage, in_every_chain(_Trajectory.start, step_sizes, state, noise))
+        state, error, accepted, values = in_every_chain(_Trajectory.finish, step_sizes, phase, state, noise)
+        log_step = log_step + plan.gain * (jnp.exp(-jnp.maximum(error, 0)).mean(axis=1) - plan.target)
         return (state, log_step), Trace(state.position, state.gradient, log_step, error > _DIVERGENCE, accepted, values)
-
-    def iteration(carried: Any, inputs: tuple[Noise, Schedule]) -> tuple[Any, Trace]:
-        state, log_step = carried
-        return jax.vmap(advance, (0, 0, 0, 0, None))(observations, state, Tuning(log_step, tuning.root), *inputs)
 
     (state, log_step), trace = jax.lax.scan(iteration, (state, tuning.log_step), (noise, schedule))
     return state, log_step, trace
