@@ -1,12 +1,13 @@
 """The Laplace engine against long MCMC fits, on the examples and on simulated maps.
 
-The reference pools two fits, so 8,000 draws. Gaps are in its posterior standard deviations. Name cases after the
-output file to run only those.
+The reference pools two fits, so 8,000 draws. Gaps are in its posterior standard deviations. The columns `few_*` are of
+a fit that first tries few points, as on a large map. Name cases after the output file to run only those.
 """
 
 import sys
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import benchmark_data
 import numpy as np
@@ -17,6 +18,7 @@ import nestmap
 from nestmap.geography.spectrum import draw_fields, icar_spectrum
 from nestmap.inference.choice import by_laplace
 from nestmap.inference.fitting import fit_model
+from nestmap.inference.laplace import engine
 from nestmap.inference.posterior import pooled
 from nestmap.models.options import resolve_model
 from nestmap.resources import PROJECT
@@ -52,15 +54,10 @@ def coverage(fit, truth):
     return ((lower <= truth) & (truth <= upper)).mean()
 
 
-def compare(name, model, counts, truth=None, seed=1):
-    spec = resolve_model(model)
-    with using_cores(None):
-        exact, posterior = reference(name, spec, counts), fit_model(spec, counts, seed, engine=by_laplace)
+def errors(posterior, exact, truth):
     ours, verdict = summary([posterior]), posterior.convergence
     gaps = np.abs(ours["mean"] - exact["mean"]) / exact["sd"]
     row = {
-        "mean_count": counts.at(0).lower.mean(),
-        "reference_converged": exact["converged"],
         "accepted": verdict.converged,
         "ess": verdict.ess_bulk,
         "skewness": verdict.skewness,
@@ -69,8 +66,19 @@ def compare(name, model, counts, truth=None, seed=1):
         "width": (np.diff(ours["limits"], axis=0) / np.diff(exact["limits"], axis=0)).mean() - 1,
         "total": ours["total"] / exact["total"] - 1,
         "scale_gap": np.abs((ours["scale_mean"] - exact["scale_mean"]) / exact["scale_sd"]).max(),
+        "scale_spread": np.abs(ours["scale_sd"] / exact["scale_sd"] - 1).max(),
     }
     return row if truth is None else row | {"coverage": coverage(ours, truth), "exact_coverage": coverage(exact, truth)}
+
+
+def compare(name, model, counts, truth=None, seed=1):
+    spec = resolve_model(model)
+    with using_cores(None):
+        exact, usual = reference(name, spec, counts), fit_model(spec, counts, seed, engine=by_laplace)
+        with patch.object(engine, "MOST_CELLS_FOR_ALL_POINTS", 0):
+            few = fit_model(spec, counts, seed, engine=by_laplace)
+    row = {"mean_count": counts.at(0).lower.mean(), "reference_converged": exact["converged"]}
+    return row | errors(usual, exact, truth) | {f"few_{key}": value for key, value in errors(few, exact, truth).items()}
 
 
 def simulated(name, model, mean, sd, gaps=False):

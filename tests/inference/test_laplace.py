@@ -95,6 +95,14 @@ def test_resampling_takes_each_point_as_often_as_it_is_due(log_weights, offset):
     assert np.abs(np.bincount(systematic(weights, 100, offset), minlength=len(weights)) - 100 * weights).max() <= 1.001
 
 
+@pytest.fixture(params=["all points", "few points"])
+def on_any_map(request, monkeypatch):
+    """As on a small map, and as on a large one."""
+    if request.param == "few points":
+        monkeypatch.setattr(engine, "MOST_CELLS_FOR_ALL_POINTS", 0)
+
+
+@pytest.mark.usefixtures("on_any_map")
 @pytest.mark.parametrize("spread", [0, 0.3])
 def test_a_scale_s_posterior_is_that_of_quadrature_even_near_zero(spread):
     counts = counts_on(two_levels().finest_only(), mean=30, spread=spread)
@@ -158,6 +166,7 @@ def test_the_correction_for_skewness_is_what_makes_the_total_right(monkeypatch):
     assert error > 0.01 and f"total is off by {error:+.1%}"[:-3] in fault
 
 
+@pytest.mark.usefixtures("on_any_map")
 def test_the_cores_change_nothing(monkeypatch):
     monkeypatch.setattr(engine, "_FEWEST_CELLS_FOR_THREADS", 0)
     fits = []
@@ -165,6 +174,32 @@ def test_the_cores_change_nothing(monkeypatch):
         with using_cores(cores):
             fits.append(approximate(NESTED, PLENTY).log_risk[0])
     np.testing.assert_array_equal(*fits)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_few_points_give_the_posterior_of_all_points_with_scales_that_match_their_effects(seed, monkeypatch):
+    counts = counts_on(nested_grid(20, ("county",)), mean=10, spread=0.15)
+    spec = resolve_model("bym")
+    full = approximate(spec, counts, seed)
+    monkeypatch.setattr(engine, "MOST_CELLS_FOR_ALL_POINTS", 0)
+    few = approximate(spec, counts, seed)
+    assert few.convergence.converged and 45 <= few.convergence.ess_bulk <= 50
+    ours, risks = pooled(few.log_risk[0]), pooled(full.log_risk[0])
+    assert (np.abs(ours.mean(axis=0) - risks.mean(axis=0)) / risks.std(axis=0)).mean() < 0.02
+    assert (ours.std(axis=0) / risks.std(axis=0)).mean() == pytest.approx(1, abs=0.03)
+    [name] = [name for name in full.parameters if name.startswith("sd_v")]
+    scales, exact = few.parameters[name].ravel(), full.parameters[name].ravel()
+    assert len(np.unique(scales)) > 500
+    assert scales.mean() == pytest.approx(exact.mean(), abs=0.15 * exact.std())
+    assert scales.std() == pytest.approx(exact.std(), rel=0.2)
+    assert np.corrcoef(scales, pooled(few.effects["v", 0]).std(axis=1))[0, 1] > 0.8
+
+
+def test_few_points_with_uneven_weights_give_way_to_all_points(monkeypatch):
+    monkeypatch.setattr(engine, "MOST_CELLS_FOR_ALL_POINTS", 0)
+    monkeypatch.setattr(checks, "FEWEST_EFFECTIVE_OF_FEW", 51)
+    verdict = approximate(NESTED, PLENTY).convergence
+    assert verdict.converged and verdict.attempts == 2 and verdict.ess_bulk >= 150
 
 
 def test_a_very_large_map_s_few_effects_still_belong_to_their_log_risks(monkeypatch):

@@ -4,12 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from nestmap.inference.laplace.scope import FEW_POINTS, POINTS
+
 FEWEST_EFFECTIVE, HEAVIEST_TAIL, MOST_SKEWNESS, MOST_TOTAL_ERROR = 150, 0.7, 0.16, 0.004
+FEWEST_EFFECTIVE_OF_FEW = 45
+"""With few points the hyperparameters are drawn from the interpolation, so the weights must show that it is right."""
 # A tail's shape is free of scale, and says nothing while no weight is this many times the mean.
 _LARGE_WEIGHT = 4
 
 RULE = (
-    f"importance weights with an effective size of at least {FEWEST_EFFECTIVE}, a Pareto k of at most {HEAVIEST_TAIL} "
+    f"importance weights with an effective size of at least {FEWEST_EFFECTIVE} of {POINTS} points (on a large map, "
+    f"{FEWEST_EFFECTIVE_OF_FEW} of {FEW_POINTS} will do), a Pareto k of at most {HEAVIEST_TAIL} "
     f"unless no weight exceeds {_LARGE_WEIGHT} times their mean, log risks with a mean skewness of at most "
     f"{MOST_SKEWNESS}, and a fitted total within {MOST_TOTAL_ERROR:.1%} of the exact one"
 )
@@ -21,8 +26,9 @@ def effective_size(weights: np.ndarray) -> float:
 
 
 def faults_of_weights(weights: np.ndarray, pareto_k: float) -> Iterator[str]:
-    if not (size := effective_size(weights)) >= FEWEST_EFFECTIVE:
-        yield f"its weights have an effective size of {size:.0f} (the least allowed is {FEWEST_EFFECTIVE})"
+    fewest = FEWEST_EFFECTIVE_OF_FEW if len(weights) == FEW_POINTS else FEWEST_EFFECTIVE
+    if not (size := effective_size(weights)) >= fewest:
+        yield f"its weights have an effective size of {size:.0f} (the least allowed is {fewest})"
     if pareto_k > HEAVIEST_TAIL and weights.max() > _LARGE_WEIGHT * weights.mean():
         yield f"its weights have a Pareto k of {pareto_k:.2f} (the most allowed is {HEAVIEST_TAIL})"
 

@@ -20,11 +20,12 @@ _COLUMNS_AT_ONCE = 2000
 class WeightedDraws:
     """`draws` have the points on their first axis, and each point's draws on the second.
 
-    `skewness` and `total_error` have what the engine judges itself by at each point.
+    `skewness` and `total_error` have what the engine judges itself by at each point. With fewer `points` than usual,
+    each one fills `repeats` rows.
     """
 
-    def __init__(self, approximation: Approximation, random: np.random.Generator) -> None:
-        self.approximation, self.streams = approximation, random.spawn(POINTS)
+    def __init__(self, approximation: Approximation, random: np.random.Generator, points: int = POINTS) -> None:
+        self.approximation, self.streams, self.repeats = approximation, random.spawn(POINTS), POINTS // points
         latent, cells = approximation.latent, approximation.latent.design.shape[0]
         self.effects_kept = effects_kept(cells)
         shapes = {"log_risk/0": (2 * PAIRS, cells)}
@@ -35,26 +36,35 @@ class WeightedDraws:
         self.skewness, self.total_error = np.zeros((2, POINTS))
 
     def add(self, point: int, conditional: Conditional) -> None:
+        for row in range(point * self.repeats, (point + 1) * self.repeats):
+            self._fill(row, conditional)
+
+    def by_row(self, weights: np.ndarray) -> np.ndarray:
+        """The points' weights, shared among their rows."""
+        return np.repeat(weights, self.repeats) / self.repeats
+
+    def _fill(self, row: int, conditional: Conditional) -> None:
         approximation, latent = self.approximation, self.approximation.latent
-        drawn, variances = conditional.draws(PAIRS, self.streams[point])
-        self.draws["log_risk/0"][point] = approximation.likelihood.log_risk(approximation.data, drawn.predictor)
+        drawn, variances = conditional.draws(PAIRS, self.streams[row])
+        self.draws["log_risk/0"][row] = approximation.likelihood.log_risk(approximation.data, drawn.predictor)
         for key, place in latent.places.items():
-            self.draws[key][point] = drawn.terms[-self.draws[key].shape[1] :, place]
+            self.draws[key][row] = drawn.terms[-self.draws[key].shape[1] :, place]
         if latent.noise:
             kept = slice(-self.effects_kept, None)
-            self.draws[latent.noise.key][point] = drawn.predictor[kept] - drawn.structured[kept]
+            self.draws[latent.noise.key][row] = drawn.predictor[kept] - drawn.structured[kept]
         curvature = conditional.normal.curvature
-        self.skewness[point] = np.average(np.abs(conditional.third) * variances**1.5, weights=curvature > 0)
+        self.skewness[row] = np.average(np.abs(conditional.third) * variances**1.5, weights=curvature > 0)
         # Under a vague intercept, the log likelihood's gradient sums to zero on average over the posterior.
         gradients = [approximation.derivatives(each, conditional.values)[0].sum() for each in drawn.predictor[:2]]
         at_mode = approximation.derivatives(conditional.mode.predictor[0], conditional.values)[0].sum()
-        self.total_error[point] = (at_mode - np.mean(gradients)) / curvature.sum()
+        self.total_error[row] = (at_mode - np.mean(gradients)) / curvature.sum()
 
     def resampled(self, values: Values, weights: np.ndarray, random: np.random.Generator) -> Draws:
         """Equally weighted draws by group. A pair of a light point is overwritten with one of a heavy point."""
-        draws = self.draws | {key: np.repeat(each[:, None], 2 * PAIRS, axis=1) for key, each in values.items()}
+        by_row = {key: np.repeat(each, self.repeats, axis=0) for key, each in values.items()}
+        draws = self.draws | {key: np.repeat(each[:, None], 2 * PAIRS, axis=1) for key, each in by_row.items()}
         for pair, offset in enumerate((np.arange(PAIRS) + random.random()) / PAIRS):
-            times = np.bincount(systematic(weights, POINTS, offset), minlength=POINTS)
+            times = np.bincount(systematic(self.by_row(weights), POINTS, offset), minlength=POINTS)
             dropped, repeated = np.flatnonzero(times == 0), np.repeat(np.arange(POINTS), np.maximum(times - 1, 0))
             for kept in draws.values():
                 # Effects that are kept once belong to the last draw.
@@ -67,7 +77,7 @@ class WeightedDraws:
         }
 
 
-def effective_sizes(draws: np.ndarray, of_weights: float) -> Diagnostics:
+def effective_sizes(draws: np.ndarray, of_weights: float, repeats: int = 1) -> Diagnostics:
     """Each quantity's, from the weights'. There is no R-hat, since there are no chains.
 
     What varies between the points has the weights' size, and what varies within them that times the pairs at a point.
@@ -78,7 +88,7 @@ def effective_sizes(draws: np.ndarray, of_weights: float) -> Diagnostics:
         centres, departures = (one + other).var(axis=0), ((one - other) ** 2).mean(axis=0)
         between.append(centres / (centres + departures + 1e-300))
     share = np.concatenate(between)
-    sizes = of_weights / (share + (1 - share) / PAIRS)
+    sizes = of_weights / (share + (1 - share) / (PAIRS * repeats))
     return Diagnostics(np.full(len(sizes), np.nan), sizes, sizes)
 
 

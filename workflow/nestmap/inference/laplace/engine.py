@@ -14,14 +14,20 @@ from nestmap.inference.laplace.draws import WeightedDraws, effective_sizes
 from nestmap.inference.laplace.hyperparameters import hyperparameters_of
 from nestmap.inference.laplace.integration import Integration
 from nestmap.inference.laplace.latent import LatentField
-from nestmap.inference.laplace.scope import POINTS
-from nestmap.inference.posterior import Posterior, named_draws
+from nestmap.inference.laplace.scope import FEW_POINTS, MOST_CELLS_FOR_ALL_POINTS, POINTS
+from nestmap.inference.posterior import Posterior, named_draws, pooled
 from nestmap.progress import Progress
 from nestmap.threads import workers
 
 _MOST_ATTEMPTS = 3
 # Below this, calls take longer than their arithmetic, and a second core gains nothing.
 _FEWEST_CELLS_FOR_THREADS = 2000
+
+
+def _points_to_try(cells: int) -> list[int]:
+    """The number of points of each attempt. The next attempt is made if the weights of one are too uneven."""
+    in_full = [POINTS] * _MOST_ATTEMPTS
+    return [FEW_POINTS, *in_full] if cells > MOST_CELLS_FOR_ALL_POINTS else in_full
 
 
 def approximate_posterior(problem: Problem, progress: Progress | None = None) -> Posterior:
@@ -38,16 +44,23 @@ def approximate_posterior(problem: Problem, progress: Progress | None = None) ->
         report(0.2)
         peak = integration.explore(peak)
         report(0.4)
-        for attempt in range(1, _MOST_ATTEMPTS + 1):
-            sample = WeightedDraws(approximation, random)
-            weighted = integration.sample(peak, POINTS, sample.add)
+        plan = _points_to_try(len(counts.observed))
+        for attempt, points in enumerate(plan, start=1):
+            sample = WeightedDraws(approximation, random, points)
+            weighted = integration.sample(peak, points, sample.add)
             faults = list(faults_of_weights(weighted.weights, weighted.pareto_k))
-            if not faults or attempt == _MOST_ATTEMPTS:
+            if not faults or attempt == len(plan):
                 break
-    skewness, total_error = (float(weighted.weights @ each) for each in (sample.skewness, sample.total_error))
+    by_row = sample.by_row(weighted.weights)
+    skewness, total_error = (float(by_row @ each) for each in (sample.skewness, sample.total_error))
     fault, size = " and ".join([*faults, *faults_of_shape(skewness, total_error)]), effective_size(weighted.weights)
     verdict = Convergence(not fault, np.nan, size, size, 0, LAPLACE, attempt, 0, weighted.pareto_k, skewness, fault)
-    draws = sample.resampled(hyperparameters.values(weighted.points), weighted.weights, random)
-    posterior = named_draws(model, counts, draws, partial(effective_sizes, of_weights=size), lambda _: verdict)
+    draws = sample.resampled({"points": weighted.points}, weighted.weights, random)
+    drawn = draws.pop("points")
+    if sample.repeats > 1:
+        # The two mirrored draws of a pair keep one point.
+        drawn = np.repeat(integration.spread_out(peak, pooled(drawn)[::2]), 2, axis=0).reshape(drawn.shape)
+    sizes = partial(effective_sizes, of_weights=size, repeats=sample.repeats)
+    posterior = named_draws(model, counts, draws | dict(hyperparameters.values(drawn)), sizes, lambda _: verdict)
     report(1)
     return replace(posterior, convergence=replace(verdict, seconds=time.process_time() - began))

@@ -14,6 +14,7 @@ from nestmap.inference.laplace.hyperparameters import Hyperparameters, Peak, fin
 from nestmap.inference.laplace.proposal import (
     Interpolation,
     Proposal,
+    drawn_near,
     matched,
     propose,
     student,
@@ -97,10 +98,13 @@ class Integration:
         plane = np.column_stack([np.ones(len(variances)), variances])
         self.slopes = np.linalg.lstsq(roots[:, None] * plane, roots * terms[found])[0][1:]
 
-    def _propose(self, peak: Peak, count: int) -> tuple[Peak, Proposal]:
+    def _interpolate(self, peak: Peak) -> tuple[Interpolation, Peak]:
         points, found = (np.concatenate(parts) for parts in zip(*self.known, strict=True))
         interpolation = Interpolation(self.hyperparameters, points, self._corrected(points, found))
-        peak = matched(interpolation, peak, self.random)
+        return interpolation, matched(interpolation, peak, self.random)
+
+    def _propose(self, peak: Peak, count: int) -> tuple[Peak, Proposal]:
+        interpolation, peak = self._interpolate(peak)
         return peak, propose(interpolation, peak, count, self.random)
 
     def explore(self, peak: Peak) -> Peak:
@@ -119,3 +123,7 @@ class Integration:
         """`use` is given the position and the conditional posterior of each point."""
         proposal = self._propose(peak, count)[1]
         return Weighted(proposal.points, *smoothed_weights(self._weigh(proposal, use)))
+
+    def spread_out(self, peak: Peak, points: np.ndarray) -> np.ndarray:
+        """Replace repeats of a few points by as many different ones, which cost no factorisation."""
+        return drawn_near(*self._interpolate(peak), points, self.random)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
 from nestmap.inference.laplace.checks import effective_size
@@ -100,3 +102,11 @@ def propose(interpolation: Interpolation, peak: Peak, count: int, random: np.ran
     samples = random.choice(_POOL, (_CANDIDATES, count), p=chances)
     chosen = samples[(errors[samples].mean(axis=1) ** 2).sum(axis=1).argmin()]
     return Proposal(pool.points[chosen], pool.log_density[chosen] + np.log(chances[chosen]))
+
+
+def drawn_near(interpolation: Interpolation, peak: Peak, points: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A draw from the interpolated posterior for each of the points, paired so that the two lie close together."""
+    pool, weights = _weighted_pool(interpolation, peak, _POOL, random)
+    drawn = pool.points[systematic(weights, len(points), random.random())]
+    standardised = (np.linalg.solve(peak.root, each.T).T for each in (points, drawn))
+    return np.asarray(drawn[linear_sum_assignment(cdist(*standardised, "sqeuclidean"))[1]])

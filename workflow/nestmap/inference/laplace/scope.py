@@ -10,6 +10,9 @@ from nestmap.models.terms.regression import Intercept, Slopes
 POINTS, PAIRS = 250, 4
 """The points of the hyperparameters, and the pairs of mirrored draws at each."""
 
+FEW_POINTS, MOST_CELLS_FOR_ALL_POINTS = 50, 5000
+"""On a larger map each factorisation is costly, so the engine first tries fewer points, with more draws at each."""
+
 MOST_CELLS_IN_FULL = 20_000
 """Beyond this, the effects are kept with one draw at each point, which is all that leave-one-out takes."""
 
