@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from nestmap.reporting.pictures import painter_on
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -13,6 +15,14 @@ settings.load_profile("seeded")
 os.environ["NESTMAP_OFFLINE"] = "1"
 if os.environ.get("NESTMAP_MIRROR"):
     os.environ["NESTMAP_MIRROR"] = str(Path(os.environ["NESTMAP_MIRROR"]).resolve())
+
+
+@pytest.fixture(scope="session", autouse=True)
+def figures_in_one_process():
+    """The other core has tests of its own. Commands that tests start as processes still share their figures."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("nestmap.reporting.pictures.painter_on", lambda cores: painter_on(1))
+        yield
 
 
 @pytest.fixture(scope="session")

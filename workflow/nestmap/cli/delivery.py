@@ -67,7 +67,7 @@ def _analyse_and_report(
             try:
                 from nestmap.reporting.render import add_report
 
-                add_report(name, out, _inputs(request, settings))
+                add_report(name, out, _inputs(request, settings), usable_threads())
             except Exception as error:
                 return result, error
             progress("report", 1)

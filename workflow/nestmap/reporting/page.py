@@ -1,11 +1,8 @@
 """What a report's notebook writes to. All text is plain text, so nothing a user typed can become markup."""
 
-import base64
 import re
 import textwrap
-import warnings
 from collections.abc import Callable, Iterable
-from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
@@ -16,8 +13,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nestmap.datasets.origin import Origin
+from nestmap.reporting.draft import DRAFT, file_pictures
 from nestmap.reporting.fonts import borrow_fonts
 from nestmap.reporting.formatting import as_text, html_table, in_sentences, latex_table, plural
+from nestmap.reporting.pictures import ALARM_COLOUR, pictures_of
 from nestmap.reporting.workbook import WORKBOOK, Worksheet, write_workbook
 from nestmap.storage import write_table
 
@@ -26,19 +25,14 @@ MOST_AREA_ROWS = 5000
 
 _WIDEST_BESIDE = 7
 _MOST_UNFOLDED_ROWS = 7
-_ALARM = "#a8200d"
 _UNDRAWN = (
     "Some names are in a script that the figures cannot draw with the fonts installed; the tables have them right."
 )
 
 
-COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-"""While a report's notebook runs in this process, its pages add their HTML to this list."""
-
-
 def _display(markup: str) -> None:
-    if (collected := COLLECTED.get()) is not None:
-        collected.append(markup)
+    if draft := DRAFT.get():
+        draft.pieces.append(markup)
         return
     from IPython.display import display
 
@@ -52,13 +46,13 @@ def _wrapped(figure: Figure, caveats: Iterable[str]) -> str:
 def stamp(figure: Figure, caveats: list[str]) -> None:
     """Put caveats on a figure that no page will save."""
     if caveats:
-        figure.suptitle(f"{figure.get_suptitle()}\n{_wrapped(figure, caveats)}", color=_ALARM, size=10, wrap=True)
+        figure.suptitle(f"{figure.get_suptitle()}\n{_wrapped(figure, caveats)}", color=ALARM_COLOUR, size=10, wrap=True)
 
 
 def stamp_axes(axes: Axes, title: str, caveats: list[str]) -> None:
     """Give a caller's own axes a title, with any caveats under it."""
     lines = [title, *(textwrap.fill(caveat, 50) for caveat in caveats)]
-    axes.set_title("\n".join(filter(None, lines)), color=_ALARM if caveats else "#222", size=10)
+    axes.set_title("\n".join(filter(None, lines)), color=ALARM_COLOUR if caveats else "#222", size=10)
 
 
 @dataclass(frozen=True)
@@ -138,36 +132,19 @@ class Page:
 
     def _figure(self, name: str, figure: Figure, caption: str) -> str:
         stem = self._stem("figures", name)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            if not self._save(stem, figure) and _UNDRAWN not in self._said:
-                self._said.add(_UNDRAWN)
-                caption = f"{caption} {_UNDRAWN}"
-        image = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
-        return (
-            f'<figure><img src="data:image/png;base64,{image}" alt="{escape(caption)}">'
-            f"<figcaption>{escape(caption)}</figcaption></figure>"
-        )
-
-    def _save(self, stem: Path, figure: Figure) -> bool:
-        """Returns whether all its text could be drawn."""
         for axes in figure.axes:
             # This gives the ticks their text.
             axes.get_xticklabels(), axes.get_yticklabels()
-        legible = borrow_fonts(figure)
-        figure.draw_without_rendering()
-        # Not "none": with that placeholder, saving draws the figure twice.
-        figure.set_layout_engine(None)
-        for legend in figure.legends:
-            # Otherwise it follows the edge of the saved image, onto the caveat.
-            legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
-        if self.caveats:
-            bottom = (figure.get_tightbbox().y0 - 0.08) / figure.get_figheight()
-            figure.text(0.5, bottom, _wrapped(figure, self.caveats), ha="center", va="top", color=_ALARM, fontsize=8.5)
-        bounds = figure.get_tightbbox().padded(0.08)
-        figure.savefig(f"{stem}.png", dpi=130, bbox_inches=bounds)
-        figure.savefig(f"{stem}.pdf", dpi=200, bbox_inches=bounds, metadata={"CreationDate": None})
-        return legible
+        if not borrow_fonts(figure) and _UNDRAWN not in self._said:
+            self._said.add(_UNDRAWN)
+            caption = f"{caption} {_UNDRAWN}"
+        footnote = _wrapped(figure, self.caveats)
+        if draft := DRAFT.get():
+            source = draft.place_for(stem, figure, footnote)
+        else:
+            source = file_pictures(stem, pictures_of(figure, footnote))
+        image = f'<img src="{source}" alt="{escape(caption)}">'
+        return f"<figure>{image}<figcaption>{escape(caption)}</figcaption></figure>"
 
     def table(
         self,

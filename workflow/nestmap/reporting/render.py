@@ -93,31 +93,34 @@ def render_report(template: str | Path, html: str | Path, parameters: Paths) -> 
         target.write_text(html_document(body), encoding="utf-8")
 
 
-def _run_here(notebook: Path, parameters: Paths) -> list[str]:
+def _run_here(notebook: Path, parameters: Paths, cores: int) -> str:
     """The HTML that one of nestmap's own notebooks shows. The caller's settings of matplotlib are left as they were."""
     import matplotlib as mpl
 
-    from nestmap.reporting.page import COLLECTED
+    from nestmap.reporting.draft import DRAFT, Draft
+    from nestmap.reporting.pictures import painter_on
 
-    pieces: list[str] = []
     variables: dict[str, Any] = {name: str(path) for name, path in parameters.items()}
-    token = COLLECTED.set(pieces)
-    try:
-        with mpl.rc_context():
+    with painter_on(cores) as painter, mpl.rc_context():
+        token = DRAFT.set(draft := Draft(painter))
+        try:
             for cell in json.loads(notebook.read_bytes())["cells"]:
                 source = "".join(cell["source"])
                 if cell["cell_type"] == "markdown":
-                    pieces.append(_MARKDOWN.render(source))
+                    draft.pieces.append(_MARKDOWN.render(source))
                 elif "parameters" not in cell["metadata"].get("tags", ()):
                     exec(compile(source, str(notebook), "exec"), variables)
-    finally:
-        COLLECTED.reset(token)
-    return pieces
+        finally:
+            DRAFT.reset(token)
+        return draft.finished()
 
 
-def add_report(command: str, folder: Path, inputs: Sequence[Path] = ()) -> Path:
-    """Write the report of a command's saved results into their folder, and return its path."""
+def add_report(command: str, folder: Path, inputs: Sequence[Path] = (), cores: int = 1) -> Path:
+    """Write the report of a command's saved results into their folder, and return its path.
+
+    With several `cores` it starts a second Python, which a program that merely embeds Python may not be able to do.
+    """
     with writing(folder, RUN_FILE, inputs, adding=True) as scratch:
-        pieces = _run_here(_notebook(command), {"results": folder, "assets": scratch})
-        (scratch / "report.html").write_text(html_document("\n".join(pieces)), encoding="utf-8")
+        body = _run_here(_notebook(command), {"results": folder, "assets": scratch}, cores)
+        (scratch / "report.html").write_text(html_document(body), encoding="utf-8")
     return folder / "report.html"

@@ -4,24 +4,41 @@ import re
 from collections.abc import Iterable
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 WIDTH = 10.0
 """Inches: the width of a report's text column."""
 
 RISK_COLOURS = "RdBu_r"
-PROBABILITY_COLOURS = "rocket_r"
+PROBABILITY_COLOURS = "magma_r"
 AMOUNT_COLOURS = "viridis"
 RATE_COLOURS = "BuPu"
 HIGH, LOW, PLAIN = "#b2182b", "#2166ac", "#8c8c8c"
 NO_VALUE = "#bdbdbd"
-PALETTE = sns.color_palette("colorblind").as_hex()
+PALETTE = [
+    *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
+    *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
+]
+"""seaborn's palette for colour-blind readers. Importing seaborn itself would add half a second to every report."""
+
+_INK = "#262626"
+_TICKS = {"color": _INK, "labelsize": 9.35, "major.size": 6, "major.width": 1.25, "minor.size": 4, "minor.width": 1}
 
 
 def use_style() -> None:
-    sns.set_theme(context="notebook", style="ticks", palette=PALETTE, font_scale=0.85)
+    mpl.rc("font", family="sans-serif", size=10.2, **{"sans-serif": ["Arial", "DejaVu Sans", "sans-serif"]})
+    mpl.rc("text", color=_INK)
+    mpl.rc("figure", facecolor="white")
+    mpl.rc("axes", facecolor="white", edgecolor=_INK, linewidth=1.25, grid=False, axisbelow=True)
+    mpl.rc("axes", labelcolor=_INK, labelsize=10.2, titlesize=10.2, prop_cycle=cycler(color=PALETTE))
+    mpl.rc("xtick", direction="out", **_TICKS)
+    mpl.rc("ytick", direction="out", **_TICKS)
+    mpl.rc("grid", color="#cccccc", linewidth=1)
+    mpl.rc("legend", fontsize=9.35, title_fontsize=10.2)
+    mpl.rc("lines", linewidth=1.5, markersize=6, solid_capstyle="round")
+    mpl.rc("patch", edgecolor="white", force_edgecolor=True)
     mpl.rcParams.update(
         {
             "axes.spines.top": False,
@@ -56,5 +73,5 @@ def plain_log_ticks(axis: mpl.axis.Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 4 * low else (1, 1.25, 1.5, 2, 3, 4, 5, 6.5, 8)
     axis.set_major_locator(mpl.ticker.LogLocator(subs=steps) if high > 2 * low else mpl.ticker.MaxNLocator(5))
-    axis.set_major_formatter(mpl.ticker.FuncFormatter(lambda value, _: f"{value:,g}"))
+    axis.set_major_formatter(mpl.ticker.StrMethodFormatter("{x:,g}"))
     axis.set_minor_formatter(mpl.ticker.NullFormatter())
