@@ -21,7 +21,8 @@ from nestmap.inference import choice
 from nestmap.inference.fitting import fit_model
 from nestmap.inference.laplace import checks, conditional, engine, scope
 from nestmap.inference.laplace.conditional import Approximation, Start
-from nestmap.inference.laplace.hyperparameters import hyperparameters_of
+from nestmap.inference.laplace.hyperparameters import Peak, hyperparameters_of
+from nestmap.inference.laplace.integration import Integration
 from nestmap.inference.laplace.latent import LatentField
 from nestmap.inference.laplace.proposal import systematic
 from nestmap.inference.posterior import pooled
@@ -193,6 +194,22 @@ def test_few_points_give_the_posterior_of_all_points_with_scales_that_match_thei
     assert scales.mean() == pytest.approx(exact.mean(), abs=0.15 * exact.std())
     assert scales.std() == pytest.approx(exact.std(), rel=0.2)
     assert np.corrcoef(scales, pooled(few.effects["v", 0]).std(axis=1))[0, 1] > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_peak_at_one_end_of_the_ridge_of_noise_and_dispersion_does_not_lose_the_rest(seed, monkeypatch):
+    """On a large map, the curvature at the peak can make that ridge look far shorter than it is."""
+    counts, spec = counts_on(nested_grid(30, ("county",)).finest_only(), mean=8, spread=0.3), resolve_model("nested+nb")
+    usual, find_peak = approximate(spec, counts, seed).dispersion[0], Integration.find_peak
+
+    def misplaced(self):
+        peak = find_peak(self)
+        return Peak(np.append(peak.point[:-1], 1.5), peak.root * np.array([[1], [1], [0.1]]))
+
+    monkeypatch.setattr(Integration, "find_peak", misplaced)
+    draws = approximate(spec, counts, seed).dispersion[0]
+    assert draws.mean() == pytest.approx(usual.mean(), abs=0.25 * usual.std())
+    assert draws.std() == pytest.approx(usual.std(), rel=0.25)
 
 
 def test_few_points_with_uneven_weights_give_way_to_all_points(monkeypatch):

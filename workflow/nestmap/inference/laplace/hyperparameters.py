@@ -14,6 +14,8 @@ from nestmap.models.terms.base import RandomTerm
 
 _USUAL_SCALE = 0.2
 _MOST_ITERATIONS = 25
+# As coordinates: from nearly no dispersion to nearly no noise.
+_ANGLES = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0)
 # In the coordinates' units: the first and the widest spacing of differences, and the longest step.
 _FIRST_SPACING, _WIDEST_SPACING, _LONGEST_STEP = 0.03, 0.3, 0.8
 
@@ -46,6 +48,10 @@ class Hyperparameters:
         dispersions = (values[each.dispersion.key] for each in self.model.likelihoods if each.dispersion)
         scales = (term.scale(values) for term in self.model.terms_of(RandomTerm) if term.parameters)
         return np.stack([*scales, *dispersions], axis=-1)
+
+    def along_ridge(self, point: np.ndarray) -> np.ndarray:
+        """Points in any direction that counts hardly fix, where the curvature at this one would mislead."""
+        return np.empty((0, len(point)))
 
     def start(self) -> np.ndarray:
         """Shares at their medians, and scales at a usual size."""
@@ -100,6 +106,11 @@ class SharedNoise(Hyperparameters):
     def variances(self, points: np.ndarray) -> np.ndarray:
         variances = super().variances(points)
         return np.concatenate([variances, variances[..., -1:] ** np.array([2, 3])], axis=-1)
+
+    def along_ridge(self, point: np.ndarray) -> np.ndarray:
+        points = np.tile(point, (len(_ANGLES), 1))
+        points[:, self.parameters.index(self.dispersion)] = _ANGLES
+        return points
 
     def start(self) -> np.ndarray:
         return np.asarray(super().start() * [each != self.dispersion for each in self.parameters])

@@ -46,6 +46,8 @@ class Integration:
     known: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     slopes: np.ndarray | float = 0.0
     """Those of the log marginal likelihood's second-order term, in the variances."""
+    _terms: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
+    """The points at which that term was estimated, their log marginal likelihoods, and the estimates."""
 
     def _at(self, point: np.ndarray) -> Conditional:
         return self.approximation.given(self.hyperparameters.values(point), self.start)
@@ -73,30 +75,39 @@ class Integration:
 
         return find_peak(self.hyperparameters.start(), self._move_to, nearby)
 
-    def _weigh(self, proposal: Proposal, use: Callable[[int, Conditional], None] | None = None) -> np.ndarray:
-        self.known.append((proposal.points, found := self._log_marginals(proposal.points, use)))
-        return np.asarray(
-            self._corrected(proposal.points, found)
-            + self.hyperparameters.log_prior(proposal.points)
-            - proposal.log_density
-        )
+    def _evaluate(self, points: np.ndarray, use: Callable[[int, Conditional], None] | None = None) -> np.ndarray:
+        self.known.append((points, found := self._log_marginals(points, use)))
+        return found
 
     def _corrected(self, points: np.ndarray, log_marginals: np.ndarray) -> np.ndarray:
         return np.asarray(log_marginals + (self.hyperparameters.variances(points) * self.slopes).sum(axis=-1))
 
-    def _estimate_slopes(self, proposal: Proposal) -> None:
-        """Without that term, sparse counts give scales that are too small. It varies slowly, so a plane will do."""
-        terms, seed = np.full(len(proposal.points), np.nan), self.random.integers(2**32)
+    def _log_posterior(self, points: np.ndarray, log_marginals: np.ndarray) -> np.ndarray:
+        return np.asarray(self._corrected(points, log_marginals) + self.hyperparameters.log_prior(points))
+
+    def _evaluate_with_terms(self, points: np.ndarray, seed: int) -> np.ndarray:
+        """The log marginal likelihoods. The plane of the second-order term is fitted again, to these points too."""
+        terms = np.full(len(points), np.nan)
 
         def note(position: int, conditional: Conditional) -> None:
             # The same random numbers at each point leave the differences nearly free of Monte Carlo error.
             terms[position] = self.approximation.second_order(conditional, _TERM_DRAWS, np.random.default_rng(seed))
 
+        found = self._evaluate(points, note)
+        usable = np.isfinite(terms)
+        self._terms.append((points[usable], found[usable], terms[usable]))
+        self._fit_slopes(*(np.concatenate(parts) for parts in zip(*self._terms, strict=True)))
+        return found
+
+    def _fit_slopes(self, points: np.ndarray, log_marginals: np.ndarray, terms: np.ndarray) -> None:
+        """Without that term, sparse counts give scales that are too small. It varies slowly, so a plane will do."""
+        if not len(points):
+            raise NoModeError
+        heights = log_marginals + terms + self.hyperparameters.log_prior(points)
         # Weights keep the few points far out from tilting the plane.
-        roots = np.sqrt(softmax(self._weigh(proposal, note) / 2)[found := np.isfinite(terms)])
-        variances = self.hyperparameters.variances(proposal.points)[found]
-        plane = np.column_stack([np.ones(len(variances)), variances])
-        self.slopes = np.linalg.lstsq(roots[:, None] * plane, roots * terms[found])[0][1:]
+        roots = np.exp(np.minimum(heights - np.median(heights), 0) / 4)
+        plane = np.column_stack([np.ones(len(points)), self.hyperparameters.variances(points)])
+        self.slopes = np.linalg.lstsq(roots[:, None] * plane, roots * terms)[0][1:]
 
     def _interpolate(self, peak: Peak) -> tuple[Interpolation, Peak]:
         points, found = (np.concatenate(parts) for parts in zip(*self.known, strict=True))
@@ -108,21 +119,27 @@ class Integration:
         return peak, propose(interpolation, peak, count, self.random)
 
     def explore(self, peak: Peak) -> Peak:
-        """Add points until a trial of the proposal has nearly equal weights."""
-        size = len(peak.point)
-        self._weigh(student(peak, (size + 2) * (size + 3), self.random))
-        peak, trial = self._propose(peak, 6 * size)
-        self._estimate_slopes(trial)
+        """Add points until a trial of the proposal has nearly equal weights.
+
+        The second-order term may move the posterior away from where it was estimated, so each trial estimates it anew.
+        """
+        size, seed = len(peak.point), int(self.random.integers(2**32))
+        self._evaluate(student(peak, (size + 2) * (size + 3), self.random).points)
+        ridge = self.hyperparameters.along_ridge(peak.point)
+        peak, first = self._propose(peak, 6 * size)
+        self._evaluate_with_terms(np.concatenate([first.points, ridge]), seed)
         for _ in range(_MOST_TRIALS):
             peak, trial = self._propose(peak, count := 8 * size)
-            if effective_size(softmax(self._weigh(trial))) > _GOOD_EFFICIENCY * count:
+            heights = self._log_posterior(trial.points, self._evaluate_with_terms(trial.points, seed))
+            if effective_size(softmax(heights - trial.log_density)) > _GOOD_EFFICIENCY * count:
                 break
         return peak
 
     def sample(self, peak: Peak, count: int, use: Callable[[int, Conditional], None]) -> Weighted:
         """`use` is given the position and the conditional posterior of each point."""
-        proposal = self._propose(peak, count)[1]
-        return Weighted(proposal.points, *smoothed_weights(self._weigh(proposal, use)))
+        points, log_density = self._propose(peak, count)[1]
+        heights = self._log_posterior(points, self._evaluate(points, use))
+        return Weighted(points, *smoothed_weights(heights - log_density))
 
     def spread_out(self, peak: Peak, points: np.ndarray) -> np.ndarray:
         """Replace repeats of a few points by as many different ones, which cost no factorisation."""
