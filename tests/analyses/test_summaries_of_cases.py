@@ -17,6 +17,7 @@ from nestmap.errors import InputError
 from nestmap.publishing.release import released_estimates
 from nestmap.reporting.estimates import answer, pages
 from nestmap.reporting.estimates.sources import estimates_of
+from nestmap.reporting.fit.statements import cautions
 from nestmap.reporting.page import Page
 
 CASES = Path(__file__).parent / "cases"
@@ -223,3 +224,16 @@ def test_ohio_s_sexes_and_michigan_s_excess_agree_with_their_raw_counts(examples
     wayne = nestmap.rates(examples / "michigan" / "counts.csv", start=1987, methods=["nested"], **michigan)
     # The posterior standard deviation is about 42, so 800 draws give the mean to 1.5.
     assert wayne.of("nested")["excess_over_region"]["26163"] == pytest.approx(-65.5, abs=6)
+
+
+@pytest.mark.parametrize(("spread", "hidden", "tilted"), [(0.7, True, True), (0.7, False, False), (0, True, False)])
+def test_expected_counts_that_suppression_has_tilted_are_said_to_be(spread, hidden, tilted):
+    random, (x, y) = np.random.default_rng(0), np.divmod(np.arange(900), 30)
+    deaths = random.poisson(14 * np.exp(spread * np.sqrt(2) * np.sin(x / 3)))
+    shown = np.where(hidden & (deaths < 15), "*", deaths.astype(str))
+    table = pd.DataFrame({"area": [f"a{each}" for each in range(900)], "x": x, "y": y, "people": 5000, "deaths": shown})
+    result = nestmap.fit(table, engine="laplace", **DEATHS, **{"suppressed": "0-14"} if hidden else {})
+    true_gap = deaths.sum() / result.counts.expected.sum() - 1
+    said = re.search(r"whole region (\d+)% below them. That tilts the verdicts towards low", " ".join(cautions(result)))
+    assert (bool(said), true_gap < -0.02) == (tilted, tilted)
+    assert not said or int(said[1]) == pytest.approx(-100 * true_gap, abs=2)

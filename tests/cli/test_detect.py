@@ -127,6 +127,18 @@ def test_a_report_that_fails_costs_no_results(cases, tmp_path, monkeypatch):
     assert len(nestmap.load(tmp_path / "out").nodes) and not (tmp_path / "out" / "report.html").exists()
 
 
+def test_a_report_that_is_stopped_costs_no_results_and_says_so(cases, tmp_path, monkeypatch):
+    def stopped(*_, **__):
+        raise KeyboardInterrupt
+
+    warned = []
+    monkeypatch.setattr("nestmap.reporting.page.Page.workbook", stopped)
+    monkeypatch.setattr("nestmap.cli.delivery.warn", warned.append)
+    run(cases, tmp_path / "out")
+    assert "their report was stopped" in warned[-1]
+    assert len(nestmap.load(tmp_path / "out").nodes) and not (tmp_path / "out" / "report.html").exists()
+
+
 def test_no_cores_are_refused(cases, tmp_path):
     with pytest.raises(InputError, match="cores is 0"):
         run(cases, tmp_path / "out", "--cores", "0")

@@ -184,6 +184,10 @@ def test_few_points_give_the_posterior_of_all_points_with_scales_that_match_thei
     full = approximate(spec, counts, seed)
     monkeypatch.setattr(engine, "MOST_CELLS_FOR_ALL_POINTS", 0)
     few = approximate(spec, counts, seed)
+    assert [checks.points_behind(each.convergence.ess_bulk, each.convergence.attempts) for each in (few, full)] == [
+        50,
+        250,
+    ]
     assert few.convergence.converged and 45 <= few.convergence.ess_bulk <= 50
     ours, risks = pooled(few.log_risk[0]), pooled(full.log_risk[0])
     assert (np.abs(ours.mean(axis=0) - risks.mean(axis=0)) / risks.std(axis=0)).mean() < 0.02
@@ -276,6 +280,7 @@ def test_a_sound_approximation_is_named_and_has_no_r_hat(tmp_path):
     assert loaded.converged and not loaded.warnings and loaded.convergence["sampler"].tolist() == ["laplace"]
     assert all(table["rhat"].isna().all() for table in (loaded.risks, loaded.parameters, loaded.convergence))
     assert loaded.risks["ess"].between(150, 1000).all() and loaded.risks["held_out"].notna().all()
+    assert "importance sampling at 250 points" in report and "from an interpolation" not in report
     assert "nested Laplace approximation" in report and "Hamiltonian" not in report and "Traces" not in report
     assert "Laplace approximation, which passed its checks" in " ".join(terminal_summary(loaded))
 

@@ -89,3 +89,12 @@ def test_names_that_no_font_has_get_one_note_and_no_warning(tmp_path):
         with warnings.catch_warnings(action="error"):
             page.figure("names", figure, "Areas.")
     assert ["cannot draw" in markup for markup in shown] == [False, True, False]
+
+
+@pytest.mark.parametrize(("caveat", "noted"), [("Provisoire, Ωμέγα", False), ("Provisional \U0001e7e0", True)])
+def test_a_caveat_that_no_font_has_gets_that_note_too(caveat, noted, tmp_path):
+    shown, figure = [], style.new_figure(1)
+    figure.subplots()
+    with warnings.catch_warnings(action="error"):
+        Page(tmp_path, (caveat,), shown.append).figure("plain", figure, "Areas.")
+    assert ("cannot draw" in shown[0]) == noted

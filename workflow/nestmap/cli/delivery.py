@@ -12,6 +12,7 @@ from nestmap.threads import limit_compiled_threads, usable_threads, using_cores
 
 Summary = Callable[[Any], None]
 _REPORT = "report.html"
+_TRY_AGAIN = "To try again without fitting, call nestmap.report on that folder in Python."
 _MOST_GROUP_LINES = 4
 
 
@@ -33,7 +34,7 @@ def _report_failure(out: Path, error: Exception) -> Exception:
     saved = f"The results are saved in {out}, but there is no report of them."
     if isinstance(error, InputError):
         return InputError(f"{saved} {error}")
-    return ReportError(f"{saved} {cause}. To try again without fitting, call nestmap.report on that folder in Python.")
+    return ReportError(f"{saved} {cause}. {_TRY_AGAIN}")
 
 
 def _inputs(request: Any, settings: Any) -> list[Path]:
@@ -68,6 +69,10 @@ def _analyse_and_report(
                 from nestmap.reporting.render import add_report
 
                 add_report(name, out, _inputs(request, settings), usable_threads())
+            except KeyboardInterrupt:
+                if not request.by:
+                    warn(f"The new results are saved in {out}, but their report was stopped. {_TRY_AGAIN}")
+                raise
             except Exception as error:
                 return result, error
             progress("report", 1)

@@ -24,10 +24,13 @@ def _needs_shaping(character: str) -> bool:
     return unicodedata.bidirectional(character) in ("R", "AL") or "\u0900" <= character <= "\u109f"
 
 
-def borrow_fonts(figure: Figure) -> bool:
-    """Add installed fonts for the characters that the usual one lacks. Returns whether all can now be drawn."""
+def borrow_fonts(figure: Figure, later: str = "") -> bool:
+    """Add installed fonts for the characters that the usual one lacks.
+
+    Returns whether all can now be drawn, with those of a text that is to be added `later`.
+    """
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
-    used = {character for text in texts for character in text.get_text() if character.isprintable()}
+    used = set(filter(str.isprintable, later + "".join(text.get_text() for text in texts)))
     families: list[str] = []
     lacking = set(map(ord, used)) - _characters(str(font_manager.findfont(font_manager.FontProperties())))
     # The last-resort font has only a box for every character.

@@ -135,10 +135,10 @@ class Page:
         for axes in figure.axes:
             # This gives the ticks their text.
             axes.get_xticklabels(), axes.get_yticklabels()
-        if not borrow_fonts(figure) and _UNDRAWN not in self._said:
+        footnote = _wrapped(figure, self.caveats)
+        if not borrow_fonts(figure, footnote) and _UNDRAWN not in self._said:
             self._said.add(_UNDRAWN)
             caption = f"{caption} {_UNDRAWN}"
-        footnote = _wrapped(figure, self.caveats)
         if draft := DRAFT.get():
             source = draft.place_for(stem, figure, footnote)
         else:

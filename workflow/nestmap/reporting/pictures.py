@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
+from nestmap.reporting.fonts import borrow_fonts
+
 ALARM_COLOUR = "#a8200d"
 # One figure is being drawn and one waits, so the second process is never idle and little is left at the end.
 _MOST_HANDED_OVER = 2
@@ -46,6 +48,7 @@ def pictures_of(figure: Figure, footnote: str) -> Pictures:
         if footnote:
             bottom = (figure.get_tightbbox().y0 - 0.08) / figure.get_figheight()
             figure.text(0.5, bottom, footnote, ha="center", va="top", color=ALARM_COLOUR, fontsize=8.5)
+            borrow_fonts(figure)
         bounds, png, pdf = figure.get_tightbbox().padded(0.08), io.BytesIO(), io.BytesIO()
         figure.savefig(png, format="png", dpi=130, bbox_inches=bounds)
         figure.savefig(pdf, format="pdf", dpi=200, bbox_inches=bounds, metadata={"CreationDate": None})

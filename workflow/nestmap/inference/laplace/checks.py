@@ -25,6 +25,11 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / (weights**2).sum())
 
 
+def points_behind(size: float, attempts: int) -> int:
+    """The number of points of a finished fit. With all points, so small an effective size leads to another attempt."""
+    return FEW_POINTS if attempts == 1 and size <= FEW_POINTS else POINTS
+
+
 def faults_of_weights(weights: np.ndarray, pareto_k: float) -> Iterator[str]:
     fewest = FEWEST_EFFECTIVE_OF_FEW if len(weights) == FEW_POINTS else FEWEST_EFFECTIVE
     if not (size := effective_size(weights)) >= fewest:

@@ -11,6 +11,7 @@ from nestmap.analyses import soundness
 from nestmap.analyses.fit import FitResult
 from nestmap.inference.convergence import LAPLACE, REAL_DATA
 from nestmap.inference.laplace.checks import RULE as LAPLACE_RULE
+from nestmap.inference.laplace.checks import points_behind
 from nestmap.reporting import style
 from nestmap.reporting.fit import statements
 from nestmap.reporting.fit.areas import model_page
@@ -40,6 +41,7 @@ def _approximations(page: Page, result: FitResult, fits: pd.DataFrame) -> None:
     table = {
         "Model": fits["model"],
         "Passed": np.where(fits["converged"], "yes", "NO"),
+        "Points": list(map(points_behind, fits["ess_bulk"], fits["attempts"])),
         "Effective size of the weights": fits["ess_bulk"].round(),
         "Pareto k": list(map(decimals, fits["pareto_k"])),
         "Skewness": list(map(decimals, fits["skewness"])),

@@ -6,6 +6,8 @@ from nestmap.analyses.fit import FitResult
 from nestmap.analyses.fit_tables import DAMPED_TREND
 from nestmap.datasets.outcomes import COMMON_RATES
 from nestmap.inference.convergence import REAL_DATA
+from nestmap.inference.laplace.checks import points_behind
+from nestmap.inference.laplace.scope import FEW_POINTS
 from nestmap.models import outliers
 from nestmap.models.model import Model, build_model
 from nestmap.models.spec import ModelSpec
@@ -127,11 +129,14 @@ def model_text(result: FitResult, model: str | None = None) -> str:
 def _computation(result: FitResult, model: str) -> str:
     fit, seed = result.convergence.set_index("model").loc[model], result.settings.seed
     if result.is_approximate(model):
+        points = points_behind(fit["ess_bulk"], fit["attempts"])
+        interpolated = " Their draws are from an interpolation of the marginal likelihood between those points."
         return (
             "The posterior was approximated by a nested Laplace approximation with a correction for skewness. The "
-            f"hyperparameters were integrated out by importance sampling, with an effective size of "
-            f"{fit['ess_bulk']:,.0f}, and {fit['draws'] * fit['chains']:,} draws were kept (seed {seed}). The "
-            f"approximation {'passed' if fit['converged'] else 'FAILED'} its checks of the weights and of skewness."
+            f"hyperparameters were integrated out by importance sampling at {points} points, with an effective size of "
+            f"{fit['ess_bulk']:,.0f}.{interpolated if points == FEW_POINTS else ''} In all, "
+            f"{fit['draws'] * fit['chains']:,} draws were kept (seed {seed}). The approximation "
+            f"{'passed' if fit['converged'] else 'FAILED'} its checks of the weights, of skewness and of the total."
         )
     judged = "parameter, risk and trend" if result.periods else "parameter and risk"
     return (

@@ -9,6 +9,7 @@ from nestmap.analyses.fit import FitResult, FitSettings
 from nestmap.analyses.inputs import graph_summary
 from nestmap.analyses.slope_parts import in_words
 from nestmap.analyses.soundness import CHECKS, doubts, judged_checks
+from nestmap.inference.laplace.checks import points_behind
 from nestmap.reporting.fit.leave_one_out import outlier_statements
 from nestmap.reporting.fit.wording import adjustment_statements, bounds, is_against_region, noun
 from nestmap.reporting.formatting import joined, plural
@@ -19,6 +20,7 @@ _GIVEN_AT_RISK = (
     "higher on the whole than the SIRs."
 )
 _NOTABLE = 1.05
+_NOTABLE_TILT = 0.01
 
 
 def unconverged(result: FitResult, models: Sequence[str] | None = None) -> list[str]:
@@ -71,7 +73,8 @@ def convergence_statement(result: FitResult, model: str) -> str:
         verdict = "passed its checks" if fit["converged"] else "FAILED ITS CHECKS"
         return (
             f"{model} was fitted by the Laplace approximation, which {verdict}: effective size of the weights "
-            f"{fit['ess_bulk']:,.0f}, skewness {fit['skewness']:.2f}."
+            f"{fit['ess_bulk']:,.0f} of {points_behind(fit['ess_bulk'], fit['attempts'])}, "
+            f"skewness {fit['skewness']:.2f}."
         )
     return (
         f"{model} {'converged' if fit['converged'] else 'DID NOT CONVERGE'}: largest R-hat {fit['rhat']:.3f}, smallest "
@@ -142,11 +145,32 @@ def soundness(result: FitResult) -> str:
     return f"The fit looks sound: {computed}, and no check found a feature of the data that it misses."
 
 
+def _is_own_rate(result: FitResult) -> bool:
+    """Whether the expected counts come from the region's own rate."""
+    return result.counts.population is not None and not result.counts.origin.reference
+
+
+def _tilted_baseline(result: FitResult) -> list[str]:
+    """The rate behind the expected counts takes suppressed areas for average ones, and the fit may know better."""
+    if not _is_own_rate(result) or is_against_region(result) or not result.counts.at(0).suppressed.any():
+        return []
+    region = result.region.iloc[0]
+    gap = region["excess"] / region["expected"]
+    if region["excess_lower"] <= 0 <= region["excess_upper"] or abs(gap) < _NOTABLE_TILT:
+        return []
+    side, favoured = ("below", "low") if gap < 0 else ("above", "high")
+    return [
+        f"With counts suppressed, the expected counts rest on an estimated rate, and the fit puts the whole region "
+        f"{abs(gap):.0%} {side} them. That tilts the verdicts towards {favoured}."
+    ]
+
+
 def cautions(result: FitResult, model: str | None = None) -> list[str]:
     """Say what the risks suppose and are adjusted for and, if that is not the usual rule, what high and low mean."""
     is_usual = (result.settings.threshold, result.certainty) == (FitSettings.threshold, FitSettings.certainty)
     supposed = [_GIVEN_AT_RISK] if result.spec(model).zero_inflated else []
-    return [*([] if is_usual else [high_rule(result, model)]), *supposed, *adjustment_statements(result)]
+    rule = [] if is_usual else [high_rule(result, model)]
+    return [*rule, *supposed, *adjustment_statements(result), *_tilted_baseline(result)]
 
 
 def qualifications(result: FitResult) -> list[str]:
@@ -156,8 +180,7 @@ def qualifications(result: FitResult) -> list[str]:
 
 def threshold_advice(result: FitResult) -> list[str]:
     """Where the region as a whole is off its expected count, say how to compare the areas with the region instead."""
-    is_own_rate = result.counts.population is not None and not result.counts.origin.reference
-    if is_own_rate or is_against_region(result) or result.settings.threshold != 1:
+    if _is_own_rate(result) or is_against_region(result) or result.settings.threshold != 1:
         return []
     region = result.region.iloc[0]
     sir = region["mean"] if pd.isna(region["sir"]) else region["sir"]
