@@ -223,6 +223,12 @@ def test_few_points_with_uneven_weights_give_way_to_all_points(monkeypatch):
     assert verdict.converged and verdict.attempts == 2 and verdict.ess_bulk >= 150
 
 
+def test_a_negative_binomial_takes_all_points_on_any_map(monkeypatch):
+    monkeypatch.setattr(engine, "MOST_CELLS_FOR_ALL_POINTS", 0)
+    verdict = approximate(resolve_model("uh+nb"), counts_on(two_levels().finest_only(), mean=60)).convergence
+    assert verdict.attempts == 1 and verdict.ess_bulk >= 150
+
+
 def test_a_very_large_map_s_few_effects_still_belong_to_their_log_risks(monkeypatch):
     settings = FitSettings(engine="laplace")
     full = fit_models(PLENTY, settings)

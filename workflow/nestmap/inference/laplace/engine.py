@@ -24,10 +24,13 @@ _MOST_ATTEMPTS = 3
 _FEWEST_CELLS_FOR_THREADS = 2000
 
 
-def _points_to_try(cells: int) -> list[int]:
-    """The number of points of each attempt. The next attempt is made if the weights of one are too uneven."""
+def _points_to_try(cells: int, has_dispersion: bool) -> list[int]:
+    """The number of points of each attempt. The next attempt is made if the weights of one are too uneven.
+
+    The risks depend much on how a dispersion and the noise share the variance, so few points will not do for that.
+    """
     in_full = [POINTS] * _MOST_ATTEMPTS
-    return [FEW_POINTS, *in_full] if cells > MOST_CELLS_FOR_ALL_POINTS else in_full
+    return [FEW_POINTS, *in_full] if cells > MOST_CELLS_FOR_ALL_POINTS and not has_dispersion else in_full
 
 
 def approximate_posterior(problem: Problem, progress: Progress | None = None) -> Posterior:
@@ -44,7 +47,7 @@ def approximate_posterior(problem: Problem, progress: Progress | None = None) ->
         report(0.2)
         peak = integration.explore(peak)
         report(0.4)
-        plan = _points_to_try(len(counts.observed))
+        plan = _points_to_try(len(counts.observed), likelihood.dispersion is not None)
         for attempt, points in enumerate(plan, start=1):
             sample = WeightedDraws(approximation, random, points)
             weighted = integration.sample(peak, points, sample.add)
