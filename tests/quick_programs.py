@@ -2,8 +2,8 @@
 
 import jax
 
-_SOONER = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+from nestmap.inference.mcmc.runtime import compiler_options
 
 
 def quick_jit(function):
-    return jax.jit(function, compiler_options=_SOONER)
+    return jax.jit(function, compiler_options=compiler_options(brief=True))

@@ -74,7 +74,9 @@ def on_the_map_of(base: Estimates, own: Estimates, level: str, period: str | Non
     rows = own.series(level)
     rows = rows[rows["period"] == (period or own.period or own.periods[-1])]
     rows = rows.set_index("id").reindex(base.areas(level)["id"]).reset_index()
-    return rows.fillna({"count_status": "no rows", "verdict": ""})
+    absent = {"count_status": "no rows", "verdict": ""}
+    # A column that is all empty holds numbers, which later versions of pandas will not fill with text.
+    return rows.astype({name: object for name in absent if name in rows}).fillna(absent)
 
 
 def common_colours(each: Sequence[Estimates], rows: pd.DataFrame, dated: bool = True) -> maps.Scale:

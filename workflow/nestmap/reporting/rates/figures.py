@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -94,8 +93,20 @@ def length_boxes(results: Mapping[str, RatesResult], methods: Sequence[str] = ME
     figure, panels = result_panels(results, 1.2 + 0.35 * len(methods))
     for axes, result in panels:
         lengths = result.lengths.filter(items=methods)
-        sns.boxplot(lengths, orient="h", palette=COLOURS, width=0.6, fliersize=2.5, saturation=1, ax=axes)
-        axes.set(xlabel="Length of the ratio's 95% interval", xlim=(0, None))
+        for position, method in enumerate(lengths):
+            axes.boxplot(
+                lengths[method].dropna(),
+                positions=[position],
+                orientation="horizontal",
+                widths=0.6,
+                patch_artist=True,
+                manage_ticks=False,
+                boxprops={"facecolor": COLOURS[method], "edgecolor": "black"},
+                medianprops={"color": "black"},
+                flierprops={"markersize": 2.5},
+            )
+        axes.set_yticks(range(lengths.shape[1]), list(lengths))
+        axes.set(xlabel="Length of the ratio's 95% interval", xlim=(0, None), ylim=(lengths.shape[1] - 0.5, -0.5))
     return figure
 
 
