@@ -17,7 +17,7 @@ from nestmap.datasets.counts import Counts
 from nestmap.inference import fitting
 from nestmap.inference.convergence import Rule
 from nestmap.inference.fitting import fit_model, fit_replicates
-from nestmap.inference.mcmc import attempts
+from nestmap.inference.mcmc import attempts, batches
 from nestmap.inference.mcmc.chains import Effort, run_chains
 from nestmap.inference.mcmc.coordinates.design import build_design
 from nestmap.inference.posterior import pooled
@@ -166,6 +166,22 @@ def test_a_replicate_s_draws_do_not_depend_on_its_batch():
     for number in (3, 9):
         [alone] = fit_replicates(spec, [datasets[number]], [number])
         np.testing.assert_array_equal(alone.log_risk[0], together[number].log_risk[0])
+
+
+def test_a_comparison_beside_a_fit_samples_no_padding_and_finds_the_batch_s_posterior(monkeypatch):
+    spec, datasets = named_model("aggregated"), [counts_on(two_levels(), seed) for seed in range(2)]
+    in_a_batch, lanes = list(fit_replicates(spec, datasets, [1, 2])), []
+
+    def counted(designs, *others, **named):
+        lanes.append(len(designs))
+        return run_chains(designs, *others, **named)
+
+    monkeypatch.setattr(fitting, "obstacle", lambda model, counts: "this test is of MCMC")
+    monkeypatch.setattr(batches, "run_chains", counted)
+    for quick, batched in zip(fitting.fit_quickly(spec, datasets, 3), in_a_batch, strict=True):
+        assert quick.convergence.converged
+        assert_same_posterior(quick.log_risk[0], batched.log_risk[0])
+    assert set(lanes) == {1}
 
 
 def test_only_the_fits_that_miss_are_rerun(monkeypatch):

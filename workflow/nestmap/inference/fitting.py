@@ -37,15 +37,19 @@ def fit_model(
 
 def fit_quickly(spec: ModelSpec, datasets: Sequence[Counts], seed: int) -> list[Posterior]:
     """For comparisons beside a fit: by the Laplace engine where that passes its checks, and otherwise as replicates."""
-    found: dict[int, Posterior] = {}
-    for position, counts in enumerate(datasets):
-        if not obstacle(build_model(spec, counts), counts):
-            with suppress(InputError):
-                if (approximate := fit_model(spec, counts, seed, engine=by_laplace)).convergence.converged:
-                    found[position] = approximate
-    if left := [position for position in range(len(datasets)) if position not in found]:
-        found |= zip(left, fit_replicates(spec, [datasets[at] for at in left], [seed] * len(left)), strict=True)
-    return [found[position] for position in range(len(datasets))]
+    return [_fit_one_quickly(spec, counts, seed) for counts in datasets]
+
+
+def _fit_one_quickly(spec: ModelSpec, counts: Counts, seed: int) -> Posterior:
+    model = build_model(spec, counts)
+    if not obstacle(model, counts):
+        with suppress(InputError):
+            if (approximate := fit_model(spec, counts, seed, engine=by_laplace)).convergence.converged:
+                return approximate
+    from nestmap.inference.mcmc.batches import sample_in_batches
+
+    # With so few data sets, a full batch would be mostly padding.
+    return next(sample_in_batches([Problem(model, counts, seed, REPLICATE)], lambda _, posterior: posterior, lanes=1))
 
 
 def fit_replicates(

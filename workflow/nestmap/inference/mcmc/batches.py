@@ -17,13 +17,13 @@ LANES = 8
 _LONGEST_WAIT = 104
 
 
-def _run_batch(fits: Sequence[Attempts]) -> Iterator[Posterior]:
-    padded = [*fits, *[fits[0]] * (LANES - len(fits))]
+def _run_batch(fits: Sequence[Attempts], lanes: int) -> Iterator[Posterior]:
+    padded = [*fits, *[fits[0]] * (lanes - len(fits))]
     began = time.process_time()
     designs, seeds = [fit.design for fit in padded], [fit.next_seed for fit in padded]
     earlier = [fit.latest for fit in padded if fit.latest]
     samples = run_chains(designs, seeds, batch_effort(designs[0], fits[0].attempts), earlier=earlier)
-    seconds = (time.process_time() - began) / LANES
+    seconds = (time.process_time() - began) / lanes
     for fit, sample in zip(fits, samples, strict=False):
         fit.latest = sample
         yield fit.judge(sample, seconds)
@@ -32,7 +32,8 @@ def _run_batch(fits: Sequence[Attempts]) -> Iterator[Posterior]:
 class _Queues:
     """Fits that wait for others with the same program and the same number of attempts behind them."""
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
         self.waiting: dict[tuple[Any, ...], dict[int, Attempts]] = {}
 
     def add(self, position: int, fit: Attempts) -> Iterator[tuple[int, Posterior]]:
@@ -42,7 +43,7 @@ class _Queues:
             return
         key = (fit.attempts, fit.program)
         self.waiting.setdefault(key, {})[position] = fit
-        if len(self.waiting[key]) == LANES:
+        if len(self.waiting[key]) == self.lanes:
             yield from self._run(key)
 
     def flush(self) -> Iterator[tuple[int, Posterior]]:
@@ -51,13 +52,16 @@ class _Queues:
 
     def _run(self, key: tuple[Any, ...]) -> Iterator[tuple[int, Posterior]]:
         fits = self.waiting.pop(key)
-        for (position, fit), posterior in zip(fits.items(), _run_batch(list(fits.values())), strict=True):
+        posteriors = _run_batch(list(fits.values()), self.lanes)
+        for (position, fit), posterior in zip(fits.items(), posteriors, strict=True):
             yield from [(position, posterior)] if posterior.convergence.converged else self.add(position, fit)
 
 
-def sample_in_batches(problems: Sequence[Problem], assess: Callable[[int, Posterior], Any]) -> Iterator[Any]:
+def sample_in_batches(
+    problems: Sequence[Problem], assess: Callable[[int, Posterior], Any], lanes: int = LANES
+) -> Iterator[Any]:
     """Yield, in order, what `assess` makes of each problem's position and posterior."""
-    queues, following = _Queues(), 0
+    queues, following = _Queues(lanes), 0
     assessed: dict[int, Any] = {}
     for count, problem in enumerate(problems, start=1):
         finished = [queues.add(count - 1, Attempts(problem))]
