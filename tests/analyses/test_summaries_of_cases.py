@@ -237,3 +237,16 @@ def test_expected_counts_that_suppression_has_tilted_are_said_to_be(spread, hidd
     said = re.search(r"whole region (\d+)% below them. That tilts the verdicts towards low", " ".join(cautions(result)))
     assert (bool(said), true_gap < -0.02) == (tilted, tilted)
     assert not said or int(said[1]) == pytest.approx(-100 * true_gap, abs=2)
+
+
+def test_the_tilt_of_expected_counts_is_that_of_the_model_in_question():
+    deaths = ["*", *map(str, np.random.default_rng(0).poisson(30, 35))]
+    x, y = np.divmod(np.arange(36), 6)
+    table = pd.DataFrame({"area": [f"a{each}" for each in range(36)], "x": x, "y": y, "people": 5000, "deaths": deaths})
+    result = nestmap.fit(table, engine="laplace", models=["nested", "bym"], suppressed="0-40", **DEATHS)
+    excess = result.region["expected"] * result.region["model"].map({"nested": 0, "bym": 0.07})
+    result = replace(
+        result, region=result.region.assign(excess=excess, excess_lower=excess - 1, excess_upper=excess + 1)
+    )
+    assert "whole region 7% above them" in " ".join(cautions(result, "bym"))
+    assert "whole region" not in " ".join(cautions(result))

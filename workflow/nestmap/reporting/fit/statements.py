@@ -150,11 +150,11 @@ def _is_own_rate(result: FitResult) -> bool:
     return result.counts.population is not None and not result.counts.origin.reference
 
 
-def _tilted_baseline(result: FitResult) -> list[str]:
+def _tilted_baseline(result: FitResult, model: str | None) -> list[str]:
     """The rate behind the expected counts takes suppressed areas for average ones, and the fit may know better."""
     if not _is_own_rate(result) or is_against_region(result) or not result.counts.at(0).suppressed.any():
         return []
-    region = result.region.iloc[0]
+    region = result.region[result.region["model"] == (model or result.models[0])].iloc[0]
     gap = region["excess"] / region["expected"]
     if region["excess_lower"] <= 0 <= region["excess_upper"] or abs(gap) < _NOTABLE_TILT:
         return []
@@ -170,7 +170,7 @@ def cautions(result: FitResult, model: str | None = None) -> list[str]:
     is_usual = (result.settings.threshold, result.certainty) == (FitSettings.threshold, FitSettings.certainty)
     supposed = [_GIVEN_AT_RISK] if result.spec(model).zero_inflated else []
     rule = [] if is_usual else [high_rule(result, model)]
-    return [*rule, *supposed, *adjustment_statements(result), *_tilted_baseline(result)]
+    return [*rule, *supposed, *adjustment_statements(result), *_tilted_baseline(result, model)]
 
 
 def qualifications(result: FitResult) -> list[str]:
