@@ -36,14 +36,15 @@ class WeightedDraws:
         self.skewness, self.total_error = np.zeros((2, POINTS))
 
     def add(self, point: int, conditional: Conditional) -> None:
+        at_mode = self.approximation.derivatives(conditional.mode.predictor[0], conditional.values)[0].sum()
         for row in range(point * self.repeats, (point + 1) * self.repeats):
-            self._fill(row, conditional)
+            self._fill(row, conditional, at_mode)
 
     def by_row(self, weights: np.ndarray) -> np.ndarray:
         """The points' weights, shared among their rows."""
         return np.repeat(weights, self.repeats) / self.repeats
 
-    def _fill(self, row: int, conditional: Conditional) -> None:
+    def _fill(self, row: int, conditional: Conditional, gradient_at_mode: float) -> None:
         approximation, latent = self.approximation, self.approximation.latent
         drawn, variances = conditional.draws(PAIRS, self.streams[row])
         self.draws["log_risk/0"][row] = approximation.likelihood.log_risk(approximation.data, drawn.predictor)
@@ -56,8 +57,7 @@ class WeightedDraws:
         self.skewness[row] = np.average(np.abs(conditional.third) * variances**1.5, weights=curvature > 0)
         # Under a vague intercept, the log likelihood's gradient sums to zero on average over the posterior.
         gradients = [approximation.derivatives(each, conditional.values)[0].sum() for each in drawn.predictor[:2]]
-        at_mode = approximation.derivatives(conditional.mode.predictor[0], conditional.values)[0].sum()
-        self.total_error[row] = (at_mode - np.mean(gradients)) / curvature.sum()
+        self.total_error[row] = (gradient_at_mode - np.mean(gradients)) / curvature.sum()
 
     def resampled(self, values: Values, weights: np.ndarray, random: np.random.Generator) -> Draws:
         """Equally weighted draws by group. A pair of a light point is overwritten with one of a heavy point."""
