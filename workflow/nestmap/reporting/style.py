@@ -29,29 +29,21 @@ _TICKS = {"color": _INK, "labelsize": 9.35, "major.size": 6, "major.width": 1.25
 
 def use_style() -> None:
     mpl.rc("font", family="sans-serif", size=10.2, **{"sans-serif": ["Arial", "DejaVu Sans", "sans-serif"]})
-    mpl.rc("text", color=_INK)
-    mpl.rc("figure", facecolor="white")
+    # A dollar sign in an area's name is a dollar sign.
+    mpl.rc("text", color=_INK, parse_math=False)
+    # Each figure chooses its own layout, whatever the user's matplotlibrc says.
+    mpl.rc("figure", facecolor="white", autolayout=False)
+    mpl.rc("figure.constrained_layout", use=False)
     mpl.rc("axes", facecolor="white", edgecolor=_INK, linewidth=1.25, grid=False, axisbelow=True)
     mpl.rc("axes", labelcolor=_INK, labelsize=10.2, titlesize=10.2, prop_cycle=cycler(color=PALETTE))
+    mpl.rc("axes.spines", top=False, right=False)
     mpl.rc("xtick", direction="out", **_TICKS)
     mpl.rc("ytick", direction="out", **_TICKS)
     mpl.rc("grid", color="#cccccc", linewidth=1)
-    mpl.rc("legend", fontsize=9.35, title_fontsize=10.2)
+    mpl.rc("legend", fontsize=9.35, title_fontsize=10.2, frameon=False)
     mpl.rc("lines", linewidth=1.5, markersize=6, solid_capstyle="round")
     mpl.rc("patch", edgecolor="white", force_edgecolor=True)
-    mpl.rcParams.update(
-        {
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            # Each figure chooses its own layout, whatever the user's matplotlibrc says.
-            "figure.autolayout": False,
-            "figure.constrained_layout.use": False,
-            "legend.frameon": False,
-            "pdf.fonttype": 42,
-            # A dollar sign in an area's name is a dollar sign.
-            "text.parse_math": False,
-        }
-    )
+    mpl.rc("pdf", fonttype=42)
 
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
